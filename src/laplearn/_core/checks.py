@@ -1,0 +1,136 @@
+"""Turn the caller's arguments into a `Problem`, or say what is wrong with them."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from laplearn._core.problem import Array, Problem
+from laplearn._errors import InputError
+
+_EPS = float(np.finfo(float).eps)
+
+
+def make_problem(
+    covariance: ArrayLike, lam: ArrayLike, injection_precision: ArrayLike | None
+) -> Problem:
+    checked = check_covariance(covariance)
+    size = len(checked)
+    return Problem(checked, check_penalty(lam, size), check_precision(injection_precision, size))
+
+
+def check_covariance(covariance: ArrayLike) -> Array:
+    matrix = _finite(covariance, "covariance")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"covariance must be a non-empty square matrix, not {matrix.shape}")
+    variances = matrix.diagonal()
+    node = int(variances.argmin())
+    if variances[node] < 0:
+        raise InputError(
+            f"covariance is not positive semidefinite: node {node} has a negative variance"
+        )
+    if variances[node] == 0:
+        raise InputError(f"covariance has a zero variance at node {node}; remove that node")
+    # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
+    slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else 1e-10
+    correlation = _unit_diagonal(matrix)
+    if np.abs(correlation - correlation.T).max() > 100 * slack:
+        raise InputError("covariance is not symmetric")
+    if not _eigenvalues_exceed(correlation, -slack * len(matrix)):
+        raise InputError("covariance is indefinite: it must be positive semidefinite")
+    return (matrix + matrix.T) / 2
+
+
+def is_singular(covariance: Array) -> bool:
+    """Say whether a checked covariance is singular to working precision, in any units."""
+    eigenvalues = np.linalg.eigvalsh(_unit_diagonal(covariance))
+    return bool(eigenvalues[0] <= 16 * _EPS * eigenvalues[-1])
+
+
+def check_penalty(lam: ArrayLike, size: int) -> Array:
+    weights = _finite(lam, "lam")
+    if weights.min(initial=0) < 0:
+        raise InputError(f"lam must not be negative, but holds {weights.min():g}")
+    if weights.ndim == 0:
+        penalty = np.full((size, size), float(weights))
+    else:
+        penalty = _symmetric(weights, size, "lam", "a number or ")
+    np.fill_diagonal(penalty, 0)
+    return penalty
+
+
+def check_grid(lams: Iterable[float]) -> Array:
+    grid = _finite(list(lams) if np.iterable(lams) else [], "lams")
+    if grid.ndim != 1 or not grid.size:
+        raise InputError("lams must be a non-empty sequence of numbers")
+    return grid
+
+
+def check_precision(injection_precision: ArrayLike | None, size: int) -> Array:
+    if injection_precision is None:
+        return np.ones(size)
+    name = "injection_precision"
+    theta = _finite(injection_precision, name)
+    if theta.shape != (size,):
+        theta = _symmetric(theta, size, name, f"a vector of length {size} or ")
+        if np.count_nonzero(theta) > np.count_nonzero(theta.diagonal()):
+            return _positive_definite(theta, name)
+        theta = theta.diagonal().copy()
+    if theta.min() <= 0:
+        raise InputError(f"{name} is not positive definite: entry {theta.argmin()} is not positive")
+    return theta
+
+
+def check_start(warm_start: ArrayLike, size: int) -> Array:
+    start = _symmetric(_finite(warm_start, "warm_start"), size, "warm_start", "a result or ")
+    return _positive_definite(start, "warm_start")
+
+
+def check_limits(tol: Any, max_iter: Any) -> None:
+    if not isinstance(tol, numbers.Real) or not 0 < float(tol) < np.inf:
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    if not isinstance(max_iter, numbers.Integral) or max_iter < 1:
+        raise InputError(f"max_iter must be a positive integer, not {max_iter!r}")
+
+
+def _finite(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cSU":
+            raise TypeError
+        array = array.astype(float, order="C", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers, as a dense array") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has non-finite entries (NaN or infinity)")
+    return array
+
+
+def _symmetric(matrix: Array, size: int, name: str, alternative: str) -> Array:
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"{name} must be {alternative}a {size} × {size} matrix, not of shape {matrix.shape}"
+        )
+    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        raise InputError(f"{name} is not symmetric")
+    return (matrix + matrix.T) / 2
+
+
+def _positive_definite(matrix: Array, name: str) -> Array:
+    if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(_unit_diagonal(matrix), 16 * _EPS):
+        raise InputError(f"{name} is not positive definite")
+    return matrix
+
+
+def _unit_diagonal(matrix: Array) -> Array:
+    scale = matrix.diagonal() ** -0.5
+    return matrix * scale * scale[:, None]
+
+
+def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
+    shifted = matrix.copy(order="F")
+    shifted.flat[:: len(matrix) + 1] -= bound
+    return not lapack.dpotrf(shifted, lower=True, overwrite_a=True, clean=False)[1]

@@ -1,0 +1,93 @@
+"""CVXPY with SCS: on the stated problem, and on the paper's baseline."""
+
+import warnings
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from laplearn._core.problem import Array, Problem, evaluate, score
+from laplearn._core.result import Recorder
+from laplearn._errors import import_extra
+
+
+def load() -> ModuleType:
+    return import_extra("cvxpy", "cvx")
+
+
+def minimise(
+    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+) -> bool:
+    """Solve the stated problem, in units that make L's entries about 1. SCS starts cold."""
+    unit = float(np.exp(np.log(problem.diagonal_guess()).mean()))
+    theta = float(problem.precision_matrix.diagonal().mean())
+    scaled = Problem(
+        problem.covariance * unit**2 * theta, problem.penalty * unit, problem.precision / theta
+    )
+    estimate, iterations, converged = _run_scs(scaled, scaled.penalty, tol, max_iter)
+    point = recorder.record(iterations, _snap_zeros(problem, estimate * unit, tol))
+    return converged and point is not None
+
+
+def minimise_published(
+    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+) -> bool:
+    """Solve the published baseline, which penalises the diagonal too. SCS starts cold."""
+    everywhere = np.full_like(problem.penalty, problem.penalty.max())
+    estimate, iterations, converged = _run_scs(problem, everywhere, tol, max_iter)
+    return recorder.record(iterations, estimate) is not None and converged
+
+
+def _run_scs(
+    problem: Problem, weights: Array, tol: float, max_iter: int
+) -> tuple[Array, int, bool]:
+    """Minimise ‖Θ^½ L V‖² − 2 log det L + Σ weights ∘ |L|, where V Vᵀ = S has full column rank."""
+    cp = load()
+    values, vectors = np.linalg.eigh(problem.covariance)
+    kept = values > problem.size * np.finfo(float).eps * values[-1]
+    # A triangular V has half the non-zeros, and SCS's factorisation is that much cheaper.
+    root = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T, mode="r").T
+
+    laplacian = cp.Variable((problem.size, problem.size), symmetric=True)
+    injections: Any = laplacian @ root
+    if problem.precision.ndim == 2:
+        injections = np.linalg.cholesky(problem.precision).T @ injections
+    else:
+        injections = cp.multiply(np.sqrt(problem.precision)[:, None], injections)
+    objective = cp.sum_squares(injections) - 2 * cp.log_det(laplacian)
+    if weights.diagonal().any():
+        objective += cp.sum(cp.multiply(weights, cp.abs(laplacian)))
+    elif weights.any():
+        # One term per pair halves the number of auxiliary variables.
+        rows, columns = np.nonzero(np.triu(weights))
+        objective += 2 * weights[rows, columns] @ cp.abs(laplacian[rows, columns])
+
+    model = cp.Problem(cp.Minimize(objective))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `solve` warns itself
+        # CVXPY evaluates log det at the answer, which need not be definite at the cap.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        try:
+            model.solve(solver=cp.SCS, eps=tol, max_iters=max_iter)
+        except cp.SolverError:
+            return np.diag(problem.diagonal_guess()), max_iter, False
+    # Cut short, SCS may call the problem unbounded or infeasible and offer no point.
+    estimate = np.diag(problem.diagonal_guess()) if laplacian.value is None else laplacian.value
+    return np.array(estimate), model.solver_stats.num_iters, model.status == cp.OPTIMAL
+
+
+def _snap_zeros(problem: Problem, estimate: Array, tol: float) -> Array:
+    """Zero the entries that are noise at this tolerance and that the penalty holds at zero.
+
+    SCS returns no exact zeros, and the optimality conditions would count each against it.
+    """
+    value = evaluate(problem, estimate)
+    if value is None:
+        return estimate
+    point = score(problem, value)
+    size = np.sqrt(np.outer(estimate.diagonal(), estimate.diagonal()))
+    pull = -point.gradient * np.sign(estimate)
+    noise = (np.abs(estimate) < 10 * tol * size) & (pull < problem.penalty * (1 - 10 * tol))
+    np.fill_diagonal(noise, False)
+    snapped = np.where(noise, 0.0, estimate)
+    return estimate if evaluate(problem, snapped) is None else snapped
