@@ -1,0 +1,26 @@
+"""network → samples → fit → choose λ → sweep τ → aggregate → figures and tables
+
+config.yaml is the default study. Each top-level key of a --configfile or of --config
+replaces the one there; docs/config.md lists them.
+"""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+report: "workflow/report/study.rst"
+
+
+include: "workflow/rules/common.smk"
+
+
+rule all:
+    input:
+        study_outputs(),
+
+
+include: "workflow/rules/data.smk"
+include: "workflow/rules/fits.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"

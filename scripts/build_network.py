@@ -1,0 +1,26 @@
+"""Build a network's true Laplacian and its injection precision."""
+
+from laplearn._networks.build import build, source_file
+from laplearn._study.download import sha256
+from laplearn._study.injections import injection_precision
+from laplearn._study.job import Job, run
+from laplearn._study.truth import Truth
+
+
+def main(job: Job) -> None:
+    spec, files = dict(job.params.spec), dict(job.input.items())
+    if "case" in spec:
+        files["source"] = source_file(spec)
+    network = build({**spec, "path": files.get("source")})
+    theta = injection_precision(
+        spec["injection_precision"], len(network.nodes), files.get("precision")
+    )
+    checksums = {role: sha256(file) for role, file in files.items()}
+    truth = Truth(
+        list(network.nodes), network.laplacian.toarray(), theta, network.positions, checksums
+    )
+    truth.save(job.output[0])
+    print(f"p = {len(truth.nodes)}, {len(network.edges())} edges, d = {truth.max_degree}")
+
+
+run(main)

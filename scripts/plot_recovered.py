@@ -1,0 +1,26 @@
+"""Draw the true networks beside the recovered ones."""
+
+from itertools import product
+
+import pandas as pd
+
+from laplearn._figures import recovered, style
+from laplearn._study.job import Job, run
+from laplearn._study.labels import Labels
+from laplearn._study.truth import Truth
+
+
+def main(job: Job) -> None:
+    labels = Labels.of(job.params.labels)
+    truths = dict(zip(labels.networks, map(Truth.load, job.input.networks), strict=True))
+    pairs = product(labels.networks, labels.methods)
+    estimates = {
+        pair: recovered.Estimate(pd.read_csv(file).to_numpy(float), threshold)
+        for pair, file, threshold in zip(
+            pairs, job.input.estimates, job.params.thresholds, strict=True
+        )
+    }
+    style.save(recovered.draw(truths, estimates, labels, job.params.tau), job.output)
+
+
+run(main)

@@ -1,0 +1,44 @@
+"""Digest the library code that a script runs, so that editing it reruns the script's rule.
+
+Snakemake watches a rule's script, but not what the script imports.
+"""
+
+import ast
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_SOURCE = Path(__file__).parents[2]
+_OTHER_SOLVERS = {
+    "newton": {"admm", "admm_paper", "cvx"},
+    "admm": {"admm_paper", "cvx"},
+    "cvx": {"admm", "admm_paper"},
+    "admm-paper": {"admm", "cvx", "newton", "closed_form"},
+    "cvx-paper": {"admm", "admm_paper", "newton", "closed_form"},
+}
+"""Modules that a solver never runs. Leaving them out spares hours of SCS after an edit."""
+
+
+@cache
+def fingerprint(script: Path, solver: str | None = None) -> str:
+    skipped = {
+        _SOURCE / f"laplearn/_core/{name}.py" for name in _OTHER_SOLVERS.get(solver or "", ())
+    }
+    found: set[Path] = set()
+    pending = set(_imports(script))
+    while pending:
+        found |= pending
+        pending = {module for file in pending for module in _imports(file)} - found - skipped
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(found))).hexdigest()[:16]
+
+
+@cache
+def _imports(file: Path) -> list[Path]:
+    names = [
+        name
+        for node in ast.walk(ast.parse(file.read_bytes(), str(file)))
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("laplearn")
+        for name in (f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names))
+    ]
+    modules = (_SOURCE / f"{name.replace('.', '/')}.py" for name in names)
+    return [module for module in modules if module.is_file()]

@@ -1,0 +1,31 @@
+"""The frame around every script of the pipeline."""
+
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from laplearn._errors import InputError, MissingExtraError
+
+Job = Any
+"""The ``snakemake`` object that Snakemake hands to a script."""
+
+
+def run(main: Callable[[Job], None]) -> None:
+    """Call ``main`` with its output in the rule's log, and bad input told in one line."""
+    job = main.__globals__["snakemake"]
+    with Path(job.log[0]).open("w", encoding="utf-8", buffering=1) as log:
+        try:
+            with redirect_stdout(log), redirect_stderr(log):
+                print(job.rule, *(f"{key}={value}" for key, value in job.wildcards.items()))
+                main(job)
+        except (InputError, MissingExtraError, OSError) as error:
+            network = job.wildcards.get("network")
+            message = f"Error in networks.{network}: {error}" if network else f"Error: {error}"
+            print(message, file=log)
+            sys.exit(message)
+        except Exception:
+            traceback.print_exc(file=log)
+            raise

@@ -1,0 +1,132 @@
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+
+ROOT = Path(workflow.basedir)
+
+# Jobs run this checkout's library, whichever environment they are in: it is the code that
+# the fingerprints below describe.
+sys.path.insert(0, str(ROOT / "src"))
+os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")])))
+# Snakemake pastes the interpreter's path into shell commands without quoting it.
+if os.path.exists(sys.executable):
+    sys.executable = shlex.quote(sys.executable)
+
+from laplearn._errors import InputError
+from laplearn._study import resources as cost
+from laplearn._study.config import resolve
+from laplearn._study.fingerprint import fingerprint
+from laplearn._study.plan import Study, seed_range
+
+try:
+    config.update(resolve(ROOT, config))
+    study = Study(config, ROOT)
+except InputError as error:
+    sys.exit(f"Invalid config:\n{error}")
+
+RESULTS = study.results
+LOGS = f"{RESULTS}/logs"
+BENCHMARKS = f"{RESULTS}/benchmarks"
+ENVIRONMENT = str(ROOT / "envs" / "conda.yaml")
+NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names))
+
+
+wildcard_constraints:
+    network=one_of(study.networks),
+    method=one_of(study.methods),
+    tau=NUMBER,
+    lam=f"best|{NUMBER}",
+    seed=r"\d+",
+    seeds=r"\d+-\d+",
+
+
+def code(script):
+    return fingerprint(ROOT / "scripts" / f"{script}.py")
+
+
+def solver(wildcards):
+    return study.methods[wildcards.method]["solver"]
+
+
+def solver_code(script):
+    path = ROOT / "scripts" / f"{script}.py"
+    return lambda wildcards: fingerprint(path, solver(wildcards))
+
+
+def fit_settings(wildcards):
+    return study.fit_settings(wildcards.network, wildcards.method)
+
+
+def one_draw(wildcards):
+    return study.one_draw(wildcards.network, wildcards.tau, wildcards.seed)
+
+
+def local_file(wildcards):
+    entry = study.networks[wildcards.network]
+    return [] if "url" in entry else study.locate(entry["path"])
+
+
+def shared_choices(wildcards):
+    """The λ that all methods are compared at: the first published method's, or a stand-in."""
+    return [study.choice.format(network=wildcards.network, method=m) for m in study.drawn_methods]
+
+
+def seed_count(wildcards):
+    return len(seed_range(wildcards.get("seeds", "0-0")))
+
+
+def memory(wildcards, input, attempt):
+    nodes = cost.node_count(input.network)
+    return cost.memory_mb(solver(wildcards), nodes, seed_count(wildcards), attempt)
+
+
+def runtime(fits):
+    def minutes(wildcards, input, attempt):
+        nodes = cost.node_count(input.network)
+        return cost.runtime_minutes(solver(wildcards), nodes, fits(wildcards), attempt)
+
+    return minutes
+
+
+def grid(wildcards):
+    return study.lambdas(wildcards.network, wildcards.method)
+
+
+def in_report(path, caption, category, name):
+    return report(
+        path,
+        caption=str(ROOT / "workflow" / "report" / f"{caption}.rst"),
+        category=category,
+        labels={"name": name},
+    )
+
+
+def figure_files(name, caption=None):
+    png = in_report(f"{RESULTS}/figures/{name}.png", caption or name, "Figures", name)
+    return [png, f"{RESULTS}/figures/{name}.pdf"]
+
+
+def table_files(name, caption=None):
+    files = {kind: f"{RESULTS}/tables/{name}.{kind}" for kind in ("csv", "md", "tex")}
+    return {**files, "md": in_report(files["md"], caption or name, "Tables", name)}
+
+
+def study_outputs():
+    tables = ["table1", "table1_all_methods", "optimality"]
+    if study.printed:
+        tables.append("reproduction")
+    figures = ["figure1", *study.curve_figures]
+    figures += ["all_methods", "lambda_path", "convergence", "recovered"]
+    return [
+        f"{RESULTS}/fits.csv",
+        f"{RESULTS}/summary.csv",
+        f"{RESULTS}/provenance.json",
+        *expand(f"{RESULTS}/tables/{{name}}.{{kind}}", name=tables, kind=["csv", "md", "tex"]),
+        *expand(f"{RESULTS}/figures/{{name}}.{{kind}}", name=figures, kind=["png", "pdf"]),
+    ]

@@ -1,0 +1,52 @@
+rule fetch_file:
+    """Check a network's file against its SHA-256, downloading it if need be."""
+    input:
+        local_file,
+    output:
+        study.fetched,
+    log:
+        f"{LOGS}/fetch_file/{{network}}/{{file}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        sha256=lambda w: study.networks[w.network]["sha256"],
+        code=code("fetch_file"),
+    script:
+        "../../scripts/fetch_file.py"
+
+
+rule build_network:
+    """Build and ground the true Laplacian."""
+    input:
+        unpack(lambda w: study.network_inputs(w.network)),
+    output:
+        study.network,
+    log:
+        f"{LOGS}/build_network/{{network}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        spec=lambda w: study.network_spec(w.network),
+        code=code("build_network"),
+    script:
+        "../../scripts/build_network.py"
+
+
+rule draw_samples:
+    """Draw the samples that all methods share."""
+    input:
+        network=study.network,
+    output:
+        study.samples,
+    log:
+        f"{LOGS}/draw_samples/{{network}}/tau{{tau}}_seeds{{seeds}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        seeds=lambda w: list(seed_range(w.seeds)),
+        code=code("draw_samples"),
+    script:
+        "../../scripts/draw_samples.py"

@@ -1,0 +1,174 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: A laplearn study; docs/config.md explains every key
+type: object
+additionalProperties: false
+required: [study, networks, methods]
+properties:
+  format_version: {const: 1}
+  study: {$ref: "#/$defs/name"}
+  data_dir: {$ref: "#/$defs/text"}
+  networks:
+    type: object
+    minProperties: 1
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/network"}
+  methods:
+    type: object
+    minProperties: 1
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/method"}
+  injection_precision: {$ref: "#/$defs/injection_precision"}
+  tuning_tau: {$ref: "#/$defs/positive"}
+  tuning_seeds: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/seed"}}
+  first_seed: {$ref: "#/$defs/seed"}
+  <<: &settings
+    lambdas: {$ref: "#/$defs/lambdas"}
+    taus: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
+    seeds: {type: integer, minimum: 0, maximum: 1000000}
+    batch_size: {$ref: "#/$defs/count"}
+    threshold: {$ref: "#/$defs/non_negative"}
+
+$defs:
+  name:
+    description: a name of letters, digits, "_" and "-"
+    type: string
+    pattern: ^[A-Za-z0-9][A-Za-z0-9_-]{0,79}\Z
+  text: {type: string, minLength: 1}
+  positive: {type: number, exclusiveMinimum: 0}
+  non_negative: {type: number, minimum: 0}
+  fraction: {type: number, minimum: 0, maximum: 1}
+  count: {type: integer, minimum: 1}
+  seed: {type: integer, minimum: 0, maximum: 4000000000}
+  solver: {enum: [newton, admm, admm-paper, cvx, cvx-paper]}
+
+  lambdas:
+    type: [array, object]
+    minItems: 1
+    items: {$ref: "#/$defs/non_negative"}
+    additionalProperties: false
+    required: [start, stop, count]
+    properties:
+      start: {$ref: "#/$defs/non_negative"}
+      stop: {$ref: "#/$defs/non_negative"}
+      count: {type: integer, minimum: 2, maximum: 10000}
+
+  injection_precision:
+    type: [number, array, object]
+    exclusiveMinimum: 0
+    minItems: 1
+    items: {type: [number, array], exclusiveMinimum: 0, items: {type: number}}
+    additionalProperties: false
+    properties:
+      path: {$ref: "#/$defs/text"}
+      log_sd: {type: number, minimum: 0, maximum: 5}
+      seed: {$ref: "#/$defs/seed"}
+    if: {type: object}
+    then:
+      description: given either path or log_sd
+      oneOf: [{required: [path]}, {required: [log_sd]}]
+
+  method:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      <<: *settings
+      label: {$ref: "#/$defs/text"}
+      solver: {$ref: "#/$defs/solver"}
+      riccati: {enum: [newton, spectral]}
+      tol: {$ref: "#/$defs/positive"}
+      max_iter: {$ref: "#/$defs/count"}
+
+  network:
+    type: object
+    additionalProperties: false
+    required: [source]
+    properties:
+      <<: *settings
+      label: {$ref: "#/$defs/text"}
+      figure: {type: integer, minimum: 2}
+      source:
+        enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, matpower, epanet, matrix, edge_list]
+      nodes: {type: integer, minimum: 2, maximum: 20000}
+      edges: {$ref: "#/$defs/count"}
+      probability: {type: number, exclusiveMinimum: 0, maximum: 1}
+      neighbours: {type: integer, minimum: 2}
+      rewire: {$ref: "#/$defs/fraction"}
+      attach: {$ref: "#/$defs/count"}
+      rows: {$ref: "#/$defs/count"}
+      columns: {$ref: "#/$defs/count"}
+      seed: {$ref: "#/$defs/seed"}
+      spanning_tree: {type: boolean}
+      case: {$ref: "#/$defs/name"}
+      path: {$ref: "#/$defs/text"}
+      url: {description: an http or https address, type: string, pattern: "^https?://\\S+$"}
+      sha256: {description: 64 hexadecimal digits, type: string, pattern: "^[0-9a-fA-F]{64}$"}
+      weight: {}
+      scale: {$ref: "#/$defs/positive"}
+      grounding:
+        type: object
+        additionalProperties: false
+        properties:
+          shift: {$ref: "#/$defs/non_negative"}
+          remove:
+            description: '"sources" or a list of node names'
+            anyOf: [{const: sources}, {type: array, items: {type: string}}]
+      injection_precision: {$ref: "#/$defs/injection_precision"}
+      methods:
+        type: object
+        additionalProperties: {type: object, additionalProperties: false, properties: *settings}
+      published:
+        type: object
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          properties:
+            lambda: {$ref: "#/$defs/non_negative"}
+            f_score: {$ref: "#/$defs/fraction"}
+            iterations: {$ref: "#/$defs/count"}
+            seconds: {$ref: "#/$defs/positive"}
+    dependentRequired: {url: [sha256], sha256: [path]}
+    # The sources that each key applies to.
+    dependentSchemas:
+      nodes: {properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert]}}}
+      edges: &erdos_renyi {properties: {source: {const: erdos_renyi}}}
+      probability: *erdos_renyi
+      neighbours: &watts_strogatz {properties: {source: {const: watts_strogatz}}}
+      rewire: *watts_strogatz
+      attach: &barabasi_albert {properties: {source: {const: barabasi_albert}}}
+      rows: &grid {properties: {source: {const: grid}}}
+      columns: *grid
+      seed: &generated
+        properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid]}}
+      spanning_tree: *generated
+      case: &bundled {properties: {source: {enum: [matpower, epanet]}}}
+      path: {properties: {source: {enum: [matpower, epanet, matrix, edge_list]}}}
+      weight: {properties: {source: {not: &table {enum: [matrix, edge_list]}}}}
+    # What each source needs.
+    if: {required: [source]}
+    then:
+      allOf:
+        - if: *erdos_renyi
+          then:
+            description: given either edges or probability
+            required: [nodes]
+            oneOf: [{required: [edges]}, {required: [probability]}]
+        - {if: *watts_strogatz, then: {required: [nodes, neighbours, rewire]}}
+        - {if: *barabasi_albert, then: {required: [nodes, attach]}}
+        - {if: *grid, then: {required: [rows, columns]}}
+        - {if: {properties: {source: *table}}, then: {required: [path]}}
+        - if: *bundled
+          then:
+            description: given either case or path
+            oneOf: [{required: [case]}, {required: [path]}]
+        - if: *generated
+          then:
+            properties:
+              weight:
+                type: [number, array]
+                exclusiveMinimum: 0
+                minItems: 1
+                items: {$ref: "#/$defs/positive"}
+        - if: {properties: {source: {const: matpower}}}
+          then: {properties: {weight: {enum: [unit, inverse_reactance, susceptance, conductance]}}}
+        - if: {properties: {source: {const: epanet}}}
+          then: {properties: {weight: {enum: [unit, conductance]}}}
