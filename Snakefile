@@ -1,8 +1,7 @@
-"""network → samples → fit → choose λ → sweep τ → aggregate → figures and tables
-
-config.yaml is the default study. Each top-level key of a --configfile or of --config
-replaces the one there; docs/config.md lists them.
-"""
+# network → samples → fit → choose λ → sweep τ → aggregate → figures and tables
+#
+# config.yaml is the default study. Each top-level key of a --configfile or of --config
+# replaces the one there; docs/config.md lists them.
 
 from snakemake.utils import min_version
 

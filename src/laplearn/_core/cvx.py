@@ -46,7 +46,7 @@ def _run_scs(
     values, vectors = np.linalg.eigh(problem.covariance)
     kept = values > problem.size * np.finfo(float).eps * values[-1]
     # A triangular V has half the non-zeros, and SCS's factorisation is that much cheaper.
-    root = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T, mode="r").T
+    root = np.linalg.qr((vectors[:, kept] * np.sqrt(values[kept])).T).R.T
 
     laplacian = cp.Variable((problem.size, problem.size), symmetric=True)
     injections: Any = laplacian @ root

@@ -69,6 +69,13 @@ def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) ->
         (real & found, real & ~found, found & ~real), KINDS.values(), strict=True
     ):
         axes.add_collection(LineCollection(list(positions[np.argwhere(mask)]), **look))
-    axes.scatter(*positions.T, s=min(3, 90 / len(positions)), color="black", linewidths=0, zorder=3)
+    axes.scatter(
+        positions[:, 0],
+        positions[:, 1],
+        s=min(3, 90 / len(positions)),
+        color="black",
+        linewidths=0,
+        zorder=3,
+    )
     axes.set_title(textwrap.fill(title, 24), fontsize=6)
     axes.set_axis_off()

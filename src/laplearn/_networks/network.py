@@ -42,7 +42,8 @@ def from_edges(
         if not np.isfinite(weight):
             raise InputError(f"the edge {source}–{target} has weight {weight}")
     kept = [edge for edge in edges if edge[0] != edge[1] and edge[2]]
-    rows, columns = (np.array([index[edge[end]] for edge in kept], dtype=int) for end in (0, 1))
+    rows = np.array([index[source] for source, _, _ in kept], dtype=int)
+    columns = np.array([index[target] for _, target, _ in kept], dtype=int)
     half = sparse.csr_array(
         (np.array([edge[2] for edge in kept], dtype=float), (rows, columns)),
         shape=(len(index),) * 2,

@@ -36,7 +36,6 @@ def read_table(path: PathLike) -> pd.DataFrame:
         dtype={"network": str, "method": str, "message": str},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     if "format_version" not in frame:
         raise InputError(f"{path} is not a laplearn table: it has no format_version column")

@@ -1,0 +1,53 @@
+# make run [CONFIG=workflow/configs/paper.yaml] [CORES=8] [ARGS="--config data_dir=DIR"]
+PYTHON ?= python3
+CORES ?= all
+CONFIG ?=
+ARGS ?=
+
+BIN := .venv/bin
+READY := .venv/.installed
+SNAKEMAKE = $(BIN)/python -m snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
+STUDY = $(shell $(BIN)/python -c 'import sys, yaml; \
+	print(yaml.safe_load(open(sys.argv[1], "rb")).get("study", "default"))' "$(or $(CONFIG),config.yaml)")
+
+.PHONY: run resume report test test-cluster lint setup pins
+
+run: $(READY)
+	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
+
+# After a kill or a power cut, which leave Snakemake's lock behind.
+resume: $(READY)
+	$(SNAKEMAKE) --unlock $(ARGS)
+	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
+
+report: run
+	$(SNAKEMAKE) --report "results/$(STUDY)/report.html" $(ARGS)
+
+test: $(READY)
+	$(BIN)/python -m pytest $(ARGS)
+
+test-cluster: $(READY)
+	$(BIN)/python -m pytest -m cluster $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/python -m snakemake --lint
+
+setup: $(READY)
+
+$(READY): envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "laplearn needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q src
+	touch $@
+
+# After a change to the dependencies in pyproject.toml. Needs uv.
+pins:
+	uv pip compile pyproject.toml --extra pipeline --extra dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make pins" --output-file envs/requirements.txt --quiet $(ARGS)
+	$(PYTHON) envs/make_conda_env.py > envs/conda.yaml

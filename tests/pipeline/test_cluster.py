@@ -1,0 +1,36 @@
+import subprocess
+
+import pandas as pd
+import pytest
+from local_slurm import local_slurm
+from running import ROOT, SMOKE, metrics, snakemake
+
+pytestmark = pytest.mark.cluster
+
+
+def test_slurm_gives_the_metrics_of_a_local_run(tmp_path, monkeypatch):
+    cluster, local = tmp_path / "on slurm", tmp_path / "local"
+    cluster.mkdir()
+    local.mkdir()
+    with local_slurm() as environment:
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+        snakemake(
+            cluster,
+            *("--configfile", SMOKE, "--profile", ROOT / "workflow/profiles/slurm"),
+            *("--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "1"),
+            *("--seconds-between-status-checks", "1"),
+        )
+        listing = subprocess.check_output(
+            ["squeue", "-h", "--states=all", "--format=%T %m %l %k"], text=True
+        )
+    jobs = [line.split() for line in listing.splitlines()]
+    assert {state for state, *_ in jobs} == {"COMPLETED"}
+    assert len(jobs) == len(list(cluster.glob("results/smoke/benchmarks/**/*.tsv"))) > 20
+    assert len({memory for _, memory, *_ in jobs}) > 1
+    assert "UNLIMITED" not in listing
+    assert (cluster / "results/smoke/figures/figure2.png").exists()
+
+    fits = "results/smoke/fits.csv"
+    snakemake(local, fits, "--configfile", SMOKE)
+    pd.testing.assert_frame_equal(metrics(cluster / fits), metrics(local / fits))

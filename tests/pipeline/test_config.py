@@ -1,0 +1,106 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from running import PATH_GRAPH, ROOT, TINY
+
+from laplearn._study import resources
+from laplearn._study.config import read_yaml, resolve
+from laplearn._study.plan import Study
+
+
+def study(**changes):
+    return Study(resolve(ROOT, {**TINY, **changes}), ROOT)
+
+
+def network(**changes):
+    return {"networks": {"n": {**PATH_GRAPH, **changes}}}
+
+
+@pytest.mark.parametrize(
+    "file", sorted((ROOT / "workflow/configs").glob("*.yaml")), ids=lambda f: f.name
+)
+def test_shipped_configs_are_valid(file):
+    given = read_yaml(file)
+    assert list(Study(resolve(ROOT, given), ROOT).networks) == list(given["networks"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"tuas": [1]}, "tuas: unknown key; did you mean 'taus'?"),
+        ({"taus": [1, -1]}, "taus.1: "),
+        ({"taus": [1, 1.0]}, "taus: "),
+        ({"taus": [float("nan")]}, "taus: must be a finite number"),
+        ({"seeds": "many"}, "seeds: "),
+        ({"batch_size": 0}, "batch_size: "),
+        ({"study": "../up"}, "study: must be a name"),
+        ({"lambdas": {"start": 0, "stop": 1}}, "lambdas: 'count' is a required"),
+        ({"first_seed": 18}, "tuning_seeds: 19 is also swept"),
+        ({"format_version": 2}, "format_version: "),
+        ({"methods": {"newtn": {}}}, "methods.newtn: not a solver, and names none; did you mean"),
+        ({"methods": {"newton": {"riccati": "spectral"}}}, "methods.newton.riccati: "),
+        ({"methods": {"newton": {"tol": 0}}}, "methods.newton.tol: "),
+        ({"injection_precision": [1, -1]}, "injection_precision.1: "),
+        (
+            {"injection_precision": {"path": "absent.csv"}},
+            "injection_precision.path: absent.csv not",
+        ),
+        (network(grounding={"shfit": 1}), "networks.n.grounding.shfit: unknown key"),
+        (network(grounding={}), "networks.n.grounding: a Laplacian is singular"),
+        (network(rewire=0.1), "networks.n.rewire: does not apply to source 'grid'"),
+        (network(weight="unit"), "networks.n.weight: "),
+        (network(methods={"nweton": {"seeds": 1}}), "networks.n.methods.nweton: unknown method"),
+        (
+            {"networks": {"n": {"source": "matpower"}}},
+            "networks.n: must be given either case or path",
+        ),
+        (
+            {"networks": {"n": {"source": "matrix", "path": "no.csv"}}},
+            "networks.n.path: no.csv not",
+        ),
+        (
+            {"networks": {"n": {"source": "erdos_renyi", "nodes": 3, "edges": 4}}},
+            "networks.n.edges: ",
+        ),
+        ({"networks": {"a b": PATH_GRAPH}}, "networks: must be a name"),
+    ],
+)
+def test_errors_name_the_key(changes, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        study(**changes)
+
+
+def test_what_yaml_misreads_is_mended():
+    plan = study(methods={"newton": {"tol": "1e-6"}}, networks={33: {**PATH_GRAPH, "label": 33}})
+    assert plan.fit_settings("33", "newton")["tol"] == 1e-6
+    assert plan.labels()["networks"] == [["33", "33"]]
+
+
+def test_the_most_specific_setting_wins():
+    networks = {"a": PATH_GRAPH, "b": {**PATH_GRAPH, "seeds": 5, "methods": {"cvx": {"seeds": 6}}}}
+    plan = study(networks=networks, methods={"newton": None, "cvx": {"seeds": 4}})
+    assert [plan.setting("seeds", *pair) for pair in plan.pairs()] == [3, 4, 5, 6]
+
+
+def test_a_range_of_lambdas_is_linspace():
+    plan = study(lambdas={"start": 0, "stop": 1.5, "count": 10})
+    assert plan.lambdas("path", "newton") == np.linspace(0, 1.5, 10).tolist()
+
+
+@pytest.mark.parametrize("ask", [resources.memory_mb, resources.runtime_minutes])
+@pytest.mark.parametrize("solver", ["newton", "cvx-paper"])
+def test_resources_grow_with_size_batch_and_attempt(ask, solver):
+    base = ask(solver, 300, 10, 1)
+    assert ask(solver, 600, 10, 1) > base < ask(solver, 300, 100, 1)
+    assert ask(solver, 300, 10, 2) == 2 * base
+
+
+def test_the_conda_environment_holds_the_pins():
+    made = subprocess.check_output([sys.executable, ROOT / "envs/make_conda_env.py"], text=True)
+    assert (ROOT / "envs/conda.yaml").read_text() == made, "run `make pins`"
+    pins = read_yaml(ROOT / "envs/conda.yaml")["dependencies"][-1]["pip"]
+    assert f"numpy=={np.__version__}" in pins
+    assert all("==" in pin for pin in pins)

@@ -1,0 +1,113 @@
+"""Batching, cores, kills and failures change no result and lose none."""
+
+import os
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import psutil
+from running import PATH_GRAPH, TINY, command, metrics, planned, snakemake
+
+FITS = "results/tiny/fits.csv"
+
+
+def test_metrics_depend_on_neither_batches_nor_cores_nor_order(tmp_path):
+    config = {**TINY, "taus": [1, 2], "seeds": 2}
+    (tmp_path / "a").mkdir()
+    (tmp_path / "b").mkdir()
+    snakemake(tmp_path / "a", FITS, "--cores", "1", config=config)
+    other = {**config, "batch_size": 1, "taus": [2, 1], "lambdas": [0.3, 0.1]}
+    snakemake(tmp_path / "b", FITS, "--cores", "8", config=other)
+    assert len(list(tmp_path.glob("b/results/tiny/work/sweep/*/*/*"))) == 4
+    pd.testing.assert_frame_equal(metrics(tmp_path / "a" / FITS), metrics(tmp_path / "b" / FITS))
+
+
+def test_a_killed_run_resumes(tmp_path):
+    grid = {"source": "grid", "rows": 4, "columns": 4, "grounding": {"shift": 0.1}}
+    config = {
+        **TINY,
+        "networks": {"g": grid},
+        "methods": {"admm-paper": None},
+        "seeds": 30,
+        "batch_size": 15,
+    }
+    calm, killed = tmp_path / "calm", tmp_path / "killed"
+    calm.mkdir()
+    killed.mkdir()
+    snakemake(calm, FITS, config=config)
+
+    def fitting_second_batch():
+        started = [
+            log for log in killed.glob("**/logs/sweep_tau/*/*/*") if "converged" in log.read_text()
+        ]
+        return len(started) == 2
+
+    run = subprocess.Popen(
+        command(killed, FITS, "--cores", "1", config=config),
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    while not fitting_second_batch():
+        assert run.poll() is None
+        time.sleep(0.01)
+    children = psutil.Process(run.pid).children(recursive=True)
+    os.killpg(run.pid, signal.SIGKILL)
+    run.wait()
+    psutil.wait_procs(children, timeout=1)
+    finished = {
+        file: file.stat().st_mtime_ns for file in killed.glob("results/tiny/work/**/*.json")
+    }
+    assert sum("sweep" in file.parts for file in finished) == 1
+
+    snakemake(killed, "--unlock", config=config)
+    snakemake(killed, FITS, "--rerun-incomplete", config=config)
+    assert {file: file.stat().st_mtime_ns for file in finished} == finished
+    pd.testing.assert_frame_equal(metrics(calm / FITS), metrics(killed / FITS))
+
+
+def test_fits_that_go_wrong_are_counted_and_labels_stay_text(tmp_path):
+    label = r"=1+1 <b>|$\x_1$ & 100%"
+    network = {**PATH_GRAPH, "label": label, "injection_precision": {"log_sd": 0.3}}
+    config = {
+        **TINY,
+        "networks": {"NA": network},
+        "methods": {"admm-paper": None, "newton": {"max_iter": 1, "label": "_capped"}},
+        "lambdas": [0, 0.1],
+        "tuning_tau": 0.5,
+    }
+    snakemake(tmp_path, config=config)
+    results = tmp_path / "results/tiny"
+    fits = pd.read_csv(results / "fits.csv")
+    assert fits.groupby(["method", "status"]).size().to_dict() == {
+        ("admm-paper", "failed"): 5,
+        ("newton", "no_minimiser"): 1,
+        ("newton", "not_converged"): 4,
+    }
+    assert fits["message"].str.contains("identity injection_precision").sum() == 2
+    summary = pd.read_csv(results / "summary.csv")
+    assert summary[["draws", "estimates", "failed", "no_minimiser"]].sum().tolist() == [10, 4, 5, 1]
+    markdown = (results / "tables/table1_all_methods.md").read_text()
+    assert "1 did not converge, 1 failed" in markdown
+    assert r"=1+1 &lt;b&gt;\|\$\\x\_1\$ &amp; 100%" in markdown
+    assert r"\$\textbackslash{}x\_1\$ \& 100\%" in (results / "tables/table1.tex").read_text()
+
+
+def test_a_bad_network_file_is_told_without_a_traceback(tmp_path):
+    (tmp_path / "m.csv").write_text("2,-1\n0,2\n")
+    config = {**TINY, "networks": {"mine": {"source": "matrix", "path": "m.csv"}}}
+    output = snakemake(tmp_path, FITS, config=config, succeeds=False)
+    assert "networks.mine: the matrix in m.csv is not symmetric" in output
+    assert "Traceback" not in output
+
+
+def test_a_misspelt_key_stops_before_any_job(tmp_path):
+    output = snakemake(tmp_path, "--config", "seed=3", succeeds=False)
+    assert "seed: unknown key; did you mean 'seeds'?" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_hundred_thousand_fits_make_few_jobs(tmp_path):
+    config = {**TINY, "taus": list(range(1, 11)), "seeds": 10_000, "batch_size": 500}
+    assert planned(tmp_path, config=config)["sweep_tau"] == 200

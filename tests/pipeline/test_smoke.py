@@ -1,0 +1,137 @@
+"""The smoke study from end to end, and what a second run redoes."""
+
+import hashlib
+import json
+import re
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from matplotlib.image import imread
+from problems import distance, oracle
+from running import PATH_GRAPH, ROOT, SMOKE, planned, snakemake
+
+CONFIG = yaml.safe_load(SMOKE.read_text())
+FITTING = {"fit_lambda_grid", "sweep_tau", "fit_one", "trace_convergence"}
+
+
+def test_every_rule_ran_and_left_a_log(smoke):
+    text = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
+    rules = set(re.findall(r"(?m)^rule (\w+):", text))
+    assert {path.stem for path in (smoke.results / "logs").iterdir()} == rules
+    assert {path.name for path in (smoke.results / "benchmarks").iterdir()} >= FITTING
+
+
+def test_one_row_a_fit(smoke):
+    fits = pd.read_csv(smoke.results / "fits.csv")
+    assert fits["stage"].value_counts().to_dict() == {"tuning": 2 * 3 * 2, "sweep": 2 * 5 * 2}
+    assert not fits.duplicated(["network", "tau", "lambda", "seed", "method"]).any()
+    assert fits.drop(columns="message").notna().all(axis=None)
+    assert set(fits["status"]) == {"converged"}
+    assert set(fits["format_version"]) == {1}
+
+
+def test_table_one_has_the_published_methods_and_the_papers_score(smoke):
+    table = pd.read_csv(smoke.results / "tables/table1.csv").set_index(["network", "method"])
+    assert set(table.index.get_level_values("method")) == {"admm-paper", "cvx-paper"}
+    row = table.loc["ieee33", "admm-paper"]
+    assert (row["lambda"], row["n_samples"], round(row["f_score"], 3)) == (0.333, 31, 0.831)
+    assert "0.831 / 0.831 (+0.000)" in (smoke.results / "tables/reproduction.md").read_text()
+    assert "Newton" in (smoke.results / "tables/table1_all_methods.tex").read_text()
+    for file in [*smoke.results.glob("tables/*.md"), *smoke.results.glob("tables/*.tex")]:
+        assert "1 draw" in file.read_text()
+
+
+def test_only_the_exact_method_is_at_the_optimum(smoke):
+    errors = pd.read_csv(smoke.results / "tables/optimality.csv").groupby("method")[
+        "relative_error"
+    ]
+    assert errors.max()["newton"] < 1e-6
+    assert errors.min()[["admm-paper", "cvx-paper"]].min() > 1e-3
+
+
+def test_figures_are_one_column_wide(smoke):
+    figures = list(smoke.results.glob("figures/*.png"))
+    assert len(figures) >= 6
+    for file in figures:
+        image = imread(file)
+        assert image.shape[1] == 3.5 * 300
+        assert image.std() > 0.05
+        assert file.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_provenance(smoke):
+    record = json.loads((smoke.results / "provenance.json").read_text())
+    assert record["config"]["tuning_seeds"] == [19]
+    assert record["packages"]["numpy"] == np.__version__
+    ring = hashlib.sha256((ROOT / "workflow/configs/ring.csv").read_bytes()).hexdigest()
+    assert record["inputs"]["ring"]["files"] == {"source": ring}
+    assert all(machine["cpu"] and machine["blas"] for machine in record["machines"])
+
+
+def test_one_fit_as_a_target(smoke):
+    folder = "results/smoke/fit/ring/newton/tau3_lam0.05_seed7"
+    snakemake(smoke.directory, f"{folder}/laplacian.csv", *smoke.arguments, root=smoke.root)
+    graph = np.array(
+        [
+            [4, -2, 0, -1, 0],
+            [-2, 3, -1, 0, 0],
+            [0, -1, 1.5, -0.5, 0],
+            [-1, 0, -0.5, 2.5, -1],
+            [0, 0, 0, -1, 2],
+        ]
+    )
+    count = int(3 * 3**2 * np.log(5))
+    s = np.cov(np.linalg.solve(graph, np.random.RandomState(7).randn(5, count)))
+    estimate = pd.read_csv(smoke.directory / folder / "laplacian.csv")
+    assert list(estimate.columns) == list("bcdef")
+    assert distance(estimate.to_numpy(), oracle(s, 0.05)) < 1e-6
+    assert pd.read_csv(smoke.directory / folder / "fit.csv")["n_samples"].tolist() == [count]
+
+
+def test_the_report_holds_figures_and_captions(smoke):
+    snakemake(smoke.directory, "--report", "report.html", *smoke.arguments, root=smoke.root)
+    page = (smoke.directory / "report.html").read_text()
+    assert page.count("data:image/png") >= 6
+    assert "95 % confidence intervals of the mean" in page
+
+
+def test_a_second_run_does_nothing(smoke):
+    assert "Nothing to be done" in snakemake(smoke.directory, *smoke.arguments, root=smoke.root)
+
+
+def test_a_new_tau_computes_only_itself(smoke):
+    jobs = planned(smoke.directory, root=smoke.root, config={**CONFIG, "taus": [1, 2, 4]})
+    assert {rule: jobs[rule] for rule in FITTING & set(jobs)} == {"sweep_tau": 4}
+    assert jobs["draw_samples"] == 2
+
+
+def test_a_new_network_computes_only_itself(smoke):
+    config = {**CONFIG, "networks": {**CONFIG["networks"], "path": PATH_GRAPH}}
+    jobs = planned(smoke.directory, root=smoke.root, config=config)
+    assert (jobs["build_network"], jobs["fit_lambda_grid"], jobs["sweep_tau"]) == (1, 3, 5)
+
+
+@contextmanager
+def edited(file):
+    original = file.read_text()
+    file.write_text(original + "EDITED = True\n")
+    try:
+        yield
+    finally:
+        file.write_text(original)
+
+
+@pytest.mark.parametrize(("module", "methods"), [("orthant", 1), ("cvx", 1), ("problem", 3)])
+def test_editing_a_solver_refits_the_methods_that_run_it(smoke, module, methods):
+    with edited(smoke.root / f"src/laplearn/_core/{module}.py"):
+        jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
+    assert jobs["fit_lambda_grid"] == 2 * methods
+    assert "aggregate_fits" in jobs
+
+
+def test_editing_a_plot_only_redraws(smoke):
+    with edited(smoke.root / "src/laplearn/_figures/curves.py"):
+        assert planned(smoke.directory, *smoke.arguments, root=smoke.root) == {"plot_curves": 1}

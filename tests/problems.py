@@ -1,0 +1,74 @@
+"""Seeded problems, and checks that share no code with the package."""
+
+import numpy as np
+
+
+def laplacian(rng, size, shift=0.5, extra=0.1):
+    """A random tree with some more edges, plus a multiple of the identity."""
+    weights = np.triu(rng.random((size, size)) < extra, 1) * rng.uniform(0.5, 2, (size, size))
+    for node in range(1, size):
+        weights[rng.integers(node), node] = rng.uniform(0.5, 2)
+    weights += weights.T
+    return np.diag(weights.sum(axis=1) + shift) - weights
+
+
+def covariance(seed, size=8, count=40, shift=0.5, extra=0.1):
+    rng = np.random.default_rng(seed)
+    return np.cov(
+        np.linalg.solve(laplacian(rng, size, shift, extra), rng.normal(size=(size, count)))
+    )
+
+
+def precision(kind, size, seed=0):
+    rng = np.random.default_rng(seed)
+    if kind == "vector":
+        return rng.lognormal(size=size)
+    if kind == "matrix":
+        factor = rng.normal(size=(size, 2 * size))
+        return factor @ factor.T / size
+    return None
+
+
+def as_matrix(theta, size):
+    return np.eye(size) if theta is None else np.diag(theta) if theta.ndim == 1 else theta
+
+
+def objective(estimate, s, lam, theta=None):
+    off = 1 - np.eye(len(s))
+    return (
+        np.trace(s @ estimate @ as_matrix(theta, len(s)) @ estimate)
+        - 2 * np.linalg.slogdet(estimate)[1]
+        + np.sum(lam * off * np.abs(estimate))
+    )
+
+
+def violation(estimate, s, lam, theta=None):
+    theta, inverse = as_matrix(theta, len(s)), np.linalg.inv(estimate)
+    gradient = s @ estimate @ theta + theta @ estimate @ s - 2 * inverse
+    weights = lam * (1 - np.eye(len(s)))
+    miss = np.where(
+        estimate != 0,
+        np.abs(gradient + weights * np.sign(estimate)),
+        np.maximum(np.abs(gradient) - weights, 0),
+    )
+    return (miss / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))).max()
+
+
+def oracle(s, lam, theta=None, penalise_diagonal=False):
+    import cvxpy as cp
+
+    size = len(s)
+    values, vectors = np.linalg.eigh(s)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    whiten = np.linalg.cholesky(as_matrix(theta, size)).T
+    weights = lam * (np.ones((size, size)) - (not penalise_diagonal) * np.eye(size))
+    x = cp.Variable((size, size), symmetric=True)
+    loss = cp.sum_squares(whiten @ x @ root) - 2 * cp.log_det(x)
+    problem = cp.Problem(cp.Minimize(loss + cp.sum(cp.multiply(weights, cp.abs(x)))))
+    problem.solve(solver=cp.SCS, eps=1e-9, max_iters=200_000)
+    assert problem.status == "optimal"
+    return x.value
+
+
+def distance(estimate, reference):
+    return np.abs(estimate - reference).max() / np.abs(reference).max()
