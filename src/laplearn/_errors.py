@@ -12,6 +12,10 @@ class NoMinimiserError(InputError):
     """The objective is unbounded below."""
 
 
+class TooLargeError(InputError, MemoryError):
+    """The work would not fit in this machine's memory."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -10,8 +10,9 @@ from numpy.linalg import norm
 from scipy.linalg import lapack
 
 from laplearn._core.anderson import Anderson
-from laplearn._core.problem import Array, Problem
+from laplearn._core.problem import Problem
 from laplearn._core.result import Recorder
+from laplearn._core.symmetric import Array, Symmetric
 
 RELAXATION = 1.7
 MEMORY = 12
@@ -26,7 +27,7 @@ class _Splitting:
     def __init__(self, problem: Problem) -> None:
         scale = np.sqrt(problem.diagonal_guess())
         self.unit = np.outer(scale, scale)
-        self.penalty = problem.penalty * self.unit
+        self.penalty = problem.penalty_matrix * self.unit
         variances, self.right = np.linalg.eigh(problem.covariance * self.unit)
         precisions, self.left = np.linalg.eigh(problem.precision_matrix * self.unit)
         self.curvature = 2 * np.outer(precisions, np.maximum(variances, 0))
@@ -60,13 +61,15 @@ class _Splitting:
 
 
 def minimise(
-    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
 ) -> bool:
     """Iterate until Boyd's relative residuals are under tol/10 and the optimality one under tol."""
     splitting = _Splitting(problem)
     rho = 2.0
     state = (
-        np.stack([np.eye(problem.size)] * 2) if start is None else splitting.state_at(start, rho)
+        np.stack([np.eye(problem.size)] * 2)
+        if start is None
+        else splitting.state_at(start.dense(), rho)
     )
     sparse = splitting.sparse_step(state, rho)
     anderson = Anderson(state.size, MEMORY)

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.linalg import norm
 from scipy.linalg import solve_sylvester
 
-from laplearn._core.problem import Array, Problem
+from laplearn._core.problem import Problem
 from laplearn._core.result import Recorder
+from laplearn._core.symmetric import Array, Symmetric
 from laplearn._errors import InputError
 
 RHO = 1.0
@@ -59,7 +60,7 @@ RICCATI = {"newton": newton_sylvester, "spectral": spectral}
 def minimise(
     problem: Problem,
     recorder: Recorder,
-    start: Array | None,
+    start: Symmetric | None,
     tol: float,
     max_iter: int,
     riccati: str = "newton",
@@ -74,9 +75,10 @@ def minimise(
         )
     identity = np.eye(problem.size)
     solve_riccati = RICCATI[riccati](2 * problem.covariance + RHO * identity)
-    estimate = identity if start is None else start
-    sparse = np.zeros_like(identity) if start is None else start
+    estimate = identity if start is None else start.dense()
+    sparse = np.zeros_like(identity) if start is None else start.dense()
     dual = np.zeros_like(identity)
+    penalty = problem.penalty_matrix
     floor = problem.size * tol / 10
 
     for iteration in range(1, max_iter + 1):
@@ -84,7 +86,7 @@ def minimise(
         estimate = (root + root.T) / 2
         target = RHO * estimate + dual
         previous = sparse
-        sparse = (target - np.clip(target, -problem.penalty, problem.penalty)) / RHO
+        sparse = (target - np.clip(target, -penalty, penalty)) / RHO
         dual = dual + RHO * (estimate - sparse)
         recorder.record(iteration, estimate)
         primal_met = norm(estimate - sparse) < floor + tol * max(norm(estimate), norm(sparse))

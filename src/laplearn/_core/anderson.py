@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from laplearn._core.problem import Array
+from laplearn._core.symmetric import Array
 
 
 class Anderson:

@@ -1,40 +1,17 @@
 """`solve`, `solve_path` and `lambda_max`."""
 
-import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from laplearn._core import admm, admm_paper, checks, closed_form, cvx, newton
-from laplearn._core.result import ConvergenceWarning, Recorder, Result
-from laplearn._errors import InputError, NoMinimiserError
-
-
-@dataclass(frozen=True)
-class Method:
-    """A solver and its defaults."""
-
-    minimise: Callable[..., bool]
-    """Takes (problem, recorder, start, tol, max_iter) and says whether it converged."""
-    tol: float
-    max_iter: int
-    published: bool = False
-    """Runs as in the paper: one λ for all entries, and no check that a minimiser exists."""
-    unpenalised_max_iter: int | None = None
-    load: Callable[[], object] = lambda: None
-    """Imports what the solver needs, so that the import is not timed."""
-
-
-METHODS = {
-    "newton": Method(newton.minimise, 1e-8, 200),
-    "admm": Method(admm.minimise, 1e-4, 10_000),
-    "admm-paper": Method(admm_paper.minimise, 1e-3, 1000, published=True, unpenalised_max_iter=200),
-    "cvx": Method(cvx.minimise, 1e-6, 20_000, load=cvx.load),
-    "cvx-paper": Method(cvx.minimise_published, 1e-4, 1000, published=True, load=cvx.load),
-}
+from laplearn._core import checks, methods, newton
+from laplearn._core.continuation import predict
+from laplearn._core.problem import Problem
+from laplearn._core.result import Result
+from laplearn._core.symmetric import Symmetric
 
 
 def solve(
@@ -64,67 +41,20 @@ def solve(
         riccati: For ``"admm-paper"``: ``"newton"`` (the default) or ``"spectral"``.
 
     Raises:
+        MemoryError: At once, if the problem cannot fit in this machine's memory.
         ValueError: If an argument is invalid or the problem has no minimiser.
 
     Warns:
         ConvergenceWarning: If the method stops short of its tolerance.
     """
-    chosen = _method(method)
-    chosen.load()
+    chosen = methods.choose(method, riccati)
     started = perf_counter()
-    problem = checks.make_problem(covariance, lam, injection_precision)
-    if riccati is not None and method != "admm-paper":
-        raise InputError(f"riccati is an option of 'admm-paper', not of {method!r}")
-    if chosen.published and np.ndim(lam):
-        raise InputError(f"{method} takes one number as lam, not a matrix of weights")
-    unpenalised = not problem.penalty.any()
-    if tol is None:
-        tol = chosen.tol
-    if max_iter is None:
-        max_iter = (unpenalised and chosen.unpenalised_max_iter) or chosen.max_iter
-    checks.check_limits(tol, max_iter)
+    problem = checks.make_problem(covariance, lam, injection_precision, chosen.memory)
     if isinstance(warm_start, Result):
         # An answer cut off at the cap may be indefinite, and is then no use as a start.
         warm_start = warm_start.laplacian if np.isfinite(warm_start.objective) else None
     start = None if warm_start is None else checks.check_start(warm_start, problem.size)
-    unbounded = unpenalised and checks.is_singular(problem.covariance)
-    if unbounded and not chosen.published:
-        raise NoMinimiserError(
-            "lam = 0 with a singular covariance has no minimiser; "
-            "use lam > 0, or more samples than nodes"
-        )
-
-    recorder = Recorder(problem, started)
-    if unpenalised and not chosen.published:
-        # Newton's method certifies the closed form, and polishes it if rounding calls for that.
-        converged = newton.minimise(
-            problem, recorder, closed_form.unpenalised(problem), tol, max_iter
-        )
-    else:
-        options = {} if riccati is None else {"riccati": riccati}
-        converged = chosen.minimise(problem, recorder, start, tol, max_iter, **options)
-
-    last = recorder.history[-1]
-    converged = converged and not unbounded
-    if not converged:
-        why = "the problem has no minimiser" if unbounded else f"max_iter = {max_iter}"
-        warnings.warn(
-            f"{method} did not converge: it stopped after {last.iteration} iterations ({why}) "
-            f"with optimality residual {last.kkt_residual:.2g}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return Result(
-        laplacian=recorder.laplacian,
-        objective=last.objective,
-        kkt_residual=last.kkt_residual,
-        iterations=last.iteration,
-        converged=converged,
-        seconds=perf_counter() - started,
-        history=tuple(recorder.history),
-        lam=problem.penalty if np.ndim(lam) else np.asarray(lam, dtype=float).item(),
-        method=method,
-    )
+    return methods.run(problem, method, start, started, tol, max_iter, riccati)
 
 
 def solve_path(
@@ -137,7 +67,7 @@ def solve_path(
     max_iter: int | None = None,
     riccati: str | None = None,
 ) -> list[Result]:
-    """Solve for each λ, from the largest down, starting each from the answer before.
+    """Solve for each λ, from the largest down, starting each from the answers before.
 
     Args:
         lams: The grid. Default: 20 values from `lambda_max` down to a hundredth of it,
@@ -146,35 +76,41 @@ def solve_path(
     Returns:
         One result per λ, in the order of ``lams``.
     """
+    chosen = methods.choose(method, riccati)
+    started = perf_counter()
+    problem = checks.make_problem(covariance, 0, injection_precision, chosen.memory)
     if lams is None:
-        top = lambda_max(covariance, injection_precision=injection_precision)
-        lams = top * np.geomspace(1, 0.01, 20)
+        lams = _lambda_max(problem) * np.geomspace(1, 0.01, 20)
     grid = checks.check_grid(lams)
     results: dict[int, Result] = {}
-    previous = None
+    solved: list[tuple[float, Symmetric]] = []
     for index in np.argsort(-grid, kind="stable"):
-        previous = results[index] = solve(
-            covariance,
-            grid[index],
-            injection_precision=injection_precision,
-            method=method,
-            tol=tol,
-            max_iter=max_iter,
-            warm_start=previous,
-            riccati=riccati,
+        lam = float(grid[index])
+        result = results[index] = methods.run(
+            replace(problem, penalty=lam),
+            method,
+            predict(solved, lam),
+            started,
+            tol,
+            max_iter,
+            riccati,
         )
+        if np.isfinite(result.objective):
+            solved.append((lam, Symmetric.of(result.laplacian)))
+        started = perf_counter()
     return [results[index] for index in range(len(grid))]
 
 
 def lambda_max(covariance: ArrayLike, *, injection_precision: ArrayLike | None = None) -> float:
     """Return the smallest λ at which the minimiser has no edges."""
-    problem = checks.make_problem(covariance, 0, injection_precision)
-    diagonal = np.eye(problem.size, dtype=bool)
-    gradient = newton.descend(replace(problem, allowed=diagonal), None, 1e-12, 100).gradient
-    return float(np.abs(gradient[~diagonal]).max(initial=0))
+    return _lambda_max(checks.make_problem(covariance, 0, injection_precision, lambda p: 32 * p**2))
 
 
-def _method(name: str) -> Method:
-    if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    return METHODS[name]
+def _lambda_max(problem: Problem) -> float:
+    diagonal = problem.diagonal_guess()
+    if problem.precision.ndim == 2:
+        no_edges = replace(problem, allowed=np.zeros(problem.covariance.shape, dtype=bool))
+        diagonal = newton.descend(no_edges, None, 1e-12, 100).laplacian.diagonal
+    half = problem.precision_times(diagonal[:, None] * problem.covariance)
+    np.fill_diagonal(half, 0)
+    return float(np.abs(half + half.T).max())

@@ -1,22 +1,30 @@
 """Turn the caller's arguments into a `Problem`, or say what is wrong with them."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
+from scipy.linalg import issymmetric, lapack
 
-from laplearn._core.problem import Array, Problem
+from laplearn._core.memory import require_memory
+from laplearn._core.problem import Problem
+from laplearn._core.symmetric import Array, Symmetric
 from laplearn._errors import InputError
 
 _EPS = float(np.finfo(float).eps)
 
 
 def make_problem(
-    covariance: ArrayLike, lam: ArrayLike, injection_precision: ArrayLike | None
+    covariance: ArrayLike,
+    lam: ArrayLike,
+    injection_precision: ArrayLike | None,
+    memory: Callable[[int], float],
 ) -> Problem:
+    shape: tuple[int, ...] = getattr(covariance, "shape", ())
+    if len(shape) == 2 and shape[0] == shape[1]:
+        require_memory(memory(shape[0]), f"a problem with {shape[0]} nodes")
     checked = check_covariance(covariance)
     size = len(checked)
     return Problem(checked, check_penalty(lam, size), check_precision(injection_precision, size))
@@ -36,28 +44,28 @@ def check_covariance(covariance: ArrayLike) -> Array:
         raise InputError(f"covariance has a zero variance at node {node}; remove that node")
     # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
     slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else 1e-10
-    correlation = _unit_diagonal(matrix)
-    if np.abs(correlation - correlation.T).max() > 100 * slack:
-        raise InputError("covariance is not symmetric")
-    if not _eigenvalues_exceed(correlation, -slack * len(matrix)):
+    if not issymmetric(matrix):
+        if np.abs(_unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
+            raise InputError("covariance is not symmetric")
+        matrix = (matrix + matrix.T) / 2
+    if not _eigenvalues_exceed(matrix, -slack * len(matrix)):
         raise InputError("covariance is indefinite: it must be positive semidefinite")
-    return (matrix + matrix.T) / 2
+    return matrix
 
 
 def is_singular(covariance: Array) -> bool:
     """Say whether a checked covariance is singular to working precision, in any units."""
-    eigenvalues = np.linalg.eigvalsh(_unit_diagonal(covariance))
+    eigenvalues = np.linalg.eigvalsh(_unit_diagonal(covariance, covariance.diagonal()))
     return bool(eigenvalues[0] <= 16 * _EPS * eigenvalues[-1])
 
 
-def check_penalty(lam: ArrayLike, size: int) -> Array:
+def check_penalty(lam: ArrayLike, size: int) -> float | Array:
     weights = _finite(lam, "lam")
     if weights.min(initial=0) < 0:
         raise InputError(f"lam must not be negative, but holds {weights.min():g}")
     if weights.ndim == 0:
-        penalty = np.full((size, size), float(weights))
-    else:
-        penalty = _symmetric(weights, size, "lam", "a number or ")
+        return float(weights)
+    penalty = _symmetric(weights, size, "lam", "a number or ")
     np.fill_diagonal(penalty, 0)
     return penalty
 
@@ -66,6 +74,7 @@ def check_grid(lams: Iterable[float]) -> Array:
     grid = _finite(list(lams) if np.iterable(lams) else [], "lams")
     if grid.ndim != 1 or not grid.size:
         raise InputError("lams must be a non-empty sequence of numbers")
+    check_penalty(grid.min(), 0)
     return grid
 
 
@@ -84,9 +93,9 @@ def check_precision(injection_precision: ArrayLike | None, size: int) -> Array:
     return theta
 
 
-def check_start(warm_start: ArrayLike, size: int) -> Array:
+def check_start(warm_start: ArrayLike, size: int) -> Symmetric:
     start = _symmetric(_finite(warm_start, "warm_start"), size, "warm_start", "a result or ")
-    return _positive_definite(start, "warm_start")
+    return Symmetric.of(_positive_definite(start, "warm_start"))
 
 
 def check_limits(tol: Any, max_iter: Any) -> None:
@@ -120,17 +129,18 @@ def _symmetric(matrix: Array, size: int, name: str, alternative: str) -> Array:
 
 
 def _positive_definite(matrix: Array, name: str) -> Array:
-    if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(_unit_diagonal(matrix), 16 * _EPS):
+    if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(matrix, 16 * _EPS):
         raise InputError(f"{name} is not positive definite")
     return matrix
 
 
-def _unit_diagonal(matrix: Array) -> Array:
-    scale = matrix.diagonal() ** -0.5
+def _unit_diagonal(matrix: Array, diagonal: Array) -> Array:
+    scale = diagonal**-0.5
     return matrix * scale * scale[:, None]
 
 
 def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
-    shifted = matrix.copy(order="F")
-    shifted.flat[:: len(matrix) + 1] -= bound
-    return not lapack.dpotrf(shifted, lower=True, overwrite_a=True, clean=False)[1]
+    """Say whether they do once the matrix is scaled to a unit diagonal."""
+    shifted = matrix.copy()
+    shifted.ravel()[:: len(matrix) + 1] *= 1 - bound
+    return not lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from laplearn._core.problem import Array, Problem
+from laplearn._core.problem import Problem
+from laplearn._core.symmetric import Array
 
 
 def unpenalised(problem: Problem) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from laplearn._core.problem import Array, Problem, evaluate, score
+from laplearn._core.problem import Problem
 from laplearn._core.result import Recorder
+from laplearn._core.symmetric import Array, Symmetric, factorise
 from laplearn._errors import import_extra
 
 
@@ -15,8 +16,13 @@ def load() -> ModuleType:
     return import_extra("cvxpy", "cvx")
 
 
+def memory(size: int) -> float:
+    """CVXPY and SCS hold about p³ non-zeros, several times over."""
+    return 300 * size**3
+
+
 def minimise(
-    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
 ) -> bool:
     """Solve the stated problem, in units that make L's entries about 1. SCS starts cold."""
     unit = float(np.exp(np.log(problem.diagonal_guess()).mean()))
@@ -24,16 +30,16 @@ def minimise(
     scaled = Problem(
         problem.covariance * unit**2 * theta, problem.penalty * unit, problem.precision / theta
     )
-    estimate, iterations, converged = _run_scs(scaled, scaled.penalty, tol, max_iter)
+    estimate, iterations, converged = _run_scs(scaled, scaled.penalty_matrix, tol, max_iter)
     point = recorder.record(iterations, _snap_zeros(problem, estimate * unit, tol))
     return converged and point is not None
 
 
 def minimise_published(
-    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
 ) -> bool:
     """Solve the published baseline, which penalises the diagonal too. SCS starts cold."""
-    everywhere = np.full_like(problem.penalty, problem.penalty.max())
+    everywhere = np.full_like(problem.covariance, problem.penalty)
     estimate, iterations, converged = _run_scs(problem, everywhere, tol, max_iter)
     return recorder.record(iterations, estimate) is not None and converged
 
@@ -81,13 +87,13 @@ def _snap_zeros(problem: Problem, estimate: Array, tol: float) -> Array:
 
     SCS returns no exact zeros, and the optimality conditions would count each against it.
     """
-    value = evaluate(problem, estimate)
-    if value is None:
+    factor = factorise(estimate)
+    if factor is None:
         return estimate
-    point = score(problem, value)
+    half = problem.precision_times(estimate @ problem.covariance) - factor.invert()
     size = np.sqrt(np.outer(estimate.diagonal(), estimate.diagonal()))
-    pull = -point.gradient * np.sign(estimate)
+    pull = -(half + half.T) * np.sign(estimate)
     noise = (np.abs(estimate) < 10 * tol * size) & (pull < problem.penalty * (1 - 10 * tol))
     np.fill_diagonal(noise, False)
     snapped = np.where(noise, 0.0, estimate)
-    return estimate if evaluate(problem, snapped) is None else snapped
+    return estimate if factorise(snapped) is None else snapped

@@ -4,25 +4,29 @@ Each step works on the diagonal, the non-zero entries and the worst violators am
 zeros, minimises the quadratic model there without changing any sign, and backtracks.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from laplearn._core.edge_basis import EdgeBasis
-from laplearn._core.newton_system import Explicit, Iterative, System
-from laplearn._core.orthant import orthant_step
-from laplearn._core.problem import Array, Mask, Problem, Score, Value, evaluate, score
+from laplearn._core.explicit import Explicit, hessian
+from laplearn._core.iterative import Iterative
+from laplearn._core.memory import installed_memory
+from laplearn._core.orthant import System, orthant_step
+from laplearn._core.problem import Problem, Score, Value, evaluate, score
 from laplearn._core.result import Recorder
+from laplearn._core.symmetric import Array, Factor, Symmetric
 from laplearn._errors import InputError
 
 LARGEST_EXPLICIT = 8000
 """Coordinates up to which the Hessian may be formed (0.5 GB a copy)."""
-FEWEST_CG_STEPS = 40
+FEWEST_CG_STEPS = 15
 """What conjugate gradients must be able to afford before they are worth trying."""
 
 
 def minimise(
-    problem: Problem, recorder: Recorder, start: Array | None, tol: float, max_iter: int
+    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
 ) -> bool:
     """Descend until the optimality residual is at most tol."""
     return descend(problem, start, tol, max_iter, recorder.record_scored).kkt_residual <= tol
@@ -30,36 +34,44 @@ def minimise(
 
 def descend(
     problem: Problem,
-    start: Array | None,
+    start: Symmetric | None,
     tol: float,
     max_iter: int,
     report: Callable[[int, Score], None] = lambda iteration, point: None,
 ) -> Score:
     """Return the last iterate. It is optimal if its residual is at most tol."""
-    value = evaluate(problem, np.diag(problem.diagonal_guess()) if start is None else start)
+    value = evaluate(problem, start or Symmetric.of_diagonal(problem.diagonal_guess()))
     if value is None:
         raise InputError("the problem's numbers are too large or too small for double precision")
     point = score(problem, value)
+    del value
     report(0, point)
-    upper = ~np.tri(problem.size, dtype=bool)
-    try_iterative = True
-    previous = np.inf
+    system: System | None = None
+    cg_steps, previous = FEWEST_CG_STEPS, np.inf
     for iteration in range(1, max_iter + 1):
         if _finished(point, previous, tol):
             break
-        basis = _working_set(point, upper, tol)
-        system = _system(problem, basis, point, try_iterative)
-        direction, slope = _direction(problem, basis, system, point)
-        if isinstance(system, Iterative) and system.exhausted:
-            try_iterative = False
-        value = _backtrack(problem, point, direction, slope)
+        if system is None:
+            basis = EdgeBasis(problem.size, point.gradient.rows, point.gradient.columns)
+            system = _system(problem, basis, point, cg_steps)
+        step, slope = _direction(problem, basis, system, point)
+        value = _backtrack(problem, point, basis.matrix(step), slope)
         if value is None:
             break
+        if isinstance(system, Iterative):
+            cg_steps = 4 * system.budget if system.spent >= system.budget else cg_steps
+            system = None
         previous, candidate = point.kkt_residual, score(problem, value)
+        del value  # it holds a (p, p) array
         if previous <= tol < candidate.kkt_residual:
             break
         point = candidate
         report(iteration, point)
+
+        # Near the end the Hessian hardly changes, and its factor serves again.
+        same_set = len(basis.rows) == len(point.laplacian.rows) == len(point.gradient.rows)
+        if not (same_set and point.kkt_residual < previous / 4):
+            system = None
     return point
 
 
@@ -71,60 +83,83 @@ def _finished(point: Score, previous: float, tol: float) -> bool:
     """
     if point.kkt_residual > tol:
         return False
-    magnification = (point.laplacian.diagonal() * point.inverse.diagonal()).max()
+    magnification = (point.laplacian.diagonal * point.inverse.diagonal()).max()
     return point.kkt_residual * magnification <= 10 * tol or point.kkt_residual > previous / 2
 
 
-def _working_set(point: Score, upper: Mask, tol: float) -> EdgeBasis:
-    """Take the non-zero entries and the worst violators, enough to let the set grow quickly."""
-    size = len(upper)
-    nonzero = point.laplacian != 0
-    support = (nonzero & upper).ravel().nonzero()[0]
-    entering = ((point.violation > tol / 100) & (upper > nonzero)).ravel().nonzero()[0]
-    room = max(size, len(support) // 2)
-    if len(entering) > room:
-        entering = entering[np.argpartition(point.violation.take(entering), -room)[-room:]]
-    return EdgeBasis(size, *np.divmod(np.concatenate((support, entering)), size))
-
-
-def _system(problem: Problem, basis: EdgeBasis, point: Score, try_iterative: bool) -> System:
-    """Use conjugate gradients while they need fewer operations than a factorisation."""
-    budget = int((basis.count**3 / 3 + 200 * basis.count**2) / (6 * problem.size**3 + 2e6))
-    if basis.count <= LARGEST_EXPLICIT and not (try_iterative and budget >= FEWEST_CG_STEPS):
-        return Explicit(problem, basis, point.inverse)
-    accuracy = min(0.1, point.kkt_residual**0.5)
-    return Iterative(problem, basis, point.inverse, accuracy, min(budget, 2000) + FEWEST_CG_STEPS)
+def _system(problem: Problem, basis: EdgeBasis, point: Score, cg_steps: int) -> System:
+    """Use conjugate gradients if ``cg_steps`` of them cost less than a factorisation."""
+    size, count = problem.size, basis.count
+    product = min(16 * size**3, 300 * size * count) + 5e6
+    affordable = int((count**3 / 3 + 300 * count**2) / product)
+    fits = count <= LARGEST_EXPLICIT and 64 * count**2 < installed_memory()
+    if fits and affordable < cg_steps:
+        return Explicit(hessian(problem, basis, point.inverse))
+    return Iterative(problem, basis, point, 2 * affordable if fits else 3000)
 
 
 def _direction(
     problem: Problem, basis: EdgeBasis, system: System, point: Score
 ) -> tuple[Array, float]:
-    """Return the Newton step as a matrix, and the objective's slope along it."""
-    size = problem.size
+    """Return the Newton step in the edge basis, and the objective's slope along it."""
+    size, entering = problem.size, problem.size + len(point.laplacian.values)
     weights, signs = np.zeros((2, basis.count))
-    weights[size:] = -point.laplacian.take(basis.upper)
-    signs[size:] = np.sign(
-        np.where(weights[size:], weights[size:], point.gradient.take(basis.upper))
-    )
-    penalty = problem.penalty.take(basis.upper)
-    gradient = basis.forms(point.gradient) / 2
+    weights[size:entering] = -point.laplacian.values
+    signs[size:entering] = np.sign(weights[size:entering])
+    signs[entering:] = np.sign(point.gradient.values[entering - size :])
+    penalty = problem.penalty_at(basis.rows, basis.columns)
+    gradient = basis.forms(point.gradient.diagonal, point.gradient.values) / 2
     gradient[size:] += penalty * signs[size:]
-    signs[size:] *= penalty > 0  # without a penalty there is no kink to stop at
+    if not problem.nonpositive:
+        signs[size:] *= penalty > 0  # without a penalty there is no kink to stop at
     step = orthant_step(system, gradient, weights, signs)
-    return basis.matrix(step), 2 * float(gradient @ step)
+    return step, 2 * float(gradient @ step)
 
 
-def _backtrack(problem: Problem, point: Score, direction: Array, slope: float) -> Value | None:
+def _backtrack(problem: Problem, point: Score, direction: Symmetric, slope: float) -> Value | None:
     """Halve the step until it is positive definite and lowers the objective enough."""
     if not slope < 0:
         return None
     length = 1.0
     for _ in range(40):
-        value = evaluate(problem, point.laplacian + length * direction)
+        values = length * direction.values
+        values[: len(point.laplacian.values)] += point.laplacian.values
+        kept = values.nonzero()[0]
+        if len(kept) < len(values):
+            # The set changes anyway. Entries that may reach zero go last, as `Explicit` likes.
+            kept = kept[(-np.abs(values[kept])).argsort()]
+        diagonal = point.laplacian.diagonal + length * direction.diagonal
+        value = evaluate(
+            problem,
+            Symmetric(diagonal, direction.rows[kept], direction.columns[kept], values[kept]),
+        )
         # A short step is safe by self-concordance, and its gain may drown in rounding.
         if value is not None and (
             slope > -1e-3 or value.objective <= point.objective + 1e-3 * length * slope
         ):
-            return value
+            return value if slope > -0.1 else _best_multiple(problem, value)
         length /= 2
     return None
+
+
+def _best_multiple(problem: Problem, value: Value) -> Value:
+    """Minimise over t L, where the objective is a t² + b t − 2p log t plus a constant.
+
+    Far from the optimum Newton's steps grow L too timidly, and this costs no factorisation.
+    """
+    (diagonal, rows, columns, values), objective, (log_det, invert), product = value
+    b = 2 * float((problem.penalty_at(rows, columns) * np.abs(values)).sum())
+    a = objective + 2 * log_det - b
+    if not a > 0:
+        return value
+    t = 4 * problem.size / (b + math.sqrt(b * b + 16 * a * problem.size))
+    log_det += problem.size * math.log(t)
+    product *= t
+
+    def inverse() -> Array:
+        matrix = invert()
+        matrix /= t
+        return matrix
+
+    laplacian = Symmetric(diagonal * t, rows, columns, values * t)
+    return Value(laplacian, (a * t + b) * t - 2 * log_det, Factor(log_det, inverse), product)

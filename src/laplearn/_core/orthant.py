@@ -1,9 +1,20 @@
 """Minimise Newton's quadratic model without letting any weight change its sign."""
 
+from typing import Protocol
+
 import numpy as np
 
-from laplearn._core.newton_system import System
-from laplearn._core.problem import Array
+from laplearn._core.symmetric import Array, Mask
+
+
+class System(Protocol):
+    """The model's Hessian H."""
+
+    def times(self, vector: Array) -> Array:
+        """Return H @ vector."""
+
+    def solve(self, residual: Array, free: Mask) -> Array:
+        """Return the d that is zero outside ``free`` and has H d = residual inside it."""
 
 
 def orthant_step(system: System, gradient: Array, weights: Array, signs: Array) -> Array:

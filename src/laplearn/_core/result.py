@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import NamedTuple
 
-from laplearn._core.problem import Array, Problem, Score, evaluate, score
+from laplearn._core.problem import Problem, Score, evaluate, score
+from laplearn._core.symmetric import Array, Symmetric
 
 
 class ConvergenceWarning(UserWarning):
@@ -53,7 +54,7 @@ class Result:
 class Recorder:
     """Times a solver and scores its iterates. The last one recorded is the answer."""
 
-    laplacian: Array
+    laplacian: Symmetric
 
     def __init__(self, problem: Problem, started: float) -> None:
         self.problem = problem
@@ -62,9 +63,10 @@ class Recorder:
 
     def record(self, iteration: int, laplacian: Array) -> Score | None:
         """Score and keep an iterate. Return None if it is not positive definite."""
-        value = evaluate(self.problem, laplacian)
+        entries = Symmetric.of(laplacian)
+        value = evaluate(self.problem, entries)
         if value is None:
-            self._keep(iteration, laplacian, math.inf, math.inf)
+            self._keep(iteration, entries, math.inf, math.inf)
             return None
         point = score(self.problem, value)
         self.record_scored(iteration, point)
@@ -74,7 +76,9 @@ class Recorder:
         """Keep an iterate that the solver has had scored already."""
         self._keep(iteration, point.laplacian, point.objective, point.kkt_residual)
 
-    def _keep(self, iteration: int, laplacian: Array, objective: float, residual: float) -> None:
+    def _keep(
+        self, iteration: int, laplacian: Symmetric, objective: float, residual: float
+    ) -> None:
         # The start, and an iterate that the solver replaces, give way to the new entry.
         if self.history and self.history[-1].iteration in (0, iteration):
             self.history.pop()

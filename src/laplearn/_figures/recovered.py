@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from laplearn._core.problem import Array, Mask
+from laplearn._core.symmetric import Array, Mask
 from laplearn._figures import style
 from laplearn._study.labels import Labels
 from laplearn._study.metrics import edges, recovery

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from laplearn._core.problem import Array
+from laplearn._core.symmetric import Array
 from laplearn._errors import InputError
 from laplearn._io.atomic import PathLike
 from laplearn._io.cells import number, read_cells

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from laplearn._core.problem import Array, Mask
+from laplearn._core.symmetric import Array, Mask
 
 
 def edges(laplacian: Array, threshold: float = 0) -> Mask:

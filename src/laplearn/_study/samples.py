@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from laplearn._core.problem import Array
+from laplearn._core.symmetric import Array
 from laplearn._io.atomic import PathLike, replacing
 from laplearn._study.truth import Truth
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from laplearn._core.problem import Array
+from laplearn._core.symmetric import Array
 from laplearn._io.atomic import PathLike, read_json, write_json
 
 
