@@ -72,3 +72,21 @@ def oracle(s, lam, theta=None, penalise_diagonal=False):
 
 def distance(estimate, reference):
     return np.abs(estimate - reference).max() / np.abs(reference).max()
+
+
+def grounded(seed, size=15, extra=0.03):
+    """A connected network whose first node has a line to the slack bus."""
+    matrix = laplacian(np.random.default_rng(seed), size, 0, extra)
+    matrix[0, 0] += 2
+    return matrix
+
+
+def potentials(matrix, count, seed=0, spreads=1):
+    """Samples of y = L⁻¹ x, a row each."""
+    injections = np.random.default_rng(seed).normal(size=(count, len(matrix))) * spreads
+    return np.linalg.solve(matrix, injections.T).T
+
+
+def f_score(estimate, truth):
+    found, real = np.triu(estimate, 1) != 0, np.triu(truth, 1) != 0
+    return 2 * (found & real).sum() / (found.sum() + real.sum())

@@ -10,12 +10,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from laplearn._core.api import lambda_max, solve, solve_path
     from laplearn._core.result import ConvergenceWarning, Result
+    from laplearn._learn.estimator import NetworkLearner
+    from laplearn._notes import DataWarning
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceWarning", "Result", "lambda_max", "solve", "solve_path"]
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "NetworkLearner",
+    "Result",
+    "lambda_max",
+    "solve",
+    "solve_path",
+]
 
 _MODULES = {
     "ConvergenceWarning": "_core.result",
+    "DataWarning": "_notes",
+    "NetworkLearner": "_learn.estimator",
     "Result": "_core.result",
     "lambda_max": "_core.api",
     "solve": "_core.api",

@@ -80,7 +80,7 @@ def solve_path(
     started = perf_counter()
     problem = checks.make_problem(covariance, 0, injection_precision, chosen.memory)
     if lams is None:
-        lams = _lambda_max(problem) * np.geomspace(1, 0.01, 20)
+        lams = largest_useful_lambda(problem) * np.geomspace(1, 0.01, 20)
     grid = checks.check_grid(lams)
     results: dict[int, Result] = {}
     solved: list[tuple[float, Symmetric]] = []
@@ -103,10 +103,12 @@ def solve_path(
 
 def lambda_max(covariance: ArrayLike, *, injection_precision: ArrayLike | None = None) -> float:
     """Return the smallest λ at which the minimiser has no edges."""
-    return _lambda_max(checks.make_problem(covariance, 0, injection_precision, lambda p: 32 * p**2))
+    return largest_useful_lambda(
+        checks.make_problem(covariance, 0, injection_precision, lambda p: 32 * p**2)
+    )
 
 
-def _lambda_max(problem: Problem) -> float:
+def largest_useful_lambda(problem: Problem) -> float:
     diagonal = problem.diagonal_guess()
     if problem.precision.ndim == 2:
         no_edges = replace(problem, allowed=np.zeros(problem.covariance.shape, dtype=bool))

@@ -30,7 +30,7 @@ def make_problem(
     return Problem(checked, check_penalty(lam, size), check_precision(injection_precision, size))
 
 
-def check_covariance(covariance: ArrayLike) -> Array:
+def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
     matrix = _finite(covariance, "covariance")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"covariance must be a non-empty square matrix, not {matrix.shape}")
@@ -43,7 +43,7 @@ def check_covariance(covariance: ArrayLike) -> Array:
     if variances[node] == 0:
         raise InputError(f"covariance has a zero variance at node {node}; remove that node")
     # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
-    slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else 1e-10
+    slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else slack
     if not issymmetric(matrix):
         if np.abs(_unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
             raise InputError("covariance is not symmetric")

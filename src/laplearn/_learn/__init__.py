@@ -1,0 +1,1 @@
+"""Learning a network with no tuning and no known truth (docs/method.md)."""

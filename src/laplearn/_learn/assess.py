@@ -1,0 +1,118 @@
+"""How far to trust a fitted model."""
+
+import numpy as np
+
+from laplearn._core.edge_basis import EdgeBasis
+from laplearn._core.problem import Score
+from laplearn._core.symmetric import Array
+from laplearn._learn.fitting import parameters
+from laplearn._learn.likelihood import Likelihood
+from laplearn._learn.model import Data, Model
+from laplearn._learn.network import Fit
+from laplearn._learn.pruning import covariance, eliminate, price
+from laplearn._notes import Note
+
+
+def describe(data: Data, model: Model, unit: float) -> Fit:
+    """Attach standard errors, widened by the misfit, and go back to the user's unit."""
+    likelihood = Likelihood(data, model)
+    misfit = likelihood.misfit()
+    spread = covariance(likelihood) * max(misfit, 1)
+    errors = np.sqrt(spread.diagonal()[data.size : model.basis.count].clip(0))
+    each = price(data, len(errors))
+    weak = model.weights**2 < 2 * each * errors**2
+    if model.extras:  # a bridge is certain even where its weight is not
+        weak &= model.weights * model.basis.forms_of(likelihood.inverse)[data.size :] < 0.9
+    doubtful = float(weak.mean()) if len(errors) else 0.0
+    lines = _ground_lines(model, spread, each)
+    extras: dict[str, float] = {}
+    if model.extras.spreads:
+        extras["injection_log_sd"] = float(model.log_variances.std() / 2)
+    if model.noise.any():
+        share = model.noise @ data.noise_shapes / data.covariance.diagonal()
+        extras["meter_noise"] = float(np.sqrt(np.median(share)))
+    if likelihood.swings.size:
+        extras["common_swings"] = likelihood.swings.shape[1]
+    return Fit(
+        model.basis.matrix(model.coordinates * unit),
+        errors * unit,
+        model.converged,
+        misfit,
+        doubtful,
+        None if lines is None else [(node, w * unit, e * unit) for node, w, e in lines],
+        extras,
+    )
+
+
+def _ground_lines(
+    model: Model, spread: Array, each: float
+) -> list[tuple[int, float, float]] | None:
+    """Eliminate shunts like edges. Return those left, if they are few and the rest fit zero."""
+    size, values = model.basis.size, parameters(model)[0]
+    limits = np.zeros(len(values))
+    limits[:size] = each * (spread.diagonal()[:size] > 0)
+    limits[model.shunts.argmax()] = 0  # there has to be one
+    limits *= not model.extras.grounded  # or they have been selected already
+    cut = eliminate(values, spread, limits, size)
+    kept = np.flatnonzero(cut.values[:size] > 0)
+    if not 0 < len(kept) <= max(1, size / 3) or cut.deviance > size + 4 * np.sqrt(2 * size):
+        return None
+    return [(int(i), float(cut.values[i]), float(np.sqrt(abs(cut.variances[i])))) for i in kept]
+
+
+def describe_penalised(data: Data, point: Score, lam: float, converged: bool) -> Fit:
+    """The penalty biases the weights, so they get no standard errors."""
+    diagonal, rows, columns, values = point.laplacian
+    basis = EdgeBasis(data.size, rows, columns)
+    model = Model(basis, basis.coordinates(diagonal, values), np.zeros(data.size))
+    misfit = Likelihood(data, model).misfit()
+    return Fit(point.laplacian, np.full(len(values), np.nan), converged, misfit, lam=lam)
+
+
+def warnings_about(fit: Fit, rows: int) -> list[Note]:
+    size, notes = len(fit.laplacian.diagonal), []
+    if not fit.converged:
+        notes.append(Note("not_converged", "The fit did not converge; the weights may be off."))
+    if fit.misfit > 1.3 + 10 / size:
+        cause = "The penalty shrinks the weights, which adds to this. " if fit.lam else ""
+        notes.append(
+            Note(
+                "poor_fit",
+                f"Poor fit: the model leaves {fit.misfit:.1f} times the correlation that chance "
+                f"would. {cause}Nodes may be unmeasured, injections correlated, or the network "
+                "not linear. Lines may be false or missing; check them before you rely on them.",
+            )
+        )
+    if fit.extras:
+        wording = {
+            "injection_log_sd": "injections of unequal size",
+            "meter_noise": f"meter noise of about {100 * fit.extras.get('meter_noise', 0):.2g} % "
+            "of each node's spread",
+            "common_swings": "injections that rise and fall together",
+        }
+        found = "; ".join(wording[key] for key in fit.extras)
+        notes.append(
+            Note(
+                "extended_model",
+                "The plain model (independent injections, exact meters) is a poor fit, so this "
+                f"result allows for: {found}. That is harder, and lines are less certain.",
+            )
+        )
+    if rows < max(20, 10 * np.log(size), size):
+        notes.append(
+            Note(
+                "few_rows",
+                f"Too few rows: {rows} for {size} nodes. Expect missing lines, the weakest first.",
+            )
+        )
+    elif fit.doubtful_share > 0.25:
+        notes.append(
+            Note(
+                "weak_evidence",
+                f"{fit.doubtful_share:.0%} of the lines only just stand out from chance, so "
+                "others were probably missed. More rows would help.",
+            )
+        )
+    if not len(fit.errors):
+        notes.append(Note("no_edges", "The data show no lines at all."))
+    return notes

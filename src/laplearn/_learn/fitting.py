@@ -1,0 +1,107 @@
+"""Maximise the likelihood over a model's own pairs, with no weight negative."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from laplearn._core import newton
+from laplearn._core.edge_basis import EdgeBasis
+from laplearn._core.explicit import Explicit
+from laplearn._core.orthant import orthant_step
+from laplearn._core.symmetric import Array, Mask
+from laplearn._learn.likelihood import Likelihood
+from laplearn._learn.model import Data, Model
+
+NEGLIGIBLE_GAIN = 0.1
+"""A step that promises less deviance than this moves no weight by a third of its error."""
+
+
+def fit(data: Data, model: Model, most_steps: int = 100, tol: float = 1e-4) -> Model:
+    """Return the optimum. Pairs that end at zero are forgotten."""
+    if model.extras:
+        return _fisher_scoring(data, model, most_steps)
+    allowed = np.zeros_like(data.allowed)
+    allowed[model.basis.rows, model.basis.columns] = True
+    start = model.with_coordinates(model.coordinates)
+    point = newton.descend(
+        data.problem(allowed | allowed.T), start.basis.matrix(start.coordinates), tol, most_steps
+    )
+    diagonal, rows, columns, values = point.laplacian
+    basis = EdgeBasis(data.size, rows, columns)
+    return replace(
+        model,
+        basis=basis,
+        coordinates=basis.coordinates(diagonal, values),
+        objective=point.objective,
+        converged=point.kkt_residual <= tol,
+    )
+
+
+def parameters(model: Model) -> tuple[Array, Mask]:
+    """Return the free parameters in the order of `Likelihood.slope`, and which must be ≥ 0."""
+    size, extras = model.basis.size, model.extras
+    values = np.r_[
+        model.coordinates,
+        model.log_variances[: size * extras.spreads],
+        model.noise[: 2 * extras.noise],
+    ]
+    bounded = np.ones(len(values), dtype=bool)
+    bounded[:size] = bool(extras)
+    bounded[model.basis.count :][: size * extras.spreads] = False
+    return values, bounded
+
+
+def with_parameters(model: Model, values: Array) -> Model:
+    count = model.basis.count
+    return replace(
+        model,
+        coordinates=values[:count],
+        log_variances=values[count:][: model.basis.size]
+        if model.extras.spreads
+        else model.log_variances,
+        noise=values[-2:] if model.extras.noise else model.noise,
+    )
+
+
+def _fisher_scoring(data: Data, model: Model, most_steps: int) -> Model:
+    here, converged = Likelihood(data, model), False
+    if not np.isfinite(here.objective):
+        return replace(model, objective=np.inf, converged=False)
+    growing = not model.weights.all()
+    for _ in range(most_steps):
+        values, bounded = parameters(here.model)
+        slope = here.slope()
+        moving = ~bounded | (values > 0) | (slope < 0)
+        if model.extras.grounded and not growing:
+            moving[: data.size] &= values[: data.size] > 0
+        step = np.zeros(len(values))
+        system = Explicit(here.information()[np.ix_(moving, moving)])
+        step[moving] = orthant_step(
+            system, slope[moving], values[moving], bounded[moving].astype(float)
+        )
+        gain = -float(slope @ step)
+        if not np.isfinite(gain):
+            break
+        converged = gain * data.count < NEGLIGIBLE_GAIN
+        there = _backtrack(here, values, step, gain)
+        if there is None:
+            break
+        here = there
+        if converged:
+            break
+    result = here.model.with_coordinates(here.model.coordinates)
+    return replace(result, objective=here.objective, converged=converged)
+
+
+def _backtrack(here: Likelihood, values: Array, step: Array, gain: float) -> Likelihood | None:
+    # Far from the optimum, scoring proposes absurd changes of the log variances.
+    jump = np.abs(
+        with_parameters(here.model, values + step).log_variances - here.model.log_variances
+    ).max()
+    length = min(1, 3 / max(jump, 1e-300))
+    for _ in range(20):
+        there = Likelihood(here.data, with_parameters(here.model, values + length * step))
+        if there.objective <= here.objective - 0.2 * length * gain:
+            return there
+        length /= 2
+    return None

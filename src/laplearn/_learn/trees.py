@@ -1,0 +1,54 @@
+"""Spanning trees: as starts for the search, and as the answer for a radial network."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from laplearn._core.edge_basis import EdgeBasis
+from laplearn._core.symmetric import Array
+from laplearn._learn.fitting import fit
+from laplearn._learn.likelihood import Likelihood
+from laplearn._learn.model import Data, Model
+from laplearn._learn.selection import MOST_ROUNDS, offer
+
+
+def classic_tree(data: Data, model: Model) -> Model:
+    """Fit Chow and Liu's tree and that of least Var(y_i − y_j), and return the likelier."""
+    merits = 2 + _correlations(data), 1 / np.maximum(data.distances, 1e-300)
+    return min((_tree(data, model, merit) for merit in merits), key=lambda tree: tree.objective)
+
+
+def best_tree(data: Data, model: Model) -> Model:
+    """Start from the model's own tree or a classic one, and swap edges while that is likelier."""
+    best = min(_heaviest(data, model), classic_tree(data, model), key=lambda tree: tree.objective)
+    for _ in range(MOST_ROUNDS):
+        other = _heaviest(data, fit(data, offer(data, best), most_steps=8))
+        if other.objective > best.objective - 1 / data.count:
+            break
+        best = other
+    return best
+
+
+def _correlations(data: Data) -> Array:
+    scale = data.covariance.diagonal() ** -0.5
+    return data.covariance * scale * scale[:, None]
+
+
+def _heaviest(data: Data, model: Model) -> Model:
+    """Rank pairs by weight, and after them, to join what is left apart, by correlation."""
+    weights = model.adjacency
+    return _tree(data, model, np.where(weights > 0, 4 + weights, 2 + _correlations(data)))
+
+
+def _tree(data: Data, model: Model, merit: Array) -> Model:
+    """Fit the maximum spanning tree of ``merit``, with the extras of ``model``."""
+    tree = minimum_spanning_tree(np.triu(np.where(data.allowed, -merit, 0))).tocoo()
+    basis = EdgeBasis(data.size, tree.row.astype(np.intp), tree.col.astype(np.intp))
+    # An edge starts at the conductance that the old network has between its ends.
+    resistances = basis.forms_of(Likelihood(data, model).inverse)
+    resistances = np.maximum(resistances, 1e-14 * resistances.max())
+    coordinates = np.r_[model.shunts.clip(0), 1 / resistances[data.size :]]
+    if not replace(model, basis=basis, coordinates=coordinates).earthed:
+        coordinates[: data.size] += 1 / (data.size * resistances[: data.size])
+    return fit(data, replace(model, basis=basis, coordinates=coordinates), most_steps=15)

@@ -1,0 +1,48 @@
+"""Random hard problems. `make stress` runs thousands and prints the rates."""
+
+import os
+import warnings
+
+import numpy as np
+import pytest
+from problems import as_matrix, laplacian, precision, violation
+
+from laplearn import ConvergenceWarning, lambda_max, solve
+
+COUNT = int(os.environ.get("LAPLEARN_STRESS", "30"))
+
+
+def hard_problem(seed):
+    """Condition numbers to 1e6, N from 2 to 100p, any Θ, and λ from 1e-6 to 1.3 of its maximum."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 21))
+    matrix = laplacian(rng, size, shift=0)
+    matrix += np.eye(size) * np.linalg.norm(matrix, 2) / 10 ** rng.uniform(0, 6)
+    theta = precision(["identity", "vector", "matrix"][seed % 3], size, seed)
+    noise = rng.normal(size=(size, int(np.exp(rng.uniform(np.log(2), np.log(100 * size))))))
+    injections = np.linalg.solve(np.linalg.cholesky(as_matrix(theta, size)).T, noise)
+    s = np.cov(np.linalg.solve(matrix, injections)) * 10 ** rng.uniform(-6, 6)
+    return s, lambda_max(s, injection_precision=theta) * 10 ** rng.uniform(-6, 0.12), theta
+
+
+@pytest.mark.parametrize(
+    ("method", "tol", "cap", "least"), [("newton", 1e-8, None, 0.99), ("admm", 1e-4, 2000, 0.5)]
+)
+def test_each_problem_ends_certified_or_says_that_it_did_not(method, tol, cap, least):
+    certified = 0
+    for seed in range(COUNT):
+        s, lam, theta = hard_problem(seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = solve(s, lam, injection_precision=theta, method=method, max_iter=cap)
+        assert [warning.category for warning in caught] == [ConvergenceWarning] * (
+            not result.converged
+        ), seed
+        assert np.linalg.eigvalsh(result.laplacian)[0] > 0, seed
+        if result.converged:
+            # The check's own rounding grows with the condition number.
+            slack = 1e-14 * np.linalg.cond(result.laplacian)
+            assert violation(result.laplacian, s, lam, theta) <= tol + slack, seed
+            certified += 1
+    print(f"\n{method} certified {certified} of {COUNT}")
+    assert certified >= least * COUNT
