@@ -27,7 +27,7 @@ def test_the_wheel_needs_none_of_the_pipelines_dependencies(wheel):
     with zipfile.ZipFile(wheel) as archive:
         (name,) = (name for name in archive.namelist() if name.endswith("METADATA"))
         requirements = message_from_bytes(archive.read(name)).get_all("Requires-Dist")
-    always = " ".join(line for line in requirements if "extra ==" not in line)
+    always = {line.partition(">")[0] for line in requirements if "extra ==" not in line}
     assert "numpy" in always
     assert not any(package in always for package in HEAVY)
 
@@ -63,3 +63,16 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
 def test_formulas_are_written_as_text_and_read_back(text):
     assert for_spreadsheet(text) == "'" + text
     assert from_spreadsheet(for_spreadsheet(text)) == text
+
+
+def test_the_command_works_from_the_wheel_outside_the_checkout(wheel, tmp_path):
+    code = f"""
+import sys
+sys.modules.update(dict.fromkeys({HEAVY}))
+sys.path.insert(0, {str(wheel)!r})
+from laplearn._cli import main
+assert ".whl" in main.__file__
+sys.exit(main.main(["simulate", "--out", "."]) or main.main(["fit", "samples.csv", "--out", "."]))
+"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert "32 lines among 30 nodes" in (tmp_path / "report.html").read_text()

@@ -1,49 +1,56 @@
 """Read a square matrix, with or without names."""
 
-from pathlib import Path
-
 import numpy as np
 
 from laplearn._core.symmetric import Array
 from laplearn._errors import InputError
 from laplearn._io.atomic import PathLike
-from laplearn._io.cells import number, read_cells
-from laplearn._io.text import existing
+from laplearn._io.escape import from_spreadsheet
+from laplearn._io.layout import Layout
+from laplearn._io.numbers import decimal_mark, number
+from laplearn._io.readings import Readings
+from laplearn._io.sheets import open_sheet, usual_width
+from laplearn._io.table import Hints
 
 
-def read_square(path: PathLike) -> tuple[list[str] | None, Array]:
-    """Return the names, if a header row gives them, and the matrix."""
-    names = None
-    if Path(path).suffix.lower() == ".npy":
-        matrix = read_npy(path).astype(float)
-    else:
-        rows = read_cells(path)
-        size = len(rows[-1])
-        if len(rows) == size and number(rows[0][0]) is None and size > 1:
-            size -= 1  # a corner cell: names along both sides
-            names, rows = rows[0][1:], [row[1:] for row in rows[1:]]
-        elif len(rows) == size + 1:
-            names, rows = rows[0], rows[1:]
-        if any(len(row) != size for row in rows):
-            raise InputError(f"the rows of {path} differ in length")
-        matrix = np.array([[number(cell) for cell in row] for row in rows], dtype=float)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{path} must hold a square matrix, not one of shape {matrix.shape}")
+def read_square(path: PathLike, hints: Hints | None = None) -> tuple[list[str] | None, Array]:
+    """Return the names, if a header row gives them, and the matrix.
+
+    Being square is what tells a header or a column of labels from the entries.
+    """
+    hints = hints or Hints()
+    sheet = open_sheet(path, hints.encoding, hints.sheet)
+    rows = [row for row in sheet.rows() if not row.cells[0].startswith("#")]
+    if not rows:
+        raise InputError(f"{path} is empty")
+    width = usual_width(rows)
+    rows = [
+        row
+        for row in rows
+        if len(row.cells) == width and sum(map(bool, row.cells)) >= min(2, width)
+    ]
+    if rows and sheet.index_columns:  # Parquet keeps row labels last
+        width -= len(sheet.index_columns)
+        rows = [row._replace(cells=row.cells[:width]) for row in rows]
+    if rows and not any(row.cells[-1] for row in rows):
+        width -= 1
+    labelled = len(rows) == width > 1 and number(rows[0].cells[0]) is None
+    size = width - labelled
+    if len(rows) - size not in (0, 1):
+        raise InputError(f"{path} must hold a square matrix, not {len(rows)} rows of {width} cells")
+    header, body = rows[0].cells if len(rows) > size else None, rows[-size:]
+    columns = list(range(labelled, width))
+    decimal = hints.decimal or decimal_mark(
+        (row.cells[j] for row in body for j in columns), sheet.delimiter
+    )
+    readings = Readings(sheet, Layout(header, body, decimal or ",", columns), columns)
+    matrix = np.array([readings.values(row) or [np.nan] * size for row in body])
     if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
-        raise InputError(f"{path}: the entry in row {row}, column {column} is not a finite number")
-    if names and len(set(names)) != len(matrix):
-        raise InputError(f"{path}: the header must name each of the {len(matrix)} nodes once")
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(
+            f"{path}, line {body[row].line}: entry {column + 1} is not a finite number"
+        )
+    names = header and [from_spreadsheet(header[j]) for j in columns]
+    if names and len(set(names)) != size:
+        raise InputError(f"{path}: the header must name each of the {size} nodes once")
     return names, matrix
-
-
-def read_npy(path: PathLike) -> np.ndarray:
-    """Map a .npy file of real numbers into memory."""
-    file = existing(path)
-    try:
-        array = np.load(file, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError):
-        array = None
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiub":
-        raise InputError(f"{path} is not a .npy array of real numbers")
-    return array

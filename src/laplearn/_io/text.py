@@ -18,6 +18,14 @@ LEGACY = "cp1252"
 """What a file that is not Unicode is taken to be. Only names can be affected, never numbers."""
 
 
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(LEGACY, "replace"), error.end
+
+
+codecs.register_error("laplearn-legacy", _as_legacy)
+
+
 def existing(path: PathLike) -> Path:
     file = Path(path)
     if not file.is_file():
@@ -45,13 +53,19 @@ def detect_encoding(path: PathLike) -> str:
                 block = stream.read(1 << 20)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
-            return LEGACY
+            # A stray byte among good UTF-8 should not garble every other name.
+            text = block.decode("utf-8", "replace")
+            bad = text.count("\ufffd")
+            return "utf-8" if sum(not c.isascii() for c in text) - bad > 2 * bad else LEGACY
     return "utf-8"
 
 
 def open_text(path: PathLike, encoding: str | None = None) -> TextIO:
     """Open for reading, with every kind of line ending turned into a newline."""
-    return Path(path).open(encoding=encoding or detect_encoding(path), errors="replace")
+    try:
+        return Path(path).open(encoding=encoding or detect_encoding(path), errors="laplearn-legacy")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
 
 
 def read_text(path: PathLike) -> str:

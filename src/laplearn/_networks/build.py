@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from scipy import sparse
 
+from laplearn._core.symmetric import sparse_cholesky
 from laplearn._errors import InputError
 from laplearn._networks import epanet, files, matpower
 from laplearn._networks.generators import GENERATORS, Spec, generate
@@ -41,15 +41,12 @@ def build(spec: Spec) -> Network:
     network = ground(network, **spec.get("grounding", {}))
     if not network.edges():
         raise InputError("the network has no edges, so there is nothing to recover")
-    matrix = network.laplacian.toarray()
-    np.fill_diagonal(matrix, matrix.diagonal() * (1 - 1e-13))
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
+    margin = sparse.diags_array(1e-13 * network.laplacian.diagonal())
+    if sparse_cholesky(network.laplacian - margin) is None:
         raise InputError(
             "the Laplacian is not positive definite: set grounding.shift, or name a node of "
             "every connected part in grounding.remove"
-        ) from None
+        )
     return network
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from laplearn._errors import InputError
 from laplearn._io.atomic import PathLike
-from laplearn._io.cells import number, read_cells
+from laplearn._io.edge_list import read_edges
 from laplearn._io.matrix import read_square
 from laplearn._networks.network import Network, from_edges
 
@@ -21,15 +21,6 @@ def read_matrix(path: PathLike) -> Network:
     return Network(tuple(names or map(str, range(len(matrix)))), sparse.csr_array(matrix))
 
 
-def read_edge_list(path: PathLike) -> Network:
-    """Read rows of source, target and, if there is one, weight."""
-    rows = read_cells(path)
-    if rows[0][0].lower() in ("source", "from"):
-        rows = rows[1:]
-    edges = []
-    for row in rows:
-        weight = number(row[2]) if len(row) > 2 else 1.0
-        if len(row) < 2 or weight is None:
-            raise InputError(f"{path}: expected source, target and weight, but found {row}")
-        edges.append((row[0], row[1], weight))
+def read_edge_list(path: PathLike, weighted: bool = True) -> Network:
+    edges = read_edges(path, weighted)
     return from_edges(dict.fromkeys(name for edge in edges for name in edge[:2]), edges)

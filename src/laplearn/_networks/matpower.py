@@ -13,7 +13,7 @@ from laplearn._io.atomic import PathLike
 from laplearn._io.text import read_text
 from laplearn._networks.network import Network, from_edges
 
-BUS_NUMBER, BUS_TYPE, BASE_KV = 0, 1, 9
+BUS_NUMBER, BUS_TYPE, ACTIVE, REACTIVE, BASE_KV = 0, 1, 2, 3, 9
 FROM_BUS, TO_BUS, RESISTANCE, REACTANCE, STATUS = 0, 1, 2, 3, 10
 SLACK, ISOLATED = 3, 4
 
@@ -27,10 +27,12 @@ WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """A case's tables, with impedances per unit."""
+    """A case's tables, with impedances per unit and loads in MW."""
 
     bus: Array
     branch: Array
+    generators: Array | None
+    base_mva: float
 
 
 def bundled(name: str) -> Path:
@@ -43,11 +45,18 @@ def bundled(name: str) -> Path:
 def read_case(path: PathLike) -> Case:
     code = re.sub(r"%.*", "", re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", read_text(path)))
     bus, branch = _table(path, code, "bus", BASE_KV), _table(path, code, "branch", STATUS)
-    # Distribution cases list ohms, and convert them in a statement that no parser runs.
+    found = re.search(r"mpc\.baseMVA *= *([\d.]+)(?: */ *([\d.]+))?", code)
+    base = float(found[1]) / float(found[2] or 1) if found else 100.0
+    # Distribution cases list ohms and kW, and convert them in statements that no parser runs.
     if re.search(r"mpc\.branch\(:, *\[BR_R,? BR_X\]\) *=.*Vbase\^2 */ *Sbase", code):
-        base = _table(path, code, "baseMVA", 0)[0, 0]
         branch[:, [RESISTANCE, REACTANCE]] /= bus[0, BASE_KV] ** 2 / base
-    return Case(bus, branch)
+    if re.search(r"mpc\.bus\(:, *\[PD,? QD\]\) *=.*/ *1e3", code):
+        bus[:, [ACTIVE, REACTIVE]] /= 1e3
+    if found := re.search(r"(?m)^pf *= *([\d.]+)", code):
+        factor = float(found[1])
+        bus[:, [ACTIVE, REACTIVE]] = np.outer(bus[:, ACTIVE], [factor, np.sqrt(1 - factor**2)])
+    generators = _table(path, code, "gen", 0) if re.search(r"mpc\.gen *= *\[\s*\d", code) else None
+    return Case(bus, branch, generators, base)
 
 
 def read(path: PathLike, weight: str = "inverse_reactance") -> Network:
@@ -69,9 +78,10 @@ def _names(numbers: Array) -> list[str]:
 
 def _table(path: PathLike, code: str, name: str, last_column: int) -> Array:
     """Return a field's numbers. Cells that are expressions, such as 12/sqrt(3), become NaN."""
-    parse = import_extra("matpowercaseframes.reader", "networks").parse_file
+    from matpowercaseframes.reader import parse_file
+
     # The parser wants one row a line and no commas; MATLAB needs neither.
-    rows = parse(name, re.sub(r"(?<=[\d\s]);(?=[ \t]*[-\d])", ";\n", code).replace(",", " "))
+    rows = parse_file(name, re.sub(r"(?<=[\d\s]);(?=[ \t]*[-\d])", ";\n", code).replace(",", " "))
     if not rows or len({len(row) for row in rows}) > 1 or len(rows[0]) <= last_column:
         raise InputError(f"{path} is not a MATPOWER case: mpc.{name} is missing or incomplete")
     return np.array(

@@ -1,0 +1,3 @@
+from laplearn._cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,162 @@
+"""`laplearn fit`: from a table to the four output files."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from laplearn import __version__
+from laplearn._cli import report
+from laplearn._cli.compare import compare, read_record
+from laplearn._cli.injections import read_injections
+from laplearn._core.symmetric import Array
+from laplearn._errors import InputError
+from laplearn._io.atomic import replacing, write_json, write_text
+from laplearn._io.edge_list import read_edges
+from laplearn._io.frames import write_csv
+from laplearn._io.matrix import read_square
+from laplearn._io.table import Hints, read_table
+from laplearn._learn.learn import Knowledge, check_size, find_reference, learn
+from laplearn._learn.moments import from_covariance, measure
+from laplearn._learn.selection import Progress
+from laplearn._notes import Note, listed
+
+FORMAT_VERSION = 1
+OUTPUTS = ("edges.csv", "network.graphml", "summary.json", "report.html")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options, which are also the keys of a dataset in the pipeline's config."""
+
+    table: Path
+    out: Path
+    compare: Path | None = None
+    radial: bool = False
+    candidates: Path | None = None
+    injections: Path | None = None
+    reference: str | None = None
+    difference: bool = False
+    covariance: int | None = None
+    method: str = "wald"
+    lam: float | str = "ebic"
+    header: bool | None = None
+    transpose: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    quiet: bool = False
+
+
+def run(request: Request) -> None:
+    _check_destination(request)
+    progress = _progress(request.quiet)
+    knowledge = Knowledge(request.method, request.lam, request.radial)
+    hints = Hints(
+        request.header, request.transpose, request.decimal, request.encoding, request.sheet
+    )
+    table = None
+    if request.covariance is None:
+        table = read_table(request.table, hints)
+        names = table.names
+    else:
+        header, matrix = read_square(request.table, hints)
+        names = header or [str(index) for index in range(len(matrix))]
+    check_size(len(names))
+
+    # The small files come first: a mistake in one should not wait for a long table.
+    reference = find_reference(request.reference, names)
+    record = read_record(request.compare, names) if request.compare else None
+    if request.candidates:
+        knowledge = replace(knowledge, candidates=read_edges(request.candidates, weighted=False))
+    if request.injections:
+        knowledge = replace(
+            knowledge, injections=read_injections(request.injections, names, request.difference)
+        )
+
+    def blocks() -> Iterator[Array]:
+        rows = 0
+        for block in table.blocks() if table else ():
+            rows += len(block)
+            progress(f"read {rows:,} rows")
+            yield block
+
+    if request.covariance is None:
+        moments = measure(blocks, names, reference, request.difference)
+    else:
+        moments = from_covariance(matrix, request.covariance, reference, request.difference)
+    learned = learn(moments, names, knowledge, reference, progress)
+    comparison = compare(learned, record) if record else None
+    if comparison and comparison.unmeasured:
+        learned.notes.append(
+            Note(
+                "unmeasured_nodes",
+                f"{len(comparison.unmeasured)} node(s) on record are not measured: "
+                f"{listed(comparison.unmeasured)}. The neighbours of such a node look directly "
+                "joined.",
+            )
+        )
+
+    options = {
+        key: value.name if isinstance(value, Path) else value
+        for key, value in asdict(request).items()
+    }
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "laplearn": __version__,
+        "options": {key: value for key, value in options.items() if key not in ("out", "quiet")},
+        "nodes": names,
+        **learned.diagnostics(),
+        "reading": table.remarks() if table else [],
+        "comparison": comparison.summary() if comparison else None,
+    }
+    edges, graph = learned.edges(), learned.graph()
+    progress("writing the report")
+    page = report.render(summary, edges, graph, comparison)
+    with ExitStack() as stack:  # all four files, or none
+        files = [stack.enter_context(replacing(request.out / name)) for name in OUTPUTS]
+        write_csv(files[0], edges)
+        nx.write_graphml(graph, files[1])
+        write_json(files[2], summary)
+        write_text(files[3], page)
+    _tell(summary, request)
+
+
+def _check_destination(request: Request) -> None:
+    if request.out.exists() and not request.out.is_dir():
+        raise InputError(f"--out must be a folder, and {request.out} is a file")
+    outputs = {(request.out / name).resolve() for name in OUTPUTS}
+    for file in (request.table, request.compare, request.candidates, request.injections):
+        if file and file.resolve() in outputs:
+            raise InputError(f"the results would overwrite the input {file}; choose another --out")
+
+
+def _progress(quiet: bool) -> Progress:
+    """Report at most every two seconds, and so not at all on quick work."""
+    started = last = time.monotonic()
+
+    def tell(message: str) -> None:
+        nonlocal last
+        if not quiet and time.monotonic() - last > 2:
+            last = time.monotonic()
+            print(f"[{last - started:.0f} s] {message}", file=sys.stderr, flush=True)
+
+    return tell
+
+
+def _tell(summary: dict[str, Any], request: Request) -> None:
+    if not request.quiet:
+        print(report.headline(summary), *summary["reading"], summary["weight_unit"], sep="\n")
+        if comparison := summary["comparison"]:
+            print(f"Against the record: {len(comparison['confirmed'])} lines confirmed.")
+            for key in ("not_in_data", "not_on_record"):
+                lines = listed(f"{source}–{target}" for source, target in comparison[key])
+                print(f"  {report.VERDICTS[key]}: {lines or 'none'}")
+        print(f"Wrote {', '.join(OUTPUTS)} to {request.out}", flush=True)
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning['message']}", file=sys.stderr)

@@ -1,0 +1,52 @@
+"""Read what is known about the injections: samples of them, or their variances."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from laplearn._core.symmetric import Array
+from laplearn._errors import InputError
+from laplearn._io.escape import from_spreadsheet
+from laplearn._io.numbers import decimal_mark, number, parse
+from laplearn._io.sheets import open_sheet
+from laplearn._io.table import Hints, read_table
+from laplearn._learn.moments import measure
+from laplearn._learn.prepare import column_of, columns_by_name, injection_spread, on_columns
+
+
+def read_injections(path: Path, names: list[str], difference: bool) -> Array:
+    """Return the variances or the covariance, in the order of ``names``; NaN where absent."""
+    sheet = open_sheet(path)
+    rows = [row.cells for row in islice(sheet.rows(), 3 * len(names) + 10)]
+    listing = _listing(rows, names)
+    if listing is None:
+        table = read_table(path, Hints(transpose=False))
+        moments = measure(table.blocks, table.names, difference=difference)
+        return on_columns(injection_spread(moments), table.names, names)
+    decimal = decimal_mark(listing.values(), sheet.delimiter) or ","
+    variances = np.array([parse(cell, decimal) for cell in listing.values()], dtype=float)
+    for name, variance in zip(listing, variances, strict=True):
+        if not 0 <= variance < np.inf:
+            raise InputError(
+                f"{path}: the variance of {name}, {listing[name]!r}, is not a number ≥ 0"
+            )
+    return on_columns(variances, list(listing), names)
+
+
+def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
+    """Recognise variances: a row (node, variance) a node, or one row or column of them."""
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
+        rows = [list(pair) for pair in zip(*rows, strict=True) if pair[0]]
+    elif len(rows) == 1 or all(len(row) == 1 for row in rows):
+        cells = [cell for row in rows for cell in row if number(cell) is not None]
+        return dict(zip(names, cells, strict=True)) if len(cells) == len(names) else None
+    if any(len(row) != 2 for row in rows):
+        return None
+    listing, columns = {from_spreadsheet(name): cell for name, cell in rows}, columns_by_name(names)
+    known = {name: cell for name, cell in listing.items() if column_of(name, columns) is not None}
+    return (
+        known
+        if len(listing) == len(rows) and 2 * len(known) >= len(names) and rows[0] != names
+        else None
+    )
