@@ -10,7 +10,7 @@ SNAKEMAKE = $(BIN)/python -m snakemake --cores $(CORES) $(if $(CONFIG),--configf
 STUDY = $(shell $(BIN)/python -c 'import sys, yaml; \
 	print(yaml.safe_load(open(sys.argv[1], "rb")).get("study", "default"))' "$(or $(CONFIG),config.yaml)")
 
-.PHONY: run resume report test test-cluster lint setup pins
+.PHONY: run resume report bench stress test test-cluster lint setup pins
 
 run: $(READY)
 	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
@@ -22,6 +22,12 @@ resume: $(READY)
 
 report: run
 	$(SNAKEMAKE) --report "results/$(STUDY)/report.html" $(ARGS)
+
+bench: $(READY)
+	$(SNAKEMAKE) --configfile workflow/configs/bench.yaml --rerun-incomplete --forcerun time_case $(ARGS)
+
+stress: $(READY)
+	LAPLEARN_STRESS=2000 $(BIN)/python -m pytest -s tests/solver/test_stress.py
 
 test: $(READY)
 	$(BIN)/python -m pytest $(ARGS)

@@ -11,6 +11,7 @@ tuning_seeds: [19]
 
 # Sweep: N = τ d² ln p samples, for seeds first_seed, first_seed + 1, ...
 taus: [0.1, 0.3, 0.5, 1, 1.5, 2, 3, 4, 5, 6]
+tau_unit: degree
 seeds: 10
 first_seed: 100
 batch_size: 50 # seeds a job

@@ -1,5 +1,7 @@
 """Build a network's true Laplacian and its injection precision."""
 
+import numpy as np
+
 from laplearn._networks.build import build, source_file
 from laplearn._study.download import sha256
 from laplearn._study.injections import injection_precision
@@ -16,8 +18,16 @@ def main(job: Job) -> None:
         spec["injection_precision"], len(network.nodes), files.get("precision")
     )
     checksums = {role: sha256(file) for role, file in files.items()}
+    size = len(network.nodes)
+    count = min(round(spec.get("unmeasured", 0) * size), size - 2)
+    hidden = sorted(np.random.RandomState(0).permutation(size)[:count].tolist())
     truth = Truth(
-        list(network.nodes), network.laplacian.toarray(), theta, network.positions, checksums
+        list(network.nodes),
+        network.laplacian.toarray(),
+        theta,
+        network.positions,
+        checksums,
+        hidden,
     )
     truth.save(job.output[0])
     print(f"p = {len(truth.nodes)}, {len(network.edges())} edges, d = {truth.max_degree}")

@@ -2,12 +2,16 @@
 
 from laplearn._study import samples
 from laplearn._study.job import Job, run
+from laplearn._study.samplers import make_sampler
 from laplearn._study.truth import Truth
 
 
 def main(job: Job) -> None:
     truth, tau = Truth.load(job.input.network), float(job.wildcards.tau)
-    samples.save(job.output[0], (samples.draw(truth, tau, seed) for seed in job.params.seeds))
+    sampling = job.params.sampling
+    sampler = make_sampler(sampling, {**job.params.spec, "path": job.input.get("source")}, truth)
+    draws = (samples.draw(truth, tau, seed, sampling, sampler) for seed in job.params.seeds)
+    samples.save(job.output[0], draws)
 
 
 run(main)

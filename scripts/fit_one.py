@@ -12,10 +12,12 @@ from laplearn._study.job import Job, run
 
 def main(job: Job) -> None:
     fitter, (draw,) = Fitter.for_job(job), samples.load(job.input.samples)
-    lam = read_json(job.input.choice)["lambda"] if job.input.choice else float(job.wildcards.lam)
-    row, result = fitter.fit("single", draw, lam)
+    lam = None if job.wildcards.lam == "best" else float(job.wildcards.lam)
+    if job.input.choice:
+        lam = read_json(job.input.choice)["lambda"]
+    row, estimate, _ = fitter.fit("single", draw, lam)
     print(row["status"], row.get("message", ""))
-    estimate = result.laplacian if result else np.full_like(draw.covariance, np.nan)
+    estimate = np.full_like(fitter.truth.laplacian, np.nan) if estimate is None else estimate * 1.0
     write_csv(job.output.laplacian, pd.DataFrame(estimate, columns=fitter.truth.nodes))
     results.write_table(job.output.row, results.fits_frame([row]))
 

@@ -12,7 +12,10 @@ from laplearn._study.truth import Truth
 
 def main(job: Job) -> None:
     labels = Labels.of(job.params.labels)
-    truths = dict(zip(labels.networks, map(Truth.load, job.input.networks), strict=True))
+    truths = {
+        name: Truth.load(file).seen
+        for name, file in zip(labels.networks, job.input.networks, strict=True)
+    }
     pairs = product(labels.networks, labels.methods)
     estimates = {
         pair: recovered.Estimate(pd.read_csv(file).to_numpy(float), threshold)

@@ -6,8 +6,10 @@ from laplearn._study.provenance import provenance
 
 
 def main(job: Job) -> None:
-    networks = dict(zip(job.config["networks"], job.input.networks, strict=True))
-    write_json(job.output[0], provenance(job.config, networks, job.input.batches))
+    networks = dict(zip(job.params.networks, job.input.networks, strict=True))
+    write_json(
+        job.output[0], provenance(job.config, networks, job.input.batches, job.input.datasets)
+    )
 
 
 run(main)

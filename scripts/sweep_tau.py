@@ -7,7 +7,8 @@ from laplearn._study.job import Job, run
 
 
 def main(job: Job) -> None:
-    fitter, lam = Fitter.for_job(job), read_json(job.input.choice)["lambda"]
+    fitter = Fitter.for_job(job)
+    lam = read_json(job.input.choice)["lambda"] if job.input.choice else None
     draws = samples.load(job.input.samples)
     save_batch(job.output[0], (fitter.fit("sweep", draw, lam) for draw in draws))
 

@@ -24,7 +24,7 @@ def network(**changes):
 )
 def test_shipped_configs_are_valid(file):
     given = read_yaml(file)
-    assert list(Study(resolve(ROOT, given), ROOT).networks) == list(given["networks"])
+    assert list(Study(resolve(ROOT, given), ROOT).config["networks"]) == list(given["networks"])
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,12 @@ def test_shipped_configs_are_valid(file):
             {"networks": {"n": {"source": "erdos_renyi", "nodes": 3, "edges": 4}}},
             "networks.n.edges: ",
         ),
+        ({"scenarios": {"s": {"nois": 0.1}}}, "scenarios.s.nois: unknown key"),
+        ({"scenarios": {"s": {"networks": ["other"]}}}, "scenarios.s.networks: "),
+        ({"scenarios": {"s": {"sampler": "epanet"}}}, "scenarios.s.sampler: "),
+        ({"datasets": {"d": {"table": "no.csv"}}}, "datasets.d.table: no.csv not found"),
+        ({"benchmark": {"b": {"network": "path", "tau": 1}}}, "benchmark.b.lam: "),
+        ({"methods": {"learner": {"tol": 1}}}, "methods.learner.tol: does not apply"),
         ({"networks": {"a b": PATH_GRAPH}}, "networks: must be a name"),
     ],
 )
@@ -104,3 +110,10 @@ def test_the_conda_environment_holds_the_pins():
     pins = read_yaml(ROOT / "envs/conda.yaml")["dependencies"][-1]["pip"]
     assert f"numpy=={np.__version__}" in pins
     assert all("==" in pin for pin in pins)
+
+
+def test_a_config_of_datasets_alone_has_no_networks():
+    assert (
+        resolve(ROOT, {"datasets": {"d": {"table": "workflow/configs/example.csv"}}})["networks"]
+        == {}
+    )

@@ -72,7 +72,11 @@ def test_fits_that_go_wrong_are_counted_and_labels_stay_text(tmp_path):
     config = {
         **TINY,
         "networks": {"NA": network},
-        "methods": {"admm-paper": None, "newton": {"max_iter": 1, "label": "_capped"}},
+        "methods": {
+            "admm-paper": None,
+            "cvx": {"seeds": 0},
+            "newton": {"max_iter": 1, "label": "_capped"},
+        },
         "lambdas": [0, 0.1],
         "tuning_tau": 0.5,
     }
@@ -81,12 +85,14 @@ def test_fits_that_go_wrong_are_counted_and_labels_stay_text(tmp_path):
     fits = pd.read_csv(results / "fits.csv")
     assert fits.groupby(["method", "status"]).size().to_dict() == {
         ("admm-paper", "failed"): 5,
+        ("cvx", "converged"): 1,
+        ("cvx", "no_minimiser"): 1,
         ("newton", "no_minimiser"): 1,
         ("newton", "not_converged"): 4,
     }
     assert fits["message"].str.contains("identity injection_precision").sum() == 2
     summary = pd.read_csv(results / "summary.csv")
-    assert summary[["draws", "estimates", "failed", "no_minimiser"]].sum().tolist() == [10, 4, 5, 1]
+    assert summary[["draws", "estimates", "failed", "no_minimiser"]].sum().tolist() == [12, 5, 5, 2]
     markdown = (results / "tables/table1_all_methods.md").read_text()
     assert "1 did not converge, 1 failed" in markdown
     assert r"=1+1 &lt;b&gt;\|\$\\x\_1\$ &amp; 100%" in markdown

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 import yaml
 from matplotlib.image import imread
-from problems import distance, oracle
 from running import PATH_GRAPH, ROOT, SMOKE, planned, snakemake
 
 CONFIG = yaml.safe_load(SMOKE.read_text())
@@ -26,22 +25,23 @@ def test_every_rule_ran_and_left_a_log(smoke):
 
 def test_one_row_a_fit(smoke):
     fits = pd.read_csv(smoke.results / "fits.csv")
-    assert fits["stage"].value_counts().to_dict() == {"tuning": 2 * 3 * 2, "sweep": 2 * 5 * 2}
+    assert fits["stage"].value_counts().to_dict() == {"tuning": 2 * 2 * 2, "sweep": 8 * 2}
     assert not fits.duplicated(["network", "tau", "lambda", "seed", "method"]).any()
-    assert fits.drop(columns="message").notna().all(axis=None)
+    solved = fits[fits["method"] != "chow-liu"]
+    assert solved.drop(columns=["message", "coverage"]).notna().all(axis=None)
     assert set(fits["status"]) == {"converged"}
     assert set(fits["format_version"]) == {1}
 
 
 def test_table_one_has_the_published_methods_and_the_papers_score(smoke):
     table = pd.read_csv(smoke.results / "tables/table1.csv").set_index(["network", "method"])
-    assert set(table.index.get_level_values("method")) == {"admm-paper", "cvx-paper"}
+    assert set(table.index.get_level_values("method")) == {"admm-paper"}
     row = table.loc["ieee33", "admm-paper"]
     assert (row["lambda"], row["n_samples"], round(row["f_score"], 3)) == (0.333, 31, 0.831)
     assert "0.831 / 0.831 (+0.000)" in (smoke.results / "tables/reproduction.md").read_text()
     assert "Newton" in (smoke.results / "tables/table1_all_methods.tex").read_text()
     for file in [*smoke.results.glob("tables/*.md"), *smoke.results.glob("tables/*.tex")]:
-        assert "1 draw" in file.read_text()
+        assert re.search(r"\d draws?", file.read_text())
 
 
 def test_only_the_exact_method_is_at_the_optimum(smoke):
@@ -49,7 +49,7 @@ def test_only_the_exact_method_is_at_the_optimum(smoke):
         "relative_error"
     ]
     assert errors.max()["newton"] < 1e-6
-    assert errors.min()[["admm-paper", "cvx-paper"]].min() > 1e-3
+    assert errors.min()["admm-paper"] > 1e-3
 
 
 def test_figures_are_one_column_wide(smoke):
@@ -67,28 +67,23 @@ def test_provenance(smoke):
     assert record["config"]["tuning_seeds"] == [19]
     assert record["packages"]["numpy"] == np.__version__
     ring = hashlib.sha256((ROOT / "workflow/configs/ring.csv").read_bytes()).hexdigest()
-    assert record["inputs"]["ring"]["files"] == {"source": ring}
+    assert record["inputs"]["ring--noisy"]["files"] == {"source": ring}
     assert all(machine["cpu"] and machine["blas"] for machine in record["machines"])
 
 
-def test_one_fit_as_a_target(smoke):
-    folder = "results/smoke/fit/ring/newton/tau3_lam0.05_seed7"
-    snakemake(smoke.directory, f"{folder}/laplacian.csv", *smoke.arguments, root=smoke.root)
-    graph = np.array(
-        [
-            [4, -2, 0, -1, 0],
-            [-2, 3, -1, 0, 0],
-            [0, -1, 1.5, -0.5, 0],
-            [-1, 0, -0.5, 2.5, -1],
-            [0, 0, 0, -1, 2],
-        ]
+def test_a_dataset_gets_the_commands_outputs(smoke):
+    folder = smoke.results / "datasets/example"
+    assert len(pd.read_csv(folder / "edges.csv")) == 5
+    assert json.loads((folder / "summary.json").read_text())["n_samples"] == 80
+
+
+def test_the_benchmark_checks_what_it_times(smoke):
+    table = pd.read_csv(smoke.results / "tables/timings.csv").set_index("contender")
+    assert table["status"].to_dict() == dict.fromkeys(["newton", "floor", "admm"], "done")
+    assert table.loc["newton", "kkt_residual"] <= 1e-8
+    assert table["ratio"].tolist() == pytest.approx(
+        (table["seconds"] / table["seconds"]["newton"]).tolist()
     )
-    count = int(3 * 3**2 * np.log(5))
-    s = np.cov(np.linalg.solve(graph, np.random.RandomState(7).randn(5, count)))
-    estimate = pd.read_csv(smoke.directory / folder / "laplacian.csv")
-    assert list(estimate.columns) == list("bcdef")
-    assert distance(estimate.to_numpy(), oracle(s, 0.05)) < 1e-6
-    assert pd.read_csv(smoke.directory / folder / "fit.csv")["n_samples"].tolist() == [count]
 
 
 def test_the_report_holds_figures_and_captions(smoke):
@@ -104,14 +99,15 @@ def test_a_second_run_does_nothing(smoke):
 
 def test_a_new_tau_computes_only_itself(smoke):
     jobs = planned(smoke.directory, root=smoke.root, config={**CONFIG, "taus": [1, 2, 4]})
-    assert {rule: jobs[rule] for rule in FITTING & set(jobs)} == {"sweep_tau": 4}
-    assert jobs["draw_samples"] == 2
+    assert {rule: jobs[rule] for rule in FITTING & set(jobs)} == {"sweep_tau": 2}
+    assert jobs["draw_samples"] == 1
 
 
 def test_a_new_network_computes_only_itself(smoke):
     config = {**CONFIG, "networks": {**CONFIG["networks"], "path": PATH_GRAPH}}
+    config["scenarios"] = {**CONFIG["scenarios"], "default": {"networks": ["ieee33", "path"]}}
     jobs = planned(smoke.directory, root=smoke.root, config=config)
-    assert (jobs["build_network"], jobs["fit_lambda_grid"], jobs["sweep_tau"]) == (1, 3, 5)
+    assert (jobs["build_network"], jobs["fit_lambda_grid"], jobs["sweep_tau"]) == (1, 2, 5)
 
 
 @contextmanager
@@ -124,7 +120,7 @@ def edited(file):
         file.write_text(original)
 
 
-@pytest.mark.parametrize(("module", "methods"), [("orthant", 1), ("cvx", 1), ("problem", 3)])
+@pytest.mark.parametrize(("module", "methods"), [("orthant", 1), ("admm_paper", 1), ("problem", 2)])
 def test_editing_a_solver_refits_the_methods_that_run_it(smoke, module, methods):
     with edited(smoke.root / f"src/laplearn/_core/{module}.py"):
         jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)

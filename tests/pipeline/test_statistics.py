@@ -21,7 +21,7 @@ def test_samples_have_the_models_covariance(kind):
 def test_metrics():
     truth = np.array([[2, -1, 0], [-1, 3, -1], [0, -1, 2.0]])
     estimate = np.array([[9, -0.9, 0], [-0.9, 3, -0.1], [0, -0.1, 2.0]])
-    expected = {"f_score": 2 / 3, "precision": 1, "recall": 0.5, "worst_error": 0.9}
+    expected = {"f_score": 2 / 3, "precision": 1, "recall": 0.5, "n_edges": 1, "worst_error": 0.9}
     assert recovery(estimate, truth, 0.1) == pytest.approx(expected)
 
 
@@ -38,7 +38,7 @@ def test_the_best_lambda_is_the_smallest_of_a_tie_and_has_a_minimiser():
 
 
 def test_the_summary_counts_failures_and_gives_t_intervals():
-    common = dict.fromkeys([*results.GROUP, *results.SIZES], 1)
+    common = {**dict.fromkeys([*results.GROUP, *results.SIZES], 1), "network": "grid"}
     scores = [0.5, 0.7, 0.8]
     rows = [
         {**common, "seed": i, "f_score": f, "status": "converged"} for i, f in enumerate(scores)

@@ -6,8 +6,8 @@ seeds: 2
 
 methods:
   admm-paper: {label: ADMM (paper), riccati: spectral}
-  cvx-paper: {label: CVX (paper), taus: [1]}
   newton: {label: Newton}
+  chow-liu: {label: Chow–Liu, taus: [1]}
 
 networks:
   ieee33:
@@ -27,3 +27,13 @@ networks:
     path: workflow/configs/ring.csv
     sha256: 8736cdf08ef9cdd2f1bc17eedffe183a6e8bc5ef20b4f036954f744a4687633e
     grounding: {remove: [a]}
+
+scenarios:
+  default: {networks: [ieee33]}
+  noisy: {networks: [ring], noise: 0.01, taus: [1]}
+
+datasets:
+  example: {table: workflow/configs/example.csv}
+
+benchmark:
+  ieee33: {network: ieee33, tau: 1, lam: 0.333, peers: [admm], repeats: 1}

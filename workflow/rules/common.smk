@@ -17,12 +17,16 @@ if os.path.exists(sys.executable):
 from laplearn._errors import InputError
 from laplearn._study import resources as cost
 from laplearn._study.config import resolve
-from laplearn._study.fingerprint import fingerprint
-from laplearn._study.plan import Study, seed_range
+from laplearn._study.fingerprint import fingerprint, function_fingerprint
+from laplearn._study.plan import Study, number_name, seed_range
+from laplearn._study.scenarios import disturbance_series
 
 try:
     config.update(resolve(ROOT, config))
     study = Study(config, ROOT)
+    for name, entry in study.methods.items():
+        if "function" in entry and function_fingerprint(entry["function"]) is None:
+            raise InputError(f"methods.{name}.function: cannot find {entry['function']}")
 except InputError as error:
     sys.exit(f"Invalid config:\n{error}")
 
@@ -30,11 +34,14 @@ RESULTS = study.results
 LOGS = f"{RESULTS}/logs"
 BENCHMARKS = f"{RESULTS}/benchmarks"
 ENVIRONMENT = str(ROOT / "envs" / "conda.yaml")
+SERIES = disturbance_series(study.networks, config["taus"])
+TIMINGS = [f"{study.work}/timings/{case}.json" for case in config.get("benchmark", {})]
+BATCHES = study.batch_files()
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
 def one_of(names):
-    return "|".join(map(re.escape, names))
+    return "|".join(map(re.escape, names)) or "(?!)"
 
 
 wildcard_constraints:
@@ -51,12 +58,37 @@ def code(script):
 
 
 def solver(wildcards):
-    return study.methods[wildcards.method]["solver"]
+    return study.methods[wildcards.method].get("solver", "")
 
 
 def solver_code(script):
     path = ROOT / "scripts" / f"{script}.py"
-    return lambda wildcards: fingerprint(path, solver(wildcards))
+
+    def digest(wildcards):
+        function = fit_settings(wildcards).get("function")
+        own = function_fingerprint(function) if function else ""
+        return fingerprint(path, solver(wildcards)) + own
+
+    return digest
+
+
+def chosen_lambda(wildcards):
+    wanted = wildcards.method in study.solvers and wildcards.get("lam", "best") == "best"
+    return study.choice.format(**wildcards) if wanted else []
+
+
+def sampler_inputs(wildcards):
+    files = {"network": study.network.format(**wildcards)}
+    return {**files, **study.network_inputs(wildcards.network)}
+
+
+def case_inputs(wildcards):
+    case = config["benchmark"][wildcards.case]
+    seed = study.tuning_seeds[0]
+    return {
+        "network": study.network.format(network=case["network"]),
+        "samples": study.one_draw(case["network"], number_name(case["tau"]), seed),
+    }
 
 
 def fit_settings(wildcards):
@@ -118,15 +150,22 @@ def table_files(name, caption=None):
 
 
 def study_outputs():
-    tables = ["table1", "table1_all_methods", "optimality"]
-    if study.printed:
-        tables.append("reproduction")
-    figures = ["figure1", *study.curve_figures]
-    figures += ["all_methods", "lambda_path", "convergence", "recovered"]
-    return [
-        f"{RESULTS}/fits.csv",
-        f"{RESULTS}/summary.csv",
-        f"{RESULTS}/provenance.json",
-        *expand(f"{RESULTS}/tables/{{name}}.{{kind}}", name=tables, kind=["csv", "md", "tex"]),
-        *expand(f"{RESULTS}/figures/{{name}}.{{kind}}", name=figures, kind=["png", "pdf"]),
-    ]
+    files, tables, figures = ["provenance.json"], [], []
+    files += [f"datasets/{name}/report.html" for name in study.datasets]
+    if BATCHES:
+        files += ["fits.csv", "summary.csv"]
+    if study.networks and study.solvers:
+        tables += ["table1", "table1_all_methods", "optimality"]
+        tables += ["reproduction"] if study.printed else []
+        figures += ["figure1", *study.curve_figures]
+        figures += ["all_methods", "lambda_path", "convergence", "recovered"]
+    if BATCHES and len(study.solvers) < len(study.methods):
+        tables += ["recovery"]
+        figures += ["recovery_f_score", "recovery_exact"] if study.swept_networks else []
+        figures += ["disturbances"] if SERIES else []
+    if TIMINGS:
+        tables += ["timings"]
+        figures += ["timings_scaling", "timings_accuracy"]
+    files += expand("tables/{name}.{kind}", name=tables, kind=["csv", "md", "tex"])
+    files += expand("figures/{name}.{kind}", name=figures, kind=["png", "pdf"])
+    return [f"{RESULTS}/{file}" for file in files]

@@ -37,7 +37,7 @@ rule build_network:
 rule draw_samples:
     """Draw the samples that all methods share."""
     input:
-        network=study.network,
+        unpack(sampler_inputs),
     output:
         study.samples,
     log:
@@ -46,6 +46,8 @@ rule draw_samples:
     conda:
         ENVIRONMENT
     params:
+        sampling=lambda w: study.sampling(w.network),
+        spec=lambda w: study.network_spec(w.network),
         seeds=lambda w: list(seed_range(w.seeds)),
         code=code("draw_samples"),
     script:

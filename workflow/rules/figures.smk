@@ -45,7 +45,7 @@ rule plot_all_methods:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=study.labels(methods=study.solvers),
         code=code("plot_all_methods"),
     script:
         "../../scripts/plot_all_methods.py"
@@ -63,7 +63,7 @@ rule plot_lambda_path:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=study.labels(methods=study.solvers),
         code=code("plot_lambda_path"),
     script:
         "../../scripts/plot_lambda_path.py"
@@ -81,7 +81,7 @@ rule plot_convergence:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=study.labels(methods=study.solvers),
         code=code("plot_convergence"),
     script:
         "../../scripts/plot_convergence.py"
@@ -90,7 +90,7 @@ rule plot_convergence:
 rule plot_recovered:
     """True networks beside recovered ones."""
     input:
-        networks=study.each(study.network),
+        networks=expand(study.network, network=study.networks),
         estimates=[
             f"{study.best_fit(n, m)}/laplacian.csv"
             for n in study.networks

@@ -44,7 +44,7 @@ rule sweep_tau:
     input:
         network=study.network,
         samples=study.samples,
-        choice=study.choice,
+        choice=chosen_lambda,
     output:
         study.sweep,
     log:
@@ -68,7 +68,7 @@ rule fit_one:
     input:
         network=study.network,
         samples=one_draw,
-        choice=lambda w: study.choice.format(**w) if w.lam == "best" else [],
+        choice=chosen_lambda,
     output:
         row=f"{study.single}/fit.csv",
         laplacian=f"{study.single}/laplacian.csv",

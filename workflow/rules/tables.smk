@@ -1,7 +1,7 @@
 rule aggregate_fits:
     """Gather all fits, whatever their status."""
     input:
-        study.batch_files(),
+        BATCHES,
     output:
         fits=f"{RESULTS}/fits.csv",
         summary=in_report(f"{RESULTS}/summary.csv", "summary", "Data", "summary"),
@@ -19,8 +19,9 @@ rule aggregate_fits:
 rule record_provenance:
     """Record the config, versions, checksums and machines."""
     input:
-        networks=study.each(study.network),
-        batches=study.batch_files(),
+        networks=expand(study.network, network=study.networks),
+        batches=BATCHES + TIMINGS,
+        datasets=[file for files in study.datasets.values() for file in files.values()],
     output:
         in_report(f"{RESULTS}/provenance.json", "provenance", "Data", "provenance"),
     log:
@@ -29,6 +30,7 @@ rule record_provenance:
     conda:
         ENVIRONMENT
     params:
+        networks=list(study.networks),
         config={key: value for key, value in config.items() if key != "data_dir"},
         code=code("record_provenance"),
     script:
@@ -51,7 +53,7 @@ rule tabulate_best:
         ENVIRONMENT
     params:
         labels=lambda w: study.labels(
-            methods=study.published_methods if w.table == "table1" else None
+            methods=study.published_methods if w.table == "table1" else study.solvers
         ),
         code=code("tabulate_best"),
     script:
@@ -71,7 +73,7 @@ rule tabulate_reproduction:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=study.labels(methods=study.solvers),
         printed=study.printed,
         code=code("tabulate_reproduction"),
     script:
@@ -90,7 +92,7 @@ rule tabulate_optimality:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=study.labels(methods=study.solvers),
         code=code("tabulate_optimality"),
     script:
         "../../scripts/tabulate_optimality.py"

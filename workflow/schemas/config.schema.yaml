@@ -9,37 +9,50 @@ properties:
   data_dir: {$ref: "#/$defs/text"}
   networks:
     type: object
-    minProperties: 1
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/network"}
   methods:
     type: object
-    minProperties: 1
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/method"}
+  scenarios:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/scenario"}
+  datasets:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/dataset"}
+  benchmark:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/timing"}
   injection_precision: {$ref: "#/$defs/injection_precision"}
+  tau_unit: &tau_unit {enum: [degree, node, sample]}
   tuning_tau: {$ref: "#/$defs/positive"}
   tuning_seeds: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/seed"}}
   first_seed: {$ref: "#/$defs/seed"}
   <<: &settings
     lambdas: {$ref: "#/$defs/lambdas"}
-    taus: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
-    seeds: {type: integer, minimum: 0, maximum: 1000000}
+    taus: &taus {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
+    seeds: &seeds {type: integer, minimum: 0, maximum: 1000000}
     batch_size: {$ref: "#/$defs/count"}
     threshold: {$ref: "#/$defs/non_negative"}
 
 $defs:
   name:
-    description: a name of letters, digits, "_" and "-"
+    description: a name of letters, digits, "_" and single "-"
     type: string
-    pattern: ^[A-Za-z0-9][A-Za-z0-9_-]{0,79}\Z
+    pattern: ^(?!.*(--|-\Z))[A-Za-z0-9][A-Za-z0-9_-]{0,79}\Z
   text: {type: string, minLength: 1}
   positive: {type: number, exclusiveMinimum: 0}
   non_negative: {type: number, minimum: 0}
   fraction: {type: number, minimum: 0, maximum: 1}
   count: {type: integer, minimum: 1}
   seed: {type: integer, minimum: 0, maximum: 4000000000}
-  solver: {enum: [newton, admm, admm-paper, cvx, cvx-paper]}
+  solver:
+    enum: [newton, admm, admm-paper, cvx, cvx-paper, learner, learner-radial, l1-ebic, l1-oracle,
+           glasso-two-hop, glasso-sqrt, chow-liu, variance-mst]
 
   lambdas:
     type: [array, object]
@@ -77,6 +90,65 @@ $defs:
       riccati: {enum: [newton, spectral]}
       tol: {$ref: "#/$defs/positive"}
       max_iter: {$ref: "#/$defs/count"}
+      function: {description: "module:name", type: string, pattern: '^\w+(\.\w+)*:\w+\Z'}
+      options: {type: object}
+      sees_truth: {type: boolean}
+
+  scenario:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      label: {$ref: "#/$defs/text"}
+      networks: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
+      sampler: {enum: [gaussian, ac_power_flow, epanet, pure_noise]}
+      variation: {$ref: "#/$defs/positive"}
+      noise: {$ref: "#/$defs/non_negative"}
+      rounding: {$ref: "#/$defs/non_negative"}
+      spread: {type: number, minimum: 0, maximum: 5}
+      daily_profile: {$ref: "#/$defs/non_negative"}
+      unmeasured: {type: number, minimum: 0, exclusiveMaximum: 1}
+      taus: *taus
+      tau_unit: *tau_unit
+      seeds: *seeds
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [table]
+    properties:
+      table: {$ref: "#/$defs/text"}
+      compare: {$ref: "#/$defs/text"}
+      radial: {type: boolean}
+      candidates: {$ref: "#/$defs/text"}
+      injections: {$ref: "#/$defs/text"}
+      reference: {$ref: "#/$defs/text"}
+      difference: {type: boolean}
+      covariance: {type: integer, minimum: 2}
+      method: {enum: [wald, l1]}
+      lam:
+        description: a number ≥ 0, "ebic" or "cv"
+        anyOf: [{$ref: "#/$defs/non_negative"}, {enum: [ebic, cv]}]
+      header: {type: boolean}
+      transpose: {type: boolean}
+      decimal: {enum: [".", ","]}
+      encoding: {$ref: "#/$defs/text"}
+      sheet: {$ref: "#/$defs/text"}
+
+  timing:
+    type: object
+    additionalProperties: false
+    required: [network, tau]
+    properties:
+      network: {$ref: "#/$defs/text"}
+      tau: {$ref: "#/$defs/positive"}
+      task: {enum: [solve, path, learn]}
+      lam: {$ref: "#/$defs/positive"}
+      down_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      peers: {type: array, uniqueItems: true, items: {enum: [admm, admm-paper, cvx, glasso]}}
+      group: {$ref: "#/$defs/text"}
+      threads: {$ref: "#/$defs/count"}
+      repeats: {$ref: "#/$defs/count"}
+      time_limit: {$ref: "#/$defs/positive"}
 
   network:
     type: object
@@ -85,6 +157,7 @@ $defs:
     properties:
       <<: *settings
       label: {$ref: "#/$defs/text"}
+      tau_unit: *tau_unit
       figure: {type: integer, minimum: 2}
       source:
         enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, matpower, epanet, matrix, edge_list]
@@ -115,7 +188,10 @@ $defs:
       injection_precision: {$ref: "#/$defs/injection_precision"}
       methods:
         type: object
-        additionalProperties: {type: object, additionalProperties: false, properties: *settings}
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          properties: {<<: *settings, options: {type: object}}
       published:
         type: object
         additionalProperties:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from laplearn._core.symmetric import Array, Mask
 from laplearn._figures import style
+from laplearn._networks.layout import place
 from laplearn._study.labels import Labels
 from laplearn._study.metrics import edges, recovery
 from laplearn._study.truth import Truth
@@ -57,11 +58,7 @@ def draw(
 def _layout(truth: Truth) -> Array:
     if truth.positions:
         return np.array([truth.positions[node] for node in truth.nodes])
-    graph = nx.from_numpy_array(edges(truth.laplacian))
-    # Chain the parts together, or the layout flings them apart and shrinks each to a dot.
-    nx.add_path(graph, [min(part, key=graph.degree) for part in nx.connected_components(graph)])
-    layout = nx.kamada_kawai_layout(graph) if len(graph) <= 500 else nx.spring_layout(graph, seed=0)
-    return np.array([layout[node] for node in graph])
+    return place(nx.from_numpy_array(edges(truth.laplacian)))
 
 
 def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) -> None:

@@ -14,20 +14,21 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from laplearn._io.atomic import replacing
+from laplearn._study.catalogue import ESTIMATORS
 from laplearn._study.labels import Labels
 
 COLUMN_WIDTH = 3.5
 """Inches, as in IEEE's two-column layout."""
 # Okabe and Ito's palette. Markers and dashes repeat the distinction for print in grey.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = PALETTE = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C",
 )  # fmt: skip
-GREY = "#8C8C8C"
-MARKERS = "os^DvPX"
+MARKERS = "os^DvPX*h"
 DASHES = ("-", "--", "-.", ":")
 TAU_LABEL = "Rescaled sample size τ = N / (d² ln p)"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SOLVER_ORDER = ("admm-paper", "cvx-paper", "newton", "admm", "cvx")
+_ESTIMATOR_ORDER = tuple(ESTIMATORS)
 
 mpl.rcParams.update(
     {
@@ -92,7 +93,8 @@ def method_styles(labels: Labels) -> dict[str, dict[str, Any]]:
     """Give each solver the same colour and marker in every figure."""
     slots: dict[str, int] = {}
     for method, solver in labels.solvers.items():
-        slot = _SOLVER_ORDER.index(solver) if solver in _SOLVER_ORDER else 0
+        order = _SOLVER_ORDER if solver in _SOLVER_ORDER else _ESTIMATOR_ORDER
+        slot = order.index(solver) if solver in order else 0
         while slot in slots.values():
             slot += 1
         slots[method] = slot
@@ -132,8 +134,11 @@ def legend(
 
 
 def method_legend(figure: Figure, labels: Labels) -> None:
+    columns = 3 if max(map(len, labels.methods.values())) <= 22 else 2
     legend(
-        figure, [(labels.methods[method], style) for method, style in method_styles(labels).items()]
+        figure,
+        [(labels.methods[method], style) for method, style in method_styles(labels).items()],
+        columns,
     )
 
 

@@ -1,6 +1,7 @@
 """Check a study's config before any job runs."""
 
 import difflib
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -12,10 +13,29 @@ from jsonschema import Draft202012Validator, ValidationError
 
 from laplearn._errors import InputError
 from laplearn._io.text import read_text
+from laplearn._study.catalogue import SOLVERS
 
 Config = dict[str, Any]
-_TEXT_KEYS = {"study", "label", "path", "case", "url", "sha256", "data_dir", "remove"}
-_EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
+_TEXT_KEYS = {
+    "study",
+    "label",
+    "path",
+    "case",
+    "url",
+    "sha256",
+    "data_dir",
+    "remove",
+    "networks",
+    "table",
+    "compare",
+    "candidates",
+    "injections",
+    "reference",
+    "sheet",
+    "encoding",
+    "network",
+}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read_yaml(path: Path) -> Config:
@@ -34,12 +54,14 @@ def resolve(root: Path, given: Mapping[str, Any]) -> Config:
     Each top-level key replaces the default whole. Snakemake's own deep merge would add the
     default networks to every other study.
     """
-    layers = [
-        read_yaml(path) for path in (root / "config.yaml", Path("config.yaml")) if path.exists()
-    ]
+    files = dict.fromkeys([(root / "config.yaml").resolve(), Path("config.yaml").resolve()])
+    layers = [read_yaml(file) for file in files if file.exists()]
+    own = {key for layer in (*layers[1:], given) for key in layer}
     config = _normalise(
         {key: value for layer in (*layers, given) for key, value in layer.items()}, []
     )
+    if "networks" not in own and "datasets" in own:
+        config["networks"] = {}
     validator = Draft202012Validator(read_yaml(root / "workflow/schemas/config.schema.yaml"))
     errors = sorted(
         validator.iter_errors(config), key=lambda e: e.validator != "additionalProperties"
@@ -47,7 +69,8 @@ def resolve(root: Path, given: Mapping[str, Any]) -> Config:
     if errors:
         raise InputError("\n".join(dict.fromkeys(map(_describe, errors))))
     for name, method in config["methods"].items():
-        config["methods"][name] = {"solver": name, **(method or {})}
+        method = method or {}
+        config["methods"][name] = method if "function" in method else {"solver": name, **method}
     solvers = validator.schema["$defs"]["solver"]["enum"]
     for problem in _contradictions(config, solvers):
         raise InputError(problem)
@@ -56,13 +79,15 @@ def resolve(root: Path, given: Mapping[str, Any]) -> Config:
 
 def _normalise(value: Any, path: list[str]) -> Any:
     """Undo YAML's surprises: 1e-6 read as text, 33 read as a number where a name is meant."""
+    if path[-1:] == ["options"] and len(path) > 2:
+        return json.loads(json.dumps(value, default=str))  # a researcher's own, so left as it is
     if isinstance(value, Mapping):
         return {str(key): _normalise(item, [*path, str(key)]) for key, item in value.items()}
     if isinstance(value, list):
         return [_normalise(item, path) for item in value]
     if path[-1] in _TEXT_KEYS:
         return value if value is None or isinstance(value, bool) else str(value)
-    if isinstance(value, str) and _EXPONENT.fullmatch(value):
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
         value = float(value)
     if isinstance(value, float):
         if not math.isfinite(value):
@@ -96,10 +121,24 @@ def _suggest(word: str, known: Iterable[str]) -> str:
 def _contradictions(config: Config, solvers: list[str]) -> Iterable[str]:
     """Yield what is wrong across keys, which a schema cannot see."""
     for name, method in config["methods"].items():
-        if method["solver"] not in solvers:
+        if "function" in method and "solver" in method:
+            yield f"methods.{name}: give either solver or function"
+        elif "function" not in method and method["solver"] not in solvers:
             yield f"methods.{name}: not a solver, and names none{_suggest(name, solvers)}"
-        if "riccati" in method and method["solver"] != "admm-paper":
+        misplaced = (
+            {"options"} if method.get("solver") in SOLVERS else {"tol", "max_iter", "lambdas"}
+        )
+        for key in (misplaced | ({"sees_truth"} if "solver" in method else set())) & method.keys():
+            yield f"methods.{name}.{key}: does not apply to this kind of method"
+        if "riccati" in method and method.get("solver") != "admm-paper":
             yield f"methods.{name}.riccati: applies to the solver admm-paper only"
+    if not config["methods"] and not config.get("benchmark") and config["networks"]:
+        yield "methods: a study needs a method"
+    if not (config["networks"] or config.get("datasets")):
+        yield "networks: a study needs a network or a dataset"
+    for name, case in config.get("benchmark", {}).items():
+        if ("lam" in case) != (case.get("task", "solve") == "solve"):
+            yield f"benchmark.{name}.lam: the task 'solve' needs it, and the others take none"
     known = dict.fromkeys([*config["methods"], *solvers])
     for name, network in config["networks"].items():
         where = f"networks.{name}"

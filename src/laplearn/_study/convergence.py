@@ -11,7 +11,7 @@ from laplearn._study.samples import Draw
 
 def trace(fitter: Fitter, draw: Draw, lam: float | None) -> dict[str, Any]:
     """Return the fit's row, with its errors and its objective gap against CPU time."""
-    row, result = fitter.fit("trace", draw, lam)
+    row, _, result = fitter.fit("trace", draw, lam)
     if result is None or lam is None or row["status"] == "no_minimiser":
         return {**row, "curve": []}
     optimum = fitter.solve(draw, lam, method="newton", tol=1e-11, max_iter=None, riccati=None)
@@ -35,7 +35,7 @@ def _restarts(fitter: Fitter, draw: Draw, lam: float, iterations: int) -> list[t
     points = []
     for cap in sorted({max(1, iterations // 4), max(1, iterations // 2)}):
         capped = replace(fitter, settings={**fitter.settings, "max_iter": cap})
-        row, result = capped.fit("trace", draw, lam)
+        row, _, result = capped.fit("trace", draw, lam)
         if result is not None:
             points.append((row["cpu_seconds"], result.objective))
     return points

@@ -7,15 +7,18 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from laplearn._core.api import solve
 from laplearn._core.checks import is_singular
 from laplearn._core.result import ConvergenceWarning, Result
 from laplearn._errors import InputError, NoMinimiserError
 from laplearn._io.atomic import PathLike, write_json
+from laplearn._study import functions
 from laplearn._study.machine import describe_machine
-from laplearn._study.metrics import recovery
+from laplearn._study.metrics import coverage, recovery
 from laplearn._study.samples import Draw
 from laplearn._study.truth import Truth
 
@@ -33,14 +36,15 @@ class Fitter:
 
     @classmethod
     def for_job(cls, job: Any) -> "Fitter":
-        settings = job.params.settings
+        truth, settings = Truth.load(job.input.network).seen, job.params.settings
+        # Imports and first-call set-up would otherwise be charged to the first fit.
         with warnings.catch_warnings(), suppress(Exception):  # a real fit reports any failure
             warnings.simplefilter("ignore")
-            # Imports and first-call set-up would otherwise be charged to the first fit.
-            solve([[1, 0.5], [0.5, 1]], 0.1, method=settings["solver"])
-        return cls(
-            job.wildcards.network, job.wildcards.method, Truth.load(job.input.network), settings
-        )
+            if "function" in settings:
+                functions.load(settings["function"])
+            else:
+                solve([[1, 0.5], [0.5, 1]], 0.1, method=settings["solver"])
+        return cls(job.wildcards.network, job.wildcards.method, truth, settings)
 
     def solve(self, draw: Draw, lam: float, **overrides: Any) -> Result:
         """Solve from a cold start, so that no answer depends on the batch around it."""
@@ -54,7 +58,7 @@ class Fitter:
                 **{"method": self.settings["solver"], **options, **overrides},
             )
 
-    def fit(self, stage: str, draw: Draw, lam: float | None) -> tuple[Row, Result | None]:
+    def fit(self, stage: str, draw: Draw, lam: float | None) -> "Outcome":
         row: Row = {
             "stage": stage,
             "network": self.network,
@@ -64,36 +68,63 @@ class Fitter:
             "seed": draw.seed,
             "n_nodes": len(self.truth.nodes),
             "max_degree": self.truth.max_degree,
-            "n_samples": draw.count,
+            "n_samples": len(draw.samples),
         }
-        if lam is None:
-            return {**row, "status": "failed", "message": "no λ gave an estimate in tuning"}, None
-        started = time.process_time()
         try:
-            result = self.solve(draw, lam)
+            outcome = self._call(draw) if "function" in self.settings else self._minimise(draw, lam)
         except Exception as error:
             if not isinstance(error, InputError):
                 traceback.print_exc()
             status = "no_minimiser" if isinstance(error, NoMinimiserError) else "failed"
-            return {**row, "status": status, "message": str(error) or repr(error)}, None
-        row["cpu_seconds"] = time.process_time() - started
-        row |= recovery(result.laplacian, self.truth.laplacian, self.settings["threshold"])
+            return Outcome({**row, "status": status, "message": str(error) or repr(error)})
+        if outcome.estimate is not None:
+            row |= recovery(outcome.estimate, self.truth.laplacian, self.settings["threshold"])
+        return outcome._replace(row=row | outcome.row)
+
+    def _minimise(self, draw: Draw, lam: float | None) -> "Outcome":
+        if lam is None:
+            raise InputError("no λ gave an estimate in tuning")
+        unbounded = lam == 0 and is_singular(draw.covariance)
+        started = time.process_time()
+        result = self.solve(draw, lam)
+        row: Row = {"cpu_seconds": time.process_time() - started}
         for key in ("iterations", "seconds", "objective", "kkt_residual"):
             row[key] = finite_or_none(getattr(result, key))
-        if lam == 0 and is_singular(draw.covariance):
-            row["status"] = "no_minimiser"
-        else:
-            row["status"] = "converged" if result.converged else "not_converged"
-        return row, result
+        row["status"] = (
+            "no_minimiser" if unbounded else "converged" if result.converged else "not_converged"
+        )
+        return Outcome(row, result.laplacian, result)
+
+    def _call(self, draw: Draw) -> "Outcome":
+        started, cpu_started = time.perf_counter(), time.process_time()
+        estimate, errors, converged = functions.call(
+            self.settings, draw.samples, self.truth.laplacian
+        )
+        row = {
+            "seconds": time.perf_counter() - started,
+            "cpu_seconds": time.process_time() - cpu_started,
+            "coverage": None
+            if errors is None
+            else coverage(estimate, errors, self.truth.laplacian),
+            "status": "converged" if converged else "not_converged",
+        }
+        return Outcome(row, estimate)
+
+
+class Outcome(NamedTuple):
+    row: Row
+    estimate: np.ndarray | None = None
+    result: Result | None = None
+    """Only a solver of the stated problem has one."""
 
 
 def finite_or_none(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def save_batch(path: PathLike, fits: Iterable[tuple[Row, Result | None]]) -> None:
+def save_batch(path: PathLike, fits: Iterable[Outcome]) -> None:
     rows = []
-    for row, _ in fits:
+    for row, *_ in fits:
         print(f"seed {row['seed']}, λ = {row['lambda']}: {row['status']}", row.get("message", ""))
         rows.append(row)
     write_json(path, {"rows": rows, "machine": describe_machine()})

@@ -22,8 +22,12 @@ def run(main: Callable[[Job], None]) -> None:
                 print(job.rule, *(f"{key}={value}" for key, value in job.wildcards.items()))
                 main(job)
         except (InputError, MissingExtraError, OSError) as error:
-            network = job.wildcards.get("network")
-            message = f"Error in networks.{network}: {error}" if network else f"Error: {error}"
+            where = [
+                f" in {key}s.{name}"
+                for key, name in job.wildcards.items()
+                if key in ("network", "dataset")
+            ]
+            message = f"Error{''.join(where)}: {error}"
             print(message, file=log)
             sys.exit(message)
         except Exception:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from laplearn._study.scenarios import setting_name
+
 _TROUBLE = {
     "not_converged": "did not converge",
     "no_minimiser": "had no minimiser",
@@ -30,6 +32,9 @@ class Labels:
         )
 
     def select(self, summary: pd.DataFrame, stage: str) -> pd.DataFrame:
+        """Return a stage's rows for these labels, with the scenario as part of the network."""
+        names = map(setting_name, summary["network"], summary["scenario"])
+        summary = summary.assign(network=list(names)).drop(columns="scenario")
         shown = summary["network"].isin(self.networks) & summary["method"].isin(self.methods)
         return summary[shown & (summary["stage"] == stage)]
 
@@ -56,4 +61,6 @@ class Labels:
         draws = rows.groupby("network")["draws"].max()
         usual = max(Counter(draws).items(), key=lambda item: item[::-1])[0]
         others = [f"{n} on {self.networks[name]}" for name, n in draws.items() if n != usual]
+        if len(others) > 3:
+            return f"{draws.min()} to {draws.max()}"
         return f"{usual} ({', '.join(others)})" if others else f"{usual}"

@@ -1,5 +1,7 @@
 """How well an estimate recovers the true network."""
 
+from typing import Any
+
 import numpy as np
 
 from laplearn._core.symmetric import Array, Mask
@@ -10,12 +12,26 @@ def edges(laplacian: Array, threshold: float = 0) -> Mask:
     return np.triu(np.abs(laplacian) > threshold, 1)
 
 
-def recovery(estimate: Array, truth: Array, threshold: float) -> dict[str, float]:
+def recovery(estimate: np.ndarray, truth: Array, threshold: float) -> dict[str, Any]:
+    """Score an estimate. One of booleans has edges but no weights, and so no error."""
     found, real = edges(estimate, threshold), edges(truth)
     hits = int((found & real).sum())
     return {
-        "f_score": 2 * hits / int(found.sum() + real.sum()),
+        "f_score": 2 * hits / max(int(found.sum() + real.sum()), 1),
         "precision": hits / max(int(found.sum()), 1),
-        "recall": hits / int(real.sum()),
-        "worst_error": float(np.triu(np.abs(estimate - truth), 1).max()),
+        "recall": hits / max(int(real.sum()), 1),
+        "n_edges": int(found.sum()),
+        "worst_error": None
+        if estimate.dtype == bool
+        else float(np.triu(np.abs(estimate - truth), 1).max()),
     }
+
+
+def coverage(estimate: Array, errors: Array, truth: Array) -> float | None:
+    """Return the share of the true edges found whose 95 % interval holds the true weight."""
+    both = edges(estimate) & edges(truth)
+    return (
+        float(np.mean(np.abs(estimate - truth)[both] <= 1.96 * errors[both]))
+        if both.any()
+        else None
+    )

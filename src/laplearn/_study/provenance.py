@@ -14,7 +14,10 @@ FORMAT_VERSION = 1
 
 
 def provenance(
-    config: Mapping[str, Any], networks: Mapping[str, str], batches: Iterable[str]
+    config: Mapping[str, Any],
+    networks: Mapping[str, str],
+    batches: Iterable[str],
+    datasets: Iterable[str],
 ) -> dict[str, Any]:
     """Describe a study. Machines are those that ran its fits, not the one that asks."""
     machines = []
@@ -32,6 +35,7 @@ def provenance(
             name: {"files": read_json(file)["checksums"], "network_sha256": sha256(file)}
             for name, file in networks.items()
         },
+        "datasets": {file: sha256(file) for file in datasets},
         "machines": machines,
         "packages": dict(sorted((one.name, one.version) for one in metadata.distributions())),
     }

@@ -17,10 +17,10 @@ def node_count(network_file: str) -> int:
 def memory_mb(solver: str, nodes: int, draws: int, attempt: int) -> int:
     # SCS factors a system with about p³ non-zeros; the others hold a few dozen dense matrices.
     working = 600 * nodes**3 if solver.startswith("cvx") else 800 * nodes**2
-    return math.ceil(600 + (working + 8 * draws * nodes**2) / 1e6) * 2 ** (attempt - 1)
+    return math.ceil(600 + (working + 160 * draws * nodes**2) / 1e6) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(solver: str, nodes: int, fits: int, attempt: int) -> int:
     growth = (nodes / 120) ** (4 if solver.startswith("cvx") else 3)
-    seconds = _SECONDS_AT_120_NODES[solver] * max(growth, 0.05)
+    seconds = _SECONDS_AT_120_NODES.get(solver, 20) * max(growth, 0.05)
     return math.ceil(5 + fits * seconds / 60) * 2 ** (attempt - 1)

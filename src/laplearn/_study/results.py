@@ -10,19 +10,32 @@ from scipy.special import stdtrit
 from laplearn._errors import InputError
 from laplearn._io.atomic import PathLike
 from laplearn._io.frames import write_csv
+from laplearn._study.scenarios import split_setting
 
 FORMAT_VERSION = 1
 STATUSES = ("converged", "not_converged", "no_minimiser", "failed")
-GROUP = ["stage", "network", "method", "tau", "lambda"]
+GROUP = ["stage", "network", "scenario", "method", "tau", "lambda"]
 SIZES = ["n_nodes", "max_degree", "n_samples"]
-METRICS = ["f_score", "precision", "recall", "worst_error", "iterations", "seconds", "cpu_seconds"]
+METRICS = [
+    "f_score",
+    "precision",
+    "recall",
+    "n_edges",
+    "worst_error",
+    "coverage",
+    "iterations",
+    "seconds",
+    "cpu_seconds",
+]
 COLUMNS = [*GROUP, "seed", *SIZES, *METRICS, "objective", "kkt_residual", "status", "message"]
 
 
 def fits_frame(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """Return the rows in an order that does not depend on how they were batched."""
     frame = pd.DataFrame(list(rows), columns=COLUMNS)
-    frame = frame.astype({"lambda": float, **dict.fromkeys(METRICS, float), "iterations": "Int64"})
+    frame[["network", "scenario"]] = [split_setting(name) for name in frame["network"]]
+    counts = dict.fromkeys(["iterations", "n_edges"], "Int64")
+    frame = frame.astype({"lambda": float, **dict.fromkeys(METRICS, float), **counts})
     return frame.sort_values([*GROUP, "seed"], ignore_index=True)
 
 
@@ -33,7 +46,7 @@ def write_table(path: PathLike, frame: pd.DataFrame) -> None:
 def read_table(path: PathLike) -> pd.DataFrame:
     frame = pd.read_csv(
         path,
-        dtype={"network": str, "method": str, "message": str},
+        dtype={"network": str, "scenario": str, "method": str, "message": str},
         keep_default_na=False,
         na_values=[""],
     )
@@ -52,6 +65,7 @@ def summarise(fits: pd.DataFrame) -> pd.DataFrame:
     summary["estimates"] = groups["f_score"].count()
     summary[list(STATUSES)] = groups[list(STATUSES)].sum()
     summary[METRICS] = groups[METRICS].mean().astype(float)
+    summary["exact"] = groups["f_score"].agg(lambda scores: (scores == 1).sum()).astype(int)
     quantile = stdtrit(summary["estimates"] - 1, 0.975)
     for metric in ("f_score", "worst_error"):
         summary[f"{metric}_ci95"] = quantile * groups[metric].std() / np.sqrt(summary["estimates"])

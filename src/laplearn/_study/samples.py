@@ -1,43 +1,85 @@
-"""Draw potentials from the model, as the paper's code does."""
+"""Draw a study's samples: injections, a sampler that turns them into potentials, and meters."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import SPARSE_FROM, Array, Symmetric
 from laplearn._io.atomic import PathLike, replacing
 from laplearn._study.truth import Truth
+
+Sampler = Callable[[Array], Array]
+"""Maps injections of unit size to potentials, both of shape (p, N)."""
+ROWS_A_DAY = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """One set of samples, reduced to what the solvers see."""
-
     tau: float
     seed: int
-    count: int
-    covariance: Array
+    samples: Array
+    """Shape (N, measured nodes)."""
+
+    @cached_property
+    def covariance(self) -> Array:
+        return np.cov(self.samples.T)
 
 
-def sample_count(truth: Truth, tau: float) -> int:
-    """Return N = ⌊τ d² ln p⌋, but at least the 2 that a covariance needs."""
-    return max(2, math.floor(tau * truth.max_degree**2 * math.log(len(truth.nodes))))
+def sample_count(truth: Truth, tau: float, unit: str) -> int:
+    """Return N = ⌊τ d² ln p⌋, ⌊τ p⌋ or ⌊τ⌋, but at least the 2 that a covariance needs."""
+    size = len(truth.nodes)
+    if unit == "degree":
+        return max(2, math.floor(tau * truth.max_degree**2 * math.log(size)))
+    return max(2, math.floor(tau * (size if unit == "node" else 1)))
 
 
-def draw(truth: Truth, tau: float, seed: int) -> Draw:
-    """Return the covariance of y = L⁻¹ x for x ~ N(0, Θ⁻¹).
+def draw(
+    truth: Truth,
+    tau: float,
+    seed: int,
+    sampling: Mapping[str, Any] | None = None,
+    sampler: Sampler | None = None,
+) -> Draw:
+    """By default y = L⁻¹ x with x ~ N(0, Θ⁻¹), exactly as in the paper's code.
 
     The legacy generator is the paper's, and NumPy keeps its stream fixed across versions.
+    Every disturbance takes its random numbers whether it is on or not, so that scenarios
+    differ in nothing else.
     """
-    count = sample_count(truth, tau)
-    noise = np.random.RandomState(seed).randn(len(truth.nodes), count)
+    sampling = sampling or {}
+    random = np.random.RandomState(seed)
+    size, count = len(truth.nodes), sample_count(truth, tau, sampling.get("tau_unit", "degree"))
+    injections = random.randn(size, count)
+    shares, spreads = random.uniform(0.5, 1.5, (size, 1)), random.randn(size, 1)
+    if amplitude := sampling.get("daily_profile"):
+        injections += (
+            amplitude * shares * np.sqrt(2) * np.sin(2 * np.pi * np.arange(count) / ROWS_A_DAY)
+        )
+    injections *= np.exp(sampling.get("spread", 0) * spreads)
     if truth.precision.ndim == 1:
-        injections = noise / np.sqrt(truth.precision)[:, None]
+        injections /= np.sqrt(truth.precision)[:, None]
     else:
-        injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, noise)
-    return Draw(tau, seed, count, np.cov(np.linalg.solve(truth.laplacian, injections)))
+        injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, injections)
+
+    potentials = sampler(injections) if sampler else _linear_law(truth.laplacian, injections)
+    spread = potentials.std(axis=1, keepdims=True)
+    if level := sampling.get("noise"):
+        potentials = potentials + level * spread * random.randn(size, count)
+    if level := sampling.get("rounding"):
+        step = level * spread.mean()
+        potentials = np.round(potentials / step) * step
+    return Draw(tau, seed, potentials[truth.measured].T)
+
+
+def _linear_law(laplacian: Array, injections: Array) -> Any:
+    if len(laplacian) < SPARSE_FROM:
+        return np.linalg.solve(laplacian, injections)
+    return splu(Symmetric.of(laplacian).csr().T, "MMD_AT_PLUS_A").solve(injections)
 
 
 def save(path: PathLike, draws: Iterable[Draw]) -> None:
@@ -46,15 +88,14 @@ def save(path: PathLike, draws: Iterable[Draw]) -> None:
         np.savez(
             scratch,
             tau=batch[0].tau,
-            count=batch[0].count,
             seeds=[one.seed for one in batch],
-            covariances=[one.covariance for one in batch],
+            samples=[one.samples.T for one in batch],
         )
 
 
 def load(path: PathLike) -> list[Draw]:
     with np.load(path) as file:
         return [
-            Draw(float(file["tau"]), int(seed), int(file["count"]), covariance)
-            for seed, covariance in zip(file["seeds"], file["covariances"], strict=True)
+            Draw(float(file["tau"]), int(seed), samples.T)
+            for seed, samples in zip(file["seeds"], file["samples"], strict=True)
         ]

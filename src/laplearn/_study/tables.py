@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from laplearn._study.labels import Labels
 from laplearn._study.render import Table, formatted
 from laplearn._study.results import STATUSES
+from laplearn._study.scenarios import split_setting
 
 Record = Mapping[str, Any]
 _BEST_COLUMNS = {
@@ -34,7 +36,7 @@ def at_best_lambda(
                 rows.append(grid[[*kept, *STATUSES]].tail(1))
             else:
                 rows.append(grid[grid["lambda"] == lam])
-    return pd.concat(rows, ignore_index=True).reindex(columns=summary.columns).drop(columns="stage")
+    return pd.concat(rows, ignore_index=True).reindex(columns=tuning.columns).drop(columns="stage")
 
 
 def _names(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -133,4 +135,32 @@ def optimality(traces: Iterable[Record], labels: Labels) -> Table:
         f"is Newton's, with an optimality residual of at most {certified:.1g}. "
         "The relative error is over the optimum's largest entry."
     )
+    return Table(caption, values, shown)
+
+
+def recovery(summary: pd.DataFrame, labels: Labels) -> Table:
+    """Every method on every network, scenario and sample size."""
+    sweep = labels.select(summary, "sweep").drop(columns="stage")
+    troubled = sweep["converged"] < sweep["draws"]
+    cells = (
+        formatted(sweep["f_score"], ".3f")
+        + " ("
+        + formatted(sweep["cpu_seconds"], ".2g")
+        + np.where(troubled, ") †", ")")
+    )
+    grid = sweep.assign(cell=cells).pivot(
+        index=["network", "tau", "n_samples"], columns="method", values="cell"
+    )
+    grid = grid.reindex(columns=list(labels.methods)).fillna("–").reset_index()
+    grid = grid.sort_values(
+        "network", key=lambda names: names.map(list(labels.networks).index), kind="stable"
+    )
+    shown = grid[list(labels.methods)].rename(columns=labels.methods)
+    shown.insert(0, "Network and scenario", grid["network"].map(labels.networks))
+    shown.insert(1, "N", grid["n_samples"])
+    marks = " † marks fits that did not converge or failed." if troubled.any() else ""
+    caption = f"Mean F-score (CPU seconds a fit). {labels.draws_note(sweep)}{marks}"
+    values = sweep.copy()
+    values["network"] = [split_setting(name)[0] for name in sweep["network"]]
+    values.insert(1, "scenario", [split_setting(name)[1] for name in sweep["network"]])
     return Table(caption, values, shown)

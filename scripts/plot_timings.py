@@ -1,0 +1,14 @@
+"""Draw time and memory against p, or accuracy against time."""
+
+from laplearn._figures import style, timings
+from laplearn._io.atomic import read_json
+from laplearn._study.job import Job, run
+
+
+def main(job: Job) -> None:
+    rows = [row for file in job.input for row in read_json(file)["rows"]]
+    draw = timings.scaling if job.wildcards.plot == "scaling" else timings.accuracy
+    style.save(draw(rows), job.output)
+
+
+run(main)

@@ -1,0 +1,29 @@
+"""Tune a method on the truth, which gives it the best score that it could ever have."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from laplearn._core.symmetric import Array
+
+
+def best_cut(matrices: Iterable[Array], truth: Array) -> Array:
+    """Return the matrix and threshold of the best F-score, as that matrix cut at the threshold.
+
+    Edges are the most negative entries, either as they are or over √(A_ii A_jj).
+    """
+    rows, columns = np.triu_indices(len(truth), 1)
+    real, best, answer = truth[rows, columns] != 0, 0.0, np.zeros_like(truth)
+    for matrix in matrices:
+        entries, scale = matrix[rows, columns], np.abs(matrix.diagonal()) ** -0.5
+        negative = np.flatnonzero(entries < 0)
+        for strength in (entries, entries * scale[rows] * scale[columns]):
+            order = negative[strength[negative].argsort()]
+            scores = 2 * real[order].cumsum() / (np.arange(1, len(order) + 1) + real.sum())
+            if scores.max(initial=0) > best:
+                best, kept = scores.max(), order[: scores.argmax() + 1]
+                answer = np.diag(matrix.diagonal())
+                answer[rows[kept], columns[kept]] = answer[columns[kept], rows[kept]] = entries[
+                    kept
+                ]
+    return answer

@@ -1,0 +1,49 @@
+"""Run a method that is a function from samples to a network."""
+
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from laplearn._core.symmetric import Array
+from laplearn._errors import InputError
+
+
+@cache
+def load(function: str) -> Callable[..., Any]:
+    """Import ``module:name``, looking in the working directory first."""
+    module, _, name = function.partition(":")
+    sys.path.insert(0, str(Path.cwd()))
+    return getattr(import_module(module), name)
+
+
+def call(
+    settings: Mapping[str, Any], samples: Array, truth: Array
+) -> tuple[np.ndarray, Array | None, bool]:
+    """Return the estimate, its standard errors if it has any, and whether it converged."""
+    options = {
+        **settings["options"],
+        **({"truth": truth.copy()} if settings.get("sees_truth") else {}),
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        answer = load(settings["function"])(samples.copy(), **options)
+    estimate, errors = answer if isinstance(answer, tuple) else (answer, None)
+    estimate = np.asarray(estimate)
+    if (
+        estimate.shape != truth.shape
+        or estimate.dtype.kind not in "bfiu"
+        or not np.isfinite(estimate).all()
+    ):
+        raise InputError(
+            f"{settings['function']} must return a finite matrix of shape {truth.shape}"
+        )
+    # An edge may be marked in either triangle.
+    estimate = np.where(estimate != 0, estimate, estimate.T)
+    converged = all(warning.category.__name__ != "ConvergenceWarning" for warning in caught)
+    return estimate, errors, converged

@@ -1,0 +1,57 @@
+"""What a researcher asks of the pipeline beyond a whole study."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import yaml
+from problems import distance, oracle
+from running import ROOT, TINY, planned, snakemake
+
+
+def test_one_fit_as_a_target(tmp_path):
+    ring = {
+        "source": "edge_list",
+        "path": "workflow/configs/ring.csv",
+        "grounding": {"remove": ["a"]},
+    }
+    folder = "results/tiny/fit/ring/newton/tau3_lam0.05_seed7"
+    snakemake(tmp_path, f"{folder}/laplacian.csv", config={**TINY, "networks": {"ring": ring}})
+    graph = np.array(
+        [
+            [4, -2, 0, -1, 0],
+            [-2, 3, -1, 0, 0],
+            [0, -1, 1.5, -0.5, 0],
+            [-1, 0, -0.5, 2.5, -1],
+            [0, 0, 0, -1, 2],
+        ]
+    )
+    count = int(3 * 3**2 * np.log(5))
+    s = np.cov(np.linalg.solve(graph, np.random.RandomState(7).randn(5, count)))
+    estimate = pd.read_csv(tmp_path / folder / "laplacian.csv")
+    assert list(estimate.columns) == list("bcdef")
+    assert distance(estimate.to_numpy(), oracle(s, 0.05)) < 1e-6
+    assert pd.read_csv(tmp_path / folder / "fit.csv")["n_samples"].tolist() == [count]
+
+
+def test_the_documented_method_runs(tmp_path):
+    section = (ROOT / "docs/recovery.md").read_text().split("## Add a method")[1]
+    code, config = (
+        re.search(rf"(?s)```{kind}\n(.*?)```", section)[1] for kind in ("python", "yaml")
+    )
+    (tmp_path / "my_method.py").write_text(code)
+    config = yaml.safe_load(config)
+    fits = f"results/{config['study']}/fits.csv"
+    snakemake(tmp_path, fits, config=config)
+    scores = pd.read_csv(tmp_path / fits).groupby("method")["f_score"].mean()
+    assert scores["mine"] > 0.8
+
+    (tmp_path / "my_method.py").write_text(code + "EDITED = True\n")
+    assert planned(tmp_path, fits, config=config) == {"sweep_tau": 1, "aggregate_fits": 1}
+
+
+def test_a_missing_function_stops_before_any_job(tmp_path):
+    config = {**TINY, "methods": {"mine": {"function": "absent:estimate"}}}
+    assert "methods.mine.function: cannot find" in snakemake(
+        tmp_path, config=config, succeeds=False
+    )

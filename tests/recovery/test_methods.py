@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from problems import f_score, grounded, laplacian, potentials
+
+from laplearn._methods.oracle import best_cut
+from laplearn._study import functions
+from laplearn._study.catalogue import ESTIMATORS
+from laplearn._study.fitting import Fitter
+from laplearn._study.samples import Draw
+from laplearn._study.truth import Truth
+
+
+def row_of(settings, matrix):
+    truth = Truth(list(range(len(matrix))), matrix, np.ones(len(matrix)))
+    fitter = Fitter("n", "m", truth, {"options": {}, "threshold": 0, **settings})
+    return fitter.fit("sweep", Draw(1, 0, potentials(matrix, 3000)), None).row
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_each_method_recovers_an_easy_tree(name):
+    row = row_of(ESTIMATORS[name], grounded(0, 10, extra=0))
+    assert (row["status"], row["f_score"]) == ("converged", 1)
+
+
+@pytest.mark.parametrize("answer", [np.eye(2), np.full((5, 5), np.nan), None])
+def test_a_function_that_returns_no_network_is_a_failed_row(monkeypatch, answer):
+    monkeypatch.setattr(functions, "load", lambda name: lambda samples: answer)
+    row = row_of({"function": "mine:f"}, grounded(0, 5))
+    assert (row["status"], row["message"]) == (
+        "failed",
+        "mine:f must return a finite matrix of shape (5, 5)",
+    )
+
+
+def test_the_oracles_cut_beats_every_threshold():
+    rng = np.random.default_rng(0)
+    truth, noise = laplacian(rng, 12), rng.normal(0, 0.3, (12, 12))
+    estimate = truth + noise + noise.T + np.eye(12)
+    by_hand = max(f_score(estimate <= cut, truth) for cut in estimate[estimate < 0])
+    assert 1 > f_score(best_cut([estimate], truth), truth) >= by_hand

@@ -1,0 +1,27 @@
+rule learn_dataset:
+    """Learn the network behind a user's table."""
+    input:
+        unpack(lambda w: study.datasets[w.dataset]),
+    output:
+        edges=f"{RESULTS}/datasets/{{dataset}}/edges.csv",
+        graph=f"{RESULTS}/datasets/{{dataset}}/network.graphml",
+        summary=f"{RESULTS}/datasets/{{dataset}}/summary.json",
+        page=in_report(
+            f"{RESULTS}/datasets/{{dataset}}/report.html", "dataset", "Datasets", "{dataset}"
+        ),
+    log:
+        f"{LOGS}/learn_dataset/{{dataset}}.log",
+    benchmark:
+        f"{BENCHMARKS}/learn_dataset/{{dataset}}.tsv"
+    wildcard_constraints:
+        dataset=one_of(study.datasets),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: 4000 * 3 ** (attempt - 1),
+        runtime=lambda w, attempt: 60 * 3 ** (attempt - 1),
+    params:
+        options=lambda w: config["datasets"][w.dataset],
+        code=code("learn_dataset"),
+    script:
+        "../../scripts/learn_dataset.py"
