@@ -1,6 +1,6 @@
 """report.html: one offline page, with no scripts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 
@@ -19,7 +19,7 @@ VERDICTS = {
     "node)",
 }
 WIDTH, TALLEST, MARGIN = 900, 620, 50
-MOST_LABELS = 150
+MOST_LABELS = 300
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -53,6 +53,11 @@ def render(
     height = np.ptp(points[:, 1]) + 2 * MARGIN
     points += [(WIDTH - np.ptp(points[:, 0])) / 2, height - MARGIN]
 
+    at = dict(zip(drawn, points.round(1).tolist(), strict=True))
+    disputed = {
+        node: kind for *ends, kind in drawn.edges(data="kind") if kind in VERDICTS for node in ends
+    }
+
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -65,8 +70,26 @@ def render(
         has_errors=edges["std_error"].notna().all(),
         graph=drawn,
         kinds={kind for *_, kind in drawn.edges(data="kind")},
-        at=dict(zip(drawn, points.round(1).tolist(), strict=True)),
+        at=at,
         size=(WIDTH, round(height)),
-        labelled=len(drawn) <= MOST_LABELS,
+        disputed=disputed,
+        labelled=_uncrowded(at, disputed),
         on_record=on_record,
     )
+
+
+def _uncrowded(at: Mapping[str, list[float]], first: Iterable[str]) -> list[str]:
+    """Choose labels that do not overlap. The others show when the pointer is on their node."""
+    chosen: list[str] = []
+
+    def clash(one: str, other: str) -> bool:
+        left, right = sorted((one, other), key=lambda node: at[node][0])
+        return (
+            abs(at[one][1] - at[other][1]) < 14
+            and at[right][0] - at[left][0] < 7 * min(len(left), 20) + 6
+        )
+
+    for node in dict.fromkeys([*first, *at]):
+        if len(chosen) < MOST_LABELS and not any(clash(node, other) for other in chosen):
+            chosen.append(node)
+    return chosen

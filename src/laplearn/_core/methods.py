@@ -11,6 +11,7 @@ from laplearn._core import admm, admm_paper, checks, closed_form, cvx, newton
 from laplearn._core.problem import Problem
 from laplearn._core.result import ConvergenceWarning, Recorder, Result
 from laplearn._core.symmetric import Symmetric
+from laplearn._core.threads import threads_for
 from laplearn._errors import InputError, NoMinimiserError
 
 
@@ -85,14 +86,15 @@ def run(
         )
 
     recorder = Recorder(problem, started)
-    if unpenalised and not chosen.published:
-        # Newton's method certifies the closed form, and polishes it if rounding calls for that.
-        converged = newton.minimise(
-            problem, recorder, Symmetric.of(closed_form.unpenalised(problem)), tol, max_iter
-        )
-    else:
-        options = {} if riccati is None else {"riccati": riccati}
-        converged = chosen.minimise(problem, recorder, start, tol, max_iter, **options)
+    with threads_for(problem.size):
+        if unpenalised and not chosen.published:
+            # Newton's method certifies the closed form, and polishes it if rounding requires.
+            converged = newton.minimise(
+                problem, recorder, Symmetric.of(closed_form.unpenalised(problem)), tol, max_iter
+            )
+        else:
+            options = {} if riccati is None else {"riccati": riccati}
+            converged = chosen.minimise(problem, recorder, start, tol, max_iter, **options)
 
     last = recorder.history[-1]
     converged = converged and not unbounded

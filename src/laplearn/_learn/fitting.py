@@ -82,7 +82,7 @@ def _fisher_scoring(data: Data, model: Model, most_steps: int) -> Model:
         gain = -float(slope @ step)
         if not np.isfinite(gain):
             break
-        converged = gain * data.count < NEGLIGIBLE_GAIN
+        converged = gain * data.count < NEGLIGIBLE_GAIN * max(here.misfit(), 1)
         there = _backtrack(here, values, step, gain)
         if there is None:
             break

@@ -9,6 +9,7 @@ from laplearn._core import newton
 from laplearn._core.checks import check_penalty, is_singular
 from laplearn._core.memory import require_memory
 from laplearn._core.symmetric import Array
+from laplearn._core.threads import threads_for
 from laplearn._errors import InputError
 from laplearn._learn import assess, penalised, prepare
 from laplearn._learn.fitting import fit
@@ -102,7 +103,7 @@ def learn(
         )
 
     # Floating-point trouble in a trial step only makes that step fail.
-    with np.errstate(over="ignore", invalid="ignore"):
+    with threads_for(data.size), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if knowledge.method == "l1":
             result = _fit_l1(data, knowledge.lam, moments, nodes)
         else:

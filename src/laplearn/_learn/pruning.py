@@ -85,7 +85,7 @@ def prune(data: Data, model: Model, inflation: float) -> Model:
     Wald's statistic is only a forecast of the deviance, so each cut is refitted. One that
     costs much more than forecast is halved, and an edge that does so alone is kept.
     """
-    refusals = 0
+    refusals, most = 0, len(model.coordinates)
     while len(model.weights):
         likelihood = Likelihood(data, model)
         each = inflation * price(data, len(model.weights) - 1)
@@ -94,13 +94,13 @@ def prune(data: Data, model: Model, inflation: float) -> Model:
             covariance(likelihood),
             each * _shares(likelihood),
         )
-        most = max(1, int((limits > 0).sum()) // 2)
+        most = max(1, min(2 * most, int((limits > 0).sum()) // 2))
         while True:
             cut = eliminate(values, spread, limits, most)
             if not cut.dropped or refusals > MOST_REFUSALS:
                 return model
             smaller = fit(data, _restart(data, model, cut), most_steps=12)
-            allowance = each if len(cut.dropped) == 1 else each + 1.3 * cut.deviance
+            allowance = each + (len(cut.dropped) > 1) * 1.3 * cut.deviance + (len(cut.dropped) - 1) * each / 6
             shrank = np.count_nonzero(smaller.coordinates) < np.count_nonzero(model.coordinates)
             if shrank and data.count * (smaller.objective - model.objective) <= allowance:
                 break
