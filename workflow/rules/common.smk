@@ -14,6 +14,13 @@ os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [sys.path[0], os.geten
 if os.path.exists(sys.executable):
     sys.executable = shlex.quote(sys.executable)
 
+# Snakemake's default rate limit leaks a timer for every finished job, and each wakes the
+# scheduler once a second: after a few hundred jobs it keeps a core busy. These jobs are
+# too long to need a limit, so only one that the user sets stays.
+limit = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
+if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+    workflow.scheduling_settings.max_jobs_per_timespan = None
+
 from laplearn._errors import InputError
 from laplearn._study import resources as cost
 from laplearn._study.config import resolve

@@ -7,5 +7,4 @@ retries: 2 # each retry doubles memory and run time
 rerun-incomplete: true
 keep-going: true
 latency-wait: 60 # shared file systems show new files late
-max-jobs-per-timespan: 10/1s
 scheduler: greedy
