@@ -13,7 +13,7 @@ from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
 
 NEGLIGIBLE_GAIN = 0.1
-"""A step that promises less deviance than this moves no weight by a third of its error."""
+"""The deviance, for every 50 nodes, under which a further step is not worth taking."""
 
 
 def fit(data: Data, model: Model, most_steps: int = 100, tol: float = 1e-4) -> Model:
@@ -82,7 +82,9 @@ def _fisher_scoring(data: Data, model: Model, most_steps: int) -> Model:
         gain = -float(slope @ step)
         if not np.isfinite(gain):
             break
-        converged = gain * data.count < NEGLIGIBLE_GAIN * max(here.misfit(), 1)
+        converged = gain * data.count < NEGLIGIBLE_GAIN * max(here.misfit(), 1) * max(
+            data.size / 50, 1
+        )
         there = _backtrack(here, values, step, gain)
         if there is None:
             break

@@ -31,6 +31,11 @@ class Data:
     def size(self) -> int:
         return len(self.covariance)
 
+    @property
+    def large(self) -> bool:
+        """A step with extras then takes seconds, so the search tries fewer of them."""
+        return self.size > 400
+
     def problem(self, allowed: Mask) -> Problem:
         return Problem(self.covariance, 0.0, self.precision, allowed, nonpositive=True)
 

@@ -100,7 +100,11 @@ def prune(data: Data, model: Model, inflation: float) -> Model:
             if not cut.dropped or refusals > MOST_REFUSALS:
                 return model
             smaller = fit(data, _restart(data, model, cut), most_steps=12)
-            allowance = each + (len(cut.dropped) > 1) * 1.3 * cut.deviance + (len(cut.dropped) - 1) * each / 6
+            allowance = (
+                each
+                + (len(cut.dropped) > 1) * 1.3 * cut.deviance
+                + (len(cut.dropped) - 1) * each / 6
+            )
             shrank = np.count_nonzero(smaller.coordinates) < np.count_nonzero(model.coordinates)
             if shrank and data.count * (smaller.objective - model.objective) <= allowance:
                 break

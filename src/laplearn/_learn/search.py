@@ -29,6 +29,15 @@ def search(data: Data, progress: Progress) -> Model:
         return plain
 
     progress("the plain model misfits; allowing for unequal injections, noise and common swings")
+    if data.large:
+        best = _cut_from_plain(data, plain, everything, progress)
+    else:
+        best = _best_extras(data, plain, everything, progress)
+    return best if unphysical and np.isfinite(best.objective) else _cheapest(data, plain, best)
+
+
+def _best_extras(data: Data, plain: Model, everything: Extras, progress: Progress) -> Model:
+    """Search from two starts, then keep the extras that pay."""
     best = _grown_from_tree(data, plain, everything, progress)
     if best is None or len(best.weights) >= data.size or inflation(data, best) > 1.3:
         meshed = _cut_from_plain(data, plain, everything, progress)
@@ -39,12 +48,11 @@ def search(data: Data, progress: Progress) -> Model:
         best = _cheapest(data, best, improve(data, calm, progress))
     while 0 < Likelihood(data, best).swings.shape[1] == best.extras.swings < MOST_SWINGS:
         count = best.extras.swings + 1
-        best = vary(data, best, progress, swings=count)
+        best = _vary(data, best, progress, swings=count)
         if best.extras.swings < count:
             break
-    best = vary(data, best, progress, spreads=False)
-    best = vary(data, best, progress, noise=False)
-    return best if unphysical and np.isfinite(best.objective) else _cheapest(data, plain, best)
+    best = _vary(data, best, progress, spreads=False)
+    return _vary(data, best, progress, noise=False)
 
 
 def _grown_from_tree(data: Data, plain: Model, extras: Extras, progress: Progress) -> Model | None:
@@ -54,8 +62,8 @@ def _grown_from_tree(data: Data, plain: Model, extras: Extras, progress: Progres
     if inflation(data, model) > max(2, inflation(data, plain)):
         return None  # many loops are missing, and adding them round by round is slow
     model = _changed(data, model, grounded=True)
-    model = vary(data, improve(data, model, progress), progress, spreads=extras.spreads)
-    return vary(data, model, progress, grounded=not model.extras.grounded)
+    model = _vary(data, improve(data, model, progress), progress, spreads=extras.spreads)
+    return _vary(data, model, progress, grounded=not model.extras.grounded)
 
 
 def _cut_from_plain(data: Data, plain: Model, extras: Extras, progress: Progress) -> Model:
@@ -63,7 +71,7 @@ def _cut_from_plain(data: Data, plain: Model, extras: Extras, progress: Progress
     # Swings come second, or they would stand in for the largest injections.
     model = fit(data, plain.with_extras(replace(extras, swings=0)), 5)
     model = improve(data, fit(data, model.with_extras(extras), 10), progress)
-    return vary(data, model, progress, grounded=True)
+    return model if data.large else _vary(data, model, progress, grounded=True)
 
 
 def _cheapest(data: Data, first: Model, second: Model) -> Model:
@@ -83,7 +91,7 @@ def _changed(data: Data, model: Model, **change: Any) -> Model:
     return _cheapest(data, model, other)
 
 
-def vary(data: Data, model: Model, progress: Progress, **change: Any) -> Model:
+def _vary(data: Data, model: Model, progress: Progress, **change: Any) -> Model:
     """Try other extras, and select the edges anew if they change the fit."""
     other = _changed(data, model, **change)
     moved = abs(other.objective - model.objective) * data.count > 1

@@ -62,7 +62,7 @@ def improve(data: Data, model: Model, progress: Progress) -> Model:
     if not np.isfinite(model.objective):
         return model
     best = prune(data, model, inflation(data, model))
-    for _ in range(MOST_ROUNDS):
+    for _ in range(1 if data.large and model.extras else MOST_ROUNDS):
         progress(f"{len(best.weights)} lines so far; looking for others")
         wider = fit(data, offer(data, best), most_steps=8)
         phi = inflation(data, wider)
