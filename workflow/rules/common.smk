@@ -4,6 +4,8 @@ import shlex
 import sys
 from pathlib import Path
 
+from snakemake.scheduling import job_scheduler
+
 ROOT = Path(workflow.basedir)
 
 # Jobs run this checkout's library, whichever environment they are in: it is the code that
@@ -17,9 +19,10 @@ if os.path.exists(sys.executable):
 # Snakemake's default rate limit leaks a timer for every finished job, and each wakes the
 # scheduler once a second: after a few hundred jobs it keeps a core busy. These jobs are
 # too long to need a limit, so only one that the user sets stays.
-limit = getattr(workflow.scheduling_settings, "max_jobs_per_timespan", None)
-if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-    workflow.scheduling_settings.max_jobs_per_timespan = None
+if limiter := getattr(job_scheduler, "JobRateLimiter", None):
+    job_scheduler.JobRateLimiter = lambda limit: (
+        None if (limit.max_jobs, limit.timespan) == (100, 1) else limiter(limit)
+    )
 
 from laplearn._errors import InputError
 from laplearn._study import resources as cost
