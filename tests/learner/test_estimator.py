@@ -92,6 +92,15 @@ def test_departures_from_the_plain_model_are_fitted_and_named(trouble):
     assert "extended_model" in codes(learner)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_mild_meter_noise_adds_no_triangles_to_a_feeder(seed):
+    chain = 2 * np.eye(25) - np.eye(25, k=1) - np.eye(25, k=-1)
+    chain[-1, -1] = 1
+    samples = potentials(chain, 300, seed)
+    samples += 0.006 * samples.std(axis=0) * np.random.default_rng(99).normal(size=samples.shape)
+    assert f_score(learn(samples).laplacian_, chain) > 0.97
+
+
 def test_radial_gives_the_tree_even_from_few_rows():
     truth = grounded(1, extra=0)
     learner = learn(potentials(truth, 15), radial=True)

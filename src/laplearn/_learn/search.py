@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas
 
 from laplearn._core.explicit import cholesky
@@ -114,4 +115,14 @@ def examine(data: Data, plain: Model, extras: Extras) -> tuple[bool, bool]:
     misfit = likelihood.misfit() > 1 + 5 / size
     errors = np.linalg.norm(blas.dtrsm(1, lower[:own, :own], np.eye(own, size), lower=True), axis=0)
     lowest = (plain.shunts / errors).min() * np.sqrt(data.count)
-    return lowest < -np.sqrt(2 * np.log(size) + 6), spreads or noise or swings or misfit
+    return lowest < -np.sqrt(
+        2 * np.log(size) + 6
+    ), spreads or noise or swings or misfit or _mostly_triangles(plain)
+
+
+def _mostly_triangles(model: Model) -> bool:
+    """The plain model absorbs mild meter noise in false edges two steps long, and so hides it."""
+    linked = sparse.csr_array(model.adjacency > 0, dtype=float)
+    triangles = (linked @ linked * linked).sum() / 6
+    loops = len(model.weights) - model.basis.size + model.parts.max() + 1
+    return bool(triangles >= max(2, loops / 2))

@@ -1,13 +1,17 @@
 """laplearn's estimators, as methods of a study."""
 
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from laplearn._core.api import solve
 from laplearn._core.checks import is_singular
 from laplearn._core.closed_form import unpenalised
 from laplearn._core.problem import Problem
+from laplearn._core.result import ConvergenceWarning
 from laplearn._core.symmetric import Array
 from laplearn._learn import penalised
 from laplearn._learn.estimator import NetworkLearner
@@ -27,7 +31,7 @@ def learner(samples: Array, **options: Any) -> tuple[Array, Array]:
 
 def l1_oracle(samples: Array, truth: Array) -> Array:
     """The paper's estimator at the λ and the threshold that score best on this very draw."""
-    return best_cut(_l1_path(_problem(samples)), truth)
+    return best_cut(_l1_path(_problem(samples), len(samples)), truth)
 
 
 def l1_ebic(samples: Array) -> Array:
@@ -36,7 +40,7 @@ def l1_ebic(samples: Array) -> Array:
     The threshold matters: on a badly conditioned network no λ gives a sparse answer that is right.
     """
     problem = _problem(samples)
-    size, path = problem.size, list(_l1_path(problem))
+    size, path = problem.size, list(_l1_path(problem, len(samples)))
     best, answer = np.inf, path[0]
     for matrix in (path[len(path) // 2], *path[-2:]):
         scale = matrix.diagonal() ** -0.5
@@ -60,8 +64,18 @@ def _problem(samples: Array) -> Problem:
     return Problem(covariance, 0.0, np.ones(len(covariance)))
 
 
-def _l1_path(problem: Problem) -> Iterator[Array]:
-    for _, point in penalised.path(problem, penalised.lambda_grid(problem)):
-        yield point.laplacian.dense()
-    if not is_singular(problem.covariance):
-        yield unpenalised(problem)
+def _l1_path(problem: Problem, count: int) -> Iterator[Array]:
+    """Yield the sparse part of the path, then its dense end, which a threshold can still use."""
+    for lam, point in penalised.path(problem, penalised.lambda_grid(problem)):  # noqa: B007
+        yield (matrix := point.laplacian.dense())
+    covariance = problem.covariance
+    if count > problem.size:  # λ = 0; duplicate columns would leave it without a minimiser
+        ridge = 1e-13 * np.diag(covariance.diagonal()) * is_singular(covariance)
+        yield unpenalised(replace(problem, covariance=covariance + ridge))
+        return
+    # Dense answers are slow to certify, and a threshold needs only their large entries.
+    for factor in (5, 25, 125):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            result = solve(covariance, lam / factor, method="admm", max_iter=120, warm_start=matrix)
+        yield (matrix := result.laplacian)
