@@ -22,6 +22,8 @@ class EdgeBasis:
         self.rows = rows
         self.columns = columns
         self.count = size + len(rows)
+        self.thin = self.count <= 6 * size
+        """Whether matrices over these coordinates stay sparse when they are factored."""
 
     def matrix(self, coordinates: Array) -> Symmetric:
         weights = coordinates[self.size :]

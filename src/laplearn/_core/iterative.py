@@ -20,8 +20,6 @@ from laplearn._core.symmetric import SPARSE_FROM, Array, Mask, Symmetric, sparse
 
 MOST_COUPLINGS = 100
 """Non-zeros a row up to which a term of H is stored as a sparse matrix."""
-FEW_COUPLINGS = 25
-"""Non-zeros a row up to which it is factored, too: more would fill in."""
 NEGLIGIBLE = 0.01
 """Entries of W under this, in units of 1 / max L_ii, enter H only through their squares."""
 
@@ -39,9 +37,9 @@ class Iterative:
         self.spent = 0
         self.goal: float | None = None
         degrees = np.bincount(np.r_[basis.rows, basis.columns])
-        self.couplings = degrees @ degrees / basis.count
+        couplings = degrees @ degrees / basis.count
         self.quadratic = self.barrier = None
-        if self.couplings <= (MOST_COUPLINGS if basis.size >= SPARSE_FROM else FEW_COUPLINGS):
+        if basis.thin and couplings <= 5 * MOST_COUPLINGS:
             self.quadratic = basis.gram_product(
                 problem.covariance, problem.precision_diagonal
             ).csr()
@@ -61,7 +59,7 @@ class Iterative:
         if self.quadratic is not None and self.barrier is not None:
             scale = free / (self.quadratic.diagonal() + self.barrier.diagonal())
             return lambda residual: scale * residual
-        if self.quadratic is not None and self.couplings <= FEW_COUPLINGS:
+        if self.quadratic is not None:
             mask = sparse.diags_array(free.astype(float))
             diagonal = sparse.diags_array(self.basis.forms_of(self.inverse) ** 2)
             if lu := sparse_cholesky(mask @ self.quadratic @ mask + diagonal):

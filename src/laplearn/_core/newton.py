@@ -16,7 +16,7 @@ from laplearn._core.memory import installed_memory
 from laplearn._core.orthant import System, orthant_step
 from laplearn._core.problem import Problem, Score, Value, evaluate, score
 from laplearn._core.result import Recorder
-from laplearn._core.symmetric import Array, Factor, Symmetric
+from laplearn._core.symmetric import SPARSE_FROM, Array, Factor, Symmetric
 from laplearn._errors import InputError
 
 LARGEST_EXPLICIT = 8000
@@ -78,24 +78,25 @@ def descend(
 def _finished(point: Score, previous: float, tol: float) -> bool:
     """Stop at tol, unless L is so ill-conditioned that its entries are still moving.
 
-    The entries' relative error is about the residual times max L_ii W_ii. While that is
+    The entries' relative error is about the residual times the magnification. While that is
     large and the residual still falls fast, another step is worth its cost.
     """
     if point.kkt_residual > tol:
         return False
-    magnification = (point.laplacian.diagonal * point.inverse.diagonal()).max()
-    return point.kkt_residual * magnification <= 10 * tol or point.kkt_residual > previous / 2
+    return point.kkt_residual * point.magnification <= 10 * tol or point.kkt_residual > previous / 2
 
 
 def _system(problem: Problem, basis: EdgeBasis, point: Score, cg_steps: int) -> System:
     """Use conjugate gradients if ``cg_steps`` of them cost less than a factorisation."""
     size, count = problem.size, basis.count
-    product = min(16 * size**3, 300 * size * count) + 5e6
+    product = (300 * size * count if basis.thin else 16 * size**3) + 5e6
+    if size >= SPARSE_FROM and point.magnification < 10 and basis.thin:
+        product = 3000 * count  # W decays quickly, so the Hessian will be sparse
     affordable = int((count**3 / 3 + 300 * count**2) / product)
     fits = count <= LARGEST_EXPLICIT and 64 * count**2 < installed_memory()
     if fits and affordable < cg_steps:
         return Explicit(hessian(problem, basis, point.inverse))
-    return Iterative(problem, basis, point, 2 * affordable if fits else 3000)
+    return Iterative(problem, basis, point, min(2 * affordable, 3000) if fits else 3000)
 
 
 def _direction(

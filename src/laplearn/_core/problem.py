@@ -90,6 +90,11 @@ class Score(NamedTuple):
     gradient: Symmetric
     """G at the non-zeros of L, and after them at the zeros that most want to move."""
 
+    @property
+    def magnification(self) -> float:
+        """max L_ii W_ii: a cheap measure of how ill-conditioned L is."""
+        return float((self.laplacian.diagonal * self.inverse.diagonal()).max())
+
 
 def evaluate(problem: Problem, laplacian: Symmetric) -> Value | None:
     """Return the objective, or None if ``laplacian`` is not positive definite."""

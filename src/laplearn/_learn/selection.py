@@ -15,6 +15,8 @@ from laplearn._learn.pruning import price, prune
 
 NEIGHBOURS = 8
 MOST_ROUNDS = 8
+FRUGAL_FROM = 200
+"""Nodes from which every pair offered costs enough to choose them with care."""
 Progress = Callable[[str], None]
 
 
@@ -52,9 +54,25 @@ def first_fit(data: Data) -> Model:
     )
     basis = EdgeBasis(size, tree.row.astype(np.intp), tree.col.astype(np.intp))
     model = Model(basis, np.r_[shunts, weights], np.zeros(size))
-    near = distances <= np.sort(distances, axis=1)[:, [min(NEIGHBOURS, size) - 1]]
+    neighbours = min(NEIGHBOURS, size) if size < FRUGAL_FROM else NEIGHBOURS // 3
+    near = distances <= np.sort(distances, axis=1)[:, [neighbours - 1]]
+    if size >= FRUGAL_FROM:
+        near.ravel()[_best(np.triu(_root_strengths(data) * data.allowed), 2 * size)] = True
     new = (near | near.T) & data.allowed & (model.adjacency == 0)
     return fit(data, model.with_pairs(*np.triu(new).nonzero()))
+
+
+def _root_strengths(data: Data) -> Array:
+    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds the weak lines between distant nodes."""
+    values, vectors = np.linalg.eigh(data.covariance)
+    ridge = max(
+        values[min(max(data.size - data.count // 2, 0), data.size - 1)]
+        * (data.count < 1.5 * data.size),
+        1e-15 * values[-1],
+    )
+    root = vectors * (values.clip(0) + ridge) ** -0.5 @ vectors.T
+    scale = root.diagonal() ** -0.5
+    return -root * scale * scale[:, None]
 
 
 def improve(data: Data, model: Model, progress: Progress) -> Model:
@@ -85,6 +103,8 @@ def offer(data: Data, model: Model) -> Model:
     scores = np.triu(Likelihood(data, model).pair_scores() * (data.allowed & ~linked))
     steps = linked.astype(np.float32)
     close = steps @ steps > 0
+    if data.size >= FRUGAL_FROM:  # distant pairs fill the factors in, so chance alone is not enough
+        scores *= close | (scores > np.sqrt(2 * np.log(data.size)))
     far, near = _best(scores * ~close, data.size // 2 + 5), _best(scores * close, 2 * data.size)
     return model.with_pairs(*np.divmod(np.r_[far, near], data.size))
 
