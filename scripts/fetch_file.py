@@ -5,10 +5,12 @@ import shutil
 from laplearn._io.atomic import replacing
 from laplearn._study import download
 from laplearn._study.job import Job, run
+from laplearn._study.scenarios import split_setting
 
 
 def main(job: Job) -> None:
-    entry, digest = job.config["networks"][job.wildcards.network], job.params.sha256
+    network, _ = split_setting(job.wildcards.network)
+    entry, digest = job.config["networks"][network], job.params.sha256
     if job.input:
         file = job.input[0]
         download.verify(file, digest, file, "Restore the file, or update sha256 in the config")

@@ -63,7 +63,7 @@ def first_fit(data: Data) -> Model:
 
 
 def _root_strengths(data: Data) -> Array:
-    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds the weak lines between distant nodes."""
+    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds weak lines between distant nodes."""
     values, vectors = np.linalg.eigh(data.covariance)
     ridge = max(
         values[min(max(data.size - data.count // 2, 0), data.size - 1)]
