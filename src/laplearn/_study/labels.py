@@ -45,6 +45,8 @@ class Labels:
         if summary["draws"].nunique() == 1:
             count = summary["draws"].iloc[0]
             note = "1 draw." if count == 1 else f"{count} draws each."
+        elif (summary.groupby("network")["draws"].nunique() == 1).all():
+            note = f"Draws: {self._counts(summary)}."
         else:
             parts = [
                 f"{label} {self._counts(summary[summary['method'] == method])}"
