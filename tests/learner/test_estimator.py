@@ -119,6 +119,19 @@ def test_only_candidates_can_be_edges():
     )
 
 
+def test_a_line_that_the_candidates_lack_is_named_and_biases_no_other():
+    true = [tuple(pair) for pair in np.argwhere(np.triu(TRUTH, 1))]
+    learner = learn(SAMPLES, candidates=true[1:])
+    (warning,) = learner.diagnostics_["warnings"]
+    assert warning["code"] == "incomplete_candidates"
+    assert ": 0–1." in warning["message"]
+    edges = learner.edges_
+    errors = edges["weight"] + TRUTH[edges["source"], edges["target"]]
+    assert len(edges) == len(true) - 1
+    assert (errors.abs() < 3 * edges["std_error"]).all()
+    assert codes(learn(SAMPLES, candidates=true)) == set()
+
+
 @pytest.mark.parametrize("given", ["precision", "injections"])
 def test_known_injections_give_the_weights_their_unit(given):
     spreads = 40 * np.random.default_rng(0).lognormal(0, 1, 15)

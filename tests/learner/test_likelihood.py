@@ -93,7 +93,7 @@ def test_the_sign_constrained_fit_is_cvxpys(extras):
     cp.Problem(cp.Minimize(loss), [x[ALL] <= 0]).solve(solver=cp.SCS, eps=1e-9)
 
     start = replace(true_model(Extras()), extras=extras).with_pairs(*np.triu(MATRIX == 0).nonzero())
-    model = fit(Data(s, 399, np.ones(SIZE), True, ALL), start, tol=1e-9)
+    model = fit(Data(s, 399, np.ones(SIZE), True, ALL), start, final=True)
     assert model.converged
     # Fisher scoring stops once the rest is small beside the standard errors.
     assert distance(model.basis.matrix(model.coordinates).dense(), x.value) < (

@@ -1,16 +1,19 @@
 """How far to trust a fitted model."""
 
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from laplearn._core.edge_basis import EdgeBasis
 from laplearn._core.problem import Score
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import Array, Mask, Symmetric
 from laplearn._learn.fitting import parameters
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
 from laplearn._learn.network import Fit
 from laplearn._learn.pruning import covariance, eliminate, price
-from laplearn._notes import Note
+from laplearn._notes import Note, listed
 
 
 def describe(data: Data, model: Model, unit: float) -> Fit:
@@ -67,6 +70,26 @@ def describe_penalised(data: Data, point: Score, lam: float, converged: bool) ->
     model = Model(basis, basis.coordinates(diagonal, values), np.zeros(data.size))
     misfit = Likelihood(data, model).misfit()
     return Fit(point.laplacian, np.full(len(values), np.nan), converged, misfit, lam=lam)
+
+
+def within_candidates(fit: Fit, allowed: Mask, names: Sequence[Hashable], notes: list[Note]) -> Fit:
+    """Turn the lines that the search needed outside the candidates into a warning."""
+    diagonal, rows, columns, values = fit.laplacian
+    kept = allowed[rows, columns]
+    if kept.all():
+        return fit
+    pairs = listed(
+        f"{names[i]}–{names[j]}" for i, j in zip(rows[~kept], columns[~kept], strict=True)
+    )
+    notes.append(
+        Note(
+            "incomplete_candidates",
+            f"The data fit only with lines that are not among the candidates: {pairs}. They were "
+            "allowed for in the other weights, but are not in the result.",
+        )
+    )
+    laplacian = Symmetric(diagonal, rows[kept], columns[kept], values[kept])
+    return replace(fit, laplacian=laplacian, errors=fit.errors[kept])
 
 
 def warnings_about(fit: Fit, rows: int) -> list[Note]:

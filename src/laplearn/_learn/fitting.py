@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import exprel
 
 from laplearn._core import newton
 from laplearn._core.edge_basis import EdgeBasis
@@ -12,14 +13,15 @@ from laplearn._core.symmetric import Array, Mask
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
 
-NEGLIGIBLE_GAIN = 0.1
-"""The deviance, for every 50 nodes, under which a further step is not worth taking."""
+NEGLIGIBLE_GAIN = 0.7
+"""The deviance, for every 50 nodes, under which the search takes no further step."""
 
 
-def fit(data: Data, model: Model, most_steps: int = 100, tol: float = 1e-4) -> Model:
-    """Return the optimum. Pairs that end at zero are forgotten."""
+def fit(data: Data, model: Model, most_steps: int = 100, final: bool = False) -> Model:
+    """Return the optimum, more exactly if it is ``final``. Pairs that end at zero are forgotten."""
     if model.extras:
-        return _fisher_scoring(data, model, most_steps)
+        return _fisher_scoring(data, model, most_steps, NEGLIGIBLE_GAIN / (10 if final else 1))
+    tol = 1e-7 if final else 1e-4
     allowed = np.zeros_like(data.allowed)
     allowed[model.basis.rows, model.basis.columns] = True
     start = model.with_coordinates(model.coordinates)
@@ -63,7 +65,7 @@ def with_parameters(model: Model, values: Array) -> Model:
     )
 
 
-def _fisher_scoring(data: Data, model: Model, most_steps: int) -> Model:
+def _fisher_scoring(data: Data, model: Model, most_steps: int, tol: float) -> Model:
     here, converged = Likelihood(data, model), False
     if not np.isfinite(here.objective):
         return replace(model, objective=np.inf, converged=False)
@@ -82,9 +84,7 @@ def _fisher_scoring(data: Data, model: Model, most_steps: int) -> Model:
         gain = -float(slope @ step)
         if not np.isfinite(gain):
             break
-        converged = gain * data.count < NEGLIGIBLE_GAIN * max(here.misfit(), 1) * max(
-            data.size / 50, 1
-        )
+        converged = gain * data.count < tol * max(here.misfit(), 1) * max(data.size / 50, 1)
         there = _backtrack(here, values, step, gain)
         if there is None:
             break
@@ -102,8 +102,29 @@ def _backtrack(here: Likelihood, values: Array, step: Array, gain: float) -> Lik
     ).max()
     length = min(1, 3 / max(jump, 1e-300))
     for _ in range(20):
-        there = Likelihood(here.data, with_parameters(here.model, values + length * step))
-        if there.objective <= here.objective - 0.2 * length * gain:
+        there = _moved(here, values, step, length)
+        achieved = (here.objective - there.objective) / (length * gain)
+        if length == 1 and achieved > 1.35:  # under misfit, the expected curvature is too high
+            further = _moved(here, values, step, 1 / max(2 - achieved, 0.25))
+            return min(there, further, key=lambda point: point.objective)
+        if achieved >= 0.2:
             return there
         length /= 2
     return None
+
+
+def _moved(here: Likelihood, values: Array, step: Array, length: float) -> Likelihood:
+    """Step along a curve on which a line that carries all its own flow changes by a factor.
+
+    Such weights trade against the log variances, in a valley that is straight only in logarithms.
+    """
+    model, own = here.model, slice(here.model.basis.count)
+    change = length * step
+    resistances = (
+        model.basis.forms_of(here.inverse) * (step[own] > -values[own]) * (values[own] > 0)
+    )
+    change[own] *= exprel(np.clip(resistances * change[own], -3, 1.5))
+    moved, bounded = values + change, parameters(model)[1]
+    if length > 1:
+        moved[bounded] = np.maximum(moved, (values + step) / 2)[bounded]
+    return Likelihood(here.data, with_parameters(model, moved))

@@ -107,7 +107,11 @@ def learn(
         if knowledge.method == "l1":
             result = _fit_l1(data, knowledge.lam, moments, nodes)
         else:
-            result = _fit_wald(_independent(data, changes, memory), knowledge.radial, progress)
+            data = _independent(data, changes, memory)
+            if moments.rounding is not None:
+                data = _without(data, moments.rounding[np.ix_(columns, columns)])
+            result = _fit_wald(data, knowledge.radial, progress)
+            result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
     notes += assess.warnings_about(result, moments.count)
     return Learned(list(names), nodes, result, moments.count, rho, data.precision_known, notes)
 
@@ -123,6 +127,13 @@ def _independent(data: Data, changes: Array | None, rho: float) -> Data:
     return replace(data, covariance=filtered, count=data.count - 1)
 
 
+def _without(data: Data, errors: Array) -> Data:
+    """Take shared errors out of the covariance. Noise is added if it would become indefinite."""
+    covariance = data.covariance - errors
+    lowest = np.linalg.eigvalsh(covariance)[0]
+    return replace(data, covariance=covariance + max(0, -1.5 * lowest) * np.eye(data.size))
+
+
 def _fit_wald(data: Data, radial: bool, progress: Progress) -> Fit:
     variance = data.covariance.diagonal().mean()
     theta = np.exp(np.log(data.problem(data.allowed).precision_diagonal).mean())
@@ -131,7 +142,7 @@ def _fit_wald(data: Data, radial: bool, progress: Progress) -> Fit:
     if radial and len(model.weights):
         progress("looking for the best tree")
         model = best_tree(data, model)
-    return assess.describe(data, fit(data, model, tol=1e-7), unit=(variance * theta) ** -0.5)
+    return assess.describe(data, fit(data, model, final=True), unit=(variance * theta) ** -0.5)
 
 
 def _fit_l1(data: Data, lam: float | str, moments: Moments, nodes: Nodes) -> Fit:

@@ -6,6 +6,7 @@ meters' variances. A coordinate with vector b moves Σ by −(a cᵀ + c aᵀ), 
 c = T⁻ᵀb. As in the Newton core, slope and information belong to half the objective.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +17,13 @@ from laplearn._learn.model import Data, Model, pair_forms
 
 SPREAD_PRIOR = 1.5
 """The prior standard deviation of a log variance. It also fixes their mean, and so L's unit."""
-NOISE_PRIOR = 0.05
-"""The deviance charged for each unit of Tr(T N Tᵀ). It keeps finite the weight of a line
-whose ends the meters cannot tell apart."""
+NOISE_PRIOR = 0.5
+"""The deviance charged for each unit of log det(I + T N Tᵀ). It keeps finite the weight of a
+line whose ends the meters cannot tell apart. A charge that grew faster than the logarithm would
+reward splitting that weight over false lines."""
 VARIANCE_FLOOR = 1e-4
 """Keeps the variance of a node without injection, relative to the others, away from zero."""
+Reading = Callable[[Array], Array]
 
 
 class Likelihood:
@@ -51,13 +54,12 @@ class Likelihood:
             if failed:
                 self.objective = np.inf
                 return
-            self.objective += NOISE_PRIOR / data.count * self.meters.trace()
             self.unmix = linalg.lapack.dtrtri(root, lower=True)[0]
             self.relative = self.unmix @ self.sample @ self.unmix.T
-            self.objective += 2 * np.log(root.diagonal()).sum()
+            self.objective += 2 * (1 + NOISE_PRIOR / data.count) * np.log(root.diagonal()).sum()
         self.objective += self.relative.trace()
 
-        self.swings = np.zeros((data.size, 0))
+        self.swings, self.strongest_swing = np.zeros((data.size, 0)), 0.0
         if not np.isfinite(self.objective):
             self.objective = np.inf
         elif model.extras.swings:
@@ -75,7 +77,7 @@ class Likelihood:
             self.objective = np.inf
             return
         kept = values > chance
-        self.swings = vectors[:, kept]
+        self.swings, self.strongest_swing = vectors[:, kept], values[-1]
         self.objective -= (values[kept] - chance - np.log(values[kept] / chance)).sum()
 
     def _whiten(self, matrix: Array) -> Array:
@@ -110,14 +112,17 @@ class Likelihood:
         return linalg.solve(self.whitener, self.inverse).T
 
     @cached_property
+    def resolved(self) -> Array:
+        """(I + T N Tᵀ)⁻¹: the share of each injection that shows through the noise."""
+        return np.eye(self.data.size) if self.unmix is None else self.unmix.T @ self.unmix
+
+    @cached_property
     def weighting(self) -> Array | None:
         """P = Σ⁻¹ with the swings projected out, since they are free. None stands for I."""
-        if self.unmix is None:
-            return (
-                np.eye(self.data.size) - self.swings @ self.swings.T if self.swings.size else None
-            )
-        outside = self.unmix - self.swings @ (self.swings.T @ self.unmix)
-        return outside.T @ outside
+        if self.unmix is None and not self.swings.size:
+            return None
+        swings = self.swings if self.unmix is None else self.unmix.T @ self.swings
+        return self.resolved - swings @ swings.T
 
     def _weigh(self, matrix: Array) -> Array:
         """Return P A."""
@@ -131,7 +136,7 @@ class Likelihood:
     @cached_property
     def _pull(self) -> Array:
         """The matrix whose form bᵀ A b is minus a coordinate's slope."""
-        prior = NOISE_PRIOR / self.data.count * self.meters if self.model.noise.any() else 0
+        prior = NOISE_PRIOR / self.data.count * (np.eye(self.data.size) - self.resolved)
         return self._whiten((self.residual - prior) @ self.colouring.T)
 
     @cached_property
@@ -148,13 +153,13 @@ class Likelihood:
         if model.extras.spreads:
             logs = model.log_variances
             prior = 2 * logs / (SPREAD_PRIOR**2 * self.data.count) - VARIANCE_FLOOR * np.exp(-logs)
-            prior -= NOISE_PRIOR / self.data.count * self.meters.diagonal()
+            prior -= NOISE_PRIOR / self.data.count * (1 - self.resolved.diagonal())
             parts.append((self.residual.diagonal() + prior) / 2)
         if model.extras.noise:
             parts.append(
                 np.tensordot(
                     self.noise_terms,
-                    self.residual + NOISE_PRIOR / self.data.count * np.eye(self.data.size),
+                    self.residual + NOISE_PRIOR / self.data.count * self.resolved,
                 )
                 / 2
             )
@@ -171,29 +176,57 @@ class Likelihood:
         matrix[own, own] = basis.gram(aa) * basis.gram(cc) + cross * cross.T
         # For what noise or swings leave open: a sample's worth of curvature, and the prior's.
         if self.weighting is not None:
-            precisions = basis.forms_of(self._whiten(self._whiten(np.eye(size)).T))
-            meters = basis.forms(model.noise @ self.data.noise_shapes, 0.0)
-            ridge = basis.forms_of(self.inverse) ** 2 + 2 * NOISE_PRIOR * precisions * meters
+            ridge = basis.forms_of(self.inverse) ** 2
             matrix[np.diag_indices(basis.count)] += ridge / self.data.count
 
+        with_extras = self._with_extras(basis.left, basis.forms_of)
+        matrix[own, basis.count :], matrix[basis.count :, own] = with_extras, with_extras.T
         if model.extras.spreads:
             p = self._weigh(np.eye(size))
-            block = -basis.left(self._whiten(p)) * basis.left(self._weigh(self.colouring.T).T)
-            matrix[own, spreads], matrix[spreads, own] = block, block.T
-            prior = 2 / (SPREAD_PRIOR**2 * self.data.count) + VARIANCE_FLOOR * np.exp(
-                -model.log_variances
-            )
-            matrix[spreads, spreads] = (p * p + np.diag(prior)) / 2
-        if model.extras.noise:
-            for index, term in enumerate(self.noise_terms, spreads.stop):
-                moved = self._weigh(self._weigh(term).T)
-                row = matrix[index]
-                row[own] = -basis.forms_of(self._whiten(moved @ self.colouring.T))
-                row[spreads] = moved.diagonal()[: size * model.extras.spreads] / 2
-                row[spreads.stop :] = np.tensordot(self.noise_terms, moved) / 2
-                row[index] *= 1 + 1e-6  # the two shapes coincide when all variances are equal
-                matrix[:, index] = row
+            prior = 2 / (SPREAD_PRIOR**2 * self.data.count)
+            floor = VARIANCE_FLOOR * np.exp(-model.log_variances)
+            matrix[spreads, spreads] = (p * p + np.diag(prior + floor)) / 2
+        for index, moved in enumerate(self._weighed_noise_terms, spreads.stop):
+            row = matrix[index]
+            row[spreads] = moved.diagonal()[: size * model.extras.spreads] / 2
+            row[spreads.stop :] = np.tensordot(self.noise_terms, moved) / 2
+            row[index] *= 1 + 1e-6  # the two shapes coincide when all variances are equal
+            matrix[:, index] = row
         return matrix
+
+    @cached_property
+    def _weighed_noise_terms(self) -> list[Array]:
+        if not self.model.extras.noise:
+            return []
+        return [self._weigh(self._weigh(term).T) for term in self.noise_terms]
+
+    def _with_extras(self, left: Reading, forms: Reading) -> Array:
+        """Return the information between coordinates and extras, given A ↦ BᵀA and A ↦ bᵀA b."""
+        columns = [np.zeros((len(forms(self.inverse)), 0))]
+        if self.model.extras.spreads:
+            by_a = left(self._whiten(self._weigh(np.eye(self.data.size))))
+            columns.append(-by_a * left(self._weigh(self.colouring.T).T))
+        for moved in self._weighed_noise_terms:
+            columns.append(-forms(self._whiten(moved @ self.colouring.T)))
+        return np.column_stack(columns)
+
+    def along(self, vectors: Array) -> tuple[Array, Array, Array]:
+        """Describe further coordinates, whose vectors b are the rows of ``vectors``.
+
+        Returns their slopes, their own information, and that between them and the parameters.
+        """
+
+        def forms(matrix: Array) -> Array:
+            return np.einsum("ij,ij->i", vectors @ matrix, vectors)
+
+        def across(matrix: Array) -> Array:
+            return self.model.basis.left(matrix @ vectors.T).T
+
+        aa, cc, ac = self._products
+        with_own = across(aa) * across(cc) + across(ac) * across(ac.T)
+        with_extras = self._with_extras(vectors.__matmul__, forms)
+        own = forms(aa) * forms(cc) + forms(ac) ** 2
+        return -forms(self._pull), own, np.hstack([with_own, with_extras])
 
     def pair_scores(self) -> Array:
         """Return, for all pairs, the z-score of adding an edge while nothing else moves."""

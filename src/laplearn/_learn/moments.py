@@ -9,6 +9,7 @@ import numpy as np
 from laplearn._core.checks import check_covariance
 from laplearn._core.symmetric import Array, Indices, Mask
 from laplearn._errors import InputError
+from laplearn._learn.rounding import find_steps, shared_errors
 from laplearn._notes import Note, listed
 
 Blocks = Callable[[], Iterable[Array]]
@@ -31,6 +32,8 @@ class Moments:
     notes: list[Note] = field(default_factory=list)
     folds: Callable[[int], list["Scatter"]] | None = None
     """Splits the rows into consecutive parts, for cross-validation."""
+    rounding: Array | None = None
+    """What rounding adds to ``covariance`` besides independent noise; None if nothing."""
 
 
 class Scatter:
@@ -141,7 +144,13 @@ def measure(
     varies = spread > 8 * np.finfo(float).eps * survey.largest
     covariance *= np.outer(varies, varies)
     stepwise = changes.covariance if changes.count > 1 else None
-    return Moments(covariance, levels.count, used, stepwise, survey.steps(), notes, folds)
+    steps, rounding = find_steps(survey.head), None
+    if not difference and steps.any():
+        errors = shared_errors(covariance, levels.mean, survey.head, steps * used)
+        rounding = (
+            _relative_to(reference, errors) * np.outer(varies, varies) if errors.any() else None
+        )
+    return Moments(covariance, levels.count, used, stepwise, steps, notes, folds, rounding)
 
 
 def from_covariance(matrix: Array, count: int, reference: int | None, difference: bool) -> Moments:
@@ -154,11 +163,15 @@ def from_covariance(matrix: Array, count: int, reference: int | None, difference
     live = np.flatnonzero(matrix.any(axis=0))
     if len(live):  # a covariance printed to six digits is as rough as one in single precision
         check_covariance(matrix[np.ix_(live, live)], slack=1e-6)
-    covariance = (matrix + matrix.T).astype(float) / 2
-    if reference is not None:
-        covariance -= covariance[reference].copy()
-        covariance -= covariance[:, [reference]]
+    covariance = _relative_to(reference, (matrix + matrix.T).astype(float) / 2)
     return Moments(covariance, int(count), np.ones(len(matrix), dtype=bool))
+
+
+def _relative_to(reference: int | None, covariance: Array) -> Array:
+    if reference is None:
+        return covariance
+    covariance = covariance - covariance[reference]
+    return covariance - covariance[:, [reference]]
 
 
 def _complete(block: Array) -> Array:
@@ -192,14 +205,3 @@ class _Survey:
     @property
     def largest(self) -> Array:
         return np.abs(np.nan_to_num(self.head)).max(axis=0, initial=0)
-
-    def steps(self) -> Array:
-        steps = np.zeros(self.head.shape[1])
-        for index, column in enumerate(self.head.T):
-            readings = column[~np.isnan(column)]
-            gaps = np.diff(np.unique(readings))
-            if 0 < len(gaps) < len(readings) - 1:  # rounding makes readings repeat
-                multiples = gaps / gaps.min()
-                if np.abs(multiples - multiples.round()).max() < 0.05:
-                    steps[index] = gaps.min()
-        return steps

@@ -52,7 +52,8 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
         # Rounding two readings to a step q adds q²/6 to the variance of their difference.
         steps = moments.steps[live]
         rounding, distances = np.add.outer(steps**2, steps**2) / 12, pair_forms(covariance)
-        alike |= distances < 0.2 * rounding
+        if moments.rounding is None:  # or else the model can tell such columns apart
+            alike |= distances < 0.2 * rounding
         blurred = np.argwhere(np.triu(distances < 2 * rounding, 1))
         if len(blurred):
             pairs = listed((f"{names[live[i]]}–{names[live[j]]}" for i, j in blurred), 4)

@@ -14,7 +14,7 @@ from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
 
 FALSE_DISCOVERY_RATE = 0.02
-MOST_REFUSALS = 3
+MOST_REFUSALS = 10
 """Edges that may prove indispensable, against the forecast, before pruning gives up."""
 
 

@@ -12,6 +12,7 @@ from laplearn._learn.fitting import fit
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Extras, Model
 from laplearn._learn.pruning import price, prune
+from laplearn._learn.rewiring import rewire
 
 NEIGHBOURS = 8
 MOST_ROUNDS = 8
@@ -75,16 +76,16 @@ def _root_strengths(data: Data) -> Array:
     return -root * scale * scale[:, None]
 
 
-def improve(data: Data, model: Model, progress: Progress) -> Model:
+def improve(data: Data, model: Model, progress: Progress, rounds: int = MOST_ROUNDS) -> Model:
     """Prune, then offer new edges and prune again for as long as that lowers the cost."""
     if not np.isfinite(model.objective):
         return model
-    best = prune(data, model, inflation(data, model))
-    for _ in range(1 if data.large and model.extras else MOST_ROUNDS):
+    best = rewire(data, prune(data, model, inflation(data, model)))
+    for _ in range(1 if data.large and model.extras else rounds):
         progress(f"{len(best.weights)} lines so far; looking for others")
         wider = fit(data, offer(data, best), most_steps=8)
         phi = inflation(data, wider)
-        pruned = prune(data, wider, phi)
+        pruned = rewire(data, prune(data, wider, phi))
         gain = (cost(data, best, phi) - cost(data, pruned, phi)) / phi
         if gain > 0:
             best = pruned

@@ -10,13 +10,16 @@ from laplearn._core.symmetric import Array
 from laplearn._learn.fitting import fit
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
+from laplearn._learn.rewiring import rewire
 from laplearn._learn.selection import MOST_ROUNDS, offer
 
 
-def classic_tree(data: Data, model: Model) -> Model:
+def classic_tree(data: Data, model: Model, shunts: Array | None = None) -> Model:
     """Fit Chow and Liu's tree and that of least Var(y_i − y_j), and return the likelier."""
     merits = 2 + _correlations(data), 1 / np.maximum(data.distances, 1e-300)
-    return min((_tree(data, model, merit) for merit in merits), key=lambda tree: tree.objective)
+    return min(
+        (_tree(data, model, merit, shunts) for merit in merits), key=lambda tree: tree.objective
+    )
 
 
 def best_tree(data: Data, model: Model) -> Model:
@@ -41,14 +44,16 @@ def _heaviest(data: Data, model: Model) -> Model:
     return _tree(data, model, np.where(weights > 0, 4 + weights, 2 + _correlations(data)))
 
 
-def _tree(data: Data, model: Model, merit: Array) -> Model:
+def _tree(data: Data, model: Model, merit: Array, shunts: Array | None = None) -> Model:
     """Fit the maximum spanning tree of ``merit``, with the extras of ``model``."""
     tree = minimum_spanning_tree(np.triu(np.where(data.allowed, -merit, 0))).tocoo()
     basis = EdgeBasis(data.size, tree.row.astype(np.intp), tree.col.astype(np.intp))
     # An edge starts at the conductance that the old network has between its ends.
     resistances = basis.forms_of(Likelihood(data, model).inverse)
     resistances = np.maximum(resistances, 1e-14 * resistances.max())
-    coordinates = np.r_[model.shunts.clip(0), 1 / resistances[data.size :]]
+    coordinates = np.r_[
+        model.shunts.clip(0) if shunts is None else shunts, 1 / resistances[data.size :]
+    ]
     if not replace(model, basis=basis, coordinates=coordinates).earthed:
         coordinates[: data.size] += 1 / (data.size * resistances[: data.size])
-    return fit(data, replace(model, basis=basis, coordinates=coordinates), most_steps=15)
+    return rewire(data, fit(data, replace(model, basis=basis, coordinates=coordinates), 15))
