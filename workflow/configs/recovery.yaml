@@ -45,12 +45,13 @@ scenarios:
     taus: [0.5, 1, 3, 10]
     seeds: 10
   model_large: {label: Gaussian, networks: [case300], taus: [0.5, 3], seeds: 2}
-  ac: {label: AC power flow, sampler: ac_power_flow, networks: [case33bw, case69, case118]}
-  hydraulic: {label: EPANET, sampler: epanet, networks: [Net3], seeds: 3}
+  ac: &ac {label: AC power flow, sampler: ac_power_flow, networks: [case33bw, case69, case118]}
+  hydraulic: &hydraulic {label: EPANET, sampler: epanet, networks: [Net3], seeds: 3}
   hydraulic_large: {label: EPANET, sampler: epanet, networks: [ky4], taus: [3], seeds: 1}
 
   noise_1: {label: noise 1 %, noise: 0.01, networks: &pair [case33bw, case57]}
   noise_5: {label: noise 5 %, noise: 0.05, networks: *pair}
+  noise_20: {label: noise 20 %, noise: 0.2, networks: *pair}
   rounding_3: {label: step 3 %, rounding: 0.03, networks: *pair}
   rounding_15: {label: step 15 %, rounding: 0.15, networks: *pair}
   spread_07: {label: log sd 0.7, spread: 0.7, networks: *pair}
@@ -59,3 +60,20 @@ scenarios:
   daily_4: {label: daily profile 4, daily_profile: 4, networks: *pair}
   hidden_10: {label: 10 % unmeasured, unmeasured: 0.1, networks: *pair}
   hidden_30: {label: 30 % unmeasured, unmeasured: 0.3, networks: *pair}
+
+  hydraulic_noise: {<<: *hydraulic, label: "EPANET, noise 1 %", noise: 0.01}
+  hydraulic_rounding: {<<: *hydraulic, label: "EPANET, step 3 %", rounding: 0.03}
+  hydraulic_spread: {<<: *hydraulic, label: "EPANET, log sd 0.7", spread: 0.7}
+  hydraulic_daily: {<<: *hydraulic, label: "EPANET, daily profile 1", daily_profile: 1}
+  hydraulic_hidden: {<<: *hydraulic, label: "EPANET, 10 % unmeasured", unmeasured: 0.1}
+
+  ac_noise: {<<: *ac, label: "AC, noise 5 %", noise: 0.05, networks: [case69], seeds: 3}
+  field: # noise, unequal loads and a daily profile at once
+    <<: *ac
+    label: AC, field
+    networks: [case33bw, case69, case57]
+    noise: 0.01
+    spread: 0.7
+    daily_profile: 2
+    variation: 0.03
+    seeds: 3

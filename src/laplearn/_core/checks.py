@@ -10,7 +10,7 @@ from scipy.linalg import issymmetric, lapack
 
 from laplearn._core.memory import require_memory
 from laplearn._core.problem import Problem
-from laplearn._core.symmetric import Array, Symmetric
+from laplearn._core.symmetric import Array, Symmetric, unit_diagonal
 from laplearn._errors import InputError
 
 _EPS = float(np.finfo(float).eps)
@@ -45,7 +45,7 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
     # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
     slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else slack
     if not issymmetric(matrix):
-        if np.abs(_unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
+        if np.abs(unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
             raise InputError("covariance is not symmetric")
         matrix = (matrix + matrix.T) / 2
     if not _eigenvalues_exceed(matrix, -slack * len(matrix)):
@@ -55,7 +55,7 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
 
 def is_singular(covariance: Array) -> bool:
     """Say whether a checked covariance is singular to working precision, in any units."""
-    eigenvalues = np.linalg.eigvalsh(_unit_diagonal(covariance, covariance.diagonal()))
+    eigenvalues = np.linalg.eigvalsh(unit_diagonal(covariance))
     return bool(eigenvalues[0] <= 16 * _EPS * eigenvalues[-1])
 
 
@@ -132,11 +132,6 @@ def _positive_definite(matrix: Array, name: str) -> Array:
     if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(matrix, 16 * _EPS):
         raise InputError(f"{name} is not positive definite")
     return matrix
-
-
-def _unit_diagonal(matrix: Array, diagonal: Array) -> Array:
-    scale = diagonal**-0.5
-    return matrix * scale * scale[:, None]
 
 
 def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:

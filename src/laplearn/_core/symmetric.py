@@ -115,3 +115,9 @@ def _sparse_inverse(lu: SuperLU) -> Array:
         row[node] = pivots[position] + weights[span] @ row[neighbours[span]]
         inverse[node] = inverse[:, node] = row
     return inverse
+
+
+def unit_diagonal(matrix: Array, diagonal: Array | None = None) -> Array:
+    """Return A_ij / √(d_i d_j), where d is A's own diagonal unless it is given."""
+    scale = (matrix.diagonal() if diagonal is None else diagonal) ** -0.5
+    return matrix * scale * scale[:, None]

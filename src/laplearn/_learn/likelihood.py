@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from laplearn._core.symmetric import Array, factorise
+from laplearn._core.symmetric import Array, factorise, unit_diagonal
 from laplearn._learn.model import Data, Model, pair_forms
 
 SPREAD_PRIOR = 1.5
@@ -244,6 +244,5 @@ class Likelihood:
         if self.swings.size:
             along = np.einsum("ik,ik->k", self.swings, left @ self.swings)
             left = left - self.swings * (along - 1) @ self.swings.T
-        scale = np.maximum(left.diagonal(), VARIANCE_FLOOR) ** -0.5
-        correlations = np.triu(left * scale * scale[:, None], 1)
+        correlations = np.triu(unit_diagonal(left, np.maximum(left.diagonal(), VARIANCE_FLOOR)), 1)
         return float(self.data.count * np.vdot(correlations, correlations) / freedom)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from laplearn._core.symmetric import Indices
+from laplearn._core.symmetric import Indices, unit_diagonal
 from laplearn._learn.model import pair_forms
 from laplearn._learn.moments import Moments
 from laplearn._notes import Note, listed
@@ -46,8 +46,7 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
         return Nodes(list(live[:, None]), references, notes)
 
     covariance = moments.covariance[np.ix_(live, live)]
-    scale = variances[live] ** -0.5
-    alike = covariance * scale * scale[:, None] > 1 - 1e-13
+    alike = unit_diagonal(covariance) > 1 - 1e-13
     if moments.steps is not None and moments.steps[live].any():
         # Rounding two readings to a step q adds q²/6 to the variance of their difference.
         steps = moments.steps[live]

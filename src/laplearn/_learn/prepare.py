@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from laplearn._core.symmetric import Array, Mask
+from laplearn._core.symmetric import Array, Mask, unit_diagonal
 from laplearn._errors import InputError
 from laplearn._learn.likelihood import VARIANCE_FLOOR
 from laplearn._learn.moments import Moments
@@ -92,10 +92,8 @@ def injection_spread(moments: Moments) -> Array:
     live = np.flatnonzero(variances > 0)
     if len(live) < 2 or moments.count < 3 * len(live):
         return variances
-    scale = variances[live] ** -0.5
-    correlations = (moments.covariance[np.ix_(live, live)] * scale * scale[:, None])[
-        np.triu_indices(len(live), 1)
-    ]
+    pairs = np.triu_indices(len(live), 1)
+    correlations = unit_diagonal(moments.covariance[np.ix_(live, live)])[pairs]
     if moments.count * np.mean(correlations**2) < 1 + 4 * np.sqrt(2 / len(correlations)):
         return variances
     covariance = moments.covariance.copy()

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.special import ndtri
 
 from laplearn._core.explicit import cholesky
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import Array, Indices, Mask
 from laplearn._learn.fitting import fit, parameters, with_parameters
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
@@ -82,38 +82,49 @@ def eliminate(values: Array, spread: Array, limits: Array, most: int) -> Cut:
 def prune(data: Data, model: Model, inflation: float) -> Model:
     """Eliminate edges until every one pays its price times ``inflation``.
 
-    Wald's statistic is only a forecast of the deviance, so each cut is refitted. One that
-    costs much more than forecast is halved, and an edge that does so alone is kept.
+    Wald's statistic is only a forecast of the deviance, so each cut is refitted. If one costs
+    much more than forecast, the edges that the refit misses are kept; if it misses none in
+    particular, the cut is halved.
     """
     refusals, most = 0, len(model.coordinates)
+    kept = np.zeros((data.size, data.size), dtype=bool)
     while len(model.weights):
         likelihood = Likelihood(data, model)
         each = inflation * price(data, len(model.weights) - 1)
-        values, spread, limits = (
-            parameters(model)[0],
-            covariance(likelihood),
-            each * _shares(likelihood),
-        )
+        values, spread = parameters(model)[0], covariance(likelihood)
+        limits = each * _shares(likelihood)
+        rows, columns = (np.r_[: data.size, end] for end in (model.basis.rows, model.basis.columns))
+        limits[: model.basis.count] *= ~(kept | kept.T)[rows, columns]
         most = max(1, min(2 * most, int((limits > 0).sum()) // 2))
         while True:
             cut = eliminate(values, spread, limits, most)
-            if not cut.dropped or refusals > MOST_REFUSALS:
+            if not cut.dropped or refusals > (3 if data.large else MOST_REFUSALS):
                 return model
             smaller = fit(data, _restart(data, model, cut), most_steps=12)
+            dropped = np.array(cut.dropped)
             allowance = (
-                each
-                + (len(cut.dropped) > 1) * 1.3 * cut.deviance
-                + (len(cut.dropped) - 1) * each / 6
+                each + (len(dropped) > 1) * 1.3 * cut.deviance + (len(dropped) - 1) * each / 6
             )
             shrank = np.count_nonzero(smaller.coordinates) < np.count_nonzero(model.coordinates)
             if shrank and data.count * (smaller.objective - model.objective) <= allowance:
                 break
-            if len(cut.dropped) == 1:
-                limits[cut.dropped] = 0
+            if len(dropped) > 1:
+                dropped = dropped[_missed(data, smaller, rows[dropped], columns[dropped], each)]
+            if len(dropped):
+                limits[dropped], kept[rows[dropped], columns[dropped]] = 0, True
                 refusals += 1
-            most = max(1, len(cut.dropped) // 2)
+            else:
+                most = len(cut.dropped) // 2
         model = smaller
     return model
+
+
+def _missed(data: Data, model: Model, rows: Indices, columns: Indices, each: float) -> Mask:
+    """Mark the pairs that would clearly pay their price if they came back."""
+    if not np.isfinite(model.objective):
+        return np.zeros(len(rows), dtype=bool)
+    gains = Likelihood(data, model).pair_scores()[rows, columns].clip(0) ** 2
+    return gains > max(each, gains.max() / 3)
 
 
 def _shares(likelihood: Likelihood) -> Array:

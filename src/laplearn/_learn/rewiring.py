@@ -45,17 +45,20 @@ def rewire(data: Data, model: Model) -> Model:
     for _ in range(2 if data.large else MOST_SWEEPS):
         if not (model.noise.any() and np.isfinite(model.objective)):
             break
-        better = _sweep(data, model)
+        likelihood = Likelihood(data, model)
+        misfit = max(likelihood.misfit(), 1)
+        better = _sweep(likelihood, LEAST_GAIN * misfit)
         if better is None:
             break
-        model = better
+        gain, model = data.count * (model.objective - better.objective), better
+        if misfit > 2 and gain < 0.01 * misfit * data.size**2 / 2:
+            break  # so much is missing that the details cannot be judged yet
     return model
 
 
-def _sweep(data: Data, model: Model) -> Model | None:
+def _sweep(likelihood: Likelihood, least: float) -> Model | None:
     """Make the best moves that keep clear of each other; if that fails, fewer."""
-    likelihood = Likelihood(data, model)
-    least = LEAST_GAIN * max(likelihood.misfit(), 1)
+    data, model = likelihood.data, likelihood.model
     batch = []
     busy: set[int] = set()
     adjacency = model.adjacency

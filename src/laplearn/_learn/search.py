@@ -11,7 +11,7 @@ from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Extras, Model
 from laplearn._learn.pruning import prune
 from laplearn._learn.rewiring import rewire
-from laplearn._learn.selection import Progress, cost, first_fit, improve, inflation
+from laplearn._learn.selection import FRUGAL_FROM, Progress, cost, first_fit, improve, inflation
 from laplearn._learn.trees import best_tree, classic_tree
 
 MOST_SWINGS = 5
@@ -71,7 +71,7 @@ def _best_extras(data: Data, plain: Model, everything: Extras, progress: Progres
     best = _count_swings(data, best, progress)
     best = _do_without(data, best, progress, spreads=False)
     best = _vary(data, best, progress, noise=False)
-    if noisy:
+    if noisy and data.size < FRUGAL_FROM:
         best = _regrown(data, best, progress)
     return _vary(data, best, progress, grounded=False)
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from laplearn._core.edge_basis import EdgeBasis
-from laplearn._core.symmetric import Array, Indices
+from laplearn._core.symmetric import Array, Indices, unit_diagonal
 from laplearn._learn.fitting import fit
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Extras, Model
@@ -71,9 +71,7 @@ def _root_strengths(data: Data) -> Array:
         * (data.count < 1.5 * data.size),
         1e-15 * values[-1],
     )
-    root = vectors * (values.clip(0) + ridge) ** -0.5 @ vectors.T
-    scale = root.diagonal() ** -0.5
-    return -root * scale * scale[:, None]
+    return -unit_diagonal(vectors * (values.clip(0) + ridge) ** -0.5 @ vectors.T)
 
 
 def improve(data: Data, model: Model, progress: Progress, rounds: int = MOST_ROUNDS) -> Model:

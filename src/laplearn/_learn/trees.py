@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from laplearn._core.edge_basis import EdgeBasis
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import Array, unit_diagonal
 from laplearn._learn.fitting import fit
 from laplearn._learn.likelihood import Likelihood
 from laplearn._learn.model import Data, Model
@@ -16,7 +16,7 @@ from laplearn._learn.selection import MOST_ROUNDS, offer
 
 def classic_tree(data: Data, model: Model, shunts: Array | None = None) -> Model:
     """Fit Chow and Liu's tree and that of least Var(y_i − y_j), and return the likelier."""
-    merits = 2 + _correlations(data), 1 / np.maximum(data.distances, 1e-300)
+    merits = 2 + unit_diagonal(data.covariance), 1 / np.maximum(data.distances, 1e-300)
     return min(
         (_tree(data, model, merit, shunts) for merit in merits), key=lambda tree: tree.objective
     )
@@ -33,15 +33,12 @@ def best_tree(data: Data, model: Model) -> Model:
     return best
 
 
-def _correlations(data: Data) -> Array:
-    scale = data.covariance.diagonal() ** -0.5
-    return data.covariance * scale * scale[:, None]
-
-
 def _heaviest(data: Data, model: Model) -> Model:
     """Rank pairs by weight, and after them, to join what is left apart, by correlation."""
     weights = model.adjacency
-    return _tree(data, model, np.where(weights > 0, 4 + weights, 2 + _correlations(data)))
+    return _tree(
+        data, model, np.where(weights > 0, 4 + weights, 2 + unit_diagonal(data.covariance))
+    )
 
 
 def _tree(data: Data, model: Model, merit: Array, shunts: Array | None = None) -> Model:

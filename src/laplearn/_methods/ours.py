@@ -12,7 +12,7 @@ from laplearn._core.checks import is_singular
 from laplearn._core.closed_form import unpenalised
 from laplearn._core.problem import Problem
 from laplearn._core.result import ConvergenceWarning
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import Array, unit_diagonal
 from laplearn._learn import penalised
 from laplearn._learn.estimator import NetworkLearner
 from laplearn._methods.oracle import best_cut
@@ -43,8 +43,7 @@ def l1_ebic(samples: Array) -> Array:
     size, path = problem.size, list(_l1_path(problem, len(samples)))
     best, answer = np.inf, path[0]
     for matrix in (path[len(path) // 2], *path[-2:]):
-        scale = matrix.diagonal() ** -0.5
-        strength = -np.triu(matrix * scale * scale[:, None], 1)
+        strength = -np.triu(unit_diagonal(matrix), 1)
         ranked = np.sort(strength[strength > 0])[::-1]
         start = None
         for edges in np.unique(

@@ -50,3 +50,10 @@ class Table:
 def formatted(values: pd.Series, spec: str) -> pd.Series:
     """Format numbers, with a dash for those that are missing."""
     return values.map(lambda value: "–" if pd.isna(value) else format(value, spec)).astype(str)
+
+
+def formatted_columns(values: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+    """Format several columns, given each title's column and format."""
+    return pd.DataFrame(
+        {title: formatted(values[name], spec) for title, (name, spec) in columns.items()}
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from laplearn._study.labels import Labels
-from laplearn._study.render import Table, formatted
+from laplearn._study.render import Table, formatted, formatted_columns
 from laplearn._study.results import STATUSES
 from laplearn._study.scenarios import split_setting
 
@@ -76,9 +76,8 @@ def side_by_side(best: pd.DataFrame, labels: Labels) -> Table:
 
 def all_methods(best: pd.DataFrame, labels: Labels) -> Table:
     """Table I's companion: a row for every network and method."""
-    shown = _names(best, labels)
-    for title, (column, spec) in {**_BEST_COLUMNS, "Worst error": ("worst_error", ".3g")}.items():
-        shown[title] = formatted(best[column], spec)
+    columns = {**_BEST_COLUMNS, "Worst error": ("worst_error", ".3g")}
+    shown = _names(best, labels).join(formatted_columns(best, columns))
     shown["Converged"] = best["converged"].astype(str) + " of " + best["draws"].astype(str)
     return Table(_tuning_caption(best, labels), best, shown)
 
@@ -125,9 +124,7 @@ def optimality(traces: Iterable[Record], labels: Labels) -> Table:
     values = pd.DataFrame(list(traces)).reindex(
         columns=["network", "method", "tau", "seed", *numbers, "optimum_residual", "status"]
     )
-    shown = _names(values, labels)
-    for title, (column, spec) in columns.items():
-        shown[title] = formatted(values[column], spec)
+    shown = _names(values, labels).join(formatted_columns(values, columns))
     shown["Status"] = values["status"].str.replace("_", " ")
     certified = values["optimum_residual"].max()
     caption = (
@@ -142,12 +139,9 @@ def recovery(summary: pd.DataFrame, labels: Labels) -> Table:
     """Every method on every network, scenario and sample size."""
     sweep = labels.select(summary, "sweep").drop(columns="stage")
     troubled = sweep["converged"] < sweep["draws"]
-    cells = (
-        formatted(sweep["f_score"], ".3f")
-        + " ("
-        + formatted(sweep["cpu_seconds"], ".2g")
-        + np.where(troubled, ") †", ")")
-    )
+    seconds = sweep["cpu_seconds"].astype(float).map("{:.2g}".format).astype(float)
+    cells = formatted(sweep["f_score"], ".3f") + " (" + formatted(seconds, "g") + ")"
+    cells += np.where(troubled, " †", "")
     grid = sweep.assign(cell=cells).pivot(
         index=["network", "tau", "n_samples"], columns="method", values="cell"
     )

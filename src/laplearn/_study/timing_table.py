@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laplearn._study.render import Table, formatted
+from laplearn._study.render import Table, formatted_columns
 
 _COLUMNS = {
     "p": ("n_nodes", "d"),
@@ -39,8 +39,7 @@ def timings(rows: Sequence[Mapping[str, Any]]) -> Table:
     seconds = values["seconds"].astype(float)
     values["ratio"] = seconds / seconds.groupby(values["case"]).transform(lambda own: own.iloc[0])
     shown = pd.DataFrame({"Case": values["case"], "Contender": values["contender"]})
-    for title, (column, spec) in _COLUMNS.items():
-        shown[title] = formatted(values[column], spec)
+    shown = shown.join(formatted_columns(values, _COLUMNS))
     shown["Status"] = (
         values["status"].str.replace("_", " ").mask(values["converged"].eq(False), "not converged")
     )
