@@ -106,7 +106,7 @@ def _first_trees(data: Data, plain: Model, extras: Extras) -> tuple[Model, Model
         if _excess(data, calm) > 2 * _excess(data, swinging) + 3 / data.size:
             model = swinging
     uneven = _changed(data, model, spreads=extras.spreads)
-    if _excess(data, model) > 1.3 * _excess(data, uneven):
+    if model.extras.swings or _excess(data, model) > 1.3 * _excess(data, uneven):
         model = rewire(data, uneven)
     return rewire(data, _with_overtones(data, model)), calm
 
@@ -117,7 +117,8 @@ def _with_overtones(data: Data, model: Model) -> Model:
         np.isfinite(model.objective) and Likelihood(data, model).strongest_swing > STRONG_SWING
     ):
         return model
-    return _changed(data, model, swings=2)
+    other = _changed(data, model, swings=2)
+    return other if _excess(data, model) > 1.5 * _excess(data, other) else model
 
 
 def _cut_from_plain(data: Data, plain: Model, extras: Extras, progress: Progress) -> Model:
