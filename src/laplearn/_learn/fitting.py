@@ -120,10 +120,9 @@ def _moved(here: Likelihood, values: Array, step: Array, length: float) -> Likel
     """
     model, own = here.model, slice(here.model.basis.count)
     change = length * step
-    resistances = (
-        model.basis.forms_of(here.inverse) * (step[own] > -values[own]) * (values[own] > 0)
-    )
-    change[own] *= exprel(np.clip(resistances * change[own], -3, 1.5))
+    inside = (values[own] > 0) & (values[own] + step[own] > 0)
+    resistances = model.basis.forms_of(here.inverse)
+    change[own] *= exprel(np.clip(inside * resistances * change[own], -3, 1.5))
     moved, bounded = values + change, parameters(model)[1]
     if length > 1:
         moved[bounded] = np.maximum(moved, (values + step) / 2)[bounded]

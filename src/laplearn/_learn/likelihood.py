@@ -31,6 +31,7 @@ class Likelihood:
 
     def __init__(self, data: Data, model: Model) -> None:
         self.data, self.model, self.objective = data, model, np.inf
+        self.swings, self.strongest_swing = np.zeros((data.size, 0)), 0.0
         entries = model.basis.matrix(model.coordinates)
         operator = entries.operator()
         factor = factorise(operator)
@@ -59,7 +60,6 @@ class Likelihood:
             self.objective += 2 * (1 + NOISE_PRIOR / data.count) * np.log(root.diagonal()).sum()
         self.objective += self.relative.trace()
 
-        self.swings, self.strongest_swing = np.zeros((data.size, 0)), 0.0
         if not np.isfinite(self.objective):
             self.objective = np.inf
         elif model.extras.swings:

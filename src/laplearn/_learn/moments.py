@@ -147,9 +147,8 @@ def measure(
     steps, rounding = find_steps(survey.head), None
     if not difference and steps.any():
         errors = shared_errors(covariance, levels.mean, survey.head, steps * used)
-        rounding = (
-            _relative_to(reference, errors) * np.outer(varies, varies) if errors.any() else None
-        )
+        if errors.any():
+            rounding = _relative_to(reference, errors) * np.outer(varies, varies)
     return Moments(covariance, levels.count, used, stepwise, steps, notes, folds, rounding)
 
 

@@ -91,14 +91,16 @@ def _promising(likelihood: Likelihood, least: float) -> list[tuple[Move, float]]
     each, found = price(data, len(model.weights)), []
     for start in range(0, len(moves), BLOCK):
         block = moves[start : start + BLOCK]
-        for move, gain, resistance in zip(block, *forecast(likelihood, spread, block), strict=True):
+        for move, gain, resistance in zip(
+            block, *_forecast(likelihood, spread, block), strict=True
+        ):
             spared = move.link not in (None, GROUND) and adjacency[move.link, move.far] > 0
             found.append((gain + spared * each, move, max(resistance, resistances[move.line] / 2)))
     found.sort(key=lambda entry: -entry[0])
     return [(move, resistance) for gain, move, resistance in found if gain > least]
 
 
-def forecast(likelihood: Likelihood, spread: Array, moves: list[Move]) -> tuple[Array, Array]:
+def _forecast(likelihood: Likelihood, spread: Array, moves: list[Move]) -> tuple[Array, Array]:
     """Return the deviance that each move would gain, and the resistance that its line would get.
 
     ``spread`` is the inverse of the information.

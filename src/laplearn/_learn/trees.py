@@ -15,11 +15,13 @@ from laplearn._learn.selection import MOST_ROUNDS, offer
 
 
 def classic_tree(data: Data, model: Model, shunts: Array | None = None) -> Model:
-    """Fit Chow and Liu's tree and that of least Var(y_i − y_j), and return the likelier."""
+    """Fit Chow and Liu's tree and that of least Var(y_i − y_j), and return the likelier.
+
+    They start from the model's shunts, unless others are given.
+    """
     merits = 2 + unit_diagonal(data.covariance), 1 / np.maximum(data.distances, 1e-300)
-    return min(
-        (_tree(data, model, merit, shunts) for merit in merits), key=lambda tree: tree.objective
-    )
+    trees = [_tree(data, model, merit, shunts) for merit in merits]
+    return min(trees, key=lambda tree: tree.objective)
 
 
 def best_tree(data: Data, model: Model) -> Model:
