@@ -102,6 +102,16 @@ def test_a_nonlinear_daily_load_is_fitted_as_several_swings():
     assert f_score(learner.laplacian_, truth) == 1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_common_load_does_not_move_a_feeders_ground(seed):
+    truth, rng = feeder(seed), np.random.default_rng(seed)
+    load = np.outer(1.5 * np.sin(2 * np.pi * np.arange(600) / 24), rng.uniform(0.5, 1.5, 30))
+    samples = potentials(truth, 600, seed) + np.linalg.solve(truth, load.T).T
+    learner = NetworkLearner().fit(np.c_[samples, np.zeros(600)])
+    assert f_score(learner.laplacian_[:30, :30], truth) > 0.98
+    assert [line["node"] for line in learner.diagnostics_["reference_lines"]] == [0]
+
+
 @pytest.mark.parametrize("reference", [None, 0])
 def test_without_its_shared_errors_rounding_is_independent_noise(reference):
     rng, step = np.random.default_rng(0), 0.25

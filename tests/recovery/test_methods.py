@@ -22,6 +22,15 @@ def test_each_method_recovers_an_easy_tree(name):
     assert (row["status"], row["f_score"]) == ("converged", 1)
 
 
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_constant_column_spoils_no_method(name):
+    matrix = grounded(0, 10, extra=0)
+    samples = np.c_[potentials(matrix, 3000), np.full(3000, 0.1)]
+    truth = np.pad(matrix, (0, 1))
+    estimate, _, _ = functions.call({"options": {}, **ESTIMATORS[name]}, samples, truth)
+    assert f_score(estimate[:10, :10], matrix) > 0.9
+
+
 @pytest.mark.parametrize("answer", [np.eye(2), np.full((5, 5), np.nan), None])
 def test_a_function_that_returns_no_network_is_a_failed_row(monkeypatch, answer):
     monkeypatch.setattr(functions, "load", lambda name: lambda samples: answer)

@@ -67,7 +67,12 @@ scenarios:
   hydraulic_daily: {<<: *hydraulic, label: "EPANET, daily profile 1", daily_profile: 1}
   hydraulic_hidden: {<<: *hydraulic, label: "EPANET, 10 % unmeasured", unmeasured: 0.1}
 
-  ac_noise: {<<: *ac, label: "AC, noise 5 %", noise: 0.05, networks: [case69], seeds: 3}
+  ac_noise: {<<: &feeder {<<: *ac, networks: [case69]}, label: "AC, noise 5 %", noise: 0.05}
+  ac_rounding: {<<: *feeder, label: "AC, step 3 %", rounding: 0.03}
+  ac_spread: {<<: *feeder, label: "AC, log sd 0.7", spread: 0.7}
+  ac_daily: {<<: *feeder, label: "AC, daily profile 1", daily_profile: 1}
+  ac_hidden: {<<: *feeder, label: "AC, 10 % unmeasured", unmeasured: 0.1}
+
   field: # noise, unequal loads and a daily profile at once
     <<: *ac
     label: AC, field

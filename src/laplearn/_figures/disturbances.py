@@ -15,21 +15,27 @@ from laplearn._study.scenarios import DISTURBANCES
 def draw(summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, Any]]) -> Figure:
     sweep = labels.select(summary, "sweep")
     kinds, titles = (list(dict.fromkeys(one[key] for one in series)) for key in ("kind", "title"))
-    figure, grid = style.panels(len(kinds), len(titles), 1.2 + 1.15 * len(kinds), sharey="row")
+    wide = len(kinds) > 2
+    figure, grid = style.panels(
+        len(titles), len(kinds), 1.2 + 1.15 * len(titles), wide, sharey="row"
+    )
     styles, shown = style.method_styles(labels), []
     for one in series:
-        axes = grid[kinds.index(one["kind"]), titles.index(one["title"])]
+        axes = grid[titles.index(one["title"]), kinds.index(one["kind"])]
         levels = {setting: level for level, setting in one["points"]}
         rows = sweep[sweep["network"].isin(levels) & (sweep["tau"] == one["tau"])]
         shown.append(rows)
         for method, own in rows.assign(level=rows["network"].map(levels)).groupby("method"):
             style.curve(axes, own, "level", "f_score", styles[method])
-        axes.set_xlabel(textwrap.fill(DISTURBANCES[one["kind"]], 60 // len(titles)), fontsize=6)
-        axes.grid()
-    for axes, title in zip(grid[0], titles, strict=True):
-        axes.set_title(textwrap.fill(title, 60 // len(titles)))
-    for axes in grid[:, 0]:
-        axes.set_ylabel("F-score")
+        axes.grid(True)
+    for axes in grid.flat:
+        if not axes.lines:
+            axes.set_xticks([])
+            axes.text(0.5, 0.5, "not run", ha="center", color=style.GREY, transform=axes.transAxes)
+    for axes, kind in zip(grid[-1], kinds, strict=True):
+        axes.set_xlabel(textwrap.fill(DISTURBANCES[kind], 18))
+    for axes, title in zip(grid[:, 0], titles, strict=True):
+        axes.set_ylabel(f"F-score\n{textwrap.fill(title, 24)}")
     style.method_legend(figure, labels)
     note = labels.draws_note(pd.concat(shown).drop_duplicates())
     style.footnote(figure, f"Means with 95 % confidence bands. {note}")

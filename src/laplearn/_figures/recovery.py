@@ -20,14 +20,11 @@ def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> Figure:
             style.curve(panel, rows, "n_samples", metric, look)
         else:
             share = rows["exact"] / rows["draws"]
-            panel.fill_between(
-                rows["n_samples"],
-                *_wilson(share, rows["draws"]),
-                color=look["color"],
-                alpha=0.07,
-                lw=0,
-            )
-            panel.plot(rows["n_samples"], share, **look)
+            # Many methods share 0 or 1, so each is moved a little to the side.
+            sizes = rows["n_samples"] * 1.04 ** (list(styles).index(method) - len(styles) / 2)
+            low, high = _wilson(share, rows["draws"])
+            panel.vlines(sizes, low, high, color=look["color"], alpha=0.5, lw=0.5)
+            panel.plot(sizes, share, **look)
     for network, panel in axes.items():
         sizes = sorted(set(sweep.loc[sweep["network"] == network, "n_samples"]))
         panel.set_xscale("log")
@@ -35,7 +32,11 @@ def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> Figure:
         panel.set_xticks(ticks, map(str, ticks))
         panel.xaxis.set_minor_locator(NullLocator())
     style.method_legend(figure, labels)
-    kind = "Means with 95 % confidence bands" if metric == "f_score" else "Wilson's 95 % intervals"
+    kind = (
+        "Means with 95 % confidence bands"
+        if metric == "f_score"
+        else "Wilson's 95 % intervals; methods are set side by side"
+    )
     style.footnote(figure, f"{kind}. {labels.draws_note(sweep)}")
     return figure
 

@@ -1,4 +1,4 @@
-"""The look that all figures share: one column wide, colour-blind safe, no LaTeX."""
+"""The look that all figures share: sized for a journal's columns, colour-blind safe, no LaTeX."""
 
 import math
 import textwrap
@@ -17,7 +17,7 @@ from laplearn._io.atomic import replacing
 from laplearn._study.catalogue import ESTIMATORS
 from laplearn._study.labels import Labels
 
-COLUMN_WIDTH = 3.5
+COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
 """Inches, as in IEEE's two-column layout."""
 # Okabe and Ito's palette. Markers and dashes repeat the distinction for print in grey.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = PALETTE = (
@@ -53,9 +53,11 @@ mpl.rcParams.update(
 )
 
 
-def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
-    """Return a figure and its (rows, columns) array of axes."""
-    figure = Figure(figsize=(COLUMN_WIDTH, height), layout="constrained")
+def panels(
+    rows: int, columns: int, height: float, wide: bool = False, **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure and its (rows, columns) array of axes. A wide one spans both columns."""
+    figure = Figure(figsize=(PAGE_WIDTH if wide else COLUMN_WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -125,7 +127,7 @@ def legend(
     names, styles = zip(*entries, strict=True)
     figure.legend(
         [Line2D([], [], **style) for style in styles],
-        [textwrap.fill(name, 96 // columns - 10) for name in names],
+        [textwrap.fill(name, 96 * _spans(figure) // columns - 10) for name in names],
         loc="outside upper center",
         ncols=columns,
         columnspacing=1.0,
@@ -135,6 +137,7 @@ def legend(
 
 def method_legend(figure: Figure, labels: Labels) -> None:
     columns = 3 if max(map(len, labels.methods.values())) <= 22 else 2
+    columns *= _spans(figure)
     legend(
         figure,
         [(labels.methods[method], style) for method, style in method_styles(labels).items()],
@@ -143,7 +146,11 @@ def method_legend(figure: Figure, labels: Labels) -> None:
 
 
 def footnote(figure: Figure, text: str) -> None:
-    figure.supxlabel(textwrap.fill(text, 80), fontsize=5.5, color="#444444")
+    figure.supxlabel(textwrap.fill(text, 80 * _spans(figure)), fontsize=5.5, color="#444444")
+
+
+def _spans(figure: Figure) -> int:
+    return round(figure.get_figwidth() / COLUMN_WIDTH)
 
 
 def save(figure: Figure, paths: Iterable[str]) -> None:

@@ -21,12 +21,13 @@ MOST_REFUSALS = 10
 def price(data: Data, edges: int) -> float:
     """Return the deviance that one more edge must explain, beside ``edges`` others.
 
-    It is 3 ln p, or Benjamini and Hochberg's bound where that is stricter: for the first few
-    edges, which pure noise would otherwise supply.
+    It is EBIC's ln N + 2 ln p, so that false edges die out as N grows, but at least 3 ln p.
+    Benjamini and Hochberg's bound is stricter for the first few edges, which pure noise would
+    otherwise supply.
     """
     pairs = max(int(data.allowed.sum()) // 2, 1)
     level = FALSE_DISCOVERY_RATE * min((edges + 1) / pairs, 1)
-    return max(3 * np.log(data.size), ndtri(level) ** 2)
+    return max(2 * np.log(data.size) + np.log(max(data.count, data.size)), ndtri(level) ** 2)
 
 
 def covariance(likelihood: Likelihood) -> Array:

@@ -31,8 +31,8 @@ def search(data: Data, progress: Progress) -> Model:
         best = cut_from_plain(data, plain, everything, progress)
     else:
         best = _best_extras(data, plain, everything, progress)
-    # Negative shunts and extra lines can mimic unequal injections at a lower cost.
-    mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) > len(best.weights)
+    # With negative shunts, and lines to spare, the plain model can mimic extras at a lower cost.
+    mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) >= len(best.weights)
     best = best if mimics else cheapest(data, plain, best)
     return _beyond_candidates(data, plain, best, progress)
 

@@ -34,20 +34,24 @@ def _first_trees(data: Data, plain: Model, extras: Extras) -> tuple[Model, Model
     Shunts, swings and spreads can all stand in for missing loops, and then hide them. So the
     trees have one shunt, and take the others only if those explain much of the misfit.
     """
-    start = plain.with_extras(Extras(noise=True, grounded=True))
-    shunt = np.sqrt(data.size**3 / data.covariance.sum())
-    quietest = {data.covariance.diagonal().argmin(), data.covariance.sum(axis=1).argmin()}
-    trees = [classic_tree(data, start, shunt * (np.arange(data.size) == node)) for node in quietest]
-    calm = model = min(trees, key=lambda tree: tree.objective)
+    calm = model = _grounded_tree(data, plain, swings=0)
     if excess(data, calm) > 3 / data.size:
-        start = start.with_extras(replace(start.extras, swings=1))
-        swinging = classic_tree(data, start, calm.shunts)
+        swinging = _grounded_tree(data, plain, swings=1)
         if excess(data, calm) > 2 * excess(data, swinging) + 3 / data.size:
             model = swinging
     uneven = changed(data, model, spreads=extras.spreads)
     if model.extras.swings or excess(data, model) > 1.3 * excess(data, uneven):
         model = rewire(data, uneven)
     return rewire(data, with_overtones(data, model)), calm
+
+
+def _grounded_tree(data: Data, plain: Model, swings: int) -> Model:
+    """Fit a tree whose one shunt is at the node that moves least, alone or with the rest."""
+    start = plain.with_extras(Extras(noise=True, swings=swings, grounded=True))
+    shunt = np.sqrt(data.size**3 / data.covariance.sum())
+    quietest = {data.covariance.diagonal().argmin(), data.covariance.sum(axis=1).argmin()}
+    trees = [classic_tree(data, start, shunt * (np.arange(data.size) == node)) for node in quietest]
+    return min(trees, key=lambda tree: tree.objective)
 
 
 def cut_from_plain(data: Data, plain: Model, extras: Extras, progress: Progress) -> Model:

@@ -28,19 +28,19 @@ def best_tree(data: Data, model: Model) -> Model:
     """Start from the model's own tree or a classic one, and swap edges while that is likelier."""
     best = min(_heaviest(data, model), classic_tree(data, model), key=lambda tree: tree.objective)
     for _ in range(MOST_ROUNDS):
-        other = _heaviest(data, fit(data, offer(data, best), most_steps=8))
+        wider = fit(data, offer(data, best), most_steps=8)
+        other = _heaviest(data, wider, best.shunts if best.extras.grounded else None)
         if other.objective > best.objective - 1 / data.count:
             break
         best = other
     return best
 
 
-def _heaviest(data: Data, model: Model) -> Model:
+def _heaviest(data: Data, model: Model, shunts: Array | None = None) -> Model:
     """Rank pairs by weight, and after them, to join what is left apart, by correlation."""
     weights = model.adjacency
-    return _tree(
-        data, model, np.where(weights > 0, 4 + weights, 2 + unit_diagonal(data.covariance))
-    )
+    merit = np.where(weights > 0, 4 + weights, 2 + unit_diagonal(data.covariance))
+    return _tree(data, model, merit, shunts)
 
 
 def _tree(data: Data, model: Model, merit: Array, shunts: Array | None = None) -> Model:

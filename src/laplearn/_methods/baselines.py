@@ -51,8 +51,9 @@ def _spanning_tree(lengths: Array) -> Mask:
 def _standardised(samples: Array) -> tuple[Array, Array]:
     """Return the correlations, and 1/(σ_i σ_j). A constant column correlates with nothing."""
     spread = samples.std(axis=0, ddof=1)
-    scale = 1 / np.where(spread > 0, spread, spread.mean())
-    correlations = np.cov(samples.T) * np.outer(scale, scale)
+    varies = np.ptp(samples, axis=0) > 0
+    scale = 1 / np.where(varies, spread, spread.mean())
+    correlations = np.cov(samples.T) * np.outer(scale * varies, scale * varies)
     np.fill_diagonal(correlations, 1)
     return correlations, np.outer(scale, scale)
 

@@ -42,7 +42,7 @@ def l1_ebic(samples: Array) -> Array:
     problem = _problem(samples)
     size, path = problem.size, list(_l1_path(problem, len(samples)))
     best, answer = np.inf, path[0]
-    for matrix in (path[len(path) // 2], *path[-2:]):
+    for matrix in [*path[len(path) // 2 : -2 : max(len(path) // 6, 1)], *path[-2:]]:
         strength = -np.triu(unit_diagonal(matrix), 1)
         ranked = np.sort(strength[strength > 0])[::-1]
         start = None

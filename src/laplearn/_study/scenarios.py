@@ -12,6 +12,7 @@ DISTURBANCES = {
     "daily_profile": "Daily profile / own spread",
     "unmeasured": "Share of nodes unmeasured",
 }
+_TITLES = {"ac_power_flow": ", AC power flow", "epanet": ", EPANET", "pure_noise": ", pure noise"}
 _NEEDS = {"ac_power_flow": "matpower", "epanet": "epanet"}
 
 
@@ -84,7 +85,7 @@ def disturbance_series(
             and {"sampler": "gaussian", **rival["sampling"]} == {"sampler": sampler}
             and rival["tau_unit"] == entry["tau_unit"]
         ]
-        title = entry["base_label"] + ("" if sampler == "gaussian" else f", {sampler}")
+        title = entry["base_label"] + _TITLES.get(sampler, "")
         new = {"kind": kind, "title": title, "tau": tau, "points": calm[:1]}
         series.setdefault((kind, network, sampler, tau), new)["points"].append(
             [entry["sampling"][kind], name]
