@@ -66,6 +66,16 @@ def test_intervals_cover_the_true_weights():
     assert 0.92 <= np.mean(hits) <= 0.97
 
 
+def test_weights_from_few_rows_are_unbiased():
+    ratios = []
+    for seed in range(40):
+        truth = grounded(seed, extra=0)
+        estimate = learn(potentials(truth, 25, seed)).laplacian_
+        both = (estimate < 0) & (truth < 0)
+        ratios += list(estimate[both] / truth[both])
+    assert np.mean(ratios) == pytest.approx(1, abs=0.02)
+
+
 @pytest.mark.parametrize("radial", [False, True])
 def test_pure_noise_has_no_edges(radial):
     draws = (

@@ -18,6 +18,7 @@ from laplearn._notes import Note, listed
 
 def describe(data: Data, model: Model, unit: float) -> Fit:
     """Attach standard errors, widened by the misfit, and go back to the user's unit."""
+    unit *= _shrinkage(data, model)
     likelihood = Likelihood(data, model)
     misfit = likelihood.misfit()
     spread = covariance(likelihood) * max(misfit, 1)
@@ -45,6 +46,16 @@ def describe(data: Data, model: Model, unit: float) -> Fit:
         None if lines is None else [(node, w * unit, e * unit) for node, w, e in lines],
         extras,
     )
+
+
+def _shrinkage(data: Data, model: Model) -> float:
+    """Return the factor that takes the bias of order 1/N out of the weights.
+
+    A weight is about 1/s for a residual standard deviation s. Each parameter a node takes one
+    degree of freedom from s, and the reciprocal's curvature as good as half of another.
+    """
+    lost = np.count_nonzero(model.coordinates) / data.size + 0.5
+    return float(np.sqrt(max(1 - lost / data.count, 0.25)))
 
 
 def _ground_lines(
