@@ -112,6 +112,18 @@ def test_a_common_load_does_not_move_a_feeders_ground(seed):
     assert [line["node"] for line in learner.diagnostics_["reference_lines"]] == [0]
 
 
+def test_columns_that_flip_between_two_levels_share_no_false_signal():
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(50_000, 1))
+    exact = np.c_[0.49 + common * [0.05, 0.06], 5 * common + rng.normal(size=(50_000, 3))]
+    moments = measure(in_blocks(np.round(exact)), range(5))
+    covariance = moments.covariance - moments.rounding
+    inner = covariance[:2, :2] - covariance[:2, 2:] @ np.linalg.solve(
+        covariance[2:, 2:], covariance[2:, :2]
+    )
+    assert inner == pytest.approx(np.eye(2) / 12, abs=0.002)
+
+
 @pytest.mark.parametrize("reference", [None, 0])
 def test_without_its_shared_errors_rounding_is_independent_noise(reference):
     rng, step = np.random.default_rng(0), 0.25

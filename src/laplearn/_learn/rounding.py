@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.special import ndtri
 
-from laplearn._core.symmetric import Array
+from laplearn._core.symmetric import Array, Indices
 from laplearn._learn.model import pair_forms
 
+NARROW = 0.55
+"""A column whose standard deviation is fewer steps than this shows about two levels."""
 _SPREADS = np.linspace(0, 0.6, 61)
 """Standard deviations of a difference, in steps. Beyond these, errors are independent."""
 _OFFSETS = 40
@@ -33,10 +35,9 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     """
     errors = np.zeros_like(covariance)
     columns = np.flatnonzero(steps)
-    # A column that hardly leaves one level has less noise than the others, so it is topped up.
-    narrow = np.nanstd(rows[:, columns], axis=0) < 0.4 * steps[columns]
-    errors[columns, columns] = -(steps[columns] ** 2) / 12 * narrow
-    columns = columns[~narrow]
+    is_narrow = np.nanstd(rows[:, columns], axis=0) < NARROW * steps[columns]
+    narrow, columns = columns[is_narrow], columns[~is_narrow]
+    errors[np.ix_(narrow, narrow)] = _narrow_errors(covariance, narrow, steps)
     if len(columns) < 2:
         return errors
     step = steps[columns]
@@ -47,6 +48,23 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     added = _added_variance(variances[i, j], (centres[i] - centres[j]) / step[j])
     first, second = columns[i], columns[j]
     errors[first, second] = errors[second, first] = (1 / 6 - added) / 2 * step[j] ** 2
+    return errors
+
+
+def _narrow_errors(covariance: Array, narrow: Indices, steps: Array) -> Array:
+    """Treat the columns that hardly leave one level, whose errors follow their own values.
+
+    What the other columns do not explain of them is nearly all rounding. It is taken out, and
+    they are given the same noise as the rest.
+    """
+    errors = -np.diag(steps[narrow] ** 2 / 12)
+    others = np.setdiff1d(np.flatnonzero(covariance.diagonal()), narrow)
+    if 0 < len(narrow) < len(others):
+        across = covariance[np.ix_(others, narrow)]
+        ridge = steps[others] ** 2 / 12 + 1e-12 * covariance.diagonal()[others]
+        weights = np.linalg.solve(covariance[np.ix_(others, others)] + np.diag(ridge), across)
+        unexplained = covariance[np.ix_(narrow, narrow)] - across.T @ weights
+        errors += (unexplained + unexplained.T) / 2
     return errors
 
 
