@@ -20,13 +20,13 @@ threshold: 0.1 # an edge is an off-diagonal entry above this in magnitude
 injection_precision: 1 # Θ = I
 
 # lambdas, taus, seeds, batch_size and threshold can also be set for a method, a network,
-# or a method on a network. SCS is slow, so it gets fewer draws.
+# or a method on a network. The slow methods get fewer draws.
 methods:
-  admm-paper: {label: ADMM (paper)}
-  cvx-paper: {label: CVX (paper), seeds: 5, taus: [0.1, 0.5, 1, 2, 4, 6]}
+  admm-paper: {label: ADMM (paper), seeds: 5}
+  cvx-paper: {label: CVX (paper), seeds: 3, taus: [0.1, 0.5, 1, 2, 4, 6]}
   newton: {label: Newton}
   admm: {label: ADMM (exact)}
-  cvx: {label: CVX (exact), seeds: 5, taus: [1, 4]}
+  cvx: {label: CVX (exact), seeds: 3, taus: [1, 4]}
 
 networks:
   small_world: # 29 edges, d = 4
@@ -79,7 +79,7 @@ networks:
     case: Net3
     grounding: {shift: 1}
     methods:
-      admm-paper: {seeds: 5}
-      cvx-paper: {seeds: 3, taus: [0.1, 0.5, 1, 3, 6]}
+      admm-paper: {seeds: 3}
+      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 3, 6]}
       # λ = 0 has no minimiser here, and the best λ is far below 1.
       cvx: {seeds: 1, taus: [1, 4], lambdas: [0.111, 0.222, 0.333]}
