@@ -124,6 +124,12 @@ def test_columns_that_flip_between_two_levels_share_no_false_signal():
     assert inner == pytest.approx(np.eye(2) / 12, abs=0.002)
 
 
+def test_a_column_that_is_quiet_only_at_first_keeps_its_signal():
+    table = 9 * np.random.default_rng(0).normal(size=(9000, 4))
+    table[:3000, 0] /= 30
+    assert measure(in_blocks(table.round()), range(4)).rounding is None
+
+
 @pytest.mark.parametrize("reference", [None, 0])
 def test_without_its_shared_errors_rounding_is_independent_noise(reference):
     rng, step = np.random.default_rng(0), 0.25

@@ -30,12 +30,13 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     """Return what rounding adds to the covariance, besides a variance of step²/12 a column.
 
     Two nodes less than a step apart are mostly rounded the same way. What is left once this
-    is subtracted is independent noise, which the model allows for. ``rows`` are
-    some readings as they were read; ``covariance`` and ``means`` may be relative to a column.
+    is subtracted is independent noise, which the model allows for. ``rows`` are some readings
+    as they were read; ``covariance`` and ``means`` may be relative to a column.
     """
     errors = np.zeros_like(covariance)
     columns = np.flatnonzero(steps)
     is_narrow = np.nanstd(rows[:, columns], axis=0) < NARROW * steps[columns]
+    is_narrow &= covariance.diagonal()[columns] < steps[columns] ** 2  # later rows may move more
     narrow, columns = columns[is_narrow], columns[~is_narrow]
     errors[np.ix_(narrow, narrow)] = _narrow_errors(covariance, narrow, steps)
     if len(columns) < 2:
