@@ -123,7 +123,8 @@ def _moved(here: Likelihood, values: Array, step: Array, length: float) -> Likel
     inside = (values[own] > 0) & (values[own] + step[own] > 0)
     resistances = model.basis.forms_of(here.inverse)
     change[own] *= exprel(np.clip(inside * resistances * change[own], -3, 1.5))
-    moved, bounded = values + change, parameters(model)[1]
+    moved = values + change
     if length > 1:
+        bounded = parameters(model)[1]
         moved[bounded] = np.maximum(moved, (values + step) / 2)[bounded]
     return Likelihood(here.data, with_parameters(model, moved))

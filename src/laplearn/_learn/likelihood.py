@@ -136,8 +136,11 @@ class Likelihood:
     @cached_property
     def _pull(self) -> Array:
         """The matrix whose form bᵀ A b is minus a coordinate's slope."""
-        prior = NOISE_PRIOR / self.data.count * (np.eye(self.data.size) - self.resolved)
-        return self._whiten((self.residual - prior) @ self.colouring.T)
+        residual = self.residual
+        if self.unmix is not None:
+            hidden = np.eye(self.data.size) - self.resolved
+            residual = residual - NOISE_PRIOR / self.data.count * hidden
+        return self._whiten(residual @ self.colouring.T)
 
     @cached_property
     def _products(self) -> tuple[Array, Array, Array]:
@@ -202,7 +205,7 @@ class Likelihood:
 
     def _with_extras(self, left: Reading, forms: Reading) -> Array:
         """Return the information between coordinates and extras, given A ↦ BᵀA and A ↦ bᵀA b."""
-        columns = [np.zeros((len(forms(self.inverse)), 0))]
+        columns = [left(np.zeros((self.data.size, 0)))]
         if self.model.extras.spreads:
             by_a = left(self._whiten(self._weigh(np.eye(self.data.size))))
             columns.append(-by_a * left(self._weigh(self.colouring.T).T))

@@ -95,7 +95,7 @@ def prune(data: Data, model: Model, inflation: float) -> Model:
         values, spread = parameters(model)[0], covariance(likelihood)
         limits = each * _shares(likelihood)
         rows, columns = (np.r_[: data.size, end] for end in (model.basis.rows, model.basis.columns))
-        limits[: model.basis.count] *= ~(kept | kept.T)[rows, columns]
+        limits[: model.basis.count] *= ~(kept[rows, columns] | kept[columns, rows])
         most = max(1, min(2 * most, int((limits > 0).sum()) // 2))
         while True:
             cut = eliminate(values, spread, limits, most)

@@ -35,9 +35,10 @@ def _first_trees(data: Data, plain: Model, extras: Extras) -> tuple[Model, Model
     trees have one shunt, and take the others only if those explain much of the misfit.
     """
     calm = model = _grounded_tree(data, plain, swings=0)
-    if excess(data, calm) > 3 / data.size:
+    unexplained = excess(data, calm)
+    if unexplained > 3 / data.size:
         swinging = _grounded_tree(data, plain, swings=1)
-        if excess(data, calm) > 2 * excess(data, swinging) + 3 / data.size:
+        if unexplained > 2 * excess(data, swinging) + 3 / data.size:
             model = swinging
     uneven = changed(data, model, spreads=extras.spreads)
     if model.extras.swings or excess(data, model) > 1.3 * excess(data, uneven):
