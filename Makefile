@@ -43,7 +43,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
-	PYTHONPATH=src:workflow $(BIN)/lint-imports --no-cache
+	PYTHONPATH=src:toolkit:workflow $(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/python -m snakemake --lint
 
@@ -53,12 +53,12 @@ docs: $(READY)
 
 setup: $(READY)
 
-$(READY): envs/requirements.txt pyproject.toml src/laplearn/_core/kernel.c
+$(READY): envs/requirements.txt pyproject.toml src/lapcore/_kernel.c
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "laplearn needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q src workflow
+	$(BIN)/python -m compileall -q src toolkit workflow
 	touch $@
 
 # After a change to the dependencies in pyproject.toml. Needs uv.

@@ -13,7 +13,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 class KernelHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        source = Path(self.root, "src/laplearn/_core/kernel.c")
+        source = Path(self.root, "src/lapcore/_kernel.c")
         built, scratch = source.with_suffix(".built.so"), source.with_name(f".{os.getpid()}.so")
         command = [
             *shlex.split(os.environ.get("CC") or "cc"),

@@ -1,6 +1,6 @@
 """Gather every fit into one table, and summarise it."""
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report import results
 from laplearn_study.runtime.job import Job, run
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from laplearn._data.write.atomic import read_json, replacing
+from laplearn.lowlevel.files import read_json, replacing
 from laplearn_study.runtime.job import Job, run
 from laplearn_study.utility.analysis import analyse
 

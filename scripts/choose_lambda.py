@@ -1,6 +1,6 @@
 """Pick the λ with the best F-score."""
 
-from laplearn._data.write.atomic import read_json, write_json
+from laplearn.lowlevel.files import read_json, write_json
 from laplearn_study.fit.tuning import best_lambda
 from laplearn_study.runtime.job import Job, run
 

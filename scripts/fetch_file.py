@@ -2,7 +2,7 @@
 
 import shutil
 
-from laplearn._data.write.atomic import replacing
+from laplearn.lowlevel.files import replacing
 from laplearn_study.plan.scenarios import split_setting
 from laplearn_study.runtime.job import Job, run
 from laplearn_study.simulate import download

@@ -1,6 +1,6 @@
 """Fit one draw at every λ of the grid."""
 
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
 from laplearn_study.fit.batches import Batches, record
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.runtime.job import Job, run

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from laplearn._data.write.atomic import read_json
-from laplearn._data.write.frames import write_csv
+from laplearn.lowlevel.files import read_json
+from laplearn.lowlevel.tables import write_csv
 from laplearn_study.fit.batches import Batches
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.report import results

@@ -3,16 +3,23 @@
 from pathlib import Path
 from typing import Any
 
-from laplearn._cli.main import execute
+from laplearn.lowlevel.runs import FeederRequest, FitRequest, run_feeder, run_fit
 from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
     files: dict[str, Any] = {key: list(map(Path, paths)) for key, paths in job.params.paths.items()}
-    options = {**job.params.options, **files, "out": Path(job.output.summary).parent}
-    command = options.pop("command", "fit")
-    several = {"table", "compare"} if command == "feeder" else {"table"}
-    execute(command, options | {key: files[key][0] for key in files.keys() - several})
+    options = {
+        **job.params.options,
+        **files,
+        "out": Path(job.output.summary).parent,
+        "jobs": job.threads,
+    }
+    is_feeder = options.pop("command", "fit") == "feeder"
+    several = {"table", "compare"} if is_feeder else {"table"}
+    options |= {key: files[key][0] for key in files.keys() - several}
+    outputs = run_feeder(FeederRequest(**options)) if is_feeder else run_fit(FitRequest(**options))
+    print(outputs.headline, "Verdict: {level}. {reason}".format_map(outputs.summary["verdict"]))
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from laplearn._data.read.archives import tables_in
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
+from laplearn.lowlevel.tables import tables_in
 from laplearn_study.runtime.job import Job, run
 from laplearn_study.utility.partition import partition
 

@@ -1,6 +1,6 @@
 """Draw the objective gap against time."""
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report.figures import convergence, style
 from laplearn_study.report.labels import Labels
 from laplearn_study.runtime.job import Job, run

@@ -1,6 +1,6 @@
 """Draw time and memory against p, or accuracy against time."""
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report.figures import style, timings
 from laplearn_study.runtime.job import Job, run
 

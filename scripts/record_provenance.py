@@ -1,6 +1,6 @@
 """Record what the study was made from."""
 
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
 from laplearn_study.report.provenance import provenance
 from laplearn_study.runtime.job import Job, run
 

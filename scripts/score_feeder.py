@@ -4,8 +4,8 @@ from itertools import product
 
 import pandas as pd
 
-from laplearn._data.read.table import read_table
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
+from laplearn.lowlevel.tables import read_table
 from laplearn_study.feeders import networks, scoring
 from laplearn_study.runtime.job import Job, run
 

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from laplearn._data.write.atomic import read_json, write_json
+from laplearn.lowlevel.files import read_json, write_json
 from laplearn_study.fit.batches import Batches, record
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.plan.names import batches_in

@@ -1,6 +1,6 @@
 """Write Table I, or its companion with every method."""
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report import results, tables
 from laplearn_study.report.labels import Labels
 from laplearn_study.runtime.job import Job, run

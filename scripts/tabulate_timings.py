@@ -1,6 +1,6 @@
 """Tabulate the benchmark."""
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report.timing_table import timings
 from laplearn_study.runtime.job import Job, run
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.report import field
 from laplearn_study.report.results import write_table
 from laplearn_study.runtime.job import Job, run

@@ -1,6 +1,6 @@
 """Time one case of the benchmark against its peers and the floor."""
 
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
 from laplearn_study.bench.commands import time_command
 from laplearn_study.bench.timing import time_case
 from laplearn_study.runtime.job import Job, run

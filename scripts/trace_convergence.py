@@ -4,7 +4,7 @@ import time
 from functools import partial
 from typing import Any
 
-from laplearn._data.write.atomic import read_json, write_json
+from laplearn.lowlevel.files import read_json, write_json
 from laplearn_study.fit.batches import Batches
 from laplearn_study.fit.convergence import trace
 from laplearn_study.fit.fitting import Fitter

@@ -1,6 +1,6 @@
 """Look for the changes in some simulated tables of one scenario."""
 
-from laplearn._data.write.atomic import write_json
+from laplearn.lowlevel.files import write_json
 from laplearn_study.changes.trials import trial
 from laplearn_study.plan.names import seed_range
 from laplearn_study.runtime.job import Job, run

@@ -54,7 +54,7 @@ def violation(estimate, s, lam, theta=None):
     return (miss / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))).max()
 
 
-def oracle(s, lam, theta=None, penalise_diagonal=False):
+def oracle(s, lam, theta=None, penalise_diagonal=False, nonpositive=False):
     import cvxpy as cp
 
     size = len(s)
@@ -64,7 +64,8 @@ def oracle(s, lam, theta=None, penalise_diagonal=False):
     weights = lam * (np.ones((size, size)) - (not penalise_diagonal) * np.eye(size))
     x = cp.Variable((size, size), symmetric=True)
     loss = cp.sum_squares(whiten @ x @ root) - 2 * cp.log_det(x)
-    problem = cp.Problem(cp.Minimize(loss + cp.sum(cp.multiply(weights, cp.abs(x)))))
+    signs = [cp.upper_tri(x) <= 0] if nonpositive else []
+    problem = cp.Problem(cp.Minimize(loss + cp.sum(cp.multiply(weights, cp.abs(x)))), signs)
     problem.solve(solver=cp.SCS, eps=1e-9, max_iters=200_000)
     assert problem.status == "optimal"
     return x.value

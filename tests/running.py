@@ -53,7 +53,7 @@ def planned(directory, *arguments, **options):
 
 
 def copy_checkout(target):
-    for folder in ("src", "scripts", "workflow", "envs"):
+    for folder in ("src", "toolkit", "scripts", "workflow", "envs"):
         shutil.copytree(ROOT / folder, target / folder)
     for file in ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, target)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from laplearn._cli.main import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -39,3 +41,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
             assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in titles], link
+
+
+@pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
+def test_python_blocks_run(page, tmp_path, monkeypatch):
+    """A page's commands that write examples run first. Its blocks share their names."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, block in re.findall(r"(?s)```(\w+)\n(.*?)```", page.read_text()):
+        if kind == "python":
+            exec(block, names)
+        elif block.startswith("laplearn simulate"):
+            assert [main(line.split()[1:]) for line in block.splitlines()].count(2) == 0
+    assert len(names) > 1

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from laplearn._datasets.homes import drift
 from laplearn._feeder.groups import find_groups
-from laplearn._feeder.homes import drift
 from laplearn._feeder.rows import changes_of
 from laplearn_study.feeders import networks, power_flow, scoring
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from laplearn._cli.main import main
-from laplearn._feeder.example import example
+from laplearn._datasets.example import example
 
 POWER = ["--power", "power_kw.csv", "--reactive", "reactive_kvar.csv"]
 

@@ -8,7 +8,7 @@ from problems import grounded, potentials
 from sklearn.base import clone
 
 from laplearn import FeederLearner
-from laplearn._feeder.example import example
+from laplearn._datasets.example import example
 from laplearn._feeder.groups import assign
 from laplearn._feeder.trees import from_currents
 from laplearn_study.feeders import networks, power_flow, scoring

@@ -11,7 +11,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from test_command import LINES, NAMES, fit, in_scratch, write_lines  # noqa: F401
 
 from laplearn._cli.main import main
-from laplearn._feeder.example import example
+from laplearn._datasets.example import example
 
 pytestmark = pytest.mark.slow
 

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from exports import BAD, NAMES, ROWS, SIZE, TIMES, feeder, long, spoilt
 
-from laplearn._data import table as tables
-from laplearn._data.moments import measure
-from laplearn._data.read import sheets
-from laplearn._data.read.export import Hints
-from laplearn._data.read.table import read_table
+from laplearn import _table as tables
+from laplearn._io.read import sheets
+from laplearn._io.read.export import Hints
+from laplearn._io.read.table import read_table
+from laplearn._stats.moments import measure
 
 VOLTS, LOADS, _ = feeder()
 LONG = long(VOLTS)

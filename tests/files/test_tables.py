@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from problems import grounded, potentials
 
-from laplearn._data.moments import measure
-from laplearn._data.read import sheets
-from laplearn._data.read.edge_list import read_edges
-from laplearn._data.read.export import Hints
-from laplearn._data.read.matrix import read_square
-from laplearn._data.read.table import read_table
+from laplearn._io.read import sheets
+from laplearn._io.read.edge_list import read_edges
+from laplearn._io.read.export import Hints
+from laplearn._io.read.matrix import read_square
+from laplearn._io.read.table import read_table
+from laplearn._stats.moments import measure
 
 NAMES = ["Süd", "b 2", "=1+1", "<b>"]
 FRAME = pd.DataFrame(potentials(grounded(0, 4), 150).round(4), columns=NAMES)

@@ -13,7 +13,7 @@ from sklearn import clone, exceptions
 from sklearn.utils.estimator_checks import check_estimator
 
 from laplearn import DataWarning, NetworkLearner, solve
-from laplearn._learn.settings import Settings
+from laplearn._mesh.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning", "error::RuntimeWarning")
 TRUTH = grounded(0)
@@ -295,7 +295,7 @@ def test_filters_on_scikit_learns_warning_catch_ours():
 @pytest.mark.parametrize("case", ["mesh-plain", "loops-unequal", "mesh-noise", "mesh-daily"])
 def test_the_branches_for_large_networks(monkeypatch, branch, case):
     settings = Settings(**{"frugal_from": 10, branch: 10})
-    monkeypatch.setattr("laplearn._learn.learn.SETTINGS", settings)
+    monkeypatch.setattr("laplearn._mesh.network_fit.SETTINGS", settings)
     truth, samples, _ = pinned.problem(*pinned.CASES[case])
     # One pass from the plain network leaves the false lines that noise adds to a dense mesh.
     least = 0.65 if (branch, case) == ("large_from", "mesh-noise") else 0.93

@@ -1,5 +1,9 @@
 """Gaps and wrong readings, what a user knows, and how far to trust the result."""
 
+import math
+from itertools import combinations
+
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +12,9 @@ from problems import grounded, potentials
 from scipy import optimize, stats
 
 from laplearn import NetworkLearner
-from laplearn._data.clean.survey import cleaned
-from laplearn._data.gaps import fitted
-from laplearn._data.table import Piece
-from laplearn._learn.filtering import variance_tree
+from laplearn._clean.cleaned import cleaned
+from laplearn._stats.gaps import fitted
+from laplearn._table import Piece
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning", "error::RuntimeWarning")
 VOLTS, LOADS, LINES = feeder()
@@ -189,6 +192,14 @@ def test_keele(data_dir, month, broken):
         *broken.split()
     }
     assert diagnostics["verdict"]["level"] == "poor"
-    live = table.drop(columns=["ss02", "ss30", *broken.split()]).replace(0, np.nan)
-    ends = (live.columns[end] for end in variance_tree(live.diff().cov().to_numpy()))
-    assert len(set(map(frozenset, zip(*ends, strict=True))) - found) <= 1
+    # The operator's list has unmeasured buses too. Meters joined through those alone are
+    # neighbours.
+    lines = nx.from_pandas_edgelist(pd.read_csv(data_dir / "measurements/keele/lines.csv"))
+    meters = set().union(*found)
+    true = {
+        frozenset(pair)
+        for pair in combinations(meters, 2)
+        if nx.has_path(nx.restricted_view(lines, meters - {*pair}, []), *pair)
+    }
+    chance = len(true) / math.comb(len(meters), 2)
+    assert stats.binomtest(len(found & true), len(found), chance, "greater").pvalue < 0.05

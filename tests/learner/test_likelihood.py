@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from problems import distance, laplacian, potentials, precision
 
-from laplearn._core.symmetric import Symmetric
-from laplearn._learn.model.components import MeterNoise, UnequalVariances
-from laplearn._learn.model.data import Data
-from laplearn._learn.model.fitting import fit
-from laplearn._learn.model.likelihood import Likelihood
-from laplearn._learn.model.model import Model
+from lapcore._symmetric import Symmetric
+from laplearn._mesh.model.components import MeterNoise, UnequalVariances
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.model import NetworkModel
 
 SIZE = 7
 MATRIX = laplacian(np.random.default_rng(0), SIZE)
@@ -19,7 +19,7 @@ ALL = ~np.eye(SIZE, dtype=bool)
 
 def true_model(variances=False, noise=False, factors=0):
     logs = np.random.default_rng(1).normal(0, 0.5, SIZE)
-    return Model.of(
+    return NetworkModel.of(
         Symmetric.of(MATRIX),
         variances=UnequalVariances(logs) if variances else None,
         noise=MeterNoise(np.array([0.02, 0.01])) if noise else None,
@@ -60,7 +60,7 @@ def derivative(function, model):
 )
 def test_the_slope_is_the_objectives_derivative(components, kind):
     samples = potentials(MATRIX, 200) + 5 * np.random.default_rng(2).normal(size=(200, 1))
-    data = Data(np.cov(samples.T), 199, precision(kind, SIZE), False, ALL)
+    data = Observations(np.cov(samples.T), 199, precision(kind, SIZE), False, ALL)
     model = true_model(*components)
     likelihood = Likelihood(data, model)
     assert likelihood.factors.count == model.factors
@@ -74,7 +74,7 @@ def test_the_slope_is_the_objectives_derivative(components, kind):
     ("components", "kind"), [((True, True), "vector"), ((False, True), "matrix")]
 )
 def test_the_precision_and_the_information_are_the_textbooks(components, kind):
-    data = Data(np.cov(potentials(MATRIX, 200).T), 10**9, precision(kind, SIZE), False, ALL)
+    data = Observations(np.cov(potentials(MATRIX, 200).T), 10**9, precision(kind, SIZE), False, ALL)
     model = true_model(*components)
     assert Likelihood(data, model).precision() == pytest.approx(
         np.linalg.inv(model_covariance(data, model))
@@ -95,7 +95,7 @@ def test_the_sign_constrained_fit_is_cvxpys(components):
     cp.Problem(cp.Minimize(loss), [x[ALL] <= 0]).solve(solver=cp.SCS, eps=1e-9)
 
     start = true_model(factors=components).with_pairs(*np.triu(MATRIX == 0).nonzero())
-    model = fit(Data(s, 399, np.ones(SIZE), True, ALL), start, final=True)
+    model = fit(Observations(s, 399, np.ones(SIZE), True, ALL), start, final=True)
     assert model.converged
     # Fisher scoring stops once the rest is small beside the standard errors.
     assert distance(model.basis.matrix(model.coordinates).dense(), x.value) < (
@@ -105,7 +105,7 @@ def test_the_sign_constrained_fit_is_cvxpys(components):
 
 def test_no_pair_can_gain_much_more_than_its_screen_allows():
     samples = potentials(MATRIX, 5000, 0)
-    data = Data(np.cov(samples.T), 4999, np.ones(SIZE), False, ALL)
+    data = Observations(np.cov(samples.T), 4999, np.ones(SIZE), False, ALL)
     model = fit(data, true_model(), final=True)
     likelihood, (rows, columns) = (
         Likelihood(data, model),

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from problems import f_score, grounded, potentials
 
+from lapcore._edge_basis import EdgeBasis
 from laplearn import NetworkLearner
-from laplearn._core.edge_basis import EdgeBasis
-from laplearn._data.moments import measure
-from laplearn._learn.model.components import MeterNoise
-from laplearn._learn.model.data import Data
-from laplearn._learn.model.fitting import fit
-from laplearn._learn.model.model import Model
-from laplearn._learn.search import driver
-from laplearn._learn.search.rewiring import rewire
+from laplearn._mesh.model.components import MeterNoise
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.model import NetworkModel
+from laplearn._mesh.search import driver
+from laplearn._mesh.search.rewiring import rewire
+from laplearn._stats.moments import measure
 from laplearn_study.fit.methods.baselines import chow_liu, variance_mst
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning", "error::RuntimeWarning")
@@ -28,13 +28,15 @@ def model_of(pairs, ground=0):
     basis = EdgeBasis(SIZE, *np.array(pairs).T)
     weights = [8 if {i, j} == {3, 4} else 1 for i, j in pairs]
     coordinates = np.r_[np.arange(SIZE) == ground, weights].astype(float)
-    return Model(basis, coordinates, noise=MeterNoise(np.array([0, 0.02])), sparse_shunts=True)
+    return NetworkModel(
+        basis, coordinates, noise=MeterNoise(np.array([0, 0.02])), sparse_shunts=True
+    )
 
 
 def exact_data(model, count=20_000):
     inverse = np.linalg.inv(model.basis.matrix(model.coordinates).dense())
     covariance = inverse @ inverse + 0.3 * np.eye(SIZE)
-    return Data(covariance, count, np.ones(SIZE), True, ~np.eye(SIZE, dtype=bool))
+    return Observations(covariance, count, np.ones(SIZE), True, ~np.eye(SIZE, dtype=bool))
 
 
 WRONG = {

@@ -18,11 +18,11 @@ def changes(root, folder, files, edit, function="mine:f"):
         (folder / name).write_text(text)
     code = f"""
 import sys
-sys.path[:0] = [{str(root / "src")!r}, {str(root / "workflow")!r}]
+sys.path[:0] = [{str(root / "src")!r}, {str(root / "toolkit")!r}, {str(root / "workflow")!r}]
 from laplearn_study.plan.fingerprint import function_fingerprint
 print(function_fingerprint({function!r}))
 """
-    file = folder / edit if edit in files else root / "src/laplearn" / edit
+    file = folder / edit if edit in files else root / edit
     before = subprocess.check_output([sys.executable, "-c", code], cwd=folder)
     file.write_text(file.read_text() + "\n# edited\n")
     assert before.strip() != b"None"
@@ -32,17 +32,22 @@ print(function_fingerprint({function!r}))
 @pytest.mark.parametrize(
     ("statement", "edit", "expected"),
     [
-        ("import laplearn", "_learn/search/pruning.py", True),
-        ("import laplearn as ll", "_core/admm.py", True),
-        ("import laplearn._errors", "_core/newton.py", True),
-        ("from laplearn import NetworkLearner", "_learn/settings.py", True),
-        ("from laplearn import *", "_learn/settings.py", True),
-        ("from laplearn import solve", "_core/anderson.py", True),
-        ("from laplearn import solve", "__init__.py", True),
-        ("from laplearn import solve", "_core/__init__.py", True),
-        ("from laplearn import solve", "_learn/settings.py", False),
-        ("from laplearn._cli.report import page", "_cli/report/page.html.j2", True),
-        ("import numpy", "_core/newton.py", False),
+        ("import laplearn", "toolkit/laplearn/_mesh/search/pruning.py", True),
+        ("import laplearn as ll", "src/lapcore/_admm.py", True),
+        ("import lapcore.errors", "src/lapcore/_newton.py", True),
+        ("from laplearn import NetworkLearner", "toolkit/laplearn/_mesh/settings.py", True),
+        ("from laplearn import NetworkLearner", "src/lapcore/_kernel.c", True),
+        ("from laplearn import *", "toolkit/laplearn/_mesh/settings.py", True),
+        ("from laplearn import solve", "src/lapcore/_anderson.py", True),
+        ("from laplearn import solve", "toolkit/laplearn/__init__.py", True),
+        ("from laplearn import solve", "src/lapcore/__init__.py", True),
+        ("from laplearn import solve", "toolkit/laplearn/_mesh/settings.py", False),
+        ("from lapcore import solve", "toolkit/laplearn/__init__.py", False),
+        ("from lapcore.lowlevel import descend", "src/lapcore/_orthant.py", True),
+        ("from lapcore.lowlevel import Array", "src/lapcore/_orthant.py", False),
+        ("from lapcore import lowlevel", "src/lapcore/_orthant.py", True),
+        ("from laplearn.lowlevel.runs import page", "toolkit/laplearn/_report/page.html.j2", True),
+        ("import numpy", "src/lapcore/_newton.py", False),
     ],
 )
 def test_the_library(root, tmp_path, statement, edit, expected):

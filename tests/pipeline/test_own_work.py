@@ -58,3 +58,29 @@ def test_a_missing_function_stops_before_any_job(tmp_path):
     assert "methods.mine.function: cannot find" in snakemake(
         tmp_path, config=config, succeeds=False
     )
+
+
+def test_the_sign_constraint_is_a_method(tmp_path):
+    methods = {"free": {"solver": "newton"}, "signed": {"solver": "newton", "nonpositive": True}}
+    files = [f"results/tiny/fit/path/{name}/tau2_lam0.01_seed1/laplacian.csv" for name in methods]
+    snakemake(tmp_path, *files, config={**TINY, "methods": methods})
+    free, signed = (np.triu(pd.read_csv(tmp_path / file), 1).max() for file in files)
+    assert free > 0 >= signed
+    config = {**TINY, "methods": {"admm-paper": {"nonpositive": True}}}
+    assert "nonpositive" in snakemake(tmp_path, config=config, succeeds=False)
+
+
+def test_another_snakefile_imports_ours_and_makes_table_1(tmp_path):
+    section = (ROOT / "docs/outputs.md").read_text().split("## In your own workflow")[1]
+    snakefile = re.search(r"(?s)```snakemake\n(.*?)```", section)[1]
+    (tmp_path / "Snakefile").write_text(snakefile.replace("path/to/laplearn", str(ROOT)))
+    snakemake(tmp_path, root=tmp_path)
+    table = pd.read_csv(tmp_path / "results/mine/tables/table1.csv")
+    assert len(table) == 1
+    assert table["f_score"][0] > 0.7
+
+
+def test_a_feeder_dataset_declares_its_threads(tmp_path):
+    homes = {"command": "feeder", "table": "workflow/configs/homes.csv"}
+    config = {"study": "d", "datasets": {"homes": homes}}
+    assert "threads: 3" in snakemake(tmp_path, "--dry-run", "--cores", "3", config=config)

@@ -134,7 +134,7 @@ def edited(file):
 
 @pytest.mark.parametrize(("module", "methods"), [("orthant", 1), ("admm_paper", 1), ("problem", 2)])
 def test_editing_a_solver_refits_the_methods_that_run_it(smoke, module, methods):
-    with edited(smoke.root / f"src/laplearn/_core/{module}.py"):
+    with edited(smoke.root / f"src/lapcore/_{module}.py"):
         jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
     assert jobs["fit_lambda_grid"] == 2 * methods
     assert "aggregate_fits" in jobs

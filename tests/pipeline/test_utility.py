@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from running import snakemake
 
-from laplearn._data.write.atomic import read_json
-from laplearn._feeder.example import example
+from laplearn._datasets.example import example
+from laplearn._io.write.atomic import read_json
 from laplearn_study.utility import analysis
 from laplearn_study.utility.partition import partition
 
@@ -71,15 +71,28 @@ def test_every_shape_gives_the_misrecorded_meter(tmp_path, volts, shape):
     assert list(south.transformers["placed"]) == [18, 18]
 
 
+def test_swapping_two_meters_files_changes_the_manifest(tmp_path, volts):
+    def manifests(table):
+        for meter in table:
+            table[meter].rename("voltage").to_csv(tmp_path / f"readings/{meter}.csv")
+        files = sorted((tmp_path / "readings").iterdir())
+        partition(files, tmp_path / "record.csv", 1000, tmp_path / "work", "")
+        return [file.read_text() for file in sorted(tmp_path.glob("work/manifests/*"))]
+
+    few = volts.iloc[:60, [1, 2, 40]]
+    before, after = manifests(few), manifests(few.rename(columns={"x0m2": "x0m3", "x0m3": "x0m2"}))
+    assert [old == new for old, new in zip(before, after, strict=True)] == [False, True]
+
+
 def test_a_batch_that_fails_is_tried_by_transformer(tmp_path, volts, monkeypatch):
-    real = analysis.feeder.analyse
+    real = analysis.feeder_outputs
 
     def fragile(request, table, *rest, **options):
         if "x3m1" in table.names:
             raise FloatingPointError("overflow")
         return real(request, table, *rest, **options)
 
-    monkeypatch.setattr(analysis.feeder, "analyse", fragile)
+    monkeypatch.setattr(analysis, "feeder_outputs", fragile)
     volts.to_parquet(tmp_path / "readings/all.parquet")
     table = outcomes(tmp_path)[1].transformers.set_index("transformer")
     assert table["problem"].to_dict() == {"<S2>": "overflow", "S1": ""}

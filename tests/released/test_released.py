@@ -1,10 +1,14 @@
-"""What was released keeps working. The folder beside this holds that commit's configs, and what
-its smoke study wrote."""
+"""What was released keeps working.
+
+Each folder beside this holds a commit's configs, and small outputs that it wrote.
+"""
 
 import inspect
 import json
+import pickle
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from running import ROOT, snakemake
@@ -16,6 +20,7 @@ from laplearn_study.plan.study import Study
 from laplearn_study.report import results
 
 RELEASE = Path(__file__).with_name("2b66681")
+SECOND = Path(__file__).with_name("e68191c")
 SOLVING = "injection_precision method tol max_iter riccati"
 
 
@@ -33,8 +38,13 @@ SOLVING = "injection_precision method tol max_iter riccati"
         (
             laplearn.NetworkLearner,
             "",
-            "method lam radial candidates injection_precision reference difference",
+            "method lam radial candidates injection_precision reference difference clean quantity",
         ),
+        (laplearn.FeederLearner, "", "clean quantity power_unit nominal_voltage n_jobs"),
+        (laplearn.FeederLearner.fit, "self X y", "power reactive phases transformers substation"),
+        (laplearn.FeederLearner.to_networkx, "self", ""),
+        (laplearn.NetworkLearner.score, "self X", ""),
+        (laplearn.find_changes, "X", "feeder phases clean"),
         (laplearn.NetworkLearner.fit, "self X y", "injections"),
         (laplearn.NetworkLearner.fit_covariance, "self covariance n_samples", ""),
         (laplearn.NetworkLearner.to_networkx, "self", ""),
@@ -60,14 +70,23 @@ def test_flags():
     )
     assert parser().parse_args(line.split()).difference is True
     line = "simulate --out o --nodes 3 --samples 4 --seed 5"
-    assert parser().parse_args(line.split()).seed == 5
+    assert parser().parse_args([*line.split(), "--feeder"]).seed == 5
+    shared = "t u --out o --no-clean --quantity q --phase A --phases p"
+    line = f"feeder {shared} --power p --reactive q --compare a --compare b --substation s"
+    line += " --power-unit kW --nominal-voltage 230"
+    assert len(parser().parse_args(line.split()).compare) == 2
+    assert parser().parse_args(f"changes {shared} --feeder".split()).feeder
 
 
-@pytest.mark.parametrize("file", sorted(RELEASE.glob("configs/*")), ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file",
+    sorted(RELEASE.parent.glob("*/configs/*")),
+    ids=lambda file: f"{file.parts[-3]}-{file.stem}",
+)
 def test_configs_plan(file):
     given = read_yaml(file)
     study = Study(resolve(ROOT, given), ROOT)
-    assert list(study.config["networks"]) == list(given["networks"])
+    assert list(study.config["networks"]) == list(given.get("networks", []))
 
 
 def test_the_papers_presets_are_the_networks_that_were_spelt_out():
@@ -78,10 +97,57 @@ def test_the_papers_presets_are_the_networks_that_were_spelt_out():
     assert old == new
 
 
-def test_stored_tables_open_and_summarise_as_they_did():
-    stored = results.read_table(RELEASE / "smoke/summary.csv")
-    again = results.summarise(results.read_table(RELEASE / "smoke/fits.csv"))
+@pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda release: release.name)
+def test_stored_tables_open_and_summarise_as_they_did(release):
+    stored = results.read_table(release / "smoke/summary.csv")
+    again = results.summarise(results.read_table(release / "smoke/fits.csv"))
     pd.testing.assert_frame_equal(again.iloc[:, : stored.shape[1]], stored, check_dtype=False)
+
+
+def keeps_its_keys(old, new):
+    """New keys come after the old ones, at every depth."""
+    if isinstance(old, dict):
+        return list(new)[: len(old)] == list(old) and all(
+            keeps_its_keys(old[key], new[key]) for key in old
+        )
+    both_have_entries = isinstance(old, list) and old and new
+    return keeps_its_keys(old[0], new[0]) if both_have_entries else True
+
+
+def assert_same_format(old_folder, new_folder):
+    for file in old_folder.glob("*.csv"):
+        old, new = pd.read_csv(file), pd.read_csv(new_folder / file.name)
+        assert list(new)[: old.shape[1]] == list(old)
+    old, new = (json.loads((at / "summary.json").read_text()) for at in (old_folder, new_folder))
+    old.pop("groups" if "changes" in old else "", None)  # its keys are the meters
+    new.pop("groups" if "changes" in old else "", None)
+    assert keeps_its_keys(old, new)
+
+
+def test_feeder_and_changes_keep_their_formats_and_read_old_outputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in (
+        "simulate --feeder --nodes 12 --samples 300 --out in",
+        "feeder in/volts.csv --power in/power_kw.csv --compare in/record.csv --out feeder",
+        "changes in/volts.csv --feeder --out changes",
+    ):
+        assert main(line.split()) == 0
+    for name in "feeder", "changes":
+        assert_same_format(SECOND / name, tmp_path / name)
+    old, new = (pd.read_csv(at / "feeder/meters.csv") for at in (SECOND, tmp_path))
+    assert list(new["phase"]) == list(old["phase"])
+    stored = [f"--compare={SECOND}/feeder/{name}.csv" for name in ("meters", "edges")]
+    assert main(["feeder", "in/volts.csv", *stored, "--out", "again"]) == 0
+    assert pd.read_csv("again/suspects.csv").empty
+
+
+def test_pickled_results_and_estimators_open():
+    stored = pickle.loads((SECOND / "fitted.pickle").read_bytes())
+    assert stored["result"].converged
+    assert stored["result"].laplacian.shape == (3, 3)
+    assert stored["network"].to_networkx().number_of_edges() == 2
+    assert stored["network"].score(np.random.default_rng(0).normal(size=(50, 3))) < 0
+    assert set(stored["feeder"].meters_["meter"]) < set(stored["feeder"].to_networkx())
 
 
 def test_a_fit_keeps_its_keys_and_reads_its_old_edges(tmp_path):
@@ -98,11 +164,14 @@ def test_a_fit_keeps_its_keys_and_reads_its_old_edges(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_old_smoke_study_gives_its_targets_columns_and_scores(tmp_path):
-    targets = [f"results/smoke/{name}" for name in (RELEASE / "targets.txt").read_text().split()]
-    snakemake(tmp_path, *targets, "--configfile", RELEASE / "configs/smoke.yaml")
-    for file in [*RELEASE.glob("smoke/tables/*"), *RELEASE.glob("smoke/[fs]*.csv")]:
-        old, new = pd.read_csv(file), pd.read_csv(tmp_path / "results" / file.relative_to(RELEASE))
+@pytest.mark.parametrize("release", [RELEASE, SECOND], ids=lambda release: release.name)
+def test_the_old_smoke_study_gives_its_targets_columns_and_scores(release, tmp_path):
+    targets = [f"results/smoke/{name}" for name in (release / "targets.txt").read_text().split()]
+    snakemake(tmp_path, *targets, "--configfile", release / "configs/smoke.yaml")
+    for file in [*release.glob("smoke/tables/*"), *release.glob("smoke/[fs]*.csv")]:
+        old, new = pd.read_csv(file), pd.read_csv(tmp_path / "results" / file.relative_to(release))
         assert list(new)[: old.shape[1]] == list(old)
         if "f_score" in old:
             pd.testing.assert_series_equal(new["f_score"], old["f_score"])
+    if release is SECOND:
+        assert_same_format(release / "utility", tmp_path / "results/smoke/utility")

@@ -1,6 +1,6 @@
 import pytest
 
-from laplearn._core import kernel
+from lapcore import _kernel as kernel
 
 
 @pytest.fixture

@@ -1,17 +1,21 @@
 """The compiled kernel, against the optimality conditions and against the NumPy path."""
 
 import shutil
+import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from problems import covariance, distance, precision, violation
 
+from lapcore import _checks as checks
+from lapcore import _kernel as kernel
+from lapcore import _newton as newton
+from lapcore._edge_basis import EdgeBasis
+from lapcore._explicit import hessian
+from lapcore._symmetric import Symmetric
 from laplearn import lambda_max, solve, solve_path
-from laplearn._core import checks, kernel, newton
-from laplearn._core.edge_basis import EdgeBasis
-from laplearn._core.explicit import hessian
-from laplearn._core.symmetric import Symmetric
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 KINDS = ["identity", "vector", "matrix"]
@@ -86,3 +90,14 @@ def test_both_paths_give_the_same_hessian(seed, request):
     compiled = hessian(*given)
     request.getfixturevalue("without_kernel")
     assert distance(compiled, hessian(*given)) < 1e-12
+
+
+def test_a_library_without_symbols_gives_way_to_numpy(tmp_path, monkeypatch):
+    source = tmp_path / "_kernel.c"
+    shutil.copy(Path(kernel.__file__).with_suffix(".c"), source)
+    flags = ["-shared", "-fPIC", "-fvisibility=hidden", "-o", tmp_path / "_kernel.built.so"]
+    subprocess.run(["cc", *flags, source], check=True)
+    monkeypatch.setattr(kernel, "__file__", str(tmp_path / "_kernel.py"))
+    monkeypatch.setattr(kernel, "library", kernel.library.__wrapped__)
+    assert kernel.library() is None
+    assert solve(covariance(0), 0.1).converged

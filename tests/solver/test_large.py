@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from problems import covariance, distance, laplacian, precision, violation
 
+from lapcore import _memory as memory
+from lapcore import _newton as newton
+from lapcore._symmetric import Symmetric, factorise
 from laplearn import solve, solve_path
-from laplearn._core import memory, newton
-from laplearn._core.symmetric import Symmetric, factorise
 
 
 def test_the_sparse_factor_gives_the_dense_inverse():

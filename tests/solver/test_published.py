@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from problems import covariance, distance, oracle
 
+from lapcore._admm_paper import RICCATI
 from laplearn import ConvergenceWarning, solve
-from laplearn._core.admm_paper import RICCATI
 
 
 @pytest.mark.parametrize("name", RICCATI)

@@ -4,11 +4,13 @@ import shutil
 import sys
 from pathlib import Path
 
-ROOT = Path(workflow.basedir)
-CODE = [str(ROOT / "src"), str(ROOT / "workflow")]
+# workflow.basedir is the folder of the main Snakefile, which may be one that imports ours.
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
+IMPORTED = ROOT / "Snakefile" != Path(workflow.main_snakefile).resolve()
+CODE = [str(ROOT / folder) for folder in ("src", "toolkit", "workflow")]
 sys.path[:0] = CODE
 
-from laplearn._errors import InputError
+from lapcore.errors import InputError
 from laplearn_study.plan import resources as cost
 from laplearn_study.plan.config import resolve
 from laplearn_study.plan.field import Field
@@ -21,7 +23,7 @@ from laplearn_study.runtime import workarounds
 workarounds.prepare_jobs(CODE)
 
 try:
-    config.update(resolve(ROOT, config))
+    config.update(resolve(ROOT, config, IMPORTED))
     study = Study(config, ROOT)
     field = Field(study)
     for name, entry in study.methods.items():

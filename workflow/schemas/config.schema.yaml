@@ -91,6 +91,7 @@ $defs:
       label: {$ref: "#/$defs/text"}
       solver: {$ref: "#/$defs/text"}
       riccati: {enum: [newton, spectral]}
+      nonpositive: {type: boolean}
       tol: {$ref: "#/$defs/positive"}
       max_iter: {$ref: "#/$defs/count"}
       function: {description: "module:name", type: string, pattern: '^\w+(\.\w+)*:\w+\Z'}

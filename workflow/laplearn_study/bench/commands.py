@@ -12,8 +12,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from laplearn._data.write.atomic import read_json
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from laplearn.lowlevel.files import read_json
 
 SNAKEFILE = Path(__file__).parents[3] / "Snakefile"
 Rows = dict[str, dict[str, Any]]
@@ -47,7 +47,7 @@ def _fit(table: Path, case: Mapping[str, Any], folder: Path) -> Rows:
         return {"laplearn fit": {"status": "no_data", "message": f"{case['table']} not found"}}
     commands: dict[str, list[object]] = {
         "laplearn fit": ["-m", "laplearn", "fit", table, "--out", "."],
-        "imports": ["-c", "import gc; gc.disable(); import laplearn._cli.fit; gc.freeze()"],
+        "imports": ["-c", "import gc; gc.disable(); import laplearn.lowlevel.runs; gc.freeze()"],
     }
     repeats = case.get("repeats", 5)
     turns = [[_run(folder, *one)[1] for one in commands.values()] for _ in range(repeats)]

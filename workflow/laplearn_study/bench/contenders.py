@@ -8,12 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from laplearn._core import kernel
-from laplearn._core.api import lambda_max, solve, solve_path
-from laplearn._core.cvx import formulated
-from laplearn._core.problem import Problem
-from laplearn._core.result import Result
-from laplearn._core.symmetric import SPARSE_FROM, Array
+from lapcore import Result, lambda_max, solve, solve_path
+from lapcore.lowlevel import SPARSE_FROM, Array, Problem, formulated, kernel_library
 from laplearn_study.fit.metrics import recovery
 from laplearn_study.simulate.samples import Draw
 
@@ -34,7 +30,7 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Array) -> Wor
     if name == "floor":
         return partial(_floor, truth)
     if name == "learner":
-        from laplearn._learn.estimator import NetworkLearner
+        from laplearn import NetworkLearner
 
         return partial(NetworkLearner().fit, draw.samples)
     covariance = draw.covariance
@@ -58,7 +54,7 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Array) -> Wor
         return partial(_clarabel, covariance, case["lam"])
     if name == "newton-numpy":  # each contender has a process of its own
         os.environ["LAPLEARN_KERNEL"], name = "0", "newton"
-        kernel.library.cache_clear()
+        kernel_library.cache_clear()
     solve([[1, 0.5], [0.5, 1]], 0.1, method=name)
     return partial(solve, covariance, case["lam"], method=name)
 
@@ -97,4 +93,4 @@ def path_taken(name: str, size: int) -> str | None:
     """Say whether one of ours ran with the compiled kernel."""
     if name not in ("newton", "newton-numpy", "path", "cold", "learner"):
         return None
-    return "NumPy" if not kernel.library() else "C" if size < SPARSE_FROM else "NumPy, C Hessian"
+    return "NumPy" if not kernel_library() else "C" if size < SPARSE_FROM else "NumPy, C Hessian"

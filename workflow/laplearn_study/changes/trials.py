@@ -10,10 +10,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
 from laplearn import find_changes
-from laplearn._core.symmetric import Array
-from laplearn._errors import InputError
-from laplearn._networks import matpower
+from laplearn.lowlevel.networks import matpower
 from laplearn_study.feeders import networks, power_flow
 from laplearn_study.simulate.build import ground
 from laplearn_study.simulate.power_flow import PowerFlow

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from laplearn._errors import InputError
+from lapcore.errors import InputError
 
 IMPEDANCES = ["r1", "x1", "r0", "x0"]
 

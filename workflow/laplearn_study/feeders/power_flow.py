@@ -8,9 +8,9 @@ import pandas as pd
 import power_grid_model as pgm
 from power_grid_model.errors import PowerGridError
 
-from laplearn._core.symmetric import Array
-from laplearn._errors import InputError
-from laplearn._feeder.homes import drift, household_loads, solar_output
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
+from laplearn.lowlevel.datasets import drift, household_loads, solar_output
 from laplearn_study.feeders.networks import IMPEDANCES, Feeder
 
 DEFAULTS = {"noise": 0, "rounding": 0.1, "days": 21, "minutes": 15, "metered": 1, "solar": 0}

@@ -5,9 +5,9 @@ import numpy as np
 from scipy.cluster import hierarchy
 from scipy.linalg import eigh
 
-from laplearn._core.symmetric import Array, Indices
-from laplearn._data.pairs import pair_forms
-from laplearn._feeder.clusters import joined_neighbours
+from lapcore.lowlevel import Array, Indices
+from laplearn.lowlevel.methods import joined_neighbours
+from laplearn.lowlevel.statistics import pair_forms
 
 Sets = set[frozenset[int]]
 

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
 from laplearn import FeederLearner
-from laplearn._core.symmetric import Array
-from laplearn._data.pairs import pair_forms
-from laplearn._errors import InputError
+from laplearn.lowlevel.statistics import pair_forms
 from laplearn_study.feeders import power_flow, rivals
 from laplearn_study.feeders.networks import Feeder
 

@@ -3,6 +3,7 @@
 import math
 import time
 import traceback
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from laplearn._core import methods
-from laplearn._core.checks import is_singular, make_problem
-from laplearn._core.result import Result
-from laplearn._errors import InputError, NoMinimiserError
+from lapcore import Result, solve
+from lapcore.errors import InputError, NoMinimiserError
+from lapcore.lowlevel import has_minimiser
 from laplearn_study.fit import functions
 from laplearn_study.fit.metrics import coverage, firm_lines, recovery
+from laplearn_study.plan.catalogue import SOLVER_OPTIONS
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
@@ -40,14 +41,19 @@ class Fitter:
             if "function" in settings:
                 functions.load(settings["function"])
             else:
-                _solve(np.eye(2) + 0.5, 0.1, None, settings["solver"])
+                # Fits that reach their cap load the warning's class too, so one is stopped there.
+                cap = None if settings["solver"] == "newton" else 1
+                with warnings.catch_warnings(action="ignore"):
+                    solve(np.eye(2) + 0.5, 0.1, method=settings["solver"], max_iter=cap)
         return cls(network, method, truth.seen, settings)
 
     def solve(self, draw: Draw, lam: float, **overrides: Any) -> Result:
-        """Solve from a cold start, so that no answer depends on the batch around it."""
-        options = {key: self.settings.get(key) for key in ("tol", "max_iter", "riccati")}
+        """Return the solution from a cold start, so that none depends on the batch around it."""
+        options = {key: self.settings[key] for key in SOLVER_OPTIONS if key in self.settings}
         chosen: Row = {"method": self.settings["solver"], **options, **overrides}
-        return _solve(draw.covariance, lam, self.truth.precision, **chosen)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* did not converge")  # the row's status says so
+            return solve(draw.covariance, lam, injection_precision=self.truth.precision, **chosen)
 
     def fit(self, stage: str, draw: Draw, lam: float | None) -> "Outcome":
         row: Row = {
@@ -77,7 +83,7 @@ class Fitter:
     def _minimise(self, draw: Draw, lam: float | None) -> "Outcome":
         if lam is None:
             raise InputError("no λ gave an estimate in tuning")
-        unbounded = lam == 0 and is_singular(draw.covariance)
+        unbounded = not has_minimiser(draw.covariance, lam, self.settings.get("nonpositive", False))
         started = time.process_time()
         result = self.solve(draw, lam)
         row: Row = {"cpu_seconds": time.process_time() - started}
@@ -112,20 +118,6 @@ class Outcome(NamedTuple):
     estimate: np.ndarray | None = None
     result: Result | None = None
     """Only a solver of the stated problem has one."""
-
-
-def _solve(
-    covariance: np.ndarray,
-    lam: float,
-    precision: np.ndarray | None,
-    method: str,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    riccati: str | None = None,
-) -> Result:
-    """Do what `laplearn.solve` does, without a warning: the row's status says the same."""
-    problem = make_problem(covariance, lam, precision, methods.choose(method, riccati).memory)
-    return methods.run(problem, method, None, time.perf_counter(), tol, max_iter, riccati)
 
 
 def finite_or_none(value: float) -> float | None:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from laplearn._core.symmetric import Array
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
 
 
 @cache

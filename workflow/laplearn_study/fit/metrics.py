@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from laplearn._core.symmetric import Array, Mask
-from laplearn._networks.scoring import f_score
-from laplearn._notes import FIRM
+from lapcore.lowlevel import Array, Mask
+from laplearn.lowlevel.networks import f_score
+from laplearn.lowlevel.statistics import FIRM
 
 
 def edges(laplacian: Array, threshold: float = 0) -> Mask:

@@ -11,9 +11,9 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
 
-from laplearn._core.registry import SOLVERS
-from laplearn._data.read.text import read_text
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from lapcore.registry import SOLVERS
+from laplearn.lowlevel.files import read_text
 from laplearn_study.plan.catalogue import ESTIMATORS
 
 Config = dict[str, Any]
@@ -58,13 +58,15 @@ def read_yaml(path: Path) -> Config:
     return content
 
 
-def resolve(root: Path, given: Mapping[str, Any]) -> Config:
+def resolve(root: Path, given: Mapping[str, Any], imported: bool = False) -> Config:
     """Lay the working directory's config.yaml, then ``given``, over the default study.
 
     Each top-level key replaces the default whole. Snakemake's own deep merge would add the
-    default networks to every other study.
+    default networks to every other study. If another workflow has ``imported`` this one, the
+    working directory's config.yaml is that workflow's own, and is not read.
     """
-    files = dict.fromkeys([(root / "config.yaml").resolve(), Path("config.yaml").resolve()])
+    folders = [root] if imported else [root, Path()]
+    files = dict.fromkeys((folder / "config.yaml").resolve() for folder in folders)
     layers = [read_yaml(file) for file in files if file.exists()]
     own = {key for layer in (*layers[1:], given) for key in layer}
     config = _normalise(
@@ -154,12 +156,16 @@ def _contradictions(config: Config, solvers: list[str]) -> Iterable[str]:
             advice = _suggest(method["solver"], solvers)
             yield f"methods.{name}: not a solver, and names none{advice}"
         misplaced = (
-            {"options"} if method.get("solver") in SOLVERS else {"tol", "max_iter", "lambdas"}
+            {"options"}
+            if method.get("solver") in SOLVERS
+            else {"tol", "max_iter", "lambdas", "nonpositive"}
         )
         for key in (
             misplaced | ({"sees_truth", "takes_gaps"} if "solver" in method else set())
         ) & method.keys():
             yield f"methods.{name}.{key}: does not apply to this kind of method"
+        if method.get("nonpositive") and method.get("solver") in ("admm-paper", "cvx-paper"):
+            yield f"methods.{name}.nonpositive: {method['solver']} runs as published, without it"
         if "riccati" in method and method.get("solver") != "admm-paper":
             yield f"methods.{name}.riccati: applies to the solver admm-paper only"
     if not config["methods"] and not config.get("benchmark") and config["networks"]:

@@ -13,21 +13,28 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from laplearn._core.registry import SOLVERS
+from lapcore.registry import SOLVERS
 
 _CHECKOUT = Path(__file__).resolve().parents[3]
-_LOADER = _CHECKOUT / "src/laplearn/_core/methods.py"
+_PACKAGES = _CHECKOUT / "src", _CHECKOUT / "toolkit"
+_LOADER = _CHECKOUT / "src/lapcore/_methods.py"
 """It imports the solvers by their names in the registry."""
 
 
 @cache
 def fingerprint(start: Path, solver: str | None = None) -> str:
-    """With ``solver``, leave out those that it never runs: that spares hours of SCS."""
+    """Return a digest of all the code that ``start`` may run.
+
+    With ``solver``, the solvers that it never runs are left out: that spares hours of SCS.
+    """
     modules = {entry.module for entry in SOLVERS.values()}
-    skipped: set[str] = set()
-    if chosen := SOLVERS.get(solver or ""):
-        # Newton's method certifies the closed form for every exact solver.
-        skipped = modules - {chosen.module, chosen.published or SOLVERS["newton"].module}
+    chosen = SOLVERS.get(solver or "")
+    if chosen is None:
+        skipped = set()
+    elif chosen.published:
+        skipped = modules - {chosen.module}
+    else:  # Newton's method certifies the closed form for every exact solver
+        skipped = modules - {chosen.module, SOLVERS["newton"].module}
     found: set[Path] = set()
     pending, barred = {start}, {_locate(name, None)[-1] for name in skipped}
     while pending:
@@ -40,10 +47,13 @@ def fingerprint(start: Path, solver: str | None = None) -> str:
     found |= {
         file
         for module in found
-        if module.is_relative_to(_CHECKOUT / "src")
+        if _in_the_wheel(module)
         for file in module.parent.glob(f"{module.stem}.*")
     }
-    digests = sorted(hashlib.sha256(file.read_bytes()).digest() for file in found)
+    # A file's name goes with its content, or two files could swap contents unnoticed.
+    digests = sorted(
+        hashlib.sha256(file.name.encode() + file.read_bytes()).digest() for file in found
+    )
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
@@ -59,6 +69,8 @@ def function_fingerprint(function: str) -> str | None:
 def _imports(file: Path) -> set[Path]:
     """Return the files that importing ``file``, or calling into it, may run."""
     found: set[Path] = set()
+    if _offers(file) == file:
+        return found  # each importer follows only the names that it takes
     own = _installed_package(file)
     for module, names in _statements(file):
         files = _locate(module, file.parent)
@@ -66,16 +78,41 @@ def _imports(file: Path) -> set[Path]:
             continue
         found.update(files)
         for name in names:  # each may be a module too
-            found.update(_locate(module + "." * (module[-1] != ".") + name, file.parent))
-        # A package that loads its names lazily lists their modules in its stub.
-        if (
-            files
-            and files[-1].stem == "__init__"
-            and (stub := files[-1].with_suffix(".pyi")).exists()
-        ):
-            for source, offered in _statements(stub):
-                if not names or {"*", *offered} & set(names):
-                    found.update(_locate(source, stub.parent))
+            if inner := _locate(module + "." * (module[-1] != ".") + name, file.parent):
+                found |= {*inner, *_sources_of(inner[-1], [])}
+        if files:
+            found |= _sources_of(files[-1], names)
+    return found
+
+
+def _in_the_wheel(file: Path) -> bool:
+    return any(map(file.is_relative_to, _PACKAGES))
+
+
+def _offers(module: Path) -> Path | None:
+    """Return the file that lists the names which a module only passes on, if it is such a one.
+
+    That is the stub of a package that loads its names lazily, or a module of a lower level itself.
+    """
+    if module.stem == "__init__" and module.with_suffix(".pyi").exists():
+        return module.with_suffix(".pyi")
+    return (
+        module
+        if _in_the_wheel(module) and "lowlevel" in (module.stem, module.parent.name)
+        else None
+    )
+
+
+def _sources_of(module: Path, names: list[str]) -> set[Path]:
+    """Return the files behind some names that a module passes on; behind all, if none is given."""
+    found: set[Path] = set()
+    if listing := _offers(module):
+        for source, offered in _statements(listing):
+            wanted = [name for name in offered if not names or {"*", name} & set(names)]
+            if (wanted or not offered) and (files := _locate(source, listing.parent)):
+                found |= {*files, *_sources_of(files[-1], wanted)}
+                for name in wanted:  # each may be a module too
+                    found.update(_locate(f"{source}.{name}", listing.parent))
     return found
 
 
@@ -91,7 +128,8 @@ def _statements(file: Path) -> Iterator[tuple[str, list[str]]]:
                 yield from ((alias.name, []) for alias in aliases)
                 yield from ((a.name.partition(".")[0], []) for a in aliases if not a.asname)
             case ast.ImportFrom(module, aliases, level):
-                yield "." * level + (module or ""), [alias.name for alias in aliases]
+                names = [name for alias in aliases for name in (alias.name, alias.asname) if name]
+                yield "." * level + (module or ""), names
             case ast.Call(function, [ast.Constant(str(module)), *_]) if module and ast.unparse(
                 function
             ).endswith(("import_module", "__import__")):
@@ -108,7 +146,7 @@ def _locate(module: str, folder: Path | None) -> list[Path]:
     elif name.partition(".")[0] in sys.stdlib_module_names and folder:
         return []
     else:  # a helper may lie beside its importer, which then extends sys.path
-        beside = [str(folder)] if folder and not folder.is_relative_to(_CHECKOUT / "src") else []
+        beside = [str(folder)] if folder and not _in_the_wheel(folder) else []
         search = [str(Path.cwd()), *sys.path, *beside]
     for index, part in enumerate(filter(None, name.split("."))):
         spec = PathFinder.find_spec(part, search)

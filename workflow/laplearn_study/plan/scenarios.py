@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from laplearn._errors import InputError
+from lapcore.errors import InputError
 
 DEFAULT = "default"
 DISTURBANCES = {

@@ -7,10 +7,10 @@ from pathlib import Path
 from statistics import median_high
 from typing import Any
 
-from laplearn._core.registry import SOLVERS
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from lapcore.registry import SOLVERS
 from laplearn_study.plan import resources
-from laplearn_study.plan.catalogue import ESTIMATORS
+from laplearn_study.plan.catalogue import ESTIMATORS, SOLVER_OPTIONS
 from laplearn_study.plan.config import DATASET_FILES, Config
 from laplearn_study.plan.names import number_name
 from laplearn_study.plan.scenarios import expand
@@ -19,7 +19,6 @@ _NOT_THE_MATRIX = {
     "label", "figure", "published", "methods", "path", "url",
     "taus", "seeds", "lambdas", "batch_size", "threshold", "tau_unit", "sampling", "base_label",
 }  # fmt: skip
-_SOLVER_KEYS = ("solver", "tol", "max_iter", "riccati")
 JOB_SECONDS = 30
 """The work that is packed into a job. Starting one takes about a second."""
 MOST_JOBS = 200
@@ -135,7 +134,7 @@ class Study:
             # Such a method says itself what an edge is, so the study's threshold is not for it.
             threshold = own.get("threshold", entry.get("threshold", 0))
             return {**builtin, **call, "options": options, "threshold": threshold}
-        options = {key: entry[key] for key in _SOLVER_KEYS if key in entry}
+        options = {key: entry[key] for key in ("solver", *SOLVER_OPTIONS) if key in entry}
         return {**options, "threshold": self.setting("threshold", network, method)}
 
     def network_spec(self, network: str) -> Config:
@@ -302,5 +301,10 @@ class Study:
         return {
             "networks": [[n, self.networks[n].get("label", n)] for n in networks or self.networks],
             "methods": [[m, self.method_label(m)] for m in methods or self.methods],
+            "scenarios": {
+                name: entry.get("label", name.replace("_", " "))
+                for name, entry in (self.config.get("scenarios") or {}).items()
+                if entry
+            },
             "solvers": [self.methods[m].get("solver", "") for m in methods or self.methods],
         }

@@ -8,7 +8,7 @@ import re
 import shutil
 from pathlib import Path
 
-from laplearn._data.write.atomic import replacing, write_text
+from laplearn.lowlevel.files import replacing, write_text
 
 _TABLE = re.compile(r"(?s)(<!-- (results/\S+\.md) -->\n).*?(<!-- end -->)")
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from laplearn_study.report.render import Table, formatted_columns
+from laplearn_study.report.render import ResultTable, formatted_columns
 
 METHODS = {
     "voltages": "laplearn, voltages",
@@ -46,7 +46,7 @@ def draws_note(trials: pd.DataFrame) -> str:
     )
 
 
-def feeders(trials: pd.DataFrame) -> Table:
+def feeders(trials: pd.DataFrame) -> ResultTable:
     values = pooled(trials)
     rows = values[(values["varied"] == "nothing") | (values["varied"] == "noise")]
     rows = rows[rows["level"].fillna(0) <= rows["level"].fillna(1e9).min()]
@@ -60,10 +60,10 @@ def feeders(trials: pd.DataFrame) -> Table:
     }
     shown = formatted_columns(rows, columns)
     shown.insert(0, "Method", rows["method"].map(METHODS))
-    return Table(draws_note(trials), values, shown)
+    return ResultTable(draws_note(trials), values, shown)
 
 
-def changes(trials: pd.DataFrame) -> Table:
+def changes(trials: pd.DataFrame) -> ResultTable:
     counts = ["changes", "named", "timed", "false", "right"]
     groups = trials.groupby("scenario", sort=False)
     values = groups[counts].sum().assign(runs=groups.size()).reset_index()
@@ -80,4 +80,4 @@ def changes(trials: pd.DataFrame) -> Table:
         "A run is wholly right if every change is named and timed, within 10 rows or for a moved "
         "home within a day, and nothing else is reported."
     )
-    return Table(caption, values, values[list(titles)].rename(columns=titles))
+    return ResultTable(caption, values, values[list(titles)].rename(columns=titles))

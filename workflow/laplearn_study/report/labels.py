@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -27,13 +27,13 @@ class Labels:
     networks: dict[str, str]
     methods: dict[str, str]
     solvers: dict[str, str]
+    scenarios: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "Labels":
         methods = dict(params["methods"])
-        return cls(
-            dict(params["networks"]), methods, dict(zip(methods, params["solvers"], strict=True))
-        )
+        solvers = dict(zip(methods, params["solvers"], strict=True))
+        return cls(dict(params["networks"]), methods, solvers, dict(params.get("scenarios", {})))
 
     def select(self, summary: pd.DataFrame, stage: str) -> pd.DataFrame:
         """Return a stage's rows for these labels, with the scenario as part of the network."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from laplearn import __version__
-from laplearn._data.write.atomic import read_json
+from laplearn.lowlevel.files import read_json
 from laplearn_study.simulate.download import sha256
 
 FORMAT_VERSION = 1

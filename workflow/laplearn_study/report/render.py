@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from laplearn._data.write.atomic import write_text
-from laplearn._data.write.escape import for_latex, for_markdown
+from laplearn.lowlevel.files import for_latex, for_markdown, write_text
 from laplearn_study.report.results import FORMAT_VERSION, write_table
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     caption: str
     values: pd.DataFrame
     """Unrounded, for the CSV file."""

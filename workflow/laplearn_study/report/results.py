@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from laplearn._data.write.atomic import PathLike
-from laplearn._data.write.frames import write_csv
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from laplearn.lowlevel.files import PathLike
+from laplearn.lowlevel.tables import write_csv
 from laplearn_study.plan.scenarios import split_setting
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ import pandas as pd
 
 from laplearn_study.plan.scenarios import split_setting
 from laplearn_study.report.labels import Labels, taus_note
-from laplearn_study.report.render import Table, formatted, formatted_columns
+from laplearn_study.report.render import ResultTable, formatted, formatted_columns
 from laplearn_study.report.results import STATUSES
 
 Record = Mapping[str, Any]
@@ -55,7 +55,7 @@ def _tuning_caption(best: pd.DataFrame, labels: Labels) -> str:
     )
 
 
-def side_by_side(best: pd.DataFrame, labels: Labels) -> Table:
+def side_by_side(best: pd.DataFrame, labels: Labels) -> ResultTable:
     """Table I in the paper's layout: a row a network, the methods sharing each cell."""
     by_network = best.groupby("network", sort=False)
     shown = pd.DataFrame(
@@ -71,18 +71,18 @@ def side_by_side(best: pd.DataFrame, labels: Labels) -> Table:
         cells = formatted(best[column], spec).groupby(best["network"], sort=False).agg(" / ".join)
         shown[title] = cells.to_numpy()
     caption = f"{' / '.join(labels.methods.values())}. {_tuning_caption(best, labels)}"
-    return Table(caption, best, shown)
+    return ResultTable(caption, best, shown)
 
 
-def all_methods(best: pd.DataFrame, labels: Labels) -> Table:
+def all_methods(best: pd.DataFrame, labels: Labels) -> ResultTable:
     """Table I's companion: a row for every network and method."""
     columns = {**_BEST_COLUMNS, "Worst error": ("worst_error", ".3g")}
     shown = _names(best, labels).join(formatted_columns(best, columns))
     shown["Converged"] = best["converged"].astype(str) + " of " + best["draws"].astype(str)
-    return Table(_tuning_caption(best, labels), best, shown)
+    return ResultTable(_tuning_caption(best, labels), best, shown)
 
 
-def reproduction(best: pd.DataFrame, printed: Mapping[str, Record], labels: Labels) -> Table:
+def reproduction(best: pd.DataFrame, printed: Mapping[str, Record], labels: Labels) -> ResultTable:
     """Set a paper's printed values beside ours."""
     columns = [column for column, _ in _BEST_COLUMNS.values()]
     theirs = pd.DataFrame(
@@ -107,10 +107,10 @@ def reproduction(best: pd.DataFrame, printed: Mapping[str, Record], labels: Labe
         "Printed / ours (ours − printed). The printed times are from the authors' machine. "
         + labels.draws_note(both)
     )
-    return Table(caption, values, shown)
+    return ResultTable(caption, values, shown)
 
 
-def optimality(traces: Iterable[Record], labels: Labels) -> Table:
+def optimality(traces: Iterable[Record], labels: Labels) -> ResultTable:
     """Every method's distance from the minimiser of the stated problem."""
     columns = {
         "λ": ("lambda", ".3f"),
@@ -132,10 +132,10 @@ def optimality(traces: Iterable[Record], labels: Labels) -> Table:
         f"is Newton's, with an optimality residual of at most {certified:.1g}. "
         "The relative error is over the optimum's largest entry."
     )
-    return Table(caption, values, shown)
+    return ResultTable(caption, values, shown)
 
 
-def trust(summary: pd.DataFrame, labels: Labels) -> Table:
+def trust(summary: pd.DataFrame, labels: Labels) -> ResultTable:
     """How often firm lines are true and intervals hold, by kind of scenario."""
     sweep = labels.select(summary, "sweep").dropna(subset="firm_edges")
     sweep["scenario"] = [split_setting(name)[1] for name in sweep["network"]]
@@ -154,16 +154,17 @@ def trust(summary: pd.DataFrame, labels: Labels) -> Table:
         "Firm lines that are true": ("firm_precision", ".3f"),
         "Intervals that cover": ("coverage", ".2f"),
     }
-    shown = values[["scenario"]].rename(columns=str.title).join(formatted_columns(values, columns))
+    names = values["scenario"].map(lambda name: labels.scenarios.get(name, name))
+    shown = names.to_frame("Scenario").join(formatted_columns(values, columns))
     method = labels.methods.get(next(iter(values["method"]), ""), "No method gives a support")
-    return Table(
+    return ResultTable(
         f"{method}, over each scenario's networks and draws. Firm: a support of 0.9 or more.",
         values,
         shown,
     )
 
 
-def recovery(summary: pd.DataFrame, labels: Labels) -> Table:
+def recovery(summary: pd.DataFrame, labels: Labels) -> ResultTable:
     """Every method on every network, scenario and sample size."""
     sweep = labels.select(summary, "sweep").drop(columns="stage")
     troubled = sweep["converged"] < sweep["draws"]
@@ -185,4 +186,4 @@ def recovery(summary: pd.DataFrame, labels: Labels) -> Table:
     values = sweep.copy()
     values["network"] = [split_setting(name)[0] for name in sweep["network"]]
     values.insert(1, "scenario", [split_setting(name)[1] for name in sweep["network"]])
-    return Table(caption, values, shown)
+    return ResultTable(caption, values, shown)

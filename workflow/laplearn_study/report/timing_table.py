@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laplearn_study.report.render import Table, formatted_columns
+from laplearn_study.report.render import ResultTable, formatted_columns
 
 _COLUMNS = {
     "p": ("n_nodes", ".0f"),
@@ -21,7 +21,7 @@ _COLUMNS = {
 }
 
 
-def timings(rows: Sequence[Mapping[str, Any]]) -> Table:
+def timings(rows: Sequence[Mapping[str, Any]]) -> ResultTable:
     numbers = [column for column, _ in _COLUMNS.values()]
     values = pd.DataFrame(rows).reindex(
         columns=[
@@ -56,4 +56,4 @@ def timings(rows: Sequence[Mapping[str, Any]]) -> Table:
         means = np.exp(np.log(own["ratio"]).groupby(own["contender"], sort=False).mean())
         listing = ", ".join(f"{name} {mean:.3g}" for name, mean in means.items())
         caption += f" Geometric means of time / ours over {group}: {listing}."
-    return Table(caption, values, shown)
+    return ResultTable(caption, values, shown)

@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from laplearn._errors import InputError, MissingExtraError
+from lapcore.errors import InputError, MissingExtraError
 
 Job = Any
 """The ``snakemake`` object that Snakemake hands to a script."""

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from laplearn._data.write.atomic import read_json, write_json
+from laplearn.lowlevel.files import read_json, write_json
 
 
 def saved(file: Path, depends_on: Any, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:

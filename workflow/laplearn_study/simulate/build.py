@@ -6,10 +6,9 @@ from pathlib import Path
 
 from scipy import sparse
 
-from laplearn._core.symmetric import sparse_cholesky
-from laplearn._errors import InputError
-from laplearn._networks import epanet, files, matpower
-from laplearn._networks.network import Network
+from lapcore.errors import InputError
+from lapcore.lowlevel import sparse_cholesky
+from laplearn.lowlevel.networks import Network, epanet, files, matpower
 from laplearn_study.simulate.generators import GENERATORS, Spec, generate
 
 MAX_NODES = 20_000

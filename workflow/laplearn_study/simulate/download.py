@@ -3,8 +3,8 @@
 import hashlib
 from pathlib import Path
 
-from laplearn._data.write.atomic import PathLike, replacing
-from laplearn._errors import InputError
+from lapcore.errors import InputError
+from laplearn.lowlevel.files import PathLike, replacing
 
 DEFAULT_DIRECTORY = Path("data")
 

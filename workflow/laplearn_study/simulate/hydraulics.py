@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from laplearn._core.symmetric import Array
-from laplearn._data.write.atomic import PathLike
-from laplearn._errors import InputError
-from laplearn._networks import toolkit as en
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
+from laplearn.lowlevel.files import PathLike
+from laplearn.lowlevel.networks import toolkit as en
 
 UNSOLVED = (1, 2, 3)
 """EPANET's warnings that the network is unbalanced, unstable or disconnected."""

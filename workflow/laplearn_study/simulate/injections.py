@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from laplearn._core.checks import check_precision
-from laplearn._core.symmetric import Array
-from laplearn._data.read.matrix import read_square
+from lapcore.lowlevel import Array, check_precision
+from laplearn.lowlevel.tables import read_square
 
 
 def injection_precision(entry: Any, size: int, file: str | None = None) -> Array:

@@ -10,10 +10,10 @@ from pypower.dSbus_dV import dSbus_dV
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from laplearn._core.symmetric import Array
-from laplearn._data.write.atomic import PathLike
-from laplearn._errors import InputError
-from laplearn._networks import matpower
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
+from laplearn.lowlevel.files import PathLike
+from laplearn.lowlevel.networks import matpower
 
 MAGNITUDE, ANGLE, GENERATOR_SETPOINT = 7, 8, 5
 MISMATCH = 1e-10

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from laplearn._core.symmetric import SPARSE_FROM, Array, Symmetric
-from laplearn._data.pairs import correlations, standardised
-from laplearn._data.write.atomic import PathLike, replacing
+from lapcore.lowlevel import SPARSE_FROM, Array, Symmetric
+from laplearn.lowlevel.files import PathLike, replacing
+from laplearn.lowlevel.statistics import correlations, standardised
 from laplearn_study.plan.resources import sample_count
 from laplearn_study.simulate.truth import Truth
 

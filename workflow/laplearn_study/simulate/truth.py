@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from laplearn._core.symmetric import Array, Indices
-from laplearn._data.write.atomic import PathLike, read_json, write_json
+from lapcore.lowlevel import Array, Indices
+from laplearn.lowlevel.files import PathLike, read_json, write_json
 
 
 @dataclass(frozen=True, eq=False)

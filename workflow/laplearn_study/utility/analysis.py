@@ -9,29 +9,32 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from laplearn._cli import feeder
-from laplearn._data.read.quantities import POTENTIALS
-from laplearn._data.read.table import open_exports, select
-from laplearn._data.table import Table
-from laplearn._errors import InputError
-from laplearn._feeder.record import SUSPECT_COLUMNS, Record
-from laplearn._feeder.settings import MOST_METERS
+from lapcore.errors import InputError
+from laplearn.lowlevel.runs import (
+    MOST_METERS,
+    SUSPECT_COLUMNS,
+    FeederRequest,
+    Record,
+    feeder_outputs,
+    powers,
+)
+from laplearn.lowlevel.tables import POTENTIALS, Table, open_exports, select
 from laplearn_study.utility.batches import file_name
 
 METER_COLUMNS = ["meter", "group", "confidence", "phase", "transformer", "junction"]
 
 
-class Outcome(NamedTuple):
+class BatchOutcome(NamedTuple):
     meters: pd.DataFrame
     suspects: pd.DataFrame
     transformers: pd.DataFrame
 
 
-def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> Outcome:
+def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> BatchOutcome:
     """Analyse the transformers together or, if that fails, one by one."""
     record = Record(manifest["phases"], manifest["transformers"])
     recorded = pd.Series(record.transformers, name="recorded_transformer")
-    request = feeder.Request(table=[Path(out.name)], out=out, quiet=True)
+    request = FeederRequest(table=[Path(out.name)], out=out, jobs=1)
     found: dict[str, tuple[Path, dict[str, Any]]] = {}
     problems: dict[str, str] = {}
     out.mkdir(parents=True, exist_ok=True)
@@ -49,7 +52,7 @@ def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> Outco
         if not pieces:
             raise InputError("no readings")
         exports = open_exports(pieces, request.hints(MOST_METERS))
-        return select(exports, POTENTIALS), *feeder.powers(request, exports)
+        return select(exports, POTENTIALS), *powers(request, exports)
 
     def learn(names: list[str], folder: Path) -> bool:
         volts, power, reactive = tables
@@ -59,9 +62,9 @@ def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> Outco
             flagged = None if whole.flagged is None else whole.flagged[:, own]
             piece = replace(whole, values=whole.values[:, own], flagged=flagged)
             volts = Table.of([volts.names[k] for k in own], piece, volts.remarks, volts.unit)
-        outputs, said = feeder.analyse(request, volts, record, power, reactive, n_jobs=1)
-        replace(request, out=folder).write(outputs, said)
-        found.update(dict.fromkeys(names, (folder, outputs)))
+        outputs = feeder_outputs(request, volts, record, power, reactive)
+        outputs.write(folder)
+        found.update(dict.fromkeys(names, (folder, outputs.files)))
         return True
 
     names = sorted(set(recorded))
@@ -76,7 +79,7 @@ def _outcome(
     found: Mapping[str, tuple[Path, dict[str, Any]]],
     problems: Mapping[str, str],
     out: Path,
-) -> Outcome:
+) -> BatchOutcome:
     results = dict(found.values()).values()
     meters, suspects = (
         pd.concat([one[file] for one in results] or [pd.DataFrame(columns=columns)])[columns]
@@ -100,4 +103,4 @@ def _outcome(
                 "report": f"{folder.relative_to(out.parents[1])}/report.html" if folder else "",
             }
         )
-    return Outcome(meters.assign(batch=out.name), suspects, pd.DataFrame(rows))
+    return BatchOutcome(meters.assign(batch=out.name), suspects, pd.DataFrame(rows))

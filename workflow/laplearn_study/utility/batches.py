@@ -6,8 +6,8 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from laplearn._errors import InputError
-from laplearn._feeder.record import Record
+from lapcore.errors import InputError
+from laplearn.lowlevel.runs import Record
 
 
 def digest(content: Any) -> str:

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from laplearn._data.write.frames import write_csv
-from laplearn._feeder.example import VOLTS, drops, random_cables
-from laplearn._feeder.homes import drift, household_loads
+from laplearn.lowlevel.datasets import VOLTS, drift, drops, household_loads, random_cables
+from laplearn.lowlevel.tables import write_csv
 
 HOMES, TRANSFORMERS, ROWS, NOISE = 50, 20, 2016, 0.1
 WRONG_PHASE, WRONG_TRANSFORMER = 0.03, 0.01

@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from laplearn._cli.outputs import Reading
-from laplearn._cli.report import page
-from laplearn_study.utility.analysis import Outcome
+from laplearn.lowlevel.runs import Outputs, Request, page
+from laplearn_study.utility.analysis import BatchOutcome
 
 MOST_SHOWN = 2000
 
@@ -16,11 +15,11 @@ MOST_SHOWN = 2000
 def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, out: Path) -> None:
     meters, suspects, transformers = (
         pd.concat([pd.read_parquet(f / f"{name}.parquet") for f in folders], ignore_index=True)
-        for name in Outcome._fields
+        for name in BatchOutcome._fields
     )
     suspects = suspects.sort_values("certainty", ascending=False, kind="stable")
     transformers = transformers.sort_values("problem", key=lambda text: text == "", kind="stable")
-    failed, request = transformers[transformers["problem"] != ""], Reading(table=[source], out=out)
+    failed, request = transformers[transformers["problem"] != ""], Request(table=[source], out=out)
     summary = request.summary() | {
         "n_meters": len(meters),
         "n_placed": int(meters["confidence"].count()),
@@ -71,4 +70,5 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
         "summary.json": summary,
         "index.html": page.render("The feeders of", summary, headline, sections, notes),
     }
-    request.write(outputs, [headline])
+    Outputs(outputs, headline).write(out)
+    print(headline)

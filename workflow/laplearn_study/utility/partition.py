@@ -17,16 +17,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from laplearn._data.read.archives import sources
-from laplearn._data.read.body import Body
-from laplearn._data.read.export import Export, Hints
-from laplearn._data.read.layout import node_name
-from laplearn._data.read.numbers import unit_of
-from laplearn._data.read.quantities import describe
-from laplearn._data.read.sheets import clean
-from laplearn._data.write.atomic import read_json, write_json
-from laplearn._errors import InputError
-from laplearn._feeder.record import read_record
+from lapcore.errors import InputError
+from laplearn.lowlevel.files import read_json, write_json
+from laplearn.lowlevel.runs import read_record
+from laplearn.lowlevel.tables import (
+    Body,
+    Export,
+    Hints,
+    clean,
+    describe,
+    node_name,
+    sources,
+    unit_of,
+)
 from laplearn_study.utility.batches import digest, divide
 
 CELLS_HELD = 12_000_000
@@ -91,7 +94,7 @@ def _split(file: Path, batch_of: Mapping[str, str], folder: Path) -> dict[str, A
                     target = folder / name / f"{number}-{block}" / f"{export.stem}.parquet"
                     target.parent.mkdir(parents=True, exist_ok=True)
                     pq.write_table(part, target)
-                    sums[name] += _row_sum(part)
+                    sums[name] += _row_sum(part, export.stem)
     except (InputError, pa.ArrowException) as error:
         shutil.rmtree(folder, ignore_errors=True)
         return {"sums": {}, "strangers": [], "problem": str(error)}
@@ -148,8 +151,13 @@ def _header(export: Export, j: int) -> str:
     return f"{layout.name(j)} ({unit})" if unit else layout.name(j) or f"column {j + 1}"
 
 
-def _row_sum(part: pa.Table) -> int:
-    """Add the rows' hashes, so that neither their order nor their file matters."""
+def _row_sum(part: pa.Table, stem: str) -> int:
+    """Return the sum of the rows' hashes, so that their order does not matter.
+
+    Each row is hashed with what gives it meaning: its columns' names, and its file's ``stem``,
+    which may be the meter.
+    """
     frame = part.rename_columns(list(map(str, range(part.num_columns))))
     hashes = pd.util.hash_pandas_object(frame.to_pandas(strings_to_categorical=True), index=False)
-    return int(hashes.to_numpy().sum()) + part.num_rows * int(digest(part.column_names), 16)
+    meaning = np.uint64(int(digest([stem, part.column_names]), 16))
+    return int(pd.util.hash_array(hashes.to_numpy() ^ meaning).sum())

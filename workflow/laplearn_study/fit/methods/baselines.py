@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from laplearn._core.symmetric import Array, Mask
-from laplearn._data.pairs import pair_forms
+from lapcore.lowlevel import Array, Mask
+from laplearn.lowlevel.statistics import pair_forms
 from laplearn_study.fit.methods.oracle import best_cut
 
 ALPHAS = (0.01, 0.1)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from laplearn._core.symmetric import Array
-from laplearn._networks.scoring import f_score
+from lapcore.lowlevel import Array
+from laplearn.lowlevel.networks import f_score
 
 
 def best_cut(matrices: Iterable[Array], truth: Array) -> Array:

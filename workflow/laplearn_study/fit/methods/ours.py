@@ -7,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from laplearn._convergence import ConvergenceWarning
-from laplearn._core.api import solve
-from laplearn._core.checks import is_singular
-from laplearn._core.closed_form import unpenalised
-from laplearn._core.problem import Problem
-from laplearn._core.symmetric import Array, unit_diagonal
-from laplearn._learn import penalised
-from laplearn._learn.estimator import NetworkLearner
+from lapcore import ConvergenceWarning, solve
+from lapcore.lowlevel import Array, Problem, is_singular, unit_diagonal, unpenalised
+from laplearn import NetworkLearner
+from laplearn.lowlevel.methods import penalised
 from laplearn_study.fit.methods.oracle import best_cut
 
 EDGES_A_NODE = (0.5, 0.85, 1, 1.15, 1.3, 1.5, 1.75, 2.2)

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from laplearn._core.symmetric import Array, Mask
-from laplearn._networks.layout import place
+from lapcore.lowlevel import Array, Mask
+from laplearn.lowlevel.networks import place
 from laplearn_study.fit.metrics import edges, recovery
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels, taus_note

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from laplearn._core.registry import SOLVERS
-from laplearn._data.write.atomic import replacing
+from lapcore.registry import SOLVERS
+from laplearn.lowlevel.files import replacing
 from laplearn_study.plan.catalogue import ESTIMATORS
 from laplearn_study.report.labels import Labels
 

@@ -1,0 +1,142 @@
+"""`solve`, `solve_path` and `lambda_max`."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lapcore import _checks as checks
+from lapcore import _methods as methods
+from lapcore import _newton as newton
+from lapcore._continuation import predict
+from lapcore._problem import Problem
+from lapcore._result import Result
+from lapcore._symmetric import Symmetric
+
+
+def solve(
+    covariance: ArrayLike,
+    lam: ArrayLike,
+    *,
+    injection_precision: ArrayLike | None = None,
+    method: str = "newton",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    warm_start: Result | ArrayLike | None = None,
+    riccati: str | None = None,
+    nonpositive: bool = False,
+) -> Result:
+    """Return the positive definite L that minimises Tr(S L Θ L) − 2 log det L + λ Σ_{i≠j} |L_ij|.
+
+    Args:
+        covariance: S, the (p, p) sample covariance of the potentials. It may be singular
+            unless λ = 0.
+        lam: λ ≥ 0, or a symmetric (p, p) matrix of weights whose diagonal is ignored.
+        injection_precision: Θ, positive definite (p, p), or its diagonal (p,). Default: I.
+        method: ``"newton"``, ``"admm"`` or ``"cvx"``, which reach the optimum, or
+            ``"admm-paper"`` or ``"cvx-paper"``, which run as published and do not.
+        tol: The stopping tolerance. Default: the method's own (docs/api.md).
+        max_iter: The cap on iterations. Default: the method's own.
+        warm_start: An earlier result, or a positive definite (p, p) matrix, to start from.
+            The CVXPY methods ignore it.
+        riccati: For ``"admm-paper"``: ``"newton"`` (the default) or ``"spectral"``.
+        nonpositive: Require L_ij ≤ 0 off the diagonal, as in every physical network. Then λ = 0
+            is allowed with a singular S. The ``-paper`` methods refuse it.
+
+    Raises:
+        MemoryError: At once, if the problem cannot fit in this machine's memory.
+        ValueError: If an argument is invalid or the problem has no minimiser.
+
+    Warns:
+        ConvergenceWarning: If the method stops short of its tolerance.
+    """
+    chosen = methods.choose(method, riccati, nonpositive)
+    started = perf_counter()
+    problem = checks.make_problem(covariance, lam, injection_precision, chosen.memory, nonpositive)
+    if isinstance(warm_start, Result):
+        # An answer cut off at the cap may be indefinite, and is then no use as a start.
+        warm_start = warm_start.laplacian if np.isfinite(warm_start.objective) else None
+    start = None if warm_start is None else checks.check_start(warm_start, problem.size)
+    return _reported(problem, methods.run(problem, method, start, started, tol, max_iter, riccati))
+
+
+def solve_path(
+    covariance: ArrayLike,
+    lams: Iterable[float] | None = None,
+    *,
+    injection_precision: ArrayLike | None = None,
+    method: str = "newton",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    riccati: str | None = None,
+    nonpositive: bool = False,
+) -> list[Result]:
+    """Return the solution at each λ. They are solved from the largest down, with warm starts.
+
+    Args:
+        lams: The grid. Default: 20 values from `lambda_max` down to a hundredth of it,
+            evenly spaced in the logarithm. The other arguments are those of `solve`.
+
+    Returns:
+        One result per λ, in the order of ``lams``.
+    """
+    chosen = methods.choose(method, riccati, nonpositive)
+    started = perf_counter()
+    problem = checks.make_problem(covariance, 0, injection_precision, chosen.memory, nonpositive)
+    if lams is None:
+        lams = largest_useful_lambda(problem) * np.geomspace(1, 0.01, 20)
+    grid = checks.check_grid(lams)
+    results: dict[int, Result] = {}
+    solved: list[tuple[float, Symmetric]] = []
+    for index in np.argsort(-grid, kind="stable"):
+        lam = float(grid[index])
+        one, start = replace(problem, penalty=lam), predict(solved, lam)
+        result = methods.run(one, method, start, started, tol, max_iter, riccati)
+        results[index] = _reported(one, result)
+        if np.isfinite(result.objective):
+            solved.append((lam, Symmetric.of(result.laplacian)))
+        started = perf_counter()
+    return [results[index] for index in range(len(grid))]
+
+
+def _reported(problem: Problem, result: Result) -> Result:
+    """Return the result, after a warning if it did not converge."""
+    if not result.converged:
+        from lapcore._convergence import ConvergenceWarning
+
+        bounded = checks.has_minimiser(problem.covariance, problem.penalty, problem.nonpositive)
+        why = "see max_iter" if bounded else "the problem has no minimiser"
+        warnings.warn(
+            f"{result.method} did not converge: it stopped after {result.iterations} iterations "
+            f"({why}) with optimality residual {result.kkt_residual:.2g}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return result
+
+
+def lambda_max(
+    covariance: ArrayLike,
+    *,
+    injection_precision: ArrayLike | None = None,
+    nonpositive: bool = False,
+) -> float:
+    """Return the smallest λ at which the minimiser has no edges."""
+    return largest_useful_lambda(
+        checks.make_problem(covariance, 0, injection_precision, lambda p: 32 * p**2, nonpositive)
+    )
+
+
+def largest_useful_lambda(problem: Problem) -> float:
+    """Return `lambda_max` of a checked problem: the strongest pull on the best diagonal L."""
+    diagonal = problem.diagonal_guess()
+    if problem.precision.ndim == 2:
+        no_edges = replace(problem, allowed=np.zeros(problem.covariance.shape, dtype=bool))
+        diagonal = newton.descend(no_edges, None, 1e-12, 100).laplacian.diagonal
+    half = problem.precision_times(diagonal[:, None] * problem.covariance)
+    np.fill_diagonal(half, 0)
+    gradient = half + half.T
+    return float((gradient if problem.nonpositive else np.abs(gradient)).max())

@@ -1,0 +1,159 @@
+"""Turn the caller's arguments into a `Problem`, or say what is wrong with them."""
+
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import lapack
+
+from lapcore._memory import require_memory
+from lapcore._problem import Problem
+from lapcore._symmetric import Array, Symmetric, unit_diagonal
+from lapcore.errors import InputError
+
+_EPS = float(np.finfo(float).eps)
+
+
+def make_problem(
+    covariance: ArrayLike,
+    lam: ArrayLike,
+    injection_precision: ArrayLike | None,
+    memory: Callable[[int], float],
+    nonpositive: bool = False,
+) -> Problem:
+    """Return the checked problem. ``memory`` gives the bytes that p nodes need."""
+    if not isinstance(nonpositive, bool | np.bool_):
+        raise InputError(f"nonpositive must be True or False, not {nonpositive!r}")
+    shape: tuple[int, ...] = getattr(covariance, "shape", ())
+    if len(shape) == 2 and shape[0] == shape[1]:
+        require_memory(memory(shape[0]), f"a problem with {shape[0]} nodes")
+    checked = check_covariance(covariance)
+    size = len(checked)
+    penalty, precision = check_penalty(lam, size), check_precision(injection_precision, size)
+    return Problem(checked, penalty, precision, nonpositive=bool(nonpositive))
+
+
+def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
+    matrix = _finite(covariance, "covariance")
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"covariance must be a non-empty square matrix, not {matrix.shape}")
+    variances = matrix.diagonal()
+    node = int(variances.argmin())
+    if variances[node] < 0:
+        raise InputError(
+            f"covariance is not positive semidefinite: node {node} has a negative variance"
+        )
+    if variances[node] == 0:
+        raise InputError(f"covariance has a zero variance at node {node}; remove that node")
+    # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
+    slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else slack
+    if not (matrix == matrix.T).all():
+        if np.abs(unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
+            raise InputError("covariance is not symmetric")
+        matrix = (matrix + matrix.T) / 2
+    if not _eigenvalues_exceed(matrix, -slack * len(matrix)):
+        raise InputError("covariance is indefinite: it must be positive semidefinite")
+    return matrix
+
+
+def is_singular(covariance: Array) -> bool:
+    """Say whether a checked covariance is singular to working precision, in any units."""
+    eigenvalues = np.linalg.eigvalsh(unit_diagonal(covariance))
+    return bool(eigenvalues[0] <= 16 * _EPS * eigenvalues[-1])
+
+
+def has_minimiser(covariance: Array, penalty: float | Array, nonpositive: bool = False) -> bool:
+    """Return False if, for want of a penalty, the objective is unbounded below.
+
+    It is unbounded along any D ⪰ 0 with D S = 0. Under the sign constraint each connected block
+    of D lacks at most one rank, so such a D exists only if two nodes are perfectly correlated.
+    """
+    if np.any(penalty):
+        return True
+    if nonpositive:
+        return bool(np.triu(unit_diagonal(covariance), 1).max() < 1 - 16 * _EPS)
+    return not is_singular(covariance)
+
+
+def check_penalty(lam: ArrayLike, size: int) -> float | Array:
+    weights = _finite(lam, "lam")
+    if weights.min(initial=0) < 0:
+        raise InputError(f"lam must not be negative, but holds {weights.min():g}")
+    if weights.ndim == 0:
+        return float(weights)
+    penalty = _symmetric(weights, size, "lam", "a number or ")
+    np.fill_diagonal(penalty, 0)
+    return penalty
+
+
+def check_grid(lams: Iterable[float]) -> Array:
+    grid = _finite(list(lams) if np.iterable(lams) else [], "lams")
+    if grid.ndim != 1 or not grid.size:
+        raise InputError("lams must be a non-empty sequence of numbers")
+    check_penalty(grid.min(), 0)
+    return grid
+
+
+def check_precision(injection_precision: ArrayLike | None, size: int) -> Array:
+    if injection_precision is None:
+        return np.ones(size)
+    name = "injection_precision"
+    theta = _finite(injection_precision, name)
+    if theta.shape != (size,):
+        theta = _symmetric(theta, size, name, f"a vector of length {size} or ")
+        if np.count_nonzero(theta) > np.count_nonzero(theta.diagonal()):
+            return _positive_definite(theta, name)
+        theta = theta.diagonal().copy()
+    if theta.min() <= 0:
+        raise InputError(f"{name} is not positive definite: entry {theta.argmin()} is not positive")
+    return theta
+
+
+def check_start(warm_start: ArrayLike, size: int) -> Symmetric:
+    start = _symmetric(_finite(warm_start, "warm_start"), size, "warm_start", "a result or ")
+    return Symmetric.of(_positive_definite(start, "warm_start"))
+
+
+def check_limits(tol: Any, max_iter: Any) -> None:
+    if not isinstance(tol, numbers.Real) or not 0 < float(tol) < np.inf:
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    if not isinstance(max_iter, numbers.Integral) or max_iter < 1:
+        raise InputError(f"max_iter must be a positive integer, not {max_iter!r}")
+
+
+def _finite(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cSU":
+            raise TypeError
+        array = array.astype(float, order="C", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers, as a dense array") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has non-finite entries (NaN or infinity)")
+    return array
+
+
+def _symmetric(matrix: Array, size: int, name: str, alternative: str) -> Array:
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"{name} must be {alternative}a {size} × {size} matrix, not of shape {matrix.shape}"
+        )
+    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        raise InputError(f"{name} is not symmetric")
+    return (matrix + matrix.T) / 2
+
+
+def _positive_definite(matrix: Array, name: str) -> Array:
+    if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(matrix, 16 * _EPS):
+        raise InputError(f"{name} is not positive definite")
+    return matrix
+
+
+def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
+    """Say whether they do once the matrix is scaled to a unit diagonal."""
+    shifted = matrix.copy()
+    shifted.ravel()[:: len(matrix) + 1] *= 1 - bound
+    return not lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1]

@@ -1,0 +1,99 @@
+"""Load and call _kernel.c, which is built at installation if there is a C compiler.
+
+It only moves the start closer. The answer is always certified by `problem.score`, and without
+the kernel _newton.py takes the same road more slowly.
+"""
+
+import ctypes
+import os
+import zlib
+from ctypes import c_char_p, c_double, c_int, c_ulong, c_void_p, py_object
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
+
+from lapcore._edge_basis import EdgeBasis
+from lapcore._problem import Problem
+from lapcore._symmetric import SPARSE_FROM, Array, Symmetric
+
+ROUTINES = ("dtrsv", "dtrsm", "dgemm", "dsyrk", "dpotrf", "dpotri")
+MOST_COORDINATES = 1300
+"""Beyond this, conjugate gradients can beat a factorisation, and _newton.py carries on."""
+MOST_ITERATIONS = 200
+
+
+@cache
+def library() -> Any:
+    """Return the kernel, or None if it is switched off, absent, unusable or out of date."""
+    if os.environ.get("LAPLEARN_KERNEL") == "0":
+        return None
+    try:
+        return _loaded(Path(__file__).with_suffix(".c"))
+    except (OSError, AttributeError, KeyError):  # no file, or a symbol of ours or SciPy's is absent
+        return None
+
+
+def _loaded(source: Path) -> Any:
+    """Return the library built from ``source``, given SciPy's BLAS; None if they do not match."""
+    built = ctypes.CDLL(str(source.with_suffix(".built.so")))
+    name_of = ctypes.PYFUNCTYPE(c_char_p, py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    address_of = ctypes.PYFUNCTYPE(c_void_p, py_object, c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    capsules = [(cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name] for name in ROUTINES]
+    if not all(b" int *" in name_of(capsule) for capsule in capsules):  # SciPy's integers differ
+        return None
+    addresses = (c_void_p * len(capsules))(*(address_of(one, name_of(one)) for one in capsules))
+    built.prepare.restype, array = c_ulong, c_void_p
+    built.descend.argtypes = (
+        c_int, array, array, array, c_int, array, c_double, c_int, c_int, array, array,
+    )  # fmt: skip
+    built.fill_hessian.argtypes = (c_int, array, array, array, c_int, array, array, array, array)
+    return built if built.prepare(addresses) == zlib.crc32(source.read_bytes()) else None
+
+
+def descend(
+    problem: Problem, start: Symmetric, tol: float, max_iter: int
+) -> tuple[Symmetric, Array, float]:
+    """Return a point no worse than the start, the way there, and the last residual but one.
+
+    The way has a row for each iteration: seconds since the call, objective and residual.
+    """
+    size = problem.size
+    if size >= SPARSE_FROM or library() is None:
+        return start, np.zeros((0, 3)), np.inf
+    laplacian, penalty = start.dense(), np.full((size, size), problem.penalty, float)
+    if problem.allowed is not None:
+        penalty[~problem.allowed & (laplacian == 0)] = np.inf
+    most, max_iter = min((size + 1) ** 2, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
+    memory, history = np.empty(most * (most + 12) + 8 * (size + 1) ** 2), np.empty(1 + 3 * max_iter)
+    inputs = _contiguous(float, problem.covariance, problem.precision_matrix, penalty)
+    count = library().descend(
+        size, *_addresses(*inputs), problem.nonpositive, *_addresses(laplacian),
+        tol, max_iter, most, *_addresses(memory, history),
+    )  # fmt: skip
+    steps = history[1 : 1 + 3 * count].reshape(count, 3)
+    return Symmetric.of(laplacian) if count else start, steps, float(history[0])
+
+
+def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
+    """Return what `explicit.hessian` does, without its temporaries."""
+    inputs = _contiguous(float, problem.covariance, problem.precision_matrix, inverse)
+    pairs, count = _contiguous(np.longlong, basis.rows, basis.columns), basis.count
+    memory, matrix = np.empty(6 * count + 3), np.empty((count, count))
+    library().fill_hessian(
+        problem.size, *_addresses(*inputs), count, *_addresses(*pairs, memory, matrix)
+    )
+    return matrix
+
+
+def _contiguous(kind: type, *arrays: np.ndarray) -> list[np.ndarray]:
+    return [np.ascontiguousarray(array, kind) for array in arrays]
+
+
+def _addresses(*arrays: np.ndarray) -> list[int]:
+    """The caller must hold on to the arrays."""
+    return [array.ctypes.data for array in arrays]

@@ -1,0 +1,89 @@
+"""What a solver returns, and the recorder that builds it."""
+
+import math
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import NamedTuple
+
+from lapcore._problem import Problem, Score, evaluate, score
+from lapcore._symmetric import Array, Symmetric
+
+
+class Step(NamedTuple):
+    """One entry of a solver's history."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    kkt_residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A solver's answer, scored on the stated problem whatever the solver minimised.
+
+    Attributes:
+        laplacian: The estimate, a dense symmetric (p, p) array.
+        objective: The stated objective; infinite if the estimate is not positive definite.
+        kkt_residual: The worst violation of the optimality conditions, without unit.
+        iterations: Iterations taken; 0 if the start or the closed form was the answer.
+        converged: Whether the method's own stopping rule was met.
+        seconds: Wall time.
+        history: ``(iteration, seconds, objective, kkt_residual)`` after each iteration.
+            The last entry describes ``laplacian``. SCS shows no iterates, so the two
+            CVXPY methods have that entry alone.
+        lam: The penalty that was asked for.
+        method: The method's name.
+    """
+
+    laplacian: Array = field(repr=False)
+    objective: float
+    kkt_residual: float
+    iterations: int
+    converged: bool
+    seconds: float
+    history: tuple[Step, ...] = field(repr=False)
+    lam: float | Array
+    method: str
+
+
+class Recorder:
+    """Times a solver and scores its iterates. The last one recorded is the answer."""
+
+    laplacian: Symmetric
+
+    def __init__(self, problem: Problem, started: float) -> None:
+        self.problem = problem
+        self.history: list[Step] = []
+        self.started = started
+
+    def record(self, iteration: int, laplacian: Array) -> Score | None:
+        """Score and keep an iterate. Return None if it is not positive definite."""
+        entries = Symmetric.of(laplacian)
+        value = evaluate(self.problem, entries)
+        if value is None:
+            self._keep(iteration, entries, math.inf, math.inf)
+            return None
+        point = score(self.problem, value)
+        self.record_scored(iteration, point)
+        return point
+
+    def record_scored(self, iteration: int, point: Score) -> None:
+        """Keep an iterate that the solver has had scored already."""
+        self._keep(iteration, point.laplacian, point.objective, point.kkt_residual)
+
+    def record_steps(self, began: float, steps: Array) -> None:
+        """Keep the kernel's account of its first iterations, whose clock started at ``began``."""
+        self.history += [
+            Step(iteration, began - self.started + seconds, objective, residual)
+            for iteration, (seconds, objective, residual) in enumerate(steps.tolist(), 1)
+        ]
+
+    def _keep(
+        self, iteration: int, laplacian: Symmetric, objective: float, residual: float
+    ) -> None:
+        # The start, and an iterate that the solver replaces, give way to the new entry.
+        if self.history and self.history[-1].iteration in (0, iteration):
+            self.history.pop()
+        self.laplacian = laplacian
+        self.history.append(Step(iteration, perf_counter() - self.started, objective, residual))

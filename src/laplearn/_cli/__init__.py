@@ -1,1 +1,0 @@
-"""The `laplearn` command, and the same work as a job of the pipeline."""

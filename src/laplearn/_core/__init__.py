@@ -1,1 +1,0 @@
-"""The optimisation problem and its solvers. Matrices in, matrices out."""

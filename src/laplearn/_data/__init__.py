@@ -1,1 +1,0 @@
-"""From a file to a tidy table, and from the table to its moments."""

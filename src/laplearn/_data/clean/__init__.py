@@ -1,1 +1,0 @@
-"""Find wrong readings, judged against the other meters. Start at survey.py."""

@@ -1,1 +1,0 @@
-"""Learning a network with no tuning and no known truth (docs/method.md)."""

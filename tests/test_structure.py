@@ -1,0 +1,54 @@
+"""The layout that docs/architecture.md describes."""
+
+import ast
+import re
+from collections import Counter
+
+import pytest
+from running import ROOT
+
+MOST_CORE_LINES = 2800
+IMPORT = re.compile(r"(?m)^\s*(?:from (\S+) import (\([^)]*\)|.*)|import (\S+))")
+
+
+def sources(*folders, endings=(".py",)):
+    files = (file for folder in folders for file in sorted((ROOT / folder).rglob("*")))
+    return [file for file in files if file.suffix in endings]
+
+
+def private_imports(file, packages):
+    for module, names, plain in IMPORT.findall(file.read_text()):
+        for name in re.findall(r"\w+", names) or [""]:
+            path = f"{module or plain}.{name}".split(".")
+            if path[0] in packages and any(re.match("_[^_]", part) for part in path):
+                yield f"{file.relative_to(ROOT)}: {'.'.join(path)}"
+
+
+def test_the_check_sees_a_private_import():
+    assert list(private_imports(ROOT / "toolkit/laplearn/lowlevel/files.py", {"laplearn"}))
+
+
+def test_the_pipeline_imports_nothing_private():
+    files = [ROOT / "Snakefile", *sources("workflow", "scripts", endings=(".py", ".smk"))]
+    assert [one for file in files for one in private_imports(file, {"lapcore", "laplearn"})] == []
+
+
+def test_the_toolkit_imports_only_what_the_core_declares():
+    assert [one for file in sources("toolkit") for one in private_imports(file, {"lapcore"})] == []
+
+
+def test_src_is_the_core_alone_and_small():
+    files = sources("src", endings=(".py", ".pyi", ".c"))
+    assert {file.relative_to(ROOT).parts[1] for file in files} == {"lapcore"}
+    assert sum(len(file.read_text().splitlines()) for file in files) <= MOST_CORE_LINES
+
+
+@pytest.mark.parametrize("folders", [("src", "toolkit", "workflow")])
+def test_no_two_classes_share_a_name(folders):
+    names = Counter(
+        node.name
+        for file in sources(*folders)
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -1,0 +1,165 @@
+"""Find what changed in a network, and when."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from lapcore.errors import InputError
+from lapcore.lowlevel import single_thread, threads_for
+from laplearn._analyses.feeder import FeederAnalysis, FeederKnowledge, FeederOptions, analyse_feeder
+from laplearn._changes import lines, moves
+from laplearn._changes.scan import Scan
+from laplearn._changes.stretches import Stretch
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._diagnostics import Note, Verdict, judge, note
+from laplearn._feeder import naming
+from laplearn._feeder.groups import find_groups
+from laplearn._feeder.record import Record
+from laplearn._feeder.rows import changes_of, live_rows, slots_of
+from laplearn._mesh.learn import check_size
+from laplearn._stats.moments import measure
+from laplearn._stats.nodes import find_nodes
+from laplearn._table import Piece, Table
+
+COLUMNS = ["time", "row", "kind", "source", "target", "evidence"]
+FEWEST_ROWS = 150
+"""Two networks that last long enough to be seen, and a margin between them."""
+CAUTION = (
+    "A change shows only with some dozens of rows on each side, and a weak line needs hundreds."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    changes: pd.DataFrame
+    piece: Piece
+    scan: Scan
+    notes: list[Note]
+    networks: list[nx.Graph]
+    """Before the first change and after the last; one alone if nothing changed."""
+    groups: dict[Any, str]
+    """For a feeder, each meter's group at the end."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """Return the worst verdict that the warnings allow."""
+        weakest = self.changes["evidence"].min()
+        evidence = (
+            f"The weakest change has an evidence of {weakest:.0f}."
+            if len(self.changes)
+            else "No change stands out."
+        )
+        return judge(self.notes, evidence, CAUTION)
+
+
+def history(readings: CleanedTable, feeder: bool, phases: Mapping[Any, Any]) -> History:
+    """Return the lines that switched or, on a ``feeder``, the homes that moved."""
+    readings.lasting = False
+    piece = readings.whole()
+    if readings.rows < FEWEST_ROWS:
+        raise InputError(
+            f"too few rows: {readings.rows}, where finding a change needs {FEWEST_ROWS}"
+        )
+    with np.errstate(all="ignore"):
+        if feeder:
+            with single_thread():
+                return _of_feeder(readings, piece, phases)
+        with threads_for(len(readings.table.names)):
+            return _of_lines(readings, piece)
+
+
+def _table(
+    piece: Piece, changes: list[lines.Change], sources: list[Any], targets: list[Any]
+) -> pd.DataFrame:
+    """Return the rows of changes.csv. A change in a hole of time goes to the next real row."""
+    present = (
+        np.arange(len(piece.values)) if piece.rows is None else np.flatnonzero(piece.rows >= 0)
+    )
+    rows = []
+    for row, kind, source, target, evidence in sorted(
+        changes, key=lambda one: (one.row, one.kind != "opened")
+    ):
+        row = int(present[min(int(present.searchsorted(row)), len(present) - 1)])
+        time = None if piece.times is None else piece.times[row]
+        rows.append(
+            [time, piece.row(row), kind, sources[source], targets[target], round(evidence, 1)]
+        )
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _of_lines(readings: CleanedTable, piece: Piece) -> History:
+    """Return the history of a network whose every node is measured."""
+    check_size(len(readings.table.names))
+    moments = measure(readings, readings.table.names)
+    nodes = find_nodes(moments, readings.table.names, None)
+    if len(nodes.groups) < 3:
+        raise InputError("finding a change needs at least 3 nodes whose readings vary")
+    names = [readings.table.names[k] for k in nodes.columns]
+    notes = [*readings.notes(), *moments.notes, *nodes.notes]
+    changes, scan, stretches = lines.find(np.asarray(piece.values[:, nodes.columns], float))
+    if misfits := [one.misfit for one in stretches if one.poor]:
+        notes.append(
+            note("poor_fit", misfit=max(misfits), consequence="Changes may be missed or misnamed")
+        )
+    networks = _first_and_last(names, stretches, changes)
+    return History(_table(piece, changes, names, names), piece, scan, notes, networks, {})
+
+
+def _first_and_last(
+    names: list[Any], stretches: list[Stretch], changes: list[lines.Change]
+) -> list[nx.Graph]:
+    """Return the network before the first change and after the last; one, if nothing changed.
+
+    The longest stretch knows the other lines best, and the changes lead from it to either end.
+    """
+    longest = max(stretches, key=lambda one: one.stop - one.start)
+    middle = (longest.start + longest.stop) / 2
+    first, last = longest.lines, longest.lines
+    for change in reversed([one for one in changes if one.row <= middle]):
+        line = {(change.source, change.target)}
+        first = first | line if change.kind == "opened" else first - line
+    for change in (one for one in changes if one.row > middle):
+        line = {(change.source, change.target)}
+        last = last - line if change.kind == "opened" else last | line
+    graphs = []
+    for own in [first, last] if changes else [first]:
+        graphs.append(graph := nx.empty_graph(names))
+        graph.add_edges_from((names[i], names[j]) for i, j in sorted(own))
+    return graphs
+
+
+def _of_feeder(readings: CleanedTable, piece: Piece, phases: Mapping[Any, Any]) -> History:
+    """Return the history of customers' meters."""
+    volts, live = live_rows(readings)
+    names, slots = [readings.table.names[k] for k in live], slots_of(volts)
+    rows = np.nan_to_num(changes_of(volts.values, slots))
+    groups = find_groups(rows, slots)
+    changes, scan = moves.find(rows, groups)
+    labels = naming.by_labels(groups, names, phases, len(groups.members) <= 3)
+    called = naming.group_names([""] * len(labels), labels)
+    final = {name: called[group] for name, group in zip(names, groups.labels, strict=True)}
+    final |= {names[change.source]: called[change.target] for change in changes}
+    return History(
+        _table(piece, changes, names, called), piece, scan, list(readings.notes()), [], final
+    )
+
+
+def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, FeederAnalysis]:
+    """Return, by title, the feeder before the first move and after the last."""
+    rows, numbers = found.changes["row"], found.piece.numbers
+    spans = {"The feeder": numbers >= 0}
+    if len(rows):
+        spans = {"Before": numbers < rows.min(), "After": numbers >= rows.max()}
+    known = FeederKnowledge(record=Record(found.groups))
+    return {
+        title: analyse_feeder(
+            CleanedTable(Table.of(names, found.piece.part(span)), clean=False),
+            known,
+            FeederOptions(n_jobs=n_jobs),
+        )
+        for title, span in spans.items()
+    }

@@ -1,0 +1,81 @@
+"""Notice when another analysis suits the readings better."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lapcore.lowlevel import Array, threads_for
+from laplearn._changes import lines, moves
+from laplearn._changes.scan import near_pairs, scan
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._clean.levels import nominal_level
+from laplearn._diagnostics import FIRM, GOOD, Note, note
+from laplearn._feeder import settings
+from laplearn._feeder.groups import Groups, find_groups
+from laplearn._feeder.rows import changes_of, slots_of, usable
+from laplearn._mesh.result import LearnedNetwork
+from laplearn._table import Piece
+
+CLEAR_CHANGE = 40
+"""The scan's squared z-score. The quiet runs of the study of changes stay below it."""
+LEAST_EFFECT = 0.25
+"""In a long table the seasons alone give a large z-score, but a small effect."""
+CONFIRMED_UP_TO = 40
+"""Nodes. A small network is learned on both sides, as a few loads can look like a line."""
+PER_UNIT, LOW_VOLTAGE = (0.8, 1.2), (90, 270)
+"""The levels that customers' meters read."""
+LINES_PER_METER = 1.25
+"""Hidden junctions join their neighbours in loops, and a real low-voltage grid has far fewer."""
+SAMPLED_ROWS, MOST_METERS_GROUPED = 5000, 1000
+
+
+def after_fit(readings: CleanedTable, network: LearnedNetwork, differenced: bool) -> Iterator[Note]:
+    """Yield a warning if the readings are a feeder's, or else if they span a change."""
+    with threads_for(len(network.names)), np.errstate(all="ignore"):
+        is_feeder = _are_customers_meters(readings, network)
+        row = None if is_feeder else _row_of_change(readings, network, differenced)
+    if is_feeder:
+        yield note("looks_like_feeder")
+    elif row is not None:
+        yield note("spans_change", when=readings.first.when(row), command="laplearn changes")
+
+
+def after_feeder(volts: Piece, changes: Array, groups: Groups) -> Iterator[Note]:
+    """Yield a warning if a home seems to move from one group to another."""
+    for move in moves.find(changes, groups)[0][:1]:
+        yield note("spans_change", when=volts.when(move.row), command="laplearn changes --feeder")
+
+
+def _row_of_change(
+    readings: CleanedTable, network: LearnedNetwork, differenced: bool
+) -> int | None:
+    """Return the row of the first piece at which some line clearly changes, if there is one."""
+    fit = network.fit
+    if not len(fit.errors) or fit.lam is not None:
+        return None
+    values = np.asarray(readings.first.values[:, network.nodes.columns], float)
+    laplacian, rho = fit.laplacian.dense(), 1 if differenced else network.time_filter
+    found = scan(values, rho, laplacian, fit.precision, near_pairs(laplacian, 2))
+    if not (found.strength > CLEAR_CHANGE and found.effect > LEAST_EFFECT):
+        return None
+    confirmed = len(laplacian) > CONFIRMED_UP_TO or lines.differs_at(values, found.best)
+    return found.best if confirmed else None
+
+
+def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bool:
+    """Return whether these are voltages that the plain model misses, in phases or in many loops."""
+    head = readings.first.part(slice(SAMPLED_ROWS))
+    plain_model_fits = not network.fit.components and network.verdict.level == GOOD
+    if plain_model_fits or len(head.values) < settings.FEWEST_ROWS:
+        return False
+    level = nominal_level(head.values)
+    in_volts = LOW_VOLTAGE[0] < level < LOW_VOLTAGE[1]
+    if not (in_volts or PER_UNIT[0] < level < PER_UNIT[1]):
+        return False
+    if in_volts and len(network.fit.errors) > LINES_PER_METER * len(network.nodes.groups):
+        return True
+    if not 3 < len(live := usable(head.values)) < MOST_METERS_GROUPED:
+        return False
+    slots = slots_of(head)
+    groups = find_groups(np.nan_to_num(changes_of(head.values[:, live], slots)), slots)
+    return len(groups.members) > 2 and float(np.mean(groups.confidence)) > FIRM

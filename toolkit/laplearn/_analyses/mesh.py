@@ -1,0 +1,111 @@
+"""Learn a network whose every node is measured."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array, check_precision
+from laplearn._analyses import cross_checks
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._diagnostics import note
+from laplearn._mesh.filtering import NodeSeries
+from laplearn._mesh.learn import PriorKnowledge, check_size, learn
+from laplearn._mesh.result import LearnedNetwork
+from laplearn._stats.injections import Injections, from_samples
+from laplearn._stats.moments import from_covariance, measure
+from laplearn._stats.nodes import find_nodes
+from laplearn._stats.prepare import find_reference, on_columns
+from laplearn._table import Piece, Table
+
+KnownInjections: TypeAlias = Table | pd.Series | None
+"""Measured injections, their variances by node, or nothing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshOptions:
+    """The parameters of `NetworkLearner` that steer the fit."""
+
+    method: str = "wald"
+    lam: float | str = "ebic"
+    radial: bool = False
+    candidates: Iterable[Sequence[Hashable]] | None = None
+    injection_precision: ArrayLike | None = None
+    reference: Hashable | None = None
+    difference: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MeshAnalysis:
+    network: LearnedNetwork
+    differenced: bool
+    """Whether the option 'difference' was used."""
+    account: dict[str, Any]
+    """What was read and repaired, as keys of summary.json."""
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Return the fit's statistics, verdict and warnings, and the account."""
+        return self.network.diagnostics() | self.account
+
+
+def analyse_mesh(
+    readings: CleanedTable, options: MeshOptions, injections: KnownInjections = None
+) -> MeshAnalysis:
+    """Return the network behind these readings."""
+    names = readings.table.names
+    check_size(len(names))
+    reference = find_reference(options.reference, names)
+    moments, differenced = measure(readings, names, reference), options.difference
+    notes = list(readings.notes())
+    if options.difference:
+        columns = find_nodes(moments, names, reference).columns
+        if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
+            differenced = False
+            notes.append(note("difference_unused", why=why))
+        else:
+            moments = measure(readings, names, reference, difference=True)
+
+    prior = _prior(options, injections, names, readings.first, differenced)
+    network = learn(replace(moments, notes=notes + moments.notes), names, prior, reference)
+    network = network.with_notes(cross_checks.after_fit(readings, network, differenced))
+    return MeshAnalysis(network, differenced, readings.account())
+
+
+def analyse_covariance(
+    covariance: Array,
+    count: int,
+    names: list[Any],
+    options: MeshOptions,
+    injections: KnownInjections = None,
+) -> MeshAnalysis:
+    """Return the network behind the covariance of ``count`` samples."""
+    check_size(len(names))
+    reference = find_reference(options.reference, names)
+    moments = from_covariance(covariance, count, reference, options.difference)
+    network = learn(moments, names, _prior(options, injections, names, None, False), reference)
+    return MeshAnalysis(network, False, {"faults": [], "meters": [], "reading": []})
+
+
+def _prior(
+    options: MeshOptions,
+    given: KnownInjections,
+    names: list[Any],
+    rows: Piece | None,
+    differenced: bool,
+) -> PriorKnowledge:
+    """Return what is known besides the readings. Injections are paired with ``rows``."""
+    known = None
+    if given is not None and options.injection_precision is not None:
+        raise InputError("give either injection_precision or injections, not both")
+    if isinstance(given, pd.Series):
+        known = Injections(on_columns(given.to_numpy(float), list(given.index), names))
+    elif given is not None:
+        known = from_samples(given, names, rows, differenced)
+    elif options.injection_precision is not None:
+        theta = check_precision(options.injection_precision, len(names))
+        known = Injections(1 / theta if theta.ndim == 1 else np.linalg.inv(theta).astype(float))
+    return PriorKnowledge(options.method, options.lam, options.radial, options.candidates, known)

@@ -1,0 +1,146 @@
+"""Lines that open or close, in a network whose every node is measured.
+
+The table is cut wherever a scan finds a jump, and a network is learned for each stretch. A line
+has changed if one stretch demands it and the next rules it out.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lapcore.lowlevel import Array
+from laplearn._changes.scan import Scan, level_jump, near_pairs, scan
+from laplearn._changes.stretches import REFIT_STEPS, Stretch, learn_stretch, reweighted, sides_of
+from laplearn._changes.timing import first_row_after
+from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.likelihood import Likelihood
+
+WORTH_A_CUT = 24
+"""The scan's squared z-score from which both sides are learned. A false cut costs only time."""
+LEAST_EVIDENCE = 24
+"""The deviance by which one side must demand a line, and the other rule it out."""
+MOST_CUTS = 30
+ALL_PAIRS_UP_TO, HOPS = 150, 4
+"""In a network of more nodes, only pairs within so many lines of each other are scanned."""
+WEIGHT_KEPT = 0.8
+"""The share of its weight that a line is sure to have on the other side, if it is there."""
+STRONGEST = 3
+"""A line far stronger than the way around it counts for no more than this multiple of that way."""
+
+
+class Change(NamedTuple):
+    row: int
+    kind: str
+    source: int
+    target: int
+    evidence: float
+
+
+def find(values: Array) -> tuple[list[Change], Scan, list[Stretch]]:
+    """Return the changes, the scan of the whole table, and the stretches between the cuts."""
+    waiting, stretches, scans = [learn_stretch(values, 0, len(values))], [], []
+    while waiting:
+        one = waiting.pop()
+        scans.append(found := _scanned(values, one))
+        jump = level_jump(values[one.start : one.stop])
+        if (not jump and found.strength < WORTH_A_CUT) or len(scans) > 2 * MOST_CUTS:
+            stretches.append(one)
+        else:
+            before, after = sides_of(values, one.start, one.start + (jump or found.best), one.stop)
+            waiting += [after, before]
+
+    while True:
+        changes = [list(_between(values, *pair)) for pair in pairwise(stretches)]
+        if not any(changes) or all(changes):
+            return [change for some in changes for change in some], scans[0], stretches
+        # A cut at which nothing changed only weakens the stretches beside it.
+        ends = [0, *(k + 1 for k, some in enumerate(changes) if some), len(stretches)]
+        stretches = [
+            stretches[a]
+            if b == a + 1
+            else learn_stretch(values, stretches[a].start, stretches[b - 1].stop)
+            for a, b in pairwise(ends)
+        ]
+
+
+def _scanned(values: Array, stretch: Stretch) -> Scan:
+    """Return the scan of a stretch under its own network."""
+    laplacian = stretch.model.laplacian.dense()
+    small = len(laplacian) <= ALL_PAIRS_UP_TO
+    pairs = np.triu(stretch.data.allowed) if small else near_pairs(laplacian, HOPS)
+    precision = Likelihood(stretch.data, stretch.model).precision()
+    return scan(values[stretch.start : stretch.stop], stretch.rho, laplacian, precision, pairs)
+
+
+def differs_at(values: Array, row: int) -> bool:
+    """Return whether some line differs between the rows before this one and those after.
+
+    If the model misfits on either side, the two may differ for that reason alone.
+    """
+    sides = []
+    for side in sides_of(values, 0, row, len(values)):
+        if side.poor:
+            return False
+        sides.append(side)
+    return any(_between(values, *sides))
+
+
+def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]:
+    """Yield the lines that one stretch demands and the next rules out, or the reverse."""
+    if not (differing := sorted(before.lines ^ after.lines)):
+        return
+    # Each side may use the other's lines, so that a near tie between two wirings is no change.
+    sides = [before.widened(after), after.widened(before)]
+    weights = [side.model.adjacency for side in sides]
+    shared = (weights[0] > 0) & (weights[1] > 0)
+    ratio = np.median(weights[1][shared] / weights[0][shared]) if shared.any() else 1
+    found = []
+    for i, j in differing:
+        opened = (i, j) in before.lines
+        present, absent = sides if opened else sides[::-1]
+        evidence = _evidence(present, absent, i, j, ratio if opened else 1 / ratio)
+        if evidence >= LEAST_EVIDENCE:
+            found.append(Change(0, "opened" if opened else "closed", i, j, evidence))
+    lasting = before.lines & after.lines
+    if found := [one for one in found if not any(_shadows(one, real, lasting) for real in found)]:
+        row = first_row_after(
+            values, sides[0], sides[1], [(one.source, one.target) for one in found]
+        )
+        yield from (change._replace(row=row) for change in found)
+
+
+def _evidence(present: Stretch, absent: Stretch, i: int, j: int, ratio: float) -> float:
+    """Return the lesser of two deviances: of dropping the line here, and of having it there."""
+    if not (weight := present.model.adjacency[i, j]):
+        return 0
+    data, bare = absent.data, reweighted(absent.model, i, j, 0)
+    there = Likelihood(data, bare if bare.grounded else absent.model)
+    slope, own, cross = (
+        part[0] for part in there.along(np.eye(data.size)[[i]] - np.eye(data.size)[[j]])
+    )
+    information = max(own - data.count * cross @ there.covariance() @ cross, 1e-12 * own)
+    weight = min(WEIGHT_KEPT * ratio * weight, STRONGEST / np.sqrt(own))
+    if -slope / information > weight / 2 or absent.model.adjacency[i, j] > weight / 2:
+        return 0
+    ruled_out = data.count * weight * (2 * slope + weight * information) / max(there.misfit(), 1)
+    if ruled_out < LEAST_EVIDENCE:
+        return ruled_out
+    without = reweighted(present.model, i, j, 0)
+    if not without.grounded:
+        return ruled_out
+    loss = fit(present.data, without, REFIT_STEPS).objective - present.model.objective
+    return min(
+        ruled_out,
+        present.data.count * loss / max(Likelihood(present.data, present.model).misfit(), 1),
+    )
+
+
+def _shadows(change: Change, real: Change, lines: set[tuple[int, int]]) -> bool:
+    """Return whether a change is only the echo of a stronger one at the next node.
+
+    A noisy meter spreads its line's weight to its neighbour, and that share changes with it.
+    """
+    apart = tuple(sorted({change.source, change.target} ^ {real.source, real.target}))
+    return change.kind == real.kind and apart in lines and change.evidence < real.evidence / 2

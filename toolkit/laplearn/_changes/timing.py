@@ -1,0 +1,70 @@
+"""The row at which some lines switched."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lapcore.lowlevel import Array
+from laplearn._changes.scan import SHORTEST
+from laplearn._changes.stretches import Stretch, reweighted
+from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.model import NetworkModel
+from laplearn._stats.gaps import Normal
+from laplearn._stats.time_filter import filter_rows, variance_gain
+
+LONGEST_MEMORY = 0.95
+"""Differencing in full would take out the move of the levels, which times a change best."""
+MOST_PER_ROW = 30
+"""The deviance that one row may add, so that a wrong reading cannot place the change."""
+
+
+def first_row_after(
+    values: Array, before: Stretch, after: Stretch, pairs: list[tuple[int, int]]
+) -> int:
+    """Return the likeliest first row after the change, under one model with and without it."""
+    base = max(before, after, key=lambda side: side.data.count)
+    changed = _switched(base, after if base is before else before, pairs)
+    models = (base.model, changed) if base is before else (changed, base.model)
+    precisions = [Likelihood(base.data, model).precision() / base.scale for model in models]
+
+    rho, span = min(base.rho, LONGEST_MEMORY), values[before.start : after.stop]
+    rows = filter_rows(span, rho)
+    if base.rho < 1:
+        rows /= np.sqrt(variance_gain(rho, rho))
+    old = np.nanmean(rows[: before.stop - before.start - 1], axis=0)
+    new = np.nanmean(rows[after.start - before.start :], axis=0)
+    shift = _as_flows_would(new - old, base, pairs, precisions[base is after])
+    means = (old, old + shift) if base is before else (new - shift, new)
+    if np.isnan(rows).any():
+        rows = Normal(np.nanmean(rows, axis=0), precisions[0]).fill(rows).rows
+
+    loss_before, loss_after = (
+        np.einsum("ti,ti->t", (rows - mean) @ matrix, rows - mean) - np.linalg.slogdet(matrix)[1]
+        for mean, matrix in zip(means, precisions, strict=True)
+    )
+    gains = np.nan_to_num(loss_after - loss_before).clip(-MOST_PER_ROW, MOST_PER_ROW)
+    sums = (gains * np.isfinite(span[1:]).any(axis=1)).cumsum()
+    # The middle of the posterior is more often near than its peak.
+    posterior = np.exp((sums - sums.max()) / 2)
+    row = before.start + 2 + int(np.searchsorted(posterior.cumsum(), posterior.sum() / 2))
+    return min(row, after.stop - SHORTEST // 4)
+
+
+def _switched(base: Stretch, other: Stretch, pairs: list[tuple[int, int]]) -> NetworkModel:
+    """Return the model of ``base`` with these lines as ``other`` has them."""
+    model = base.model
+    for i, j in pairs:
+        weight = other.model.adjacency[i, j] * np.sqrt(base.scale / other.scale)
+        model = reweighted(model, i, j, weight if weight > model.adjacency[i, j] else 0)
+    if model.grounded:
+        return model
+    return replace(model, coordinates=np.r_[model.shunts + 1e-6, model.weights])
+
+
+def _as_flows_would(
+    shift: Array, base: Stretch, pairs: list[tuple[int, int]], metric: Array
+) -> Array:
+    """Return the part of a move of the levels that flows through these lines could cause."""
+    identity, (first, second) = np.eye(base.data.size), np.array(pairs).T
+    moves = np.linalg.solve(base.model.laplacian.dense(), (identity[first] - identity[second]).T)
+    return moves @ np.linalg.lstsq(moves.T @ metric @ moves, moves.T @ metric @ shift)[0]

@@ -1,0 +1,141 @@
+"""Clean a table piece by piece, and keep the account by meter."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lapcore.lowlevel import Array, threads_for
+from laplearn._clean import clocks, levels, outliers
+from laplearn._clean.repairs import Repairs
+from laplearn._clean.stuck import mask_stuck
+from laplearn._diagnostics import Note, listed, note
+from laplearn._progress import tell
+from laplearn._table import Piece, Table, joined
+
+MOST_NAMED = 8
+FEWEST_ROWS = 10
+"""In a shorter table no reading can be judged."""
+KINDS = {
+    "flagged": "marked bad by the export",
+    "dead": "dead throughout",
+    "outage": "in an outage of most meters",
+    "zero": "zero",
+    "stuck": "stuck",
+    "spike": "contradicted by the other meters",
+    "level": "at a level that the other meters contradict",
+    "scale": "at another scale",
+    "unit": "in another unit",
+    "clock": "from a shifted clock",
+    "wrapped": "wrapped round the circle",
+}
+
+
+def cleaned(piece: Piece, lasting: bool = True) -> Repairs:
+    """Return a piece's readings with their faults repaired or masked, and the findings."""
+    work = Repairs(piece.values)
+    with np.errstate(all="ignore"), threads_for(piece.values.shape[1]):
+        if piece.flagged is not None:
+            work.mask(piece.flagged, "flagged")
+        if len(work.values) >= FEWEST_ROWS:
+            levels.unwrap(work)
+            levels.mask_outages(work, nominal := levels.nominal_level(work.values))
+            mask_stuck(work)
+            suspects = outliers.far_out(work.values, nominal)
+            clocks.mend_clocks(work, suspects)
+            outliers.mask_outliers(work, suspects, nominal, lasting)
+            if np.isfinite(nominal):
+                levels.convert_units(work, nominal)
+    return work
+
+
+class CleanedTable:
+    """Call it for the table's cleaned rows, in blocks. The account is complete after one pass."""
+
+    def __init__(self, table: Table, clean: bool) -> None:
+        self.table, self.clean = table, clean
+        self.lasting = True
+        """Whether a meter that lastingly disagrees with the others is masked."""
+        self.held: list[Piece] = []
+        """The table, if it is a single piece."""
+
+    def __call__(self) -> Iterator[Array]:
+        return (piece.values for piece in self.pieces())
+
+    def pieces(self) -> Iterator[Piece]:
+        """Yield the cleaned pieces. A table of one piece is cleaned only once."""
+        if self.held:
+            yield from self.held
+            return
+        self.rows, self.present = 0, np.zeros(len(self.table.names), dtype=int)
+        self._faults: dict[tuple[int, str, str], dict[str, Any]] = {}
+        for number, piece in enumerate(self.table.pieces()):
+            present = np.isfinite(piece.values)
+            self.rows += len(present) if piece.rows is None else int((piece.rows >= 0).sum())
+            self.present += present.sum(axis=0)
+            tell(f"checking {self.rows:,} rows")
+            if self.clean:
+                work = cleaned(piece, self.lasting)
+                self._record(work, piece)
+                piece = replace(piece, values=work.values)
+            if not number:
+                self.first = piece
+            yield piece
+        self.held = [] if number else [self.first]
+
+    def whole(self) -> Piece:
+        """Return all cleaned rows as one piece, which is then held."""
+        self.held = [joined(list(self.pieces()))]
+        return self.held[0]
+
+    def _record(self, work: Repairs, piece: Piece) -> None:
+        """Add a piece's findings to the faults of their meters."""
+        for found in (found for found in work.findings if len(found.rows)):
+            new = {
+                "meter": self.table.names[found.column],
+                "kind": found.kind,
+                "action": found.repair or "masked",
+                "count": 0,
+                "first": piece.when(found.rows[0]),
+            }
+            fault = self._faults.setdefault((found.column, found.kind, found.repair), new)
+            fault |= {"count": fault["count"] + len(found.rows), "last": piece.when(found.rows[-1])}
+
+    def account(self) -> dict[str, Any]:
+        """Return the keys of summary.json that say what was read and repaired."""
+        faults = [self._faults[key] for key in sorted(self._faults)]
+        meters = [
+            {
+                "meter": name,
+                "readings": count,
+                "missing": self.rows - count,
+                "masked": 0,
+                "repaired": 0,
+            }
+            for name, count in zip(self.table.names, self.present.tolist(), strict=True)
+        ]
+        for (column, _, repair), fault in self._faults.items():
+            meters[column]["repaired" if repair else "masked"] += fault["count"]
+        return {"faults": faults, "meters": meters, "reading": self.table.remarks}
+
+    def notes(self) -> Iterator[Note]:
+        """Yield the warnings about wrong and missing readings."""
+        account = self.account()
+        if faults := sorted(account["faults"], key=lambda fault: -fault["count"]):
+            words = "; ".join(map(describe_fault, faults[:MOST_NAMED]))
+            if len(faults) > MOST_NAMED:
+                words += f"; and {len(faults) - MOST_NAMED} more"
+            yield note(
+                "faulty_readings", count=len({str(one["meter"]) for one in faults}), faults=words
+            )
+        missing = [meter for meter in account["meters"] if meter["missing"] and meter["readings"]]
+        if missing := sorted(missing, key=lambda meter: -meter["missing"]):
+            which = listed(f"{meter['meter']} ({meter['missing']:,})" for meter in missing)
+            yield note("gaps", rows=self.rows, meters=which)
+
+
+def describe_fault(fault: dict[str, Any]) -> str:
+    """Return one entry of ``faults`` in words."""
+    when = "at {first}" if fault["count"] == 1 else "from {first} to {last}"
+    return f"{{meter}}: {{count:,}} {KINDS[fault['kind']]}, {when}, {{action}}".format_map(fault)

@@ -1,0 +1,122 @@
+"""Faults that show in a meter's level: wrapped angles, outages, dead meters, and units."""
+
+import numpy as np
+
+from lapcore.lowlevel import Array
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs, quantile, typical
+
+FACTORS = np.array(
+    [*10.0 ** np.arange(1, 7), 2, 3**0.5, 9.80665, 10.1972, 14.5038, 6.89476, 57.29578]
+)
+"""Between units, registers, and phase and line voltages."""
+FAR_FROM_ZERO = 10
+"""Standard deviations: beyond this, 0 is no reading, and a ratio of levels means something."""
+NEAR_NOMINAL = 0.2
+"""Supply standards keep voltages within a tenth of nominal; this is twice that."""
+MOST_AT_NOMINAL = 0.6
+"""The share of the meters that must be near one level for it to be the nominal one."""
+DEAD_BEYOND = 0.5
+"""A constant meter this far from nominal, as a share of it, is no slack bus."""
+OUTAGE_LEVEL = 0.05
+SET_POINT_DIGITS = 4
+"""A level with more significant digits was not set by hand."""
+CIRCLE_FILLED, CIRCLE_AGREEMENT, WRAP_JUMP = 0.9, 0.9, 0.85
+"""The share of the circle that wrapped angles span, their mean resultant length, and the share of
+the circle by which one jumps as it wraps."""
+FAR_RATIO, ABSURD_RATIO = 2, 4
+"""Natural logarithms. No network has levels e² apart, and e⁴ needs no further evidence."""
+FAR_SLACK, NEAR_SLACK = 0.12, 0.04
+"""How nearly a ratio of levels must be a known factor, beyond `FAR_RATIO` and within it."""
+
+
+def unwrap(work: Repairs) -> None:
+    """Unwrap angles: readings that fill the circle, and agree with each other only on it."""
+    values = work.values
+    if np.isnan(values).all():
+        return
+    span = np.nanmax(values) - np.nanmin(values)
+    for period in [p for p in (360, 2 * np.pi) if CIRCLE_FILLED * p < span < 1.001 * p]:
+        phasors = np.exp(2j * np.pi / period * values)
+        lead = phasors[:, np.isnan(values).sum(axis=0).argmin(), None]
+        offsets = np.exp(1j * np.angle(np.nansum(phasors * lead.conj(), axis=0)))
+        common = np.nansum(phasors * offsets.conj(), axis=1)
+        expected = (np.unwrap(np.angle(common))[:, None] + np.angle(offsets)) * period / (2 * np.pi)
+        turns = np.round((expected - values) / period)
+        turns -= np.nan_to_num(turns[np.isfinite(turns).argmax(axis=0), np.arange(turns.shape[1])])
+        jumps = np.abs(np.diff(values, axis=0)) / period
+        agree = np.abs(common).sum() > CIRCLE_AGREEMENT * np.isfinite(values).sum()
+        if agree and (jumps > WRAP_JUMP).any():
+            for column in np.flatnonzero(np.nansum(np.abs(turns), axis=0)).tolist():
+                rows = np.flatnonzero(np.abs(turns[:, column]) > 0)
+                new = values[rows, column] + period * turns[rows, column]
+                work.repair(column, rows, new, "wrapped", "unwrapped")
+
+
+def nominal_level(values: Array) -> float:
+    """Return the level that most meters share, as voltages do, or NaN."""
+    centre, scale = typical(np.where(values == 0, np.nan, values))
+    if (live := scale > 0).sum() < 3:
+        return np.nan
+    level = quantile(centre[live, None], 0.5)[0]
+    shared = (np.abs(centre - level) < NEAR_NOMINAL * abs(level)) & (
+        FAR_FROM_ZERO * scale < abs(level)
+    )
+    return level if shared[live].mean() > MOST_AT_NOMINAL else np.nan
+
+
+def mask_outages(work: Repairs, nominal: float) -> None:
+    """Mask dead meters, outages, zeros, and meters that never move from an ordinary level."""
+    values, has_nominal = work.values, np.isfinite(nominal)
+    centre, scale = typical(
+        np.where(values == 0, np.nan, values) if (values == 0).any() else values
+    )
+    present = np.isfinite(values)
+    constant = ~(np.abs(values - centre) * (values != 0) > 0).any(axis=0)
+    if has_nominal:
+        work.mask(present & constant & ~(np.abs(centre / nominal - 1) < DEAD_BEYOND), "dead")
+
+    # Coarse rounding can make a lone level, beside 0, look steady.
+    far_from_zero = (np.abs(centre) > FAR_FROM_ZERO * scale) & (~constant | has_nominal)
+    low = (np.abs(values) < OUTAGE_LEVEL * np.abs(centre)) & far_from_zero
+    most_are_low = low.sum(axis=1) > max(far_from_zero.sum() / 2, 1)
+    work.mask(low & most_are_low[:, None], "outage")
+    work.mask((values == 0) & far_from_zero, "zero")
+
+    # A slack bus is constant too, but it is the highest or the lowest, or set to a round number.
+    moving = centre[~constant & (np.abs(centre / nominal - 1) < NEAR_NOMINAL)]
+    among = (centre > moving.min(initial=np.inf)) & (centre < moving.max(initial=-np.inf))
+    odd = np.array([float(f"{level:.{SET_POINT_DIGITS}g}") != level for level in centre.round(12)])
+    work.mask(present & constant & among & odd, "stuck")
+
+
+def usual_factor(ratio: float, slack: float) -> float | None:
+    """Return the known factor, or its inverse, that is within ``slack`` of ``ratio``.
+
+    Powers of ten are by far the commonest, so they win a near tie.
+    """
+    if not ratio > 0:
+        return None
+    known = np.r_[FACTORS, 1 / FACTORS]
+    misses = np.abs(np.log(ratio / known))
+    is_power_of_ten = np.log10(known).round(6) % 1 == 0
+    best = np.argmin(misses - slack / 2 * is_power_of_ten)
+    return float(known[best]) if misses[best] < slack else None
+
+
+def convert_units(work: Repairs, nominal: float) -> None:
+    """Rescale a meter whose level and movements are both a multiple of the others'."""
+    centre, scale = typical(work.values)
+    alike = np.abs(centre / nominal - 1) < NEAR_NOMINAL
+    counted = np.isfinite(work.values).sum(axis=0) >= FEWEST_READINGS
+    for column in np.flatnonzero(~alike & (scale > 0) & counted & (centre / nominal > 0)).tolist():
+        ratio, movement = centre[column] / nominal, scale[column] / np.median(scale[alike])
+        distance = abs(np.log(ratio))
+        factor = (
+            usual_factor(ratio, FAR_SLACK) or ratio
+            if distance > FAR_RATIO
+            else usual_factor(ratio, NEAR_SLACK)
+        )
+        moves_in_proportion = abs(np.log(movement / ratio)) < abs(np.log(movement))
+        if factor and (moves_in_proportion or distance > ABSURD_RATIO):
+            new = work.values[:, column] / factor
+            work.repair(column, np.arange(len(new)), new, "unit", f"divided by {factor:.4g}")

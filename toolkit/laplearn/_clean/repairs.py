@@ -1,0 +1,84 @@
+"""The readings under repair, and the record of what was done to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._stats.rounding import find_steps
+
+FEWEST_READINGS = 30
+"""With fewer, a meter can neither be judged nor judge."""
+SAMPLED_ROWS = 1000
+"""Rows, evenly spread, that are enough for a meter's centre, spread and step."""
+SPREAD_QUANTILE, SPREAD_OF_A_NORMAL = 0.4, 0.524
+"""A quantile of the distances from the centre that half of them cannot move, and its value for a
+normal distribution."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Readings of one meter that are wrong in one way."""
+
+    column: int
+    kind: str
+    rows: Indices
+    repair: str = ""
+    """What was done, if the readings were not masked."""
+
+
+class Repairs:
+    """A copy of the readings, and the findings that have changed it."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = np.array(values, float)
+        self.findings: list[Finding] = []
+
+    def mask(self, cells: Mask, kind: str) -> None:
+        """Turn these cells into gaps, and record why."""
+        cells = cells & ~np.isnan(self.values)
+        for column in np.flatnonzero(cells.any(axis=0)).tolist():
+            self.findings.append(Finding(column, kind, np.flatnonzero(cells[:, column])))
+        self.values[cells] = np.nan
+
+    def repair(self, column: int, rows: Indices, new: Array, kind: str, how: str) -> None:
+        """Replace some of a meter's readings, and record why and how."""
+        self.findings.append(Finding(column, kind, rows[~np.isnan(self.values[rows, column])], how))
+        self.values[rows, column] = new
+
+    @cached_property
+    def steps(self) -> Array:
+        """Return what each meter is rounded to."""
+        return find_steps(sampled(self.values))
+
+
+def sampled(values: Array, most: int = SAMPLED_ROWS) -> Array:
+    """Return at most so many rows, evenly spread."""
+    return values[:: 1 + len(values) // most]
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Return the reading at this share of each column's order; NaN if it has none."""
+    ordered = np.sort(values.T, axis=1)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1)
+    return ordered[np.arange(len(ordered)), (share * (counts - 1)).astype(int)]
+
+
+def typical(values: Array) -> tuple[Array, Array]:
+    """Return each column's centre and standard deviation, even if half of it is wrong."""
+    values = sampled(values)
+    centre = quantile(values, 0.5)
+    distances = np.abs(values - centre)
+    scale = quantile(distances, SPREAD_QUANTILE) / SPREAD_OF_A_NORMAL
+    if (flat := scale == 0).any():  # coarse rounding: the least step stands in
+        moved = distances[:, flat]
+        scale[flat] = np.nan_to_num(quantile(np.where(moved > 0, moved, np.nan), 0))
+    return centre, scale
+
+
+def runs(flags: Mask, bridge: int = 0) -> list[Indices]:
+    """Return the stretches of True, joined across up to ``bridge`` rows."""
+    rows = np.flatnonzero(flags)
+    parts = np.split(rows, np.flatnonzero(np.diff(rows) > bridge + 1) + 1) if len(rows) else []
+    return [np.arange(part[0], part[-1] + 1) for part in parts]

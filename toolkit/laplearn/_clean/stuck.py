@@ -1,0 +1,103 @@
+"""Meters that repeat a reading far more than is their habit, while others move."""
+
+from functools import cached_property
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._clean.repairs import Repairs, quantile, sampled, typical
+from laplearn._stats.pairs import correlations
+
+SHORTEST_RUN = 3
+FALSE_ALARMS = 1e-4
+"""The chance that a meter's habit alone gives a run as long as one that is called stuck."""
+HABIT_RUNS, HABIT_FACTOR = 20, 30
+"""With this many runs a meter's own lengths count too: a stuck run is many times a long one."""
+RARELY = 5
+"""A meter hardly reports if it changes this many times less often than most, by as many steps."""
+WITNESSES = 3
+"""The most correlated meters, whose movement says how far this one should have moved."""
+CLEAR_MOVE = 3
+"""Steps that a stuck meter should have moved."""
+LIVELY = 0.3
+"""A meter that repeats itself less often than this does not stand still when all others do."""
+TAME_DEVIATIONS = 8
+CORRELATED_ROWS = 4000
+
+
+def mask_stuck(work: Repairs) -> None:
+    """Mask the stretches in which a meter is stuck, and meters that hardly ever report."""
+    values = work.values
+    same = values[1:] == values[:-1]
+    changes = np.count_nonzero(np.abs(np.diff(values, axis=0)) > 0, axis=0)
+    has_run = (same[2:] & same[1:-1] & same[:-2]).any(axis=0)
+    if not (candidates := np.flatnonzero(has_run & (changes > 0))).size:
+        return
+    witnesses = _Witnesses(values)
+    all_frozen = (same | np.isnan(values[1:])).all(axis=1)
+    stuck = np.zeros(values.shape, dtype=bool)
+    for column in candidates.tolist():
+        own = values[:, column]
+        moves = np.abs(np.diff(own))
+        step, usual_move = moves[moves > 0].min(), np.median(moves[moves > 0])
+        if RARELY * changes[column] < np.median(changes[changes > 0]):
+            finest = np.diff(np.unique(own[np.isfinite(own)])).min()
+            if usual_move > RARELY * min(finest, np.median(work.steps)):
+                stuck[:, column] = True  # it hardly ever reports, and not for want of digits
+                continue
+        edges = np.flatnonzero(np.diff(np.r_[False, same[:, column], False]))
+        starts, lengths = edges[::2], edges[1::2] - edges[::2]
+        chance, shortest = _habit(lengths, int(changes[column]))
+        for start, length in zip(
+            starts[lengths >= shortest], lengths[lengths >= shortest], strict=True
+        ):
+            rows = np.arange(start, start + length)
+            # A meter that reports by exception holds its reading until it has moved enough.
+            should_have_moved = witnesses.travel(column, rows, ~same[:, column]) > CLEAR_MOVE * max(
+                step, 2 * chance * usual_move
+            )
+            stuck[rows + 1, column] = should_have_moved or (
+                all_frozen[rows].all() and chance < LIVELY
+            )
+    work.mask(stuck, "stuck")
+
+
+def _habit(lengths: Indices, changes: int) -> tuple[float, float]:
+    """Return the chance that a meter repeats a reading, and the shortest run that is suspect.
+
+    Runs are capped near their median first, so that a stuck one does not pass for habit.
+    """
+    with_empty_runs = np.r_[lengths, np.zeros(max(changes - len(lengths), 0))]
+    repeats = np.minimum(lengths, 2 * np.median(with_empty_runs) + 1).sum()
+    chance = (repeats + 1) / (repeats + changes + 2)
+    shortest = max(SHORTEST_RUN, np.log(FALSE_ALARMS / (changes + 1)) / np.log(chance))
+    if len(lengths) > HABIT_RUNS:
+        shortest = max(shortest, HABIT_FACTOR * chance * np.quantile(lengths, 0.9))
+    return chance, shortest
+
+
+class _Witnesses:
+    """What the other meters say of one. It is worked out only if some run is suspect."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    @cached_property
+    def _state(self) -> tuple[Array, Array, Array]:
+        """Return the readings without wild values, their spreads, and their likeness."""
+        centre, scale = typical(self.values)
+        tame = np.clip(
+            self.values, centre - TAME_DEVIATIONS * scale, centre + TAME_DEVIATIONS * scale
+        )
+        likeness = np.abs(correlations(sampled(tame, CORRELATED_ROWS)))
+        np.fill_diagonal(likeness, 0)
+        return tame, np.where(scale > 0, scale, np.inf), likeness
+
+    def travel(self, column: int, rows: Indices, moving: Mask) -> float:
+        """Return how far a meter should have moved in these rows, given its ``moving`` spread."""
+        tame, scale, likeness = self._state
+        others = np.argsort(-likeness[column])[:WITNESSES]
+        theirs = tame[np.ix_(rows, others)]
+        travel = (quantile(theirs, 0.9) - quantile(theirs, 0.1)) / scale[others]
+        spread = np.nanstd(tame[1:, column][moving])
+        return float(np.nan_to_num(travel * likeness[column, others]).max() * spread)

@@ -1,0 +1,1 @@
+"""The `laplearn` command: its arguments, and what it prints."""

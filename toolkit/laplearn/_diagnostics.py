@@ -1,0 +1,282 @@
+"""The one table of warnings, and the one verdict that follows from them.
+
+Every command and estimator words its warnings with `note`, and judges with `judge`. The verdict
+is the worst that any of its warnings allows, so one more warning never improves it.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+FIRM = 0.9
+"""The support or confidence from which a line, or a meter's group, can be relied on."""
+GOOD, FAIR, POOR = LEVELS = ("good", "fair", "poor")
+MOST_REASONS = 3
+"""The causes that a verdict spells out. The warnings give the rest."""
+
+
+class DataWarning(UserWarning):
+    """The data break an assumption, or cannot tell the network."""
+
+
+class WarningKind(NamedTuple):
+    allows: str
+    """The best verdict that can stand beside this warning."""
+    reason: str
+    """The cause in a few words, for the verdict."""
+    words: str
+    """The message, with fields in braces."""
+    advice: str
+
+
+class Note(NamedTuple):
+    code: str
+    """Stable, for programs."""
+    message: str
+    """In plain words, for people."""
+
+
+class Verdict(NamedTuple):
+    level: str
+    """good, fair or poor."""
+    reason: str
+    advice: str
+
+
+_LONGER = "Export a longer period."
+_MEND_METERS = "Mend those meters, or export a period in which they work."
+
+# Among warnings that allow the same verdict, causes stand before their symptoms.
+WARNINGS = {
+    # The readings.
+    "faulty_readings": WarningKind(
+        GOOD,
+        "some readings are wrong",
+        "Wrong readings at {count} meter(s). {faults}.",
+        "Have those meters checked.",
+    ),
+    "gaps": WarningKind(
+        GOOD,
+        "some readings are missing",
+        "Of {rows:,} readings a meter, some are missing: {meters}.",
+        "Nothing is needed: all other readings were used.",
+    ),
+    "few_rows": WarningKind(
+        FAIR,
+        "there are too few rows for a network of this size",
+        "Too few rows: {rows} for {size} nodes. Expect missing {parts}, the weakest first.",
+        _LONGER,
+    ),
+    "empty_columns": WarningKind(
+        FAIR,
+        "some meters have no usable readings",
+        "Left out, for want of readings: {nodes}. Lines near these nodes will be wrong.",
+        _MEND_METERS,
+    ),
+    "constant_columns": WarningKind(
+        GOOD,
+        "some columns are constant",
+        "Constant, and so taken as the reference (a slack bus or a reservoir): {nodes}. If one "
+        "is a stuck meter instead, lines near it will be wrong.",
+        "Check that these nodes are held at a fixed potential.",
+    ),
+    "merged_columns": WarningKind(
+        GOOD,
+        "some columns are alike",
+        "Duplicate or indistinguishable columns were merged, each group under its first name: "
+        "{groups}.",
+        "Check whether one meter was exported twice.",
+    ),
+    "coarse_rounding": WarningKind(
+        GOOD,
+        "the readings are coarsely rounded",
+        "Readings are rounded (to {step:.3g}) so coarsely that neighbours read almost the same: "
+        "{pairs}. Weights at these nodes are uncertain.",
+        "Export more digits.",
+    ),
+    "autocorrelation": WarningKind(
+        GOOD,
+        "the readings change slowly",
+        "The readings change slowly from row to row. {remedy}.",
+        "Nothing is needed, though rows further apart would each say more.",
+    ),
+    "spans_change": WarningKind(
+        FAIR,
+        "the network seems to change within the table",
+        "The network seems to change around {when}, so this result may mix two networks. "
+        "`{command}` names each change and its time.",
+        "Analyse the rows before and after the change apart.",
+    ),
+    # A network whose every node is measured.
+    "looks_like_feeder": WarningKind(
+        POOR,
+        "these look like customers' meters",
+        "These look like customers' meters on a feeder whose junctions are not measured, so many "
+        "of these lines are not real. `laplearn feeder` finds the phases and the tree.",
+        "Use `laplearn feeder`, or FeederLearner.",
+    ),
+    "no_edges": WarningKind(
+        POOR,
+        "the readings show no lines",
+        "The data show no lines at all.",
+        "Check that the columns are potentials in one network.",
+    ),
+    "poor_fit": WarningKind(
+        POOR,
+        "the readings do not behave like a fully measured linear network",
+        "Poor fit: the model leaves {misfit:.1f} times the correlation that chance would. Nodes "
+        "may be unmeasured, injections correlated, or the network not linear. {consequence}.",
+        "Add meters at unmeasured junctions, or for customers' meters use the option or the "
+        "command 'feeder'. `fit` also takes --injections, --candidates and --radial.",
+    ),
+    "not_converged": WarningKind(
+        FAIR,
+        "the fit did not converge",
+        "The fit did not converge; the weights may be off.",
+        "Give --radial or --candidates if you can.",
+    ),
+    "unmeasured_nodes": WarningKind(
+        FAIR,
+        "some nodes on record are not measured",
+        "{count} node(s) on record are not measured: {nodes}. The neighbours of such a node look "
+        "directly joined.",
+        "Add meters there, or disregard the lines among their neighbours.",
+    ),
+    "incomplete_candidates": WarningKind(
+        FAIR,
+        "the candidates lack lines that the data need",
+        "The data fit only with lines that are not among the candidates: {pairs}. They were "
+        "allowed for in the other weights, but are not in the result.",
+        "Add those lines to the candidates.",
+    ),
+    "unknown_candidates": WarningKind(
+        GOOD,
+        "some candidates name unknown nodes",
+        "Candidates at nodes that are not in the table were ignored: {nodes}.",
+        "Check the spelling of those nodes.",
+    ),
+    "injections_unused": WarningKind(
+        FAIR,
+        "the injections do not fit the potentials",
+        "The injections do not fit the potentials by a linear law, so they were not used, and "
+        "weights are relative. They may be of other moments, or the flows far from linear.",
+        "Check the injections' times and their nodes' names.",
+    ),
+    "difference_unused": WarningKind(
+        GOOD,
+        "differencing does not suit the data",
+        "The option 'difference' was not used: {why}.",
+        "Leave the option out.",
+    ),
+    "extended_model": WarningKind(
+        GOOD,
+        "the plain model does not fit",
+        "The plain model (independent injections, exact meters) does not fit, so this result "
+        "allows for: {components}. That is harder, and lines are less certain.",
+        "A longer period, or --injections, would make them firmer.",
+    ),
+    "weak_evidence": WarningKind(
+        FAIR,
+        "many lines only just stand out from chance",
+        "{share:.0%} of the lines only just stand out from chance, so others were probably missed.",
+        _LONGER,
+    ),
+    "few_firm_lines": WarningKind(
+        POOR,
+        "most lines have rivals that fit nearly as well",
+        "Only {firm} of {count} lines are firm.",
+        "Export a longer period or more digits, or give --candidates or --injections.",
+    ),
+    "unsure_lines": WarningKind(
+        FAIR,
+        "some lines have rivals that fit nearly as well",
+        "{unsure} of {count} lines are not firm.",
+        "Export a longer period or more digits, or give --candidates or --injections.",
+    ),
+    # Customers' meters.
+    "not_radial": WarningKind(
+        POOR,
+        "no tree explains the voltages",
+        "No tree explains the voltages of {groups}. The network may be a mesh, or not a "
+        "low-voltage feeder; `laplearn fit` learns meshes in which every node is measured.",
+        "If the network has loops, try `laplearn fit`.",
+    ),
+    "every_node_measured": WarningKind(
+        FAIR,
+        "these do not look like customers' meters",
+        "Most meters sit at junctions, and not at the ends of service lines. If every node is "
+        "measured, `laplearn fit` suits better, and it finds the loops of a mesh.",
+        "Try `laplearn fit`.",
+    ),
+    "unused_meters": WarningKind(
+        GOOD,
+        "some meters have no usable readings",
+        "Left out, as they have too few readings or never change: {meters}.",
+        _MEND_METERS,
+    ),
+    "power_unused": WarningKind(
+        FAIR,
+        "the power does not explain the voltages",
+        "The power does not explain the voltages of {groups}, so resistances there are relative.",
+        "Check the power's times and its meters' names.",
+    ),
+    "indistinct_groups": WarningKind(
+        POOR,
+        "the groups hardly differ",
+        "The data cannot tell the group of {count} of {size} meters: {meters}.",
+        "Export more days or more digits, or give the power or a record.",
+    ),
+    "many_unsure_groups": WarningKind(
+        FAIR,
+        "the group of many meters is unsure",
+        "The group of {count} of {size} meters is unsure: {meters}.",
+        "Export more days, or give the power or a record.",
+    ),
+    "unsure_groups": WarningKind(
+        GOOD,
+        "the group of a few meters is unsure",
+        "The group of {count} meter(s) is unsure: {meters}.",
+        "Check those meters before you act on them.",
+    ),
+    "unsure_junctions": WarningKind(
+        FAIR,
+        "many junctions are not firm",
+        "Only {firm} of {count} junctions are firm.",
+        "A longer period, or the homes' power, would show more.",
+    ),
+}
+
+
+def note(code: str, **fields: object) -> Note:
+    """Return the warning of this code, with its words filled in."""
+    return Note(code, WARNINGS[code].words.format_map(fields))
+
+
+def judge(notes: Iterable[Note], evidence: str, caution: str) -> Verdict:
+    """Return the worst verdict that these warnings allow.
+
+    ``evidence`` is a sentence on how firm the result is. ``caution`` is the advice that goes with
+    a good result.
+    """
+    codes = {one.code for one in notes}
+    limiting = [kind for code, kind in WARNINGS.items() if code in codes and kind.allows != GOOD]
+    if not limiting:
+        return Verdict(GOOD, evidence, caution)
+    limiting.sort(key=lambda kind: -LEVELS.index(kind.allows))
+    reasons = "; ".join(kind.reason for kind in limiting[:MOST_REASONS])
+    advice = " ".join(dict.fromkeys(kind.advice for kind in limiting[:MOST_REASONS]))
+    return Verdict(limiting[0].allows, f"{reasons[0].upper()}{reasons[1:]}. {evidence}", advice)
+
+
+def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    """Return the warnings as summary.json and ``diagnostics_`` hold them."""
+    return [
+        {**one._asdict(), "advice": WARNINGS[one.code].advice, "allows": WARNINGS[one.code].allows}
+        for one in notes
+    ]
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """Return the first ``most`` names, and a count of the rest."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

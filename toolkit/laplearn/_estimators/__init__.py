@@ -1,0 +1,1 @@
+"""The analyses for Python users, in scikit-learn's manner."""

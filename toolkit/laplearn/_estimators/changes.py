@@ -1,0 +1,35 @@
+"""`find_changes`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from laplearn._analyses.changes import history
+from laplearn._diagnostics import as_records
+from laplearn._estimators.given import labels, potentials, warn_of
+
+
+def find_changes(
+    X: Any, *, feeder: bool = False, phases: Mapping[Any, Any] | None = None, clean: bool = True
+) -> pd.DataFrame:
+    """Return what changed in a network, found without being told when or whether.
+
+    Args:
+        X: A column a node and a row a moment, in order or with a time index.
+        feeder: The columns are customers' meters, and the changes are moves between groups.
+        phases: For a feeder, the recorded phase of some meters.
+        clean: Find wrong readings, and repair or mask them.
+
+    Returns:
+        A row a change: ``time``, ``row`` (the first after it, from 0), ``kind`` (``opened``,
+        ``closed`` or ``moved``), ``source``, ``target`` and ``evidence``. Its ``attrs`` hold
+        the ``verdict`` and the ``warnings``.
+
+    Warns:
+        DataWarning: For each of those warnings.
+    """
+    found = history(potentials(X, clean, None), feeder, labels(phases))
+    warn_of(found.notes)
+    found.changes.attrs = {"verdict": found.verdict._asdict(), "warnings": as_records(found.notes)}
+    return found.changes

@@ -1,0 +1,99 @@
+"""`FeederLearner`."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import networkx as nx
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
+from laplearn._estimators.given import labels, potentials, warn_of
+from laplearn._feeder.record import Record
+from laplearn._feeder.result import as_graph
+from laplearn._io.frames import any_table
+
+
+class FeederLearner(BaseEstimator):
+    """Learn phases, unmeasured junctions and resistances from customers' meters.
+
+    Args:
+        clean: Find wrong readings, and repair or mask them.
+        quantity: Which columns are the voltages, if their names leave that open.
+        power_unit: ``"W"``, ``"kW"``, or ``"Wh"`` or ``"kWh"`` an interval. By default W or kW,
+            whichever suits a home. Reactive power is in the like unit.
+        nominal_voltage: The volts of 1 per unit, which give ohms from voltages in per unit.
+        n_jobs: Processes for the trees of a district, as in joblib.
+
+    Attributes:
+        meters_: A DataFrame with each meter's ``group`` and its ``confidence``.
+        edges_: A DataFrame of ``source``, ``target``, ``resistance`` and ``support``, source
+            upstream. Meters are the leaves; other names begin with ``~``.
+        diagnostics_: A dict of the verdict, warnings and faults (docs/feeders.md).
+    """
+
+    def __init__(
+        self,
+        *,
+        clean: bool = True,
+        quantity: str | None = None,
+        power_unit: str | None = None,
+        nominal_voltage: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.clean = clean
+        self.quantity = quantity
+        self.power_unit = power_unit
+        self.nominal_voltage = nominal_voltage
+        self.n_jobs = n_jobs
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "edges_")
+
+    def fit(
+        self,
+        X: Any,
+        y: None = None,
+        *,
+        power: Any = None,
+        reactive: Any = None,
+        phases: Mapping[Any, Any] | None = None,
+        transformers: Mapping[Any, Any] | None = None,
+        substation: Any = None,
+    ) -> Self:
+        """Return this estimator, fitted to customers' voltages.
+
+        Args:
+            X: A column a meter and a row a moment, in order or with a time index.
+            y: Ignored.
+            power: The meters' active power, of either sign, paired by time or row by row.
+            reactive: Their reactive power.
+            phases: The phase of some meters. A few may be wrong.
+            transformers: Likewise their transformer.
+            substation: The voltages at the transformer, a column a phase.
+
+        Warns:
+            DataWarning: For each entry of ``diagnostics_["warnings"]``.
+        """
+        for name in ("meters_", "edges_", "diagnostics_"):
+            self.__dict__.pop(name, None)
+        options = FeederOptions(
+            power_unit=self.power_unit, nominal_voltage=self.nominal_voltage, n_jobs=self.n_jobs
+        )
+        readings = potentials(X, self.clean, self.quantity)
+        names = readings.table.names
+        known = FeederKnowledge(
+            power=None if power is None else any_table(power, names),
+            reactive=None if reactive is None else any_table(reactive, names),
+            substation=None if substation is None else any_table(substation, None),
+            record=Record(labels(phases), labels(transformers)),
+        )
+        found = analyse_feeder(readings, known, options)
+        self.meters_, self.edges_, self.diagnostics_ = found.meters, found.edges, found.diagnostics
+        warn_of(found.notes)
+        return self
+
+    def to_networkx(self) -> nx.DiGraph:
+        """Return the trees, directed away from the source, with the tables' figures attached."""
+        check_is_fitted(self)
+        return as_graph(self.meters_, self.edges_)

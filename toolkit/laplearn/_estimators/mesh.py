@@ -1,0 +1,175 @@
+"""`NetworkLearner`, the scikit-learn face of the estimator."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any, Self
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from laplearn._analyses.mesh import (
+    KnownInjections,
+    MeshAnalysis,
+    MeshOptions,
+    analyse_covariance,
+    analyse_mesh,
+)
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._estimators.given import warn_of
+from laplearn._io.frames import any_table, as_pandas, as_table, potentials_of
+from laplearn._mesh.learn import check_size
+from laplearn._stats.moments import measure
+from laplearn._stats.prepare import find_reference
+
+
+class NetworkLearner(BaseEstimator):
+    """Learn a network's edges from potentials at its nodes, with nothing to tune.
+
+    Args:
+        method: ``"wald"`` selects edges by their significance (docs/method.md). ``"l1"`` is
+            the paper's penalised estimator.
+        lam: For ``"l1"``: λ itself, or ``"ebic"`` or ``"cv"`` to choose it.
+        radial: The network is a tree.
+        candidates: Pairs of nodes; only these can be edges.
+        injection_precision: Θ, of shape (p,) or (p, p). Without it, or ``injections`` in
+            `fit`, weights are relative to a typical injection's standard deviation.
+        reference: A node whose potential is subtracted from all the others.
+        difference: Learn from the changes between consecutive rows, unless that clearly harms.
+        clean: Find wrong readings, and repair or mask them.
+        quantity: Which columns to use, if their names show several quantities.
+
+    Attributes:
+        laplacian_: Dense (p, p) with exact zeros, in the order of the columns. The rows of
+            reference nodes, and of columns merged into another or left out, are zero.
+        edges_: A DataFrame of ``source``, ``target``, ``weight``, ``std_error`` and ``support``.
+            Nodes are a DataFrame's column names, or an array's column numbers.
+        diagnostics_: A dict of the fit's statistics, verdict and warnings (docs/own-data.md).
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "wald",
+        lam: float | str = "ebic",
+        radial: bool = False,
+        candidates: Iterable[Sequence[Hashable]] | None = None,
+        injection_precision: ArrayLike | None = None,
+        reference: Hashable | None = None,
+        difference: bool = False,
+        clean: bool = True,
+        quantity: str | None = None,
+    ) -> None:
+        self.method = method
+        self.lam = lam
+        self.radial = radial
+        self.candidates = candidates
+        self.injection_precision = injection_precision
+        self.reference = reference
+        self.difference = difference
+        self.clean = clean
+        self.quantity = quantity
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "edges_")
+
+    def fit(self, X: Any, y: None = None, *, injections: Any = None) -> Self:
+        """Return this estimator, fitted to samples.
+
+        Args:
+            X: Shape (N, p), a row a sample; NaN marks a gap. An index of times orders the rows.
+            y: Ignored.
+            injections: Measured injections, which are paired with X by time or row by row, or a
+                NodeSeries of their variances. Named columns are matched by name.
+
+        Warns:
+            DataWarning: For each entry of ``diagnostics_["warnings"]``.
+        """
+        self._forget()
+        readings, chosen, size = self._readings(X, reset=True)
+        known = _injections(injections, readings.table.names)
+        self._keep(analyse_mesh(readings, self._options(), known), chosen, size)
+        warn_of(self._learned.notes)
+        return self
+
+    def fit_covariance(self, covariance: Any, n_samples: int, *, injections: Any = None) -> Self:
+        """Return this estimator, fitted to the (p, p) covariance of ``n_samples`` samples."""
+        self._forget()
+        table = as_table(covariance := as_pandas(covariance), self._checked(covariance, reset=True))
+        names, known = table.names, _injections(injections, table.names)
+        analysis = analyse_covariance(
+            table.whole().values, n_samples, names, self._options(), known
+        )
+        self._keep(analysis, range(len(names)), len(names))
+        warn_of(self._learned.notes)
+        return self
+
+    def score(self, X: Any, y: None = None) -> float:
+        """Return the mean Gaussian log-likelihood of the rows of X, about their own mean."""
+        check_is_fitted(self)
+        readings = self._readings(X, reset=False)[0]
+        names = readings.table.names
+        moments = measure(readings, names, find_reference(self.reference, names), self._differenced)
+        return self._learned.log_likelihood(moments)
+
+    def to_networkx(self) -> nx.Graph:
+        """Return the network, with ``weight``, ``std_error`` and ``support`` on its edges."""
+        check_is_fitted(self)
+        return self._learned.graph()
+
+    def _forget(self) -> None:
+        """Drop an earlier fit, which must not be left standing if this one fails."""
+        for name in ("laplacian_", "edges_", "diagnostics_", "_learned"):
+            self.__dict__.pop(name, None)
+
+    def _checked(self, frame: Any, reset: bool) -> np.ndarray:
+        """Return the numbers of a table, after scikit-learn's checks and that of its size."""
+        array = validate_data(
+            self, frame, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan"
+        )
+        check_size(array.shape[1])
+        return array
+
+    def _readings(self, frame: Any, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
+        """Return the cleaned potentials, their columns, and the number of all columns."""
+        table = as_table(frame := as_pandas(frame), self._checked(frame, reset))
+        potentials, chosen = potentials_of(table, self.quantity)
+        return CleanedTable(potentials, self.clean), chosen, len(table.names)
+
+    def _options(self) -> MeshOptions:
+        """Return the parameters that steer the fit."""
+        if isinstance(self.candidates, Iterator):  # it could be read only once
+            self.candidates = list(self.candidates)
+        pairs = as_pandas(self.candidates)
+        return MeshOptions(
+            method=self.method,
+            lam=self.lam,
+            radial=self.radial,
+            candidates=list(pairs.itertuples(index=False))
+            if isinstance(pairs, pd.DataFrame)
+            else pairs,
+            injection_precision=self.injection_precision,
+            reference=self.reference,
+            difference=self.difference,
+        )
+
+    def _keep(self, analysis: MeshAnalysis, chosen: Sequence[int], size: int) -> None:
+        """Set the fitted attributes. The potentials were the ``chosen`` of ``size`` columns."""
+        self._learned, self._differenced = analysis.network, analysis.differenced
+        self.laplacian_ = np.zeros((size, size))
+        self.laplacian_[np.ix_(chosen, chosen)] = self._learned.laplacian()
+        self.edges_ = self._learned.edges()
+        self.diagnostics_ = analysis.diagnostics()
+
+
+def _injections(given: Any, names: list[Any]) -> KnownInjections:
+    """Return a Series of variances as it is, and samples as a table."""
+    given = as_pandas(given)
+    return given if given is None or isinstance(given, pd.Series) else any_table(given, names)

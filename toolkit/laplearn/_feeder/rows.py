@@ -1,0 +1,79 @@
+"""The changes between rows, which are what tells homes apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lapcore.errors import InputError, too_many_nodes
+from lapcore.lowlevel import Array, Indices
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._feeder import settings
+from laplearn._stats.time_filter import filter_rows
+from laplearn._table import HOUR, Piece, has_clock, ticks
+
+FEWEST_DAYS = 5
+"""With fewer, the usual change at a time of day is mostly the changes themselves."""
+ROWS_PER_DAY = (24, 48, 96, 144, 288)
+"""At the intervals that meters use."""
+PATTERN_Z, NEARLY_AS_ALIKE = 4, 0.8
+"""A daily pattern must be so far beyond chance. The shortest period that does nearly best wins."""
+SAMPLED_METERS = 200
+FEWEST_CHANGES = 20
+
+
+def slots_of(piece: Piece) -> np.ndarray | None:
+    """Return each row's place in the day, if there are enough days. Without times, guess it."""
+    count = len(piece.values)
+    if has_clock(piece.times):
+        slots = np.unique(ticks(piece.times) % (24 * HOUR), return_inverse=True)[1]
+        return slots if count >= FEWEST_DAYS * (slots.max() + 1) else None
+    changes = np.nan_to_num(np.diff(piece.values[:, :SAMPLED_METERS], axis=0))
+    activity = changes.std(axis=1) - changes.std(axis=1).mean()
+    periods = [period for period in ROWS_PER_DAY if count >= FEWEST_DAYS * period]
+    likeness = [
+        activity[period:] @ activity[:-period] / (activity @ activity + 1e-300)
+        for period in periods
+    ]
+    if max(likeness, default=0) < PATTERN_Z / np.sqrt(count):
+        return None
+    return np.arange(count) % next(
+        p for p, own in zip(periods, likeness, strict=True) if own > NEARLY_AS_ALIKE * max(likeness)
+    )
+
+
+def usable(values: Array) -> Indices:
+    """Return the columns that change often enough to be placed."""
+    return np.flatnonzero(
+        (np.abs(np.diff(values, axis=0)) > 0).sum(axis=0) >= min(FEWEST_CHANGES, len(values) / 4)
+    )
+
+
+def changes_of(values: Array, slots: np.ndarray | None, memory: float = 1) -> Array:
+    """Return the changes between rows less the daily pattern, which makes all homes look alike."""
+    changes = filter_rows(values, memory)
+    slots = np.zeros(len(changes), int) if slots is None else slots[1:]
+    present, order = ~np.isnan(changes), slots.argsort(kind="stable")
+    _, starts, kind = np.unique(slots[order], return_index=True, return_inverse=True)
+    sums, counts = (
+        np.add.reduceat(part[order], starts, dtype=float)
+        for part in (np.where(present, changes, 0), present)
+    )
+    changes[order] -= (sums / counts.clip(1))[kind]
+    return changes
+
+
+def live_rows(readings: CleanedTable) -> tuple[Piece, Indices]:
+    """Return the cleaned voltages of the meters that have enough to say, and their columns."""
+    if (size := len(readings.table.names)) > settings.MOST_METERS:
+        raise too_many_nodes(size, settings.MOST_METERS)
+    volts = readings.whole()
+    if readings.rows < settings.FEWEST_ROWS:
+        raise InputError(
+            f"too few rows: {readings.rows}, where a feeder needs {settings.FEWEST_ROWS}"
+        )
+    if len(live := usable(volts.values)) < 2:
+        raise InputError(
+            f"a feeder needs at least 2 meters whose readings change, and this has {len(live)}"
+        )
+    values = volts.values if len(live) == size else volts.values[:, live]
+    return replace(volts, values=np.asarray(values, float), flagged=None), live

@@ -1,0 +1,1 @@
+"""From people's files and frames to a tidy table, and from results to files."""

@@ -1,0 +1,148 @@
+"""Turn a table's data rows into numbers, a block at a time, and note what was passed over."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array, Mask
+from laplearn._diagnostics import listed
+from laplearn._io.read.layout import SUMMARY_NAME, Layout
+from laplearn._io.read.numbers import UNIT_SUFFIX, is_missing, is_time, number, parse
+from laplearn._io.read.sheets import Batch, Sheet, clean
+
+SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
+"""What loggers write for a missing reading."""
+_PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+
+
+class Block(NamedTuple):
+    values: Array
+    cells: list[pa.Array]
+    """All columns of the same rows, as they were read."""
+
+
+class Body:
+    """The numbers in some columns of a sheet. Each pass reads the file again."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, columns: Sequence[int]) -> None:
+        self.sheet, self.layout, self.columns = sheet, layout, columns
+        self.skipped: set[int] = set()
+        """Lines of text among the data: totals, repeated headers, footers."""
+        self.words: set[str] = set()
+
+    def __iter__(self) -> Iterator[Block]:
+        for batch in self.sheet.batches(self.layout.body[0].line, self.layout.width):
+            yield self.block(batch)
+
+    def remarks(self) -> Iterator[str]:
+        if self.words:
+            yield f"Cells of text were taken as gaps: {listed(map(repr, sorted(self.words)))}."
+        if skipped := sorted(self.skipped):
+            yield f"Lines of text among the data were passed over: {listed(skipped)}."
+
+    def block(self, batch: Batch) -> Block:
+        cells, lines = batch
+        values, odd, texts = self._numbers([cells[j] for j in self.columns])
+        skip = np.zeros(len(lines), dtype=bool)
+        if pa.types.is_string(cells[0].type):
+            first = pc.unique(cells[0])
+            pattern = f"^# |^({SUMMARY_NAME.pattern})$" if 0 not in self.columns else "^# "
+            marks = first.filter(pc.match_substring_regex(first, pattern, ignore_case=True))
+            skip = _mask(pc.is_in(cells[0], marks))
+            if (header := self.layout.header) and pc.index(first, header[0]).as_py() >= 0:
+                same = (
+                    _mask(pc.equal(c.cast(pa.string()), name))
+                    for c, name in zip(cells[:9], header, strict=False)
+                )
+                skip |= np.logical_and.reduce(list(same))
+        # A row without a number is data only if it has a time, or marks its gaps.
+        blank = np.zeros(len(lines), dtype=bool)
+        for row in (
+            np.flatnonzero(np.isnan(values).all(axis=1) & ~skip)
+            if self._may_be_text(cells, values)
+            else ()
+        ):
+            words = [word for cell in cells[:12] if (word := clean(cell[row].as_py()))]
+            blank[row] = not words
+            skip[row] = not any(is_time(w) or is_missing(w) or number(w) is not None for w in words)
+        self.skipped.update(lines[skip & ~blank].tolist())
+        odd[skip] = -1
+        for code, count in Counter(odd[odd >= 0].tolist()).items():
+            # One strange word may be a slip of the hand; a system's word for a gap comes again.
+            if (text := texts[code]).strip(" +-").lower() in ("inf", "infinity") or not (
+                is_missing(text) or (count > 1 and sum(map(str.isalpha, text)) > 2)
+            ):
+                row, column = np.argwhere(odd == code)[0]
+                raise self._refusal(text, lines[row], self.columns[column])
+            self.words.update([text] * (len(text) > 3))
+        if skip.any():
+            values, cells = values[~skip], [column.filter(~skip) for column in cells]
+        return Block(values, cells)
+
+    def _may_be_text(self, cells: list[pa.Array], values: Array) -> bool:
+        """Spare the look at each empty row where they are many, and all have a time."""
+        empty = np.isnan(values).all(axis=1)
+        if empty.sum() < 1000 or 0 in self.columns or not pa.types.is_string(cells[0].type):
+            return pa.types.is_string(cells[0].type)
+        return not pc.all(pc.match_substring_regex(cells[0].filter(empty), r"\d")).as_py()
+
+    def _numbers(self, columns: list[pa.Array]) -> tuple[Array, np.ndarray, list[str]]:
+        """Return the numbers, and for the cells that hold none, places in a list of texts."""
+        shape, decimal = (len(columns), len(columns[0])), self.layout.decimal
+        odd, texts = np.full(shape, -1, np.int32), []
+        if all(pa.types.is_integer(c.type) or pa.types.is_floating(c.type) for c in columns):
+            values = np.array([column.to_numpy(zero_copy_only=False) for column in columns], float)
+        else:
+            typed = not all(pa.types.is_string(column.type) for column in columns)
+            cells = text = pa.concat_arrays([column.cast(pa.string()) for column in columns])
+            if decimal == "," and not typed:
+                text = pc.replace_substring(pc.replace_substring(text, ".", "!"), ",", ".")
+            try:
+                values = text.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+            except pa.ArrowInvalid:
+                text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, UNIT_SUFFIX, r"\1"))
+                plain = pc.match_substring_regex(text, _PLAIN)
+                numbers = pc.if_else(plain, text, None).cast(pa.float64())
+                values = numbers.to_numpy(zero_copy_only=False, writable=True)
+                others = np.flatnonzero(_mask(pc.invert(plain)))
+                coded = cells.take(others).dictionary_encode()
+                texts, codes = (
+                    list(map(clean, coded.dictionary.to_pylist())),
+                    coded.indices.to_numpy(),
+                )
+                values[others] = np.array([parse(one, decimal) for one in texts], float)[codes]
+                odd.ravel()[others] = np.where(np.isnan(values[others]), codes, -1)
+            values = values.reshape(shape)
+        if np.isinf(values).any():
+            odd[np.isinf(values)], texts = len(texts), [*texts, "inf"]
+        return np.ascontiguousarray(values.T), odd.T, texts
+
+    def _refusal(self, cell: str, line: int, column: int) -> InputError:
+        why = "is not a finite number"
+        if np.isfinite(number(cell) or np.inf):
+            why = f"does not use the decimal mark '{self.layout.decimal}' of the other cells"
+        return InputError(
+            f"{self.sheet.path}, line {line}, column {self.layout.name(column) or column + 1}: "
+            f"{cell!r} {why}; mend it, or leave the cell empty"
+        )
+
+
+def _mask(flags: pa.Array) -> Mask:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
+
+
+def without_sentinels(block: Array) -> Array:
+    """Turn a logger's code for 'missing' into a gap, where it lies far from the real readings."""
+    if not (np.abs(block) >= 999).any():
+        return block
+    suspect = np.isin(block, SENTINELS)
+    for j in np.flatnonzero(suspect.any(axis=0)):
+        if len(real := block[~suspect[:, j] & ~np.isnan(block[:, j]), j]):
+            far = np.abs(block[:, j] - np.median(real)) > 3 * np.ptp(real)
+            block[suspect[:, j] & far, j] = np.nan
+    return block

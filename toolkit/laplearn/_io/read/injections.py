@@ -1,0 +1,53 @@
+"""Read what is known about the injections: samples of them, or their variances."""
+
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lapcore.errors import InputError
+from laplearn._io.read.archives import sources
+from laplearn._io.read.export import Hints
+from laplearn._io.read.numbers import decimal_mark, number, parse
+from laplearn._io.read.quantities import INJECTIONS
+from laplearn._io.read.sheets import open_sheet
+from laplearn._io.read.table import open_exports, select
+from laplearn._io.write.escape import from_spreadsheet
+from laplearn._stats.prepare import column_of, columns_by_name
+from laplearn._table import Table
+
+
+def read_injections(path: Path, names: list[str], phase: str | None) -> Table | pd.Series:
+    """Return the samples, or the variances by node."""
+    source, *more = sources(path)
+    sheet = open_sheet(source)
+    rows = [row.cells for row in islice(sheet.rows(), 3 * len(names) + 10)]
+    if more or (listing := _listing(rows, names)) is None:
+        return select(open_exports(path, Hints(transpose=False, phase=phase)), INJECTIONS)
+    decimal = decimal_mark(listing.values(), sheet.delimiter) or ","
+    variances = np.array([parse(cell, decimal) for cell in listing.values()], dtype=float)
+    for name, variance in zip(listing, variances, strict=True):
+        if not 0 <= variance < np.inf:
+            raise InputError(
+                f"{path}: the variance of {name}, {listing[name]!r}, is not a number ≥ 0"
+            )
+    return pd.Series(variances, list(listing))
+
+
+def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
+    """Recognise variances: a row (node, variance) a node, or one row or column of them."""
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
+        rows = [list(pair) for pair in zip(*rows, strict=True) if pair[0]]
+    elif len(rows) == 1 or all(len(row) == 1 for row in rows):
+        cells = [cell for row in rows for cell in row if number(cell) is not None]
+        return dict(zip(names, cells, strict=True)) if len(cells) == len(names) else None
+    if any(len(row) != 2 for row in rows):
+        return None
+    listing, columns = {from_spreadsheet(name): cell for name, cell in rows}, columns_by_name(names)
+    known = {name: cell for name, cell in listing.items() if column_of(name, columns) is not None}
+    return (
+        known
+        if len(listing) == len(rows) and 2 * len(known) >= len(names) and rows[0] != names
+        else None
+    )

@@ -1,0 +1,230 @@
+"""Work out, from a table's first rows, where its names, labels and readings are."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from lapcore.errors import InputError
+from laplearn._io.read.numbers import decimal_mark, is_missing, is_time, number
+from laplearn._io.read.quantities import UNITS
+from laplearn._io.read.sheets import Row, Sheet, usual_width
+from laplearn._io.write.escape import from_spreadsheet
+
+HEAD_ROWS = 120
+TIME_NAME = re.compile(
+    r"(unix|epoch|utc|local|elapsed|read(ing)?|sample|event)?[ _-]?"
+    r"(time|time[ _]?stamp|date|date[ _]?time|datum|zeit|epoch"
+    r"|time[ _]?step|year|month|day|weekday|hour|minute|second|snapshot)s?"
+    r"([ _-]+(s|ms|us|ns|sec|min|h|utc|index))?"
+    r"|index|unnamed: \d+|__index_level_\d+__",
+    re.IGNORECASE,
+)
+COUNTER_NAME = re.compile(r"|#|t|ts|id|idx|n[or]?\.?|step|sample|row|record|seq", re.IGNORECASE)
+SUMMARY_NAME = re.compile(
+    r"(grand |sub)?(total|sum|summe|mean|average|avg|median|min|max"
+    r"|minimum|maximum|std|stdev|count)s?:?",
+    re.IGNORECASE,
+)
+
+
+def bare(name: str) -> str:
+    """Return a column's name without a unit in brackets."""
+    return re.sub(r"\s*[(\[].*", "", name)
+
+
+def node_name(cell: str) -> str:
+    """Undo what a spreadsheet does to a name: 7.0 is the node 7."""
+    return re.sub(r"^(\d+)\.0$", r"\1", from_spreadsheet(cell))
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: list[str] | None
+    body: list[Row]
+    """The first rows of data, all of one width."""
+    decimal: str
+    numeric: frozenset[int]
+    """The columns that hold numbers, or nothing but gaps."""
+    units: list[str] | None = None
+    """A row between the header and the data."""
+    _cells: dict[int, list[str]] = field(default_factory=dict, repr=False)
+
+    @property
+    def width(self) -> int:
+        return len(self.body[0].cells)
+
+    def name(self, column: int) -> str:
+        return self.header[column] if self.header else ""
+
+    def unit(self, column: int) -> str:
+        unit = self.units[column].strip("[]() ") if self.units else ""
+        return unit if unit.lower() in UNITS else ""
+
+    def cells(self, column: int) -> list[str]:
+        if column not in self._cells:
+            cells = (row.cells[column] for row in self.body)
+            self._cells[column] = [cell for cell in cells if not is_missing(cell)]
+        return self._cells[column]
+
+    def values(self, column: int) -> np.ndarray:
+        return np.array(
+            [value for cell in self.cells(column) if (value := number(cell)) is not None]
+        )
+
+    def holds_times(self, column: int) -> bool:
+        cells = self.cells(column)
+        return bool(TIME_NAME.fullmatch(bare(self.name(column)))) or 2 * sum(
+            map(is_time, cells)
+        ) > len(cells)
+
+    def counts(self, column: int) -> bool:
+        """Say whether a column of numbers is an index or a clock, and not a node."""
+        values = self.values(column)
+        steps = np.diff(values)
+        if len(steps) < 2 or not (np.mean(steps > 0) >= 0.95 or (steps < 0).all()):
+            return False
+        if self.header and COUNTER_NAME.fullmatch(bare(self.name(column))) and len(steps) > 4:
+            return True
+        usual = np.median(steps)
+        whole = (values == values.round()).all()
+        at_edge = column in (0, 1, self.width - 1)
+        even = np.mean(np.abs(steps - usual) <= (0.01 if at_edge else 1e-6) * abs(usual)) >= 0.8
+        return bool(even or (column == 0 and len(steps) > 8 and (whole or values[0] > 1e9)))
+
+
+def find_layout(sheet: Sheet, header: bool | None = None, decimal: str | None = None) -> Layout:
+    head: list[Row] = []
+    for row in islice(sheet.rows(), HEAD_ROWS):
+        head.append(row)
+        if len(head) >= 12 and len(head) * len(row.cells) > 60_000:
+            break
+    if not head:
+        raise InputError(f"{sheet.path} is empty")
+    counts = [sum(number(cell) is not None for cell in row.cells) for row in head]
+    if not any(counts):
+        raise InputError(f"{sheet.path} has no rows of numbers")
+    # Data start at the first row that is as wide and as numeric as the bulk.
+    width = usual_width([row for row, count in zip(head, counts, strict=True) if count])
+    full = [row for row in head if len(row.cells) == width and not row.cells[0].startswith("# ")]
+    later = full[len(full) // 3 :]
+    numeric = [j for j in range(width) if _mostly_numbers([row.cells[j] for row in later])]
+    numeric = (
+        sorted({*numeric, *_numbers_later(sheet, later, numeric)})
+        if len(head) == HEAD_ROWS
+        else numeric
+    )
+    body = [row for row in full if _is_data(row, numeric)]
+    if not body:
+        raise InputError(f"{sheet.path} has no rows of numbers")
+    header = sheet.has_header if header is None else header
+    before = [row for row in head if row.line < body[0].line]
+    trailing = not any(row.cells[-1] for row in body)
+    names = None if header is False else _header_among(before, width, numeric, trailing)
+    if names is None and (
+        header or (header is None and _first_row_names(sheet, body, numeric, full))
+    ):
+        names, body = body[0].cells, body[1:]
+    if not body:
+        raise InputError(f"{sheet.path} has a header but no rows of numbers")
+    decimal = decimal or decimal_mark(
+        (row.cells[j] for row in body for j in numeric), sheet.delimiter
+    )
+    if decimal is None:
+        raise InputError(
+            f"{sheet.path}: commas, as in 1,234, could mark decimals or thousands; say which with "
+            "the option 'decimal'"
+        )
+    units = next((row.cells for row in reversed(full) if row.line < body[0].line), None)
+    header_names = names and [from_spreadsheet(name) for name in names]
+    return Layout(
+        header_names, body, decimal, frozenset(numeric), None if units == names else units
+    )
+
+
+def _numbers_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> Iterator[int]:
+    """Yield the columns that begin with one word over and over, and then turn to numbers."""
+    width = len(head[0].cells)
+    words = [j for j in {*range(width)} - {*numeric} if len({row.cells[j] for row in head}) == 1]
+    if words and len(numeric) > 3:
+        later = [
+            row.cells
+            for row in islice(sheet.rows(), 0, 500_000 // width, 20)
+            if len(row.cells) == width
+        ]
+        yield from (j for j in words if len({number(cells[j]) for cells in later}) > 3)
+
+
+def _mostly_numbers(cells: Sequence[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return not present or 2 * sum(number(cell) is not None for cell in present) >= len(present)
+
+
+def _is_data(row: Row, numeric: list[int]) -> bool:
+    cells = [row.cells[j] for j in numeric if not is_missing(row.cells[j])]
+    text = sum(number(cell) is None for cell in cells)
+    labels = [cell for cell in row.cells[:2] if SUMMARY_NAME.fullmatch(cell)]
+    gaps = not cells and any(map(is_time, row.cells[:3]))
+    return (gaps or 2 * text < len(cells)) and not labels
+
+
+def _header_among(
+    rows: list[Row], width: int, numeric: list[int], trailing: bool
+) -> list[str] | None:
+    """Pick the row with the most distinct names; a title has one, and units repeat."""
+    best, most = None, 0
+    for row in rows:
+        cells = list(row.cells)
+        if cells[0].startswith("#") and (cells[0] != "#" or len(cells) > width):
+            cells = [cells[0].lstrip("# "), *cells[1:]][cells[0] == "#" :]
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        if len(cells) == width - 1:  # data rows end in a delimiter, or begin with R's row names
+            cells = [*cells, ""] if trailing else ["", *cells]
+        if len(cells) == width:
+            distinct = len({cells[j] for j in numeric} - {""})
+            if distinct > most and 2 * distinct >= len(numeric) - 1:
+                best, most = cells, distinct
+    return best
+
+
+def _first_row_names(sheet: Sheet, body: list[Row], numeric: list[int], full: list[Row]) -> bool:
+    """Say whether a first row of numbers holds the nodes' names."""
+    first, rest = body[0].cells, body[1:]
+    if not rest:
+        return False
+    for j, cell in enumerate(first):
+        if (
+            j in numeric
+            and number(cell) is None
+            and (not is_missing(cell) or (j == 0 and all(row.cells[0].isdigit() for row in rest)))
+        ):
+            return True
+        if is_time(rest[0].cells[j]) and not is_time(cell):
+            return True
+    if any(
+        body[0].line < row.line < rest[0].line and any(not is_missing(c) for c in row.cells)
+        for row in full
+    ):
+        return True  # a row of units follows
+    if any(map(is_time, first)):
+        return False
+    table = np.array([[number(row.cells[j]) for j in numeric] for row in body], dtype=float)
+    table = table[:, ~np.isnan(table[1:]).all(axis=0)]
+    top, below = table[0], table[1:]
+    if np.isnan(top).any() or len(set(top)) < len(top):
+        return False
+    whole = (top == top.round()).all()
+    if whole and (np.nanmean(below % 1 > 0) > 0.5 or (len(top) > 2 and (np.diff(top) == 1).all())):
+        return True
+    outlying = np.abs(top - np.nanmedian(below, axis=0)) > 3 * (
+        np.nanmax(below, axis=0) - np.nanmin(below, axis=0)
+    )
+    if len(below) >= 10 and outlying.mean() > 0.5:
+        raise InputError(
+            f"{sheet.path}, line {body[0].line}: these numbers are unlike the rest, and could be "
+            "names or readings; say which with the option 'header'"
+        )
+    return False

@@ -1,0 +1,1 @@
+"""Learn a network whose every node is measured, with no tuning (docs/method.md)."""

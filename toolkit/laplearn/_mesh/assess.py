@@ -1,0 +1,125 @@
+"""How far to trust a fitted model."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices, Mask, Symmetric
+from laplearn._diagnostics import Note, listed, note
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.model import NetworkModel
+from laplearn._mesh.result import NetworkFit
+from laplearn._mesh.search.criterion import edge_penalty
+from laplearn._mesh.settings import Settings
+from laplearn._mesh.support import Evidence, support
+from laplearn._stats.moments import Moments
+from laplearn._stats.pairs import pair_forms
+from laplearn._stats.scoring import eliminate
+
+DOUBTFUL_PENALTIES = 2
+"""A line whose Wald statistic is under this many penalties only just stands out."""
+MOST_GROUNDED = 1 / 3
+"""If more than this share of the nodes have a shunt, they are not lines to one reference."""
+SHUNTS_Z = 4
+"""Standard deviations by which zeroing the other shunts may cost more than its χ² mean."""
+LEAST_SHRINKAGE = 0.5
+STANDING_DROP = 0.25
+"""A squared mean drop, over the drop's variance, from which the lines carry a standing flow."""
+CHANCE_DROP = 10
+"""Over the number of rows, what chance gives of that ratio."""
+
+
+def describe(data: Observations, model: NetworkModel, variance: float, theta: float) -> NetworkFit:
+    """Return the fit in the user's units, with standard errors that the misfit widens.
+
+    ``variance`` and ``theta`` are what the covariance and Θ were divided by.
+    """
+    unit = _shrinkage(data, model) / np.sqrt(variance * theta)
+    likelihood = Likelihood(data, model)
+    misfit = likelihood.misfit()
+    covariance = likelihood.covariance() * max(misfit, 1)
+    errors = np.sqrt(covariance.diagonal()[data.size : model.basis.count].clip(0))
+    penalty = edge_penalty(data, len(errors))
+    weak = model.weights**2 < DOUBTFUL_PENALTIES * penalty * errors**2
+    if model.extended:  # a bridge is certain even where its weight is not
+        weak &= model.weights * likelihood.resistances[data.size :] < data.settings.bridge_leverage
+    doubtful = float(weak.mean()) if len(errors) else 0.0
+    lines = _ground_lines(model, covariance, penalty)
+    parts = [*model.components.values(), likelihood.factors]
+    return NetworkFit(
+        model.basis.matrix(model.coordinates * unit),
+        errors * unit,
+        model.converged,
+        misfit,
+        likelihood.precision() / variance,
+        doubtful,
+        None if lines is None else [(node, w * unit, e * unit) for node, w, e in lines],
+        {key: value for part in parts for key, value in part.summary(data).items()},
+        absolute=data.precision_known,
+    )
+
+
+def _shrinkage(data: Observations, model: NetworkModel) -> float:
+    """Return the factor that takes the bias of order 1/N out of the weights.
+
+    A weight is about 1/s for a residual standard deviation s. Each parameter per node takes one
+    degree of freedom from s, and the reciprocal's curvature as good as half of another.
+    """
+    lost = np.count_nonzero(model.coordinates) / data.size + 0.5
+    return float(np.sqrt(max(1 - lost / data.count, LEAST_SHRINKAGE**2)))
+
+
+def _ground_lines(
+    model: NetworkModel, covariance: Array, penalty: float
+) -> list[tuple[int, float, float]] | None:
+    """Return node, weight and error of the shunts that elimination leaves, if they are few."""
+    size = model.basis.size
+    limits = np.where(covariance.diagonal()[:size] > 0, penalty, 0.0)
+    limits[model.shunts.argmax()] = 0  # there has to be one
+    if model.sparse_shunts:  # they have been selected already
+        limits[:] = 0
+    cut = eliminate(model.shunts, covariance[:size, :size], limits, size)
+    kept = np.flatnonzero(cut.values > 0)
+    rest_fit_zero = cut.deviance <= size + SHUNTS_Z * np.sqrt(2 * size)
+    if not (rest_fit_zero and 0 < len(kept) <= max(1, MOST_GROUNDED * size)):
+        return None
+    return [(int(i), float(cut.values[i]), float(np.sqrt(abs(cut.variances[i])))) for i in kept]
+
+
+def within_candidates(
+    fit: NetworkFit, allowed: Mask, names: Sequence[Hashable], notes: list[Note]
+) -> NetworkFit:
+    """Return the fit without its lines outside the candidates, which ``notes`` then names."""
+    diagonal, rows, columns, values = fit.laplacian
+    kept = allowed[rows, columns]
+    if kept.all():
+        return fit
+    pairs = listed(
+        f"{names[i]}–{names[j]}" for i, j in zip(rows[~kept], columns[~kept], strict=True)
+    )
+    notes.append(note("incomplete_candidates", pairs=pairs))
+    laplacian = Symmetric(diagonal, rows[kept], columns[kept], values[kept])
+    return replace(fit, laplacian=laplacian, errors=fit.errors[kept])
+
+
+def with_support(
+    fit: NetworkFit, evidence: Evidence, moments: Moments, columns: Indices, settings: Settings
+) -> NetworkFit:
+    """Return the fit with each line's support, and errors that allow for a nonlinear law."""
+    _, first, second, values = fit.laplacian
+    exact = not fit.poor and "meter_noise" not in fit.components and moments.rounding is None
+    errors = fit.errors
+    if _has_standing_flow(moments, columns[first], columns[second], evidence.count):
+        errors = np.hypot(errors, settings.linearisation_error * values)
+    return replace(fit, errors=errors, support=support(evidence, first, second, exact))
+
+
+def _has_standing_flow(moments: Moments, first: Indices, second: Indices, rows: int) -> bool:
+    """Return whether most lines have a mean drop, around which the law is then linearised."""
+    if moments.means is None or not len(first):
+        return False
+    variances = pair_forms(moments.covariance)[first, second].clip(1e-300)
+    drops = (moments.means[first] - moments.means[second]) ** 2 / variances
+    return bool(np.median(drops) > max(STANDING_DROP, CHANCE_DROP / rows))

@@ -1,0 +1,54 @@
+"""The warnings that a fitted network calls for. `laplearn._diagnostics` judges them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from laplearn._diagnostics import FIRM, Note, note
+from laplearn._mesh.filtering import LONG_MEMORY
+from laplearn._mesh.result import NetworkFit
+
+GOOD_SHARE, FAIR_SHARE = 0.8, 0.5
+"""The share of firm lines that each verdict needs."""
+FEWEST_ROWS, ROWS_PER_LOG_NODE = 20, 10
+"""With fewer rows than these, or than nodes, the accuracy study misses many lines."""
+MOST_DOUBTFUL = 0.25
+"""If more of the lines only just pass, about as many will have only just failed."""
+_COMPONENTS = {
+    "injection_log_sd": "injections of unequal size",
+    "meter_noise": "meter noise of about {percent:.2g} % of each node's standard deviation",
+    "common_swings": "injections that rise and fall together",
+}
+
+
+def warnings_about(fit: NetworkFit, rows: int, memory: float, rho: float) -> Iterator[Note]:
+    """Yield the warnings for a fit to ``rows`` rows of this ``memory``, filtered by ``rho``."""
+    size, count = len(fit.laplacian.diagonal), len(fit.support)
+    firm = int(np.sum(fit.support >= FIRM))
+    mostly_firm = firm >= GOOD_SHARE * max(count, 1)
+    if memory > LONG_MEMORY or rho == 1:
+        remedy = "The changes between rows were used" if rho == 1 else "That was filtered out"
+        yield note("autocorrelation", remedy=remedy)
+    if not fit.converged:
+        yield note("not_converged")
+    if fit.poor and not mostly_firm:
+        consequence = (
+            "The penalty shrinks the weights, which adds to this"
+            if fit.lam
+            else "Where the model gave no firm lines, those of a simple spanning tree were taken"
+        )
+        yield note("poor_fit", misfit=fit.misfit, consequence=consequence)
+    if fit.components:
+        words = "; ".join(_COMPONENTS[key] for key in fit.components)
+        percent = 100 * fit.components.get("meter_noise", 0)
+        yield note("extended_model", components=words.format(percent=percent))
+    if rows < max(FEWEST_ROWS, ROWS_PER_LOG_NODE * np.log(size), size):
+        yield note("few_rows", rows=rows, size=size, parts="lines")
+    elif fit.doubtful_share > MOST_DOUBTFUL:
+        yield note("weak_evidence", share=fit.doubtful_share)
+    if not count:
+        yield note("no_edges")
+    elif firm < FAIR_SHARE * count:
+        yield note("few_firm_lines", firm=firm, count=count)
+    elif not mostly_firm:
+        yield note("unsure_lines", unsure=count - firm, count=count)

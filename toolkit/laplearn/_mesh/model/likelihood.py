@@ -1,0 +1,298 @@
+"""A model's Gaussian likelihood: its value, slope and Fisher information.
+
+Everything is written in the whitened injections T y, with T = Z L, where it is well
+conditioned. There the model's covariance is Σ = I + T N Tᵀ plus the factors, N being the
+meters' variances. A coordinate with vector b moves Σ by −(a cᵀ + c aᵀ), with a = Zb and
+c = T⁻ᵀb. As in the Newton core, slope and information belong to half the objective.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+from scipy.special import exprel
+
+from lapcore.lowlevel import (
+    Array,
+    Mask,
+    Problem,
+    cholesky,
+    factorise,
+    hessian,
+    mirror,
+    unit_diagonal,
+)
+from laplearn._mesh.model.components import LatentFactors
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.model import NetworkModel
+from laplearn._stats.pairs import pair_forms
+
+Projection = Callable[[Array], Array]
+"""Reads a matrix along some vectors b: as BᵀA, or as the forms bᵀA b."""
+LARGEST_LOG_VARIANCE = 50
+"""Beyond this a trial step has run away, and its likelihood would overflow."""
+LOG_STEP_RANGE = (-3, 1.5)
+"""The most by which one step changes the logarithm of a weight that carries all its own flow."""
+
+
+class Likelihood:
+    """The likelihood at one model. ``objective`` is infinite if L is not positive definite."""
+
+    def __init__(self, data: Observations, model: NetworkModel) -> None:
+        self.data, self.model, self.objective = data, model, np.inf
+        self.factors = LatentFactors.none(data.size)
+        self.noise_prior = data.settings.noise_prior / data.count
+        self.laplacian = model.laplacian.operator()
+        logs = model.variances.values if model.variances else np.zeros(data.size)
+        if (factor := factorise(self.laplacian)) is None or not np.abs(
+            logs
+        ).max() < LARGEST_LOG_VARIANCE:
+            return
+        if data.frugal and model.basis.thin:
+            self.laplacian = model.laplacian.csr()  # only products are left, and they gain sooner
+        self.factor, self.whitener = factor, data.whitener * np.exp(-logs / 2)
+        objective = logs.sum() - 2 * factor.log_det
+        if model.variances:
+            objective += model.variances.prior(data)[0]
+
+        # Σ without the factors is R Rᵀ; ``relative`` is the sample covariance seen through R⁻¹.
+        self.unmix: Array | None = None
+        self.relative = self.sample = self._sandwich(data.covariance)
+        if model.noise and model.noisy:
+            meters = self._sandwich(np.diag(model.noise.variances(data)))
+            root, failed = lapack.dpotrf(np.eye(data.size) + meters, lower=True)
+            if failed:
+                return
+            self.unmix = lapack.dtrtri(root, lower=True)[0]
+            self.relative = self.unmix @ self.sample @ self.unmix.T
+            objective += 2 * (1 + self.noise_prior) * np.log(root.diagonal()).sum()
+        if np.isfinite(objective := objective + self.relative.trace()):
+            self.factors = LatentFactors.fitted(data, self.relative, model.factors)
+            self.objective = objective - self.factors.gain
+
+    @property
+    def parameters(self) -> Array:
+        return self.model.parameters
+
+    @property
+    def bounded(self) -> Mask:
+        return self.model.bounded
+
+    def whiten(self, matrix: Array) -> Array:
+        """Return Z A."""
+        whitener = self.whitener
+        return whitener[:, None] * matrix if whitener.ndim == 1 else whitener @ matrix
+
+    def weigh(self, matrix: Array) -> Array:
+        """Return P A."""
+        return self.weighting @ matrix if self._weighted else matrix
+
+    def _sandwich(self, matrix: Array) -> Array:
+        """Return T A Tᵀ."""
+        return self.whiten(self.laplacian @ self.whiten(self.laplacian @ matrix).T)
+
+    @cached_property
+    def noise_terms(self) -> Array:
+        """Return ∂Σ for each parameter of the noise, shape (2, p, p)."""
+        return np.stack([self._sandwich(np.diag(shape)) for shape in self.data.noise_shapes])
+
+    @cached_property
+    def weighed_noise(self) -> list[Array]:
+        """Return P ∂Σ P for each parameter of the noise."""
+        return [self.weigh(self.weigh(term).T) for term in self.noise_terms]
+
+    @cached_property
+    def inverse(self) -> Array:
+        """Return W = L⁻¹."""
+        return self.factor.invert()
+
+    @cached_property
+    def resistances(self) -> Array:
+        """Return the effective resistance across each coordinate."""
+        return self.model.basis.forms_of(self.inverse)
+
+    @cached_property
+    def colouring(self) -> Array:
+        """Return T⁻¹ = W Z⁻¹."""
+        if self.whitener.ndim == 1:
+            return self.inverse / self.whitener
+        return linalg.solve(self.whitener, self.inverse).T
+
+    @cached_property
+    def resolved(self) -> Array:
+        """Return (I + T N Tᵀ)⁻¹: the share of each injection that shows through the noise."""
+        return np.eye(self.data.size) if self.unmix is None else self.unmix.T @ self.unmix
+
+    @property
+    def _weighted(self) -> bool:
+        """Return whether P differs from the identity."""
+        return self.unmix is not None or self.factors.count > 0
+
+    @cached_property
+    def weighting(self) -> Array:
+        """Return P = Σ⁻¹, with the factors projected out since they are free."""
+        vectors = self.factors.vectors
+        vectors = vectors if self.unmix is None else self.unmix.T @ vectors
+        return self.resolved - vectors @ vectors.T if vectors.size else self.resolved
+
+    @cached_property
+    def residual(self) -> Array:
+        """Return P − P S P: the objective's derivative with respect to Σ."""
+        return self.weigh(np.eye(self.data.size) - self.weigh(self.sample).T)
+
+    @cached_property
+    def _pull(self) -> Array:
+        """Return the matrix whose form bᵀ A b is minus a coordinate's slope."""
+        residual = self.residual
+        if self.unmix is not None:
+            residual = residual - self.noise_prior * (np.eye(self.data.size) - self.resolved)
+        return self.whiten(residual @ self.colouring.T)
+
+    @cached_property
+    def _products(self) -> tuple[Array, Array, Array]:
+        """Return the matrices whose forms give aᵀP a, cᵀP c and aᵀP c."""
+        weighed = self.weigh(self.colouring.T)
+        first = self.whiten(self.whiten(self.weighting).T)
+        return first, self.colouring @ weighed, self.whiten(weighed)
+
+    def precision(self) -> Array:
+        """Return the inverse of the model's covariance of the potentials."""
+        vectors, variances = self.factors.vectors, self.factors.variances
+        vectors = vectors if self.unmix is None else self.unmix.T @ vectors
+        inner = self.weighting + vectors / variances @ vectors.T
+        return self.laplacian @ (self.laplacian @ self.whiten(self.whiten(inner).T)).T
+
+    def slope(self) -> Array:
+        """Return the slope in the parameters, in the order of the model's layout."""
+        slopes = [-self.model.basis.forms_of(self._pull)]
+        if variances := self.model.variances:
+            hidden = self.noise_prior * (1 - self.resolved.diagonal())
+            slopes.append((self.residual.diagonal() + variances.prior(self.data)[1] - hidden) / 2)
+        if self.model.noise:
+            slopes.append(self._noise_traces(self.residual + self.noise_prior * self.resolved) / 2)
+        return np.concatenate(slopes)
+
+    def _noise_traces(self, matrix: Array) -> Array:
+        """Return Tr(A ∂Σ) for each parameter of the noise."""
+        return self.noise_terms.reshape(2, -1) @ matrix.ravel()
+
+    def moved(self, step: Array, length: float) -> "Likelihood":
+        """Return the likelihood a step away, on a curve that scales the lines with no other path.
+
+        Such weights trade against the log variances, in a valley that only logarithms straighten.
+        """
+        model, own = self.model, self.model.layout["coordinates"]
+        values, change = model.parameters, length * step
+        inside = (values[own] > 0) & (values[own] + step[own] > 0)
+        change[own] *= exprel(np.clip(inside * self.resistances * change[own], *LOG_STEP_RANGE))
+        moved = values + change
+        if length > 1:
+            moved = np.where(model.bounded, np.maximum(moved, (values + step) / 2), moved)
+        return Likelihood(self.data, model.with_parameters(moved))
+
+    def information(self) -> Array:
+        """Return the expected curvature in the parameters."""
+        model, basis, layout = self.model, self.model.basis, self.model.layout
+        if self._weighted or self.whitener.ndim == 2:
+            aa, cc, ac = self._products
+            cross = basis.gram(ac)
+            block = basis.gram(aa) * basis.gram(cc) + cross * cross.T
+        else:  # the solver's Hessian, with the model's covariance in place of the sample's
+            expected = Problem(self._products[1], 0, self.whitener**2)
+            block = hessian(expected, basis, self.inverse)
+        if self._weighted:  # a sample's worth of curvature, for what noise or factors leave open
+            block[np.diag_indices(basis.count)] += self.resistances**2 / self.data.count
+        if not model.components:
+            return block
+        matrix, own = np.empty((len(model.parameters),) * 2), layout["coordinates"]
+        matrix[own, own] = block
+        shared = self._with_components(basis.left, basis.forms_of)
+        matrix[own, basis.count :], matrix[basis.count :, own] = shared, shared.T
+        if model.variances:
+            logs, prior = layout["variances"], model.variances.prior(self.data)[2]
+            matrix[logs, logs] = (self.weighting**2 + np.diag(prior)) / 2
+        if model.noise:
+            noise = layout["noise"]
+            block = np.array([self._noise_traces(term) for term in self.weighed_noise]) / 2
+            # The two shapes coincide when all variances are equal.
+            matrix[noise, noise] = block.T * (1 + 1e-6 * np.eye(2))
+        if model.variances and model.noise:
+            block = np.array([term.diagonal() for term in self.weighed_noise]) / 2
+            matrix[noise, logs], matrix[logs, noise] = block, block.T
+        return matrix
+
+    def _with_components(self, left: Projection, forms: Projection) -> Array:
+        """Return the information between coordinates and the components, given BᵀA and bᵀA b."""
+        blocks = [left(np.zeros((self.data.size, 0)))]
+        if self.model.variances:
+            blocks.append(-left(self.whiten(self.weighting)) * left(self.weigh(self.colouring.T).T))
+        if self.model.noise:
+            terms = [forms(self.whiten(term @ self.colouring.T)) for term in self.weighed_noise]
+            blocks.append(-np.column_stack(terms))
+        return np.hstack(blocks)
+
+    def covariance(self) -> Array:
+        """Return the covariance of the parameters; those at their bound of zero count as known."""
+        information = self.information()
+        pinned = np.flatnonzero(self.model.bounded & (self.model.parameters == 0))
+        information[pinned] = information[:, pinned] = 0
+        information[pinned, pinned] = 1
+        inverse = lapack.dpotri(cholesky(information), lower=True, overwrite_c=True)[0].T
+        mirror(inverse)
+        inverse[pinned, pinned] = 0
+        inverse /= self.data.count
+        return inverse
+
+    def along(self, vectors: Array) -> tuple[Array, Array, Array]:
+        """Return the slopes of further coordinates, their own information, and the shared one.
+
+        Their vectors b are the rows of ``vectors``. The shared information is that with the
+        parameters.
+        """
+
+        def forms(matrix: Array) -> Array:
+            return np.einsum("ij,ij->i", vectors @ matrix, vectors)
+
+        def across(matrix: Array) -> Array:
+            return self.model.basis.left(matrix @ vectors.T).T
+
+        aa, cc, ac = self._products
+        with_own = across(aa) * across(cc) + across(ac) * across(ac.T)
+        shared = np.hstack([with_own, self._with_components(vectors.__matmul__, forms)])
+        return -forms(self._pull), forms(aa) * forms(cc) + forms(ac) ** 2, shared
+
+    def pair_scores(self) -> Array:
+        """Return, for all pairs, the z-score of adding an edge while nothing else moves."""
+        aa, cc, ac = map(pair_forms, self._products)
+        curvature = np.maximum(aa * cc + ac * ac, 1e-300)
+        return pair_forms(self._pull) * np.sqrt(self.data.count / curvature)
+
+    def most_pair_scores(self) -> Array:
+        """Return, for the plain model, about the most that those can be once all else moves.
+
+        An edge at node i tells at least what the potentials of i and its neighbours leave
+        unexplained of the other end's.
+        """
+        covariance, known = self.data.covariance, self.model.laplacian.dense() != 0
+        left, sizes = np.empty(covariance.shape), known.sum(axis=1)
+        for size in np.unique(sizes):
+            nodes = known[sizes == size].nonzero()[1].reshape(-1, size)
+            values, vectors = np.linalg.eigh(covariance[nodes[:, :, None], nodes[:, None]])
+            whitener = vectors / np.sqrt(np.maximum(values, 1e-15 * values[:, -1:]))[:, None]
+            explained = whitener.mT @ covariance[nodes]
+            left[sizes == size] = covariance.diagonal() - (explained**2).sum(axis=1)
+        left = left.clip(1e-300) * self.data.precision_diagonal[:, None]
+        return pair_forms(self._pull) * np.sqrt(self.data.count / (left + left.T))
+
+    def misfit(self) -> float:
+        """Return Σ N r² over the correlations r left, per degree of freedom: 1 if it fits."""
+        model, size, left, vectors = self.model, self.data.size, self.relative, self.factors.vectors
+        fitted = np.count_nonzero(model.coordinates) + size * bool(model.variances) + vectors.size
+        freedom = max(size * (size + 1) / 2 - fitted, size / 2)
+        if vectors.size:
+            left = left - vectors * (self.factors.variances - 1) @ vectors.T
+        variances = np.maximum(left.diagonal(), self.data.settings.variance_floor)
+        correlations = np.triu(unit_diagonal(left, variances), 1)
+        return float(self.data.count * np.vdot(correlations, correlations) / freedom)

@@ -1,0 +1,52 @@
+"""Signs that the plain model does not describe the data."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
+
+from lapcore.lowlevel import cholesky
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.model import NetworkModel
+
+SHUNT_MARGIN = 6
+"""Added to 2 ln p, the largest squared z-score among p shunts, it leaves 1 % of false alarms."""
+FEWEST_TRIANGLES = 2
+
+
+def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
+    """Return whether the plain model has a clearly negative shunt, and whether tests doubt it."""
+    size, own, (first_z, other_z) = data.size, plain.basis.count, data.settings.doubtful_z
+    model = plain.switched(variances=not data.precision_known, noise=True)
+    likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
+    slope, lower = likelihood.slope(), cholesky(likelihood.information())
+
+    # Each z-score is given all the parameters before it.
+    scores = -blas.dtrsv(lower, slope, lower=True) * np.sqrt(data.count)
+    variances, noise = (
+        scores[model.layout.get("variances", slice(0))],
+        scores[model.layout["noise"]],
+    )
+    unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
+    noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain)
+    misfits = likelihood.misfit() > 1 + data.settings.doubtful_excess / size
+    doubtful = (
+        unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0
+    )
+
+    errors = np.linalg.norm(blas.dtrsm(1, lower[:own, :own], np.eye(own, size), lower=True), axis=0)
+    lowest_shunt = (plain.shunts / errors).min() * np.sqrt(data.count)
+    return lowest_shunt < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN), doubtful
+
+
+def mostly_triangles(model: NetworkModel) -> bool:
+    """Return whether at least half of the loops are triangles.
+
+    The plain model absorbs mild meter noise in false edges two steps long, and so hides it.
+    """
+    linked = sparse.csr_array(model.adjacency > 0, dtype=float)
+    triangles = (linked @ linked * linked).sum() / 6
+    loops = len(model.weights) - model.basis.size + model.parts.max() + 1
+    return bool(triangles >= max(FEWEST_TRIANGLES, loops / 2))

@@ -1,0 +1,92 @@
+"""Find the network under the plain model, and under an extended one if that misfits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.model import NetworkModel
+from laplearn._mesh.search import starts
+from laplearn._mesh.search.components import count_factors, simplify, vary
+from laplearn._mesh.search.criterion import better, dispersion, excess
+from laplearn._mesh.search.diagnosis import examine, mostly_triangles
+from laplearn._mesh.search.edges import improve, widened
+from laplearn._progress import tell
+
+OUTSIDE_SHARE = 0.1
+"""Lines beyond the candidates count as an oversight only while they are this few, and one more."""
+
+
+def search(data: Observations) -> NetworkModel:
+    """Return the best model that the search meets.
+
+    It has lines outside ``data.allowed`` only if these alone make the plain model fit.
+    """
+    tell("fitting the likeliest lines")
+    plain = improve(data, starts.nearest_neighbours(data))
+    if not len(plain.weights):
+        return plain
+    unphysical, doubtful = examine(data, plain)
+    if not (unphysical or doubtful):
+        return plain
+
+    tell("the plain model misfits; allowing for unequal injections, noise and latent factors")
+    if data.large:
+        best = starts.cut_from_plain(data, plain)
+    elif _hopeless(data, plain):
+        hasty = replace(data, settings=data.settings.hasty())
+        best = starts.grown_from_tree(hasty, plain) or starts.cut_from_plain(hasty, plain)
+    else:
+        best = _best_extension(data, plain)
+    # With negative shunts, and lines to spare, the plain model can mimic components more cheaply.
+    mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) >= len(best.weights)
+    return _beyond_candidates(data, plain, best if mimics else better(data, plain, best))
+
+
+def _hopeless(data: Observations, plain: NetworkModel) -> bool:
+    """Return whether the fit stays poor with every component and with lines to spare."""
+    settings = data.settings
+    if not data.is_poor(dispersion(data, plain)):
+        return False
+    model = starts.with_all_components(data, plain)
+    if not data.is_poor(dispersion(data, model)):
+        return False
+    model = fit(data, model.switched(factors=settings.most_factors), settings.refit_steps)
+    misfit = dispersion(data, model)
+    while np.isfinite(misfit) and data.is_poor(misfit):
+        model = fit(data, widened(data, model), settings.move_steps)
+        before, misfit = misfit, dispersion(data, model)
+        if misfit > settings.least_progress * before:
+            return data.is_poor(misfit)
+    return False
+
+
+def _best_extension(data: Observations, plain: NetworkModel) -> NetworkModel:
+    """Return the better extended model of the two starts, with the components that pay."""
+    noisy, settings = mostly_triangles(plain), data.settings
+    best = starts.grown_from_tree(data, plain)
+    if best is None:
+        best = starts.cut_from_plain(data, plain)
+    elif excess(data, best) > settings.clear_excess or (best.has_loops and not noisy):
+        best = better(data, best, starts.cut_from_plain(data, plain))
+    loadings = Likelihood(data, best).factors.vectors
+    if best.variances and (loadings**2).max(initial=0) > settings.local_factor:
+        best = simplify(data, best, factors=0)
+    best = simplify(data, count_factors(data, best), variances=False)
+    best = vary(data, best, noise=False)
+    return vary(data, starts.regrown(data, best) if noisy else best, sparse_shunts=False)
+
+
+def _beyond_candidates(data: Observations, plain: NetworkModel, best: NetworkModel) -> NetworkModel:
+    """Return ``best``, unless its components only mimic a few lines that the candidates lack."""
+    anywhere = replace(data, allowed=~np.eye(data.size, dtype=bool))
+    bar = data.settings.doubtful_excess
+    if np.array_equal(data.allowed, anywhere.allowed) or excess(data, plain) < bar:
+        return best
+    wider = improve(anywhere, plain)
+    outside = np.count_nonzero(~data.allowed[wider.basis.rows, wider.basis.columns])
+    if 0 < outside <= 1 + OUTSIDE_SHARE * len(plain.weights) and excess(data, wider) < bar:
+        return better(anywhere, best, wider)
+    return best

@@ -1,0 +1,77 @@
+"""MATPOWER cases."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lapcore.errors import InputError, import_extra
+from lapcore.lowlevel import Array
+from laplearn._io.read.text import read_text
+from laplearn._io.write.atomic import PathLike
+from laplearn._networks import matlab
+from laplearn._networks.network import Network, from_edges
+
+BUS_NUMBER, BUS_TYPE, ACTIVE, REACTIVE, BASE_KV = 0, 1, 2, 3, 9
+FROM_BUS, TO_BUS, RESISTANCE, REACTANCE, TAP, STATUS = 0, 1, 2, 3, 8, 10
+SLACK, ISOLATED = 3, 4
+
+WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
+    "unit": lambda r, x: np.ones_like(r),
+    "inverse_reactance": lambda r, x: 1 / np.abs(x),  # series capacitors have x < 0
+    "susceptance": lambda r, x: np.abs(x) / (r**2 + x**2),
+    "conductance": lambda r, x: np.abs(r) / (r**2 + x**2),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A case's tables, with impedances per unit and loads in MW."""
+
+    bus: Array
+    branch: Array
+    generators: Array | None
+    base_mva: float
+
+
+def bundled(name: str) -> Path:
+    """Return the file of a case that MATPOWER ships."""
+    path = Path(import_extra("matpower", "networks").path_matpower, "data", f"{name}.m")
+    if not path.is_file():
+        raise InputError(f"MATPOWER ships no case named {name!r}; try case33bw or case118")
+    return path
+
+
+def read_case(path: PathLike) -> Case:
+    """Return a case's tables, after its own statements have run."""
+    code = read_text(path)
+    with np.errstate(all="ignore"):
+        fields = matlab.run(code, path) if re.search(r"mpc\.bus *=", code) else {}
+    for name, last_column in ("bus", BASE_KV), ("branch", STATUS):
+        if name not in fields or fields[name].shape[1] <= last_column:
+            raise InputError(f"{path} is not a MATPOWER case: mpc.{name} is missing or incomplete")
+    generators = fields["gen"] if "gen" in fields and fields["gen"].size else None
+    base = fields["baseMVA"].flat[0] if "baseMVA" in fields else 100.0
+    return Case(fields["bus"], fields["branch"], generators, float(base))
+
+
+def read(path: PathLike, weight: str = "inverse_reactance") -> Network:
+    """Return the buses and the closed branches."""
+    case = read_case(path)
+    in_use = case.bus[:, BUS_TYPE] != ISOLATED
+    touches_isolated = np.isin(case.branch[:, :2], case.bus[~in_use, BUS_NUMBER]).any(axis=1)
+    closed = case.branch[(case.branch[:, STATUS] != 0) & ~touches_isolated]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weights = WEIGHTS[weight](closed[:, RESISTANCE], closed[:, REACTANCE])
+    if weight != "unit":  # a tap of 0 marks a line
+        weights /= np.where(closed[:, TAP] == 0, 1, closed[:, TAP])
+    edges = zip(_names(closed[:, FROM_BUS]), _names(closed[:, TO_BUS]), weights, strict=True)
+    slack = _names(case.bus[case.bus[:, BUS_TYPE] == SLACK, BUS_NUMBER])
+    return from_edges(_names(case.bus[in_use, BUS_NUMBER]), list(edges), slack)
+
+
+def _names(numbers: Array) -> list[str]:
+    """Return bus numbers as names."""
+    return [f"{number:.0f}" for number in numbers]

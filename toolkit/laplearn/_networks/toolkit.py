@@ -1,0 +1,106 @@
+"""EPANET's own engine, which WNTR ships. It opens files that WNTR's parser refuses."""
+
+import codecs
+import ctypes
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lapcore.errors import InputError, import_extra
+from laplearn._io.read.text import encoding_of, existing
+from laplearn._io.write.atomic import PathLike
+
+# Codes from EPANET's epanet2_enums.h.
+NODES, LINKS, CONTROLS, RULES = 0, 2, 5, 6
+JUNCTION, CHECK_VALVE, PIPE, PUMP = 0, 0, 1, 2
+DIAMETER, LENGTH, ROUGHNESS, INITIAL_STATUS, STATUS, PUMP_PATTERN = 0, 1, 2, 4, 11, 15
+HEAD, TRIALS, ACCURACY, HEADLOSS_FORMULA = 10, 0, 1, 7
+FOOT = 0.3048
+_UNKNOWN_SECTION = re.compile(
+    rb"(?ims)^[ \t]*\[(?!TITLE|JUNC|RESE|TANK|PIPE|PUMP|VALV|CONT|RULE|DEMA|SOUR|EMIT|PATT|CURV"
+    rb"|QUAL|STAT|ROUG|ENER|REAC|MIXI|REPO|TIME|OPTI|COOR|VERT|LABE|BACK|TAGS|END)[A-Z_ ]+\][ \t]*$"
+    rb".*?(?=^[ \t]*\[|\Z)"
+)
+"""Other programs, and later versions of EPANET, add sections of their own."""
+
+
+class Project:
+    """An open model. Methods take the name of a toolkit function without its ``EN_``."""
+
+    def __init__(self, encoding: str) -> None:
+        self.encoding, self.handle = encoding, ctypes.c_void_p()
+        self.library = import_extra("wntr", "networks").epanet.toolkit.ENepanet().ENlib
+        self.library.EN_createproject(ctypes.byref(self.handle))
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Return the code of a warning, or 0."""
+        values = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        if (code := getattr(self.library, f"EN_{name}")(self.handle, *values)) >= 100:
+            raise InputError(self.explain(code))
+        return code
+
+    def get(self, name: str, *arguments: int, kind: Any = ctypes.c_double, count: int = 1) -> Any:
+        """Return the ``count`` values that ``EN_get<name>`` writes."""
+        results = [kind() for _ in range(count)]
+        self.call(f"get{name}", *arguments, *map(ctypes.byref, results))
+        return results[0].value if count == 1 else tuple(result.value for result in results)
+
+    def integer(self, name: str, *arguments: int, count: int = 1) -> Any:
+        """Return the whole numbers that ``EN_get<name>`` writes."""
+        return self.get(name, *arguments, kind=ctypes.c_int, count=count)
+
+    def indices(self, kind: int) -> range:
+        """Return the numbers of all nodes, links, controls or rules."""
+        return range(1, self.integer("count", kind) + 1)
+
+    def name(self, what: str, index: int) -> str:
+        """Return the name of a node or a link."""
+        text = self.get(f"{what}id", index, kind=ctypes.c_char * 64)
+        return text.decode(self.encoding, "replace")
+
+    def explain(self, code: int) -> str:
+        """Return EPANET's words for an error code."""
+        text = ctypes.create_string_buffer(256)
+        self.library.EN_geterror(code, text, 255)
+        return f"EPANET says: {text.value.decode()}"
+
+    @property
+    def metric(self) -> bool:
+        """Return whether lengths are in metres, which the unit of flow decides."""
+        return self.integer("flowunits") >= 5
+
+
+def model_bytes(path: PathLike) -> tuple[bytes, str]:
+    """Return the file as EPANET can take it, and the encoding of its names."""
+    content = existing(path).read_bytes()
+    encoding = encoding_of([content.rstrip(b"\0\x1a\r\n ")]) or "utf-8"
+    if encoding.startswith(("utf-16", "utf-32")):
+        content, encoding = content.decode(encoding, "replace").encode(), "utf-8"
+    content = re.sub(rb"\r\n?", b"\n", content.removeprefix(codecs.BOM_UTF8))
+    if not re.search(rb"(?im)^\s*\[(JUNCTIONS|PIPES)", content):
+        raise InputError(f"{path} is not an EPANET file: it has no [JUNCTIONS] or [PIPES] section")
+    return _UNKNOWN_SECTION.sub(b"", content).rstrip(b"\0\x1a\n ") + b"\n", encoding
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[Project]:
+    """Yield the model, open in EPANET's engine."""
+    content, encoding = model_bytes(path)
+    project = Project(encoding)
+    with tempfile.TemporaryDirectory() as folder:
+        model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        model.write_bytes(content)
+        try:
+            refused = project.library.EN_open(project.handle, bytes(model), bytes(report), b"") > 99
+            if not refused:
+                yield project
+        finally:
+            project.library.EN_close(project.handle)
+            project.library.EN_deleteproject(project.handle)
+        if refused:
+            first = re.search(r"Error \d+:.*\n.*", report.read_text(encoding, "replace"))
+            cause = " ".join(first[0].split()) if first else "EPANET does not open it"
+            raise InputError(f"cannot read the EPANET file {path}: {cause}")

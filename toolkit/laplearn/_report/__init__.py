@@ -1,0 +1,1 @@
+"""A result's files: its tables, summary.json, and report.html, one offline page to explore."""

@@ -1,0 +1,102 @@
+"""Put a page together. The script only moves what is here, so no user's text becomes code."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from laplearn._clean.cleaned import KINDS
+
+
+class Mark(NamedTuple):
+    """A node of a drawing."""
+
+    name: str
+    x: float
+    y: float
+    style: str
+    figures: str
+    label: str = "shown"
+    """Or ``crowded``, which shows only when zoomed in, or empty for none."""
+
+
+class Stroke(NamedTuple):
+    path: str
+    style: str
+    figures: str
+    width: float = 1.5
+
+
+@dataclass(frozen=True)
+class Drawing:
+    key: str
+    title: str
+    size: tuple[float, float]
+    marks: list[Mark]
+    strokes: list[Stroke]
+    legend: dict[str, str]
+    caption: str
+    texts: list[tuple[float, float, str]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Grid:
+    key: str
+    title: str
+    table: pd.DataFrame
+    about: str = ""
+    links: Sequence[str] = ()
+    """For each row, the relative address that its first cell leads to."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    key: str
+    title: str
+    items: list[str]
+
+
+def render(
+    title: str,
+    summary: Mapping[str, Any],
+    headline: str,
+    sections: Sequence[Drawing | Grid | Listing],
+    notes: Sequence[str],
+) -> str:
+    """Return the page: the verdict and warnings of ``summary``, the sections, and the notes."""
+
+    def resource(suffix: str) -> str:
+        return files("laplearn._report").joinpath(f"page.{suffix}").read_text(encoding="utf-8")
+
+    if faults := summary.get("faults"):
+        table = pd.DataFrame(faults).assign(
+            kind=[f"{one['kind']}: {KINDS[one['kind']]}" for one in faults]
+        )
+        sections = [*sections, Grid("faults", "Wrong readings", table)]
+    if meters := summary.get("meters"):
+        sections = [*sections, Grid("meters", "Readings by meter", pd.DataFrame(meters))]
+    script = resource("js")
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["shown"] = shown
+    return environment.from_string(resource("html.j2")).render(
+        title=f"{title} {summary['options']['table']}",
+        summary=summary,
+        headline=headline,
+        sections=[(type(section).__name__, section) for section in sections],
+        notes=[*summary["reading"], *notes],
+        style=resource("css"),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def shown(value: Any) -> str:
+    """Return a cell as text: nothing for a gap, and four digits of a number."""
+    return "" if pd.isna(value) else f"{value:.4g}" if isinstance(value, float) else str(value)

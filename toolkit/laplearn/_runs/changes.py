@@ -1,0 +1,29 @@
+"""`laplearn changes`: what changed in the network, and when."""
+
+from lapcore.errors import InputError
+from laplearn._analyses.changes import feeders_around, history
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._feeder.record import read_record
+from laplearn._feeder.settings import MOST_METERS
+from laplearn._io.read.table import read_table
+from laplearn._report import changes as report
+from laplearn._report.outputs import Outputs
+from laplearn._runs.request import ChangesRequest
+from laplearn._table import MAX_NODES
+
+REQUEST = ChangesRequest
+
+
+def run(request: ChangesRequest) -> Outputs:
+    """Return the result's files, after writing them."""
+    request.check_destination(report.FILES)
+    if request.phases and not request.feeder:
+        raise InputError("--phases names a feeder's groups, so it needs --feeder")
+    table = read_table(request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES))
+    phases = read_record([request.phases], table.names).phases if request.phases else {}
+    readings = CleanedTable(table, request.clean)
+    found = history(readings, request.feeder, phases)
+    feeders = feeders_around(found, table.names, request.jobs) if request.feeder else {}
+    outputs = report.outputs(request.summary(), readings, found, feeders)
+    outputs.write(request.out)
+    return outputs

@@ -1,0 +1,59 @@
+"""`laplearn fit`: from a table to a network in which every node is measured."""
+
+from dataclasses import replace
+
+from lapcore.errors import InputError
+from laplearn._analyses.compare import compare, read_network
+from laplearn._analyses.mesh import MeshOptions, analyse_covariance, analyse_mesh
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._io.read.edge_list import read_edges
+from laplearn._io.read.injections import read_injections
+from laplearn._io.read.matrix import read_square
+from laplearn._io.read.table import read_table
+from laplearn._progress import tell
+from laplearn._report import fit as report
+from laplearn._report.outputs import Outputs
+from laplearn._runs.request import FitRequest
+from laplearn._table import MAX_NODES
+
+REQUEST = FitRequest
+
+
+def run(request: FitRequest) -> Outputs:
+    """Return the result's files, after writing them."""
+    request.check_destination(report.FILES)
+    hints = request.hints(MAX_NODES)
+    if request.covariance is None:
+        readings = CleanedTable(read_table(request.table, hints), request.clean)
+        names = readings.table.names
+    elif len(request.table) > 1:
+        raise InputError("a covariance is one file")
+    else:
+        header, covariance = read_square(request.table[0], hints)
+        names = header or [str(index) for index in range(len(covariance))]
+
+    # The small files come first: a mistake in one should not wait for a long fit.
+    record = read_network(request.compare, names) if request.compare else None
+    injections = (
+        read_injections(request.injections, names, request.phase) if request.injections else None
+    )
+    options = MeshOptions(
+        method=request.method,
+        lam=request.lam,
+        radial=request.radial,
+        candidates=read_edges(request.candidates, weighted=False) if request.candidates else None,
+        reference=request.reference,
+        difference=request.difference,
+    )
+    if request.covariance is None:
+        analysis = analyse_mesh(readings, options, injections)
+    else:
+        analysis = analyse_covariance(covariance, request.covariance, names, options, injections)
+    comparison = compare(analysis.network, record) if record else None
+    if comparison:
+        analysis = replace(analysis, network=analysis.network.with_notes(comparison.notes()))
+
+    tell("writing the report")
+    outputs = report.outputs(request.summary(), analysis, comparison)
+    outputs.write(request.out)
+    return outputs

@@ -1,0 +1,134 @@
+"""What a run is asked to do. The fields are the command's options, and a dataset's config keys."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, ClassVar
+
+from lapcore.errors import InputError
+from laplearn import __version__
+from laplearn._diagnostics import listed
+from laplearn._io.read.export import Hints
+
+FORMAT_VERSION = 1
+_READING_OPTIONS = (
+    "header",
+    "transpose",
+    "decimal",
+    "encoding",
+    "sheet",
+    "quantity",
+    "phase",
+    "clean",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options that every analysis takes."""
+
+    table: Sequence[Path]
+    out: Path
+    header: bool | None = None
+    transpose: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    quantity: str | None = None
+    phase: str | None = None
+    clean: bool = True
+    jobs: int = -1
+    """Processes to use, as in joblib. The result does not depend on it."""
+
+    released_options: ClassVar[tuple[str, ...]] = ()
+    """The analysis' own options of format version 1, which keep their places in the summary."""
+
+    def hints(self, most: int) -> Hints:
+        """Return the options for the reader, which takes up to ``most`` meters."""
+        own = {field.name for field in fields(Hints)} & {field.name for field in fields(self)}
+        return Hints(**{name: getattr(self, name) for name in own}, most=most)
+
+    def check_destination(self, outputs: Sequence[str]) -> None:
+        """Refuse an output folder that is a file, or in which an input would be overwritten."""
+        if self.out.exists() and not self.out.is_dir():
+            raise InputError(f"--out must be a folder, and {self.out} is a file")
+        written = {(self.out / name).resolve() for name in outputs}
+        for key, value in asdict(self).items():
+            for file in _files(value):
+                if key != "out" and file.resolve() in written:
+                    raise InputError(
+                        f"the results would overwrite the input {file}; choose another --out"
+                    )
+
+    def summary(self) -> dict[str, Any]:
+        """Return the first keys of summary.json. Files go by their names alone."""
+        own = asdict(self)
+        del own["out"], own["jobs"]
+        options = {}
+        for key in dict.fromkeys(["table", *self.released_options, *_READING_OPTIONS, *own]):
+            files = _files(own[key])
+            options[key] = listed(file.absolute().name for file in files) if files else own[key]
+        return {"format_version": FORMAT_VERSION, "laplearn": __version__, "options": options}
+
+
+def _files(value: Any) -> list[Path]:
+    """Return the paths in an option's value."""
+    return [
+        one
+        for one in (value if isinstance(value, list | tuple) else [value])
+        if isinstance(one, Path)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest(Request):
+    compare: Path | None = None
+    radial: bool = False
+    candidates: Path | None = None
+    injections: Path | None = None
+    reference: str | None = None
+    difference: bool = False
+    covariance: int | None = None
+    method: str = "wald"
+    lam: float | str = "ebic"
+
+    released_options = (
+        "compare",
+        "radial",
+        "candidates",
+        "injections",
+        "reference",
+        "difference",
+        "covariance",
+        "method",
+        "lam",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeederRequest(Request):
+    power: Path | None = None
+    reactive: Path | None = None
+    compare: Sequence[Path] | None = None
+    phases: Path | None = None
+    substation: Path | None = None
+    power_unit: str | None = None
+    nominal_voltage: float | None = None
+
+    released_options = (
+        "power",
+        "reactive",
+        "compare",
+        "phases",
+        "substation",
+        "power_unit",
+        "nominal_voltage",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangesRequest(Request):
+    feeder: bool = False
+    phases: Path | None = None
+
+    released_options = ("feeder", "phases")

@@ -1,0 +1,33 @@
+"""`laplearn simulate`: an example to try the estimator on."""
+
+from pathlib import Path
+
+from lapcore.errors import InputError
+from laplearn._datasets.example import example
+from laplearn._datasets.mesh import mesh_example
+from laplearn._io.write.frames import write_csv
+from laplearn._table import MAX_NODES
+
+MOST_READINGS = 2 * 10**8
+THREE_WEEKS, MESH_SAMPLES = 2016, 1000
+
+
+def simulate(out: Path, nodes: int, samples: int | None, seed: int, feeder: bool) -> str:
+    """Return what to tell the user, after writing an example and its truth."""
+    if samples is None:
+        samples = THREE_WEEKS if feeder else MESH_SAMPLES
+    if not 2 <= nodes <= MAX_NODES:
+        raise InputError(f"--nodes must be between 2 and {MAX_NODES}")
+    if not 2 <= samples <= MOST_READINGS // nodes:
+        raise InputError(f"--samples must be between 2 and {MOST_READINGS // nodes}")
+    if seed < 0:
+        raise InputError("--seed must not be negative")
+    tables = (example if feeder else mesh_example)(nodes, samples, seed)
+    for name, table in tables.items():
+        write_csv(out / name, table)
+    if feeder:
+        return f"Wrote {', '.join(tables)} to {out}: {samples} quarter hours of {nodes} homes"
+    return (
+        f"Wrote {samples} samples of {nodes} nodes to {out / 'samples.csv'}, and the "
+        f"{len(tables['true_edges.csv'])} true lines to {out / 'true_edges.csv'}"
+    )

@@ -1,0 +1,1 @@
+"""Statistics that all analyses share: moments, gaps, rounding, filters, trees and scoring."""

@@ -1,0 +1,68 @@
+"""Decide which columns are nodes that the data can tell apart."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lapcore.lowlevel import Indices, unit_diagonal
+from laplearn._diagnostics import Note, listed, note
+from laplearn._stats.moments import Moments
+from laplearn._stats.pairs import pair_forms
+
+FEWEST_ROWS = 5
+"""With fewer, any two columns may look alike by chance."""
+CONSTANT = 1e-22
+"""A variance under this share of the median is what double precision leaves of a constant."""
+DUPLICATE = 1 - 1e-13
+"""A correlation that only a copy of a column reaches."""
+INDISTINGUISHABLE, BLURRED = 0.2, 2
+"""Var(y_i − y_j) over what rounding alone adds to it. Under the first, two columns are rounded
+alike nearly always. Under the second, rounding is most of their difference."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    groups: list[Indices]
+    """The columns of each node. The first stands for the others."""
+    references: Indices
+    """The constant columns."""
+    notes: list[Note]
+
+    @property
+    def columns(self) -> Indices:
+        """Return the column that stands for each node."""
+        return np.array([group[0] for group in self.groups], dtype=np.intp)
+
+
+def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | None) -> Nodes:
+    """Return the nodes: constant columns are references, and indistinguishable ones are merged."""
+    variances = moments.covariance.diagonal()
+    varies = variances > CONSTANT * np.median(variances[variances > 0] if variances.any() else 0)
+    references, live = np.flatnonzero(moments.used & ~varies), np.flatnonzero(varies)
+    notes = []
+    if constant := [names[i] for i in references.tolist() if i != reference]:
+        notes.append(note("constant_columns", nodes=listed(constant)))
+    if moments.count < FEWEST_ROWS or len(live) < 2:
+        return Nodes(list(live[:, None]), references, notes)
+
+    covariance = moments.covariance[np.ix_(live, live)]
+    alike = unit_diagonal(covariance) > DUPLICATE
+    if moments.steps is not None and moments.steps[live].any():
+        # Rounding two readings to a step q adds q²/6 to the variance of their difference.
+        steps = moments.steps[live]
+        rounding, distances = np.add.outer(steps**2, steps**2) / 12, pair_forms(covariance)
+        if moments.rounding is None:  # or else the model can tell such columns apart
+            alike |= distances < INDISTINGUISHABLE * rounding
+        blurred = np.argwhere(np.triu(distances < BLURRED * rounding, 1))
+        if len(blurred):
+            pairs = listed((f"{names[live[i]]}–{names[live[j]]}" for i, j in blurred), 4)
+            notes.append(note("coarse_rounding", step=np.median(steps[steps > 0]), pairs=pairs))
+
+    count, labels = connected_components(sparse.csr_array(alike), directed=False)
+    groups = sorted((live[labels == label] for label in range(count)), key=lambda group: group[0])
+    if merged := [" = ".join(str(names[i]) for i in group) for group in groups if len(group) > 1]:
+        notes.append(note("merged_columns", groups=listed(merged)))
+    return Nodes(groups, references, notes)

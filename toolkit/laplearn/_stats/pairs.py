@@ -1,0 +1,35 @@
+"""Quantities that belong to pairs of nodes."""
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices
+
+
+def pair_forms(matrix: Array) -> Array:
+    """Return (e_i − e_j)ᵀ A (e_i − e_j) for all pairs: Var(y_i − y_j), if A is a covariance."""
+    diagonal = matrix.diagonal()
+    return diagonal[:, None] + diagonal - matrix - matrix.T
+
+
+def standardised(rows: Array) -> Array:
+    """Return each column centred and scaled over its readings; gaps and constants become 0."""
+    present = ~np.isnan(rows)
+    counts = np.maximum(present.sum(axis=0), 1)
+    centred = np.where(present, rows - np.nansum(rows, axis=0) / counts, 0)
+    deviations = np.sqrt(np.einsum("ij,ij->j", centred, centred) / counts)
+    return centred / np.where(deviations > 0, deviations, np.inf)
+
+
+def correlations(rows: Array) -> Array:
+    """Return each pair's correlation over the rows that have both. It may be indefinite."""
+    scaled, gaps = standardised(rows), np.isnan(rows)
+    if not gaps.any():
+        return scaled.T @ scaled / max(len(rows), 1)
+    squares = (scaled**2).T @ ~gaps
+    return scaled.T @ scaled / np.sqrt(np.maximum(squares * squares.T, 1e-300))
+
+
+def largest(scores: Array, most: int) -> Indices:
+    """Return the flat positions of the largest positive scores."""
+    positive = np.flatnonzero(scores > 0)
+    return positive[np.argsort(-scores.take(positive))[:most]]

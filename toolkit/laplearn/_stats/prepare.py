@@ -1,0 +1,70 @@
+"""Bring names, candidates and matrices into the order of a table's nodes."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array, Mask
+from laplearn._diagnostics import Note, listed, note
+from laplearn._stats.nodes import Nodes
+
+
+def column_of(name: Hashable, columns: Mapping[str, int]) -> int | None:
+    """Return a node's column, given `columns_by_name`. 7, "7" and "7.0" are the same node."""
+    return columns.get(str(name), columns.get(str(name).removesuffix(".0")))
+
+
+def columns_by_name(names: Sequence[Hashable]) -> dict[str, int]:
+    """Return the column of each name, as text."""
+    exact = {str(name): index for index, name in enumerate(names)}
+    return {**{name.removesuffix(".0"): index for name, index in exact.items()}, **exact}
+
+
+def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int | None:
+    """Return the column of the reference node, if one is named."""
+    if reference is None:
+        return None
+    column = column_of(reference, columns_by_name(names))
+    if column is None:
+        raise InputError(f"the reference {reference!r} is not one of the nodes ({listed(names)})")
+    return column
+
+
+def candidate_mask(
+    candidates: Iterable[Sequence[Hashable]], names: Sequence[Hashable], notes: list[Note]
+) -> Mask:
+    """Return a mask of the pairs of columns that may be joined."""
+    columns, mask = columns_by_name(names), np.zeros((len(names),) * 2, dtype=bool)
+    unknown: dict[Hashable, None] = {}
+    for pair in candidates:
+        if isinstance(pair, str) or not np.iterable(pair) or len(pair) < 2:
+            raise InputError(f"candidates must be pairs of nodes, not {pair!r}")
+        i, j = (column_of(name, columns) for name in pair[:2])
+        if i is None or j is None:
+            unknown[pair[0] if i is None else pair[1]] = None
+        else:
+            mask[i, j] = mask[j, i] = i != j
+    if not mask.any():
+        raise InputError(f"no candidate joins two of the table's nodes ({listed(names)})")
+    if unknown:
+        notes.append(note("unknown_candidates", nodes=listed(unknown)))
+    return mask
+
+
+def on_columns(covariance: Array, own: Sequence[Hashable], names: Sequence[Hashable]) -> Array:
+    """Return variances or a covariance in the order of ``names``; NaN where one is absent.
+
+    ``own`` are the names that it has now.
+    """
+    columns = columns_by_name(own)
+    order = [-1 if (index := column_of(name, columns)) is None else index for name in names]
+    padded = np.pad(covariance, (0, 1), constant_values=np.nan)
+    return padded[order] if covariance.ndim == 1 else padded[np.ix_(order, order)]
+
+
+def summed(matrix: Array, nodes: Nodes) -> Array:
+    """Return a matrix over the nodes, by summing the columns that each one merges."""
+    order = np.concatenate(nodes.groups)
+    starts = np.cumsum([0] + [len(group) for group in nodes.groups[:-1]])
+    return np.add.reduceat(np.add.reduceat(matrix[np.ix_(order, order)], starts), starts, axis=1)

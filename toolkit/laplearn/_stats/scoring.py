@@ -1,0 +1,158 @@
+"""Fisher scoring with parameters that must not be negative, and what it forecasts for zeroing some.
+
+Slopes and information belong to half the objective, which is minus twice a log-likelihood.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Explicit, Mask, orthant_step
+
+LONGEST_LOG_STEP = 3
+"""Far from the optimum, scoring proposes absurd changes of the unbounded logarithms."""
+SUFFICIENT_GAIN = 0.2
+"""The share of its forecast gain that a step must achieve."""
+TIMID_GAIN = 1.35
+"""A full step that gains this multiple of its forecast was too short, and a longer one is tried."""
+LONGEST_STRETCH = 4
+MOST_HALVINGS = 20
+STALLED = 0.02
+"""A negligible step that achieves under this share of its forecast ends the fit."""
+MOST_ACTIVE_SETS = 20
+
+
+class ScoringPoint(Protocol):
+    """A likelihood at one value of its parameters."""
+
+    objective: float
+
+    @property
+    def parameters(self) -> Array: ...
+
+    @property
+    def bounded(self) -> Mask: ...
+
+    def slope(self) -> Array: ...
+
+    def information(self) -> Array: ...
+
+    def moved(self, step: Array, length: float) -> Self: ...
+
+
+Point = TypeVar("Point", bound=ScoringPoint)
+
+
+def projected_step(
+    information: Array, slope: Array, values: Array, bounded: Mask, frozen: Mask | None = None
+) -> Array:
+    """Return the Newton step that leaves no bounded value negative, and no frozen one changed."""
+    moving = ~bounded | (values > 0) | (slope < 0)
+    if frozen is not None:
+        moving &= ~frozen
+    step = np.zeros(len(values))
+    if moving.any():
+        system = Explicit(information[np.ix_(moving, moving)])
+        step[moving] = orthant_step(
+            system, slope[moving], values[moving], bounded[moving].astype(float)
+        )
+    return step
+
+
+def fisher_scoring(
+    here: Point,
+    most_steps: int,
+    negligible_gain: Callable[[Point], float],
+    frozen: Callable[[Point], Mask | None] = lambda point: None,
+) -> tuple[Point, bool]:
+    """Return the best point reached, and whether its last step promised only a negligible gain."""
+    converged = False
+    for _ in range(most_steps):
+        slope = here.slope()
+        step = projected_step(
+            here.information(), slope, here.parameters, here.bounded, frozen(here)
+        )
+        gain = -float(slope @ step)
+        if not np.isfinite(gain):
+            break
+        negligible, before = negligible_gain(here), here.objective
+        converged = gain < negligible
+        here = _line_search(here, step, gain)
+        stalled = before - here.objective < min(negligible, STALLED * gain)
+        if converged or stalled:
+            break
+    return here, converged
+
+
+def _line_search(here: Point, step: Array, gain: float) -> Point:
+    """Return a point along the step that gains enough, or ``here`` if there is none."""
+    length = min(1, LONGEST_LOG_STEP / np.abs(step[~here.bounded]).max(initial=1e-300))
+    for _ in range(MOST_HALVINGS if gain > 0 else 0):
+        there = here.moved(step, length)
+        achieved = (here.objective - there.objective) / (length * gain)
+        if (
+            length == 1 and achieved > TIMID_GAIN
+        ):  # under misfit, the expected curvature is too high
+            further = here.moved(step, 1 / max(2 - achieved, 1 / LONGEST_STRETCH))
+            return min(there, further, key=lambda point: point.objective)
+        if achieved >= SUFFICIENT_GAIN:
+            return there
+        length /= 2
+    return here
+
+
+def nonnegative(hessian: Array, target: Array, bounded: Mask, start: Array | None = None) -> Array:
+    """Return the w that minimises ½ wᵀH w − tᵀw, with w ≥ 0 where it is ``bounded``."""
+    values = np.zeros(len(target)) if start is None else start.copy()
+    for _ in range(MOST_ACTIVE_SETS):
+        slope = hessian @ values - target
+        step = projected_step(hessian, slope, values, bounded)
+        values += step
+        if -slope @ step <= 1e-12 * (target @ values):
+            break
+    return np.where(bounded, values.clip(0), values)
+
+
+class Cut(NamedTuple):
+    """What the quadratic model of the likelihood predicts for zeroing some parameters."""
+
+    dropped: list[int]
+    values: Array
+    variances: Array
+    deviance: float
+
+
+SPARSE_UPDATES_FROM = 100
+"""Eliminations from which it pays to pass over those too far away to matter."""
+
+
+def eliminate(values: Array, covariance: Array, limits: Array, most: int) -> Cut:
+    """Return the forecast for zeroing up to ``most`` values with a low Wald statistic.
+
+    The one furthest under its limit goes first, and the others move to their conditional means. A
+    limit of 0 protects a value. The rank-one updates of the covariance are kept as factors and
+    applied a column at a time.
+    """
+    values, variances, droppable = values.copy(), covariance.diagonal().copy(), limits > 0
+    updates = np.empty((most, len(values)))
+    dropped: list[int] = []
+    deviance = 0.0
+    for done in range(most):
+        wald = values * np.abs(values) / np.maximum(variances, 1e-150)
+        share = np.divide(wald, limits, out=np.full(len(values), np.inf), where=droppable)
+        weakest = int(share.argmin())
+        earlier = updates[:done, weakest]
+        felt = earlier**2 > 1e-8 * variances[weakest]
+        near = felt if done > SPARSE_UPDATES_FROM and 4 * felt.sum() < done else slice(None)
+        column = covariance[weakest] - earlier[near] @ updates[:done][near]
+        if not (share[weakest] < 1 and column[weakest] > 0):
+            break
+        deviance += abs(wald[weakest])
+        values -= column * (values[weakest] / column[weakest])
+        updates[done] = column / np.sqrt(column[weakest])
+        variances -= updates[done] ** 2
+        droppable[weakest] = False
+        dropped.append(weakest)
+    values[dropped] = 0
+    return Cut(dropped, values, variances, deviance)

@@ -1,0 +1,106 @@
+"""A table of one quantity, as every analysis takes it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lapcore.lowlevel import Array, Mask
+
+MAX_NODES = 5000
+PIECE_CELLS = 5_000_000
+"""A longer table is handled in pieces of about this size, which bounds the memory."""
+HOUR = 3600 * 10**6
+"""Clock times are counted in microseconds."""
+LEAST_ROWS_PER_COLUMN = 10
+"""A piece has at least so many rows, so that its covariance can judge its readings."""
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Consecutive rows. NaN marks a gap, and a row of NaN a hole in time."""
+
+    values: Array
+    times: pd.Index | None = None
+    flagged: Mask | None = None
+    """The readings that the export itself marks as bad."""
+    rows: np.ndarray | None = None
+    """Each row's number among the input's rows in order of time; −1 for a hole."""
+
+    def part(self, rows: Any) -> "Piece":
+        """Return the rows that an index, a slice or a mask picks."""
+        parts = self.values, self.times, self.flagged, self.rows
+        return Piece(*(None if part is None else part[rows] for part in parts))  # type: ignore[arg-type]
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Return each row's number in the input; a hole takes that of the row before it."""
+        return (
+            np.arange(len(self.values)) if self.rows is None else np.maximum.accumulate(self.rows)
+        )
+
+    def row(self, index: int) -> int:
+        """Return a row's number in the input; a hole takes that of the row before it."""
+        return int(index if self.rows is None else self.rows[: index + 1].max())
+
+    def when(self, index: int) -> str:
+        """Return a row's time, or its number."""
+        if self.times is None:
+            return f"row {self.row(index)}"
+        time = self.times[index]
+        return f"{time:.15g}" if isinstance(time, float) else str(time)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    names: list[Any]
+    pieces: Callable[[], Iterable[Piece]]
+    """Gives the rows in order of time, afresh on each call."""
+    remarks: list[str] = field(default_factory=list)
+    """What was assumed or passed over. Complete once the pieces have been read."""
+    unit: str = ""
+
+    @classmethod
+    def of(cls, names: list[Any], whole: Piece, *more: Any) -> "Table":
+        """Return a table of rows that are in memory. ``more`` are the further fields."""
+        count = len(whole.values)
+        parts = -(-count // rows_per_piece(len(names)))
+        if parts <= 1:
+            return cls(names, lambda: [whole], *more)
+        if whole.rows is None:
+            whole = Piece(whole.values, whole.times, whole.flagged, np.arange(count))
+        cuts = [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
+        return cls(names, lambda: map(whole.part, cuts), *more)
+
+    def whole(self) -> Piece:
+        """Return all rows as one piece."""
+        return joined(list(self.pieces()))
+
+
+def rows_per_piece(columns: int) -> int:
+    """Return how many rows of so many columns are handled at a time."""
+    return max(PIECE_CELLS // max(columns, 1), LEAST_ROWS_PER_COLUMN * columns)
+
+
+def joined(pieces: list[Piece]) -> Piece:
+    """Return consecutive pieces as one."""
+
+    def stacked(name: str) -> Any:
+        first, *rest = (getattr(piece, name) for piece in pieces)
+        if first is None or not rest:
+            return first
+        return first.append(rest) if name == "times" else np.concatenate([first, *rest])
+
+    return Piece(*map(stacked, ("values", "times", "flagged", "rows")))
+
+
+def has_clock(times: pd.Index | None) -> bool:
+    """Return whether these are clock times or durations, and not mere numbers."""
+    return isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex)
+
+
+def ticks(times: pd.Index) -> np.ndarray:
+    """Return times as numbers: microseconds for a clock's, and otherwise as they are."""
+    return times.as_unit("us").asi8 if has_clock(times) else times.to_numpy(float)
