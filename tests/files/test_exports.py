@@ -11,7 +11,7 @@ from exports import BAD, NAMES, ROWS, SIZE, TIMES, feeder, long, spoilt
 
 from laplearn import _table as tables
 from laplearn._io.read import sheets
-from laplearn._io.read.export import Hints
+from laplearn._io.read.hints import Hints
 from laplearn._io.read.table import read_table
 from laplearn._stats.moments import measure
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from problems import grounded, potentials
 
-from laplearn._io.read import sheets
+from laplearn._io.read import files, sheets
 from laplearn._io.read.edge_list import read_edges
-from laplearn._io.read.export import Hints
+from laplearn._io.read.hints import Hints
 from laplearn._io.read.matrix import read_square
 from laplearn._io.read.table import read_table
 from laplearn._stats.moments import measure
@@ -160,7 +160,7 @@ def test_a_transposed_table_is_read_when_confirmed(tmp_path):
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_BYTES", 100)
+    monkeypatch.setattr(files, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="more than the limit"):
         read(saved(tmp_path, CSV))
 

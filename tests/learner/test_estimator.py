@@ -317,7 +317,7 @@ def test_the_branches_for_large_networks(monkeypatch, branch, case):
         (
             pd.DataFrame({"t": pd.date_range("2020", periods=3), "a": [1, 2, 4]}),
             {},
-            "'t' holds times",
+            "readings of 1 node",
         ),
     ],
 )

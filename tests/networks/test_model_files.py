@@ -120,3 +120,15 @@ def test_taps_count_as_in_the_dc_power_flow():
     inner = ext2int({"bus": case.bus, "branch": case.branch, "gen": case.generators})
     expected = makeBdc(case.base_mva, inner["bus"], inner["branch"])[0].toarray()
     assert matpower.read(file).laplacian.toarray() == pytest.approx(expected)
+
+
+def test_the_keywords_of_epanet_2_3(tmp_path):
+    (tmp_path / "new.inp").write_text(
+        "[JUNCTIONS]\n a 0 0.01\n b 0 0.01\n[RESERVOIRS]\n r 50\n[PIPES]\n p r a 100 200 100\n"
+        "[VALVES]\n v a b 200 PCV 50 0 c\n[CURVES]\n c 0 0 VALVE\n c 100 100\n[LEAKAGE]\n p 1 0\n"
+        "[OPTIONS]\n UNITS CMS\n BACKFLOW ALLOWED NO\n[END]\n"
+    )
+    assert {edge[:2] for edge in epanet.read(tmp_path / "new.inp").edges()} == {
+        ("a", "b"),
+        ("a", "r"),
+    }

@@ -41,9 +41,9 @@ def volts(tmp_path):
     return table
 
 
-def outcomes(folder):
+def outcomes(folder, **options):
     files = sorted((folder / "readings").iterdir())
-    found = partition(files, folder / "record.csv", 1000, folder / "work", "")
+    found = partition(files, folder / "record.csv", 1000, folder / "work", "", options)
     return [
         analysis.analyse(
             sorted(folder.glob(f"work/pieces/*/{batch}/*/*.parquet")),
@@ -82,6 +82,24 @@ def test_swapping_two_meters_files_changes_the_manifest(tmp_path, volts):
     few = volts.iloc[:60, [1, 2, 40]]
     before, after = manifests(few), manifests(few.rename(columns={"x0m2": "x0m3", "x0m3": "x0m2"}))
     assert [old == new for old, new in zip(before, after, strict=True)] == [False, True]
+
+
+def test_a_damaged_file_costs_only_its_transformers(tmp_path, volts):
+    for k in range(4):
+        long_form(volts.filter(like=f"x{k}")).to_parquet(tmp_path / f"readings/{k}.parquet")
+    content = (file := tmp_path / "readings/3.parquet").read_bytes()
+    file.write_bytes(content[:50] + bytes(3000) + content[3050:])
+    table = pd.concat(one.transformers for one in outcomes(tmp_path)).set_index("transformer")
+    assert list(table.index[table["verdict"] == "failed"]) == ["<S2>"]
+    assert "3.parquet" in table["reason"]["<S2>"]
+    assert table["reason"].all()
+
+
+def test_a_message_advises_a_key_of_the_config(tmp_path, volts):
+    table = long_form(volts).assign(angle=np.random.default_rng(0).normal(size=volts.size))
+    table.to_csv(tmp_path / "readings/all.csv", index=False)
+    assert outcomes(tmp_path)[0].transformers["reason"][0].endswith("the config key 'quantity'")
+    assert not outcomes(tmp_path, quantity="voltage")[0].transformers["problem"].any()
 
 
 def test_a_batch_that_fails_is_tried_by_transformer(tmp_path, volts, monkeypatch):

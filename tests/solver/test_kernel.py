@@ -96,7 +96,7 @@ def test_a_library_without_symbols_gives_way_to_numpy(tmp_path, monkeypatch):
     source = tmp_path / "_kernel.c"
     shutil.copy(Path(kernel.__file__).with_suffix(".c"), source)
     flags = ["-shared", "-fPIC", "-fvisibility=hidden", "-o", tmp_path / "_kernel.built.so"]
-    subprocess.run(["cc", *flags, source], check=True)
+    subprocess.run(["cc", "-DSOURCE_CHECKSUM=0", *flags, source], check=True)
     monkeypatch.setattr(kernel, "__file__", str(tmp_path / "_kernel.py"))
     monkeypatch.setattr(kernel, "library", kernel.library.__wrapped__)
     assert kernel.library() is None

@@ -47,12 +47,63 @@ _MEND_METERS = "Mend those meters, or export a period in which they work."
 
 # Among warnings that allow the same verdict, causes stand before their symptoms.
 WARNINGS = {
-    # The readings.
+    # The input and its readings.
+    "much_input_lost": WarningKind(
+        FAIR,
+        "much of the input could not be used",
+        "About {share:.0%} of the input could not be used. {what}",
+        "Mend or remove what was left out.",
+    ),
+    "unreadable_file": WarningKind(
+        GOOD,
+        "a file cannot be read",
+        "{file} was left out: {problem}",
+        "Export that file again. The transformers that it holds lack its readings.",
+    ),
+    "input_lost": WarningKind(
+        GOOD,
+        "a little of the input could not be used",
+        "Some of the input could not be used. {what}",
+        "Nothing is needed, unless those readings matter to you.",
+    ),
+    "date_order_assumed": WarningKind(
+        GOOD,
+        "the date could be read in two ways",
+        "The one date in the readings, {example}, was taken as {date}. Only the times that are "
+        "reported depend on that.",
+        "Give the option 'date_order' if that is wrong.",
+    ),
+    "record_incomplete": WarningKind(
+        FAIR,
+        "the record and the readings name different meters",
+        "{unrecorded} meter(s) are not in the record, such as {meter}, and {unread} in the record "
+        "have no readings, such as {entry}.",
+        "Check whether those are the same meters under other ids.",
+    ),
+    "ohms_unknown": WarningKind(
+        FAIR,
+        "the units do not give ohms",
+        "Resistances are relative, and not in ohms: {why}.",
+        "Check the units, or give the option 'nominal_voltage' or 'power_unit'.",
+    ),
+    "unsigned_export": WarningKind(
+        FAIR,
+        "exported power seems to lack its sign",
+        "At {meters}, the voltage does not fall with the power for part of the day. Export seems "
+        "to be written without its sign, or not at all. Those hours were not used for the ohms.",
+        "Give the net power with its sign, or import and export in separate columns.",
+    ),
     "faulty_readings": WarningKind(
         GOOD,
         "some readings are wrong",
         "Wrong readings at {count} meter(s). {faults}.",
         "Have those meters checked.",
+    ),
+    "many_wrong_readings": WarningKind(
+        FAIR,
+        "many readings are wrong",
+        "{share:.0%} of the readings were masked as wrong.",
+        _MEND_METERS,
     ),
     "gaps": WarningKind(
         GOOD,

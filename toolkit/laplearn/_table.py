@@ -1,13 +1,15 @@
 """A table of one quantity, as every analysis takes it."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lapcore.lowlevel import Array, Mask
+from laplearn._account import Account
+from laplearn._ids import channels_of
 
 MAX_NODES = 5000
 PIECE_CELLS = 5_000_000
@@ -58,9 +60,32 @@ class Table:
     names: list[Any]
     pieces: Callable[[], Iterable[Piece]]
     """Gives the rows in order of time, afresh on each call."""
-    remarks: list[str] = field(default_factory=list)
-    """What was assumed or passed over. Complete once the pieces have been read."""
+    account: Account = field(default_factory=Account)
+    """Complete once the pieces have been read."""
     unit: str = ""
+    """As the table's own header or cells name it, in lower case."""
+    kind: str = ""
+    """The quantity, if the table names it."""
+    channels: list[tuple[str, str]] | None = None
+    """Each column's meter and phase channel, if the table tells them apart."""
+    unit_in_name: str = ""
+    """The unit that the file's name suggests, which the values may contradict."""
+
+    @property
+    def meters(self) -> list[tuple[str, str]]:
+        """Return each column's meter, and its channel if it has one."""
+        return self.channels or channels_of(self.names)
+
+    def columns(self, chosen: Sequence[int]) -> "Table":
+        """Return the table of some columns."""
+
+        def pieces() -> Iterator[Piece]:
+            for piece in self.pieces():
+                flagged = None if piece.flagged is None else piece.flagged[:, chosen]
+                yield replace(piece, values=piece.values[:, chosen], flagged=flagged)
+
+        names, meters = [self.names[j] for j in chosen], self.meters
+        return replace(self, names=names, pieces=pieces, channels=[meters[j] for j in chosen])
 
     @classmethod
     def of(cls, names: list[Any], whole: Piece, *more: Any) -> "Table":

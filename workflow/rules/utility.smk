@@ -35,6 +35,7 @@ checkpoint partition_readings:
     params:
         folder=lambda w: field.folder,
         most=field.utility.get("batch_meters", 1000),
+        options=field.utility_options,
         code=code("partition_readings"),
     script:
         "../../scripts/partition_readings.py"

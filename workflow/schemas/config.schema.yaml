@@ -139,20 +139,25 @@ $defs:
       lam:
         description: a number ≥ 0, "ebic" or "cv"
         anyOf: [{$ref: "#/$defs/non_negative"}, {enum: [ebic, cv]}]
-      header: {type: boolean}
       transpose: {type: boolean}
-      decimal: {enum: [".", ","]}
-      encoding: {$ref: "#/$defs/text"}
-      sheet: {$ref: "#/$defs/text"}
-      quantity: {$ref: "#/$defs/text"}
-      phase: {$ref: "#/$defs/text"}
-      clean: {type: boolean}
       power: {$ref: "#/$defs/text"}
       reactive: {$ref: "#/$defs/text"}
       phases: {$ref: "#/$defs/text"}
       substation: {$ref: "#/$defs/text"}
-      power_unit: {enum: [W, kW, Wh, kWh]}
-      nominal_voltage: {$ref: "#/$defs/positive"}
+      <<: &reading
+        header: {type: boolean}
+        decimal: {enum: [".", ","]}
+        encoding: {$ref: "#/$defs/text"}
+        sheet: {$ref: "#/$defs/text"}
+        quantity: {$ref: "#/$defs/text"}
+        phase: {$ref: "#/$defs/text"}
+        clean: {type: boolean}
+        date_order: {enum: [dmy, mdy, ymd]}
+        time_format: {$ref: "#/$defs/text"}
+        record_columns: {$ref: "#/$defs/text"}
+        record_sheet: {$ref: "#/$defs/text"}
+        power_unit: {enum: [W, kW, Wh, kWh]}
+        nominal_voltage: {$ref: "#/$defs/positive"}
 
   feeders:
     type: object
@@ -216,6 +221,7 @@ $defs:
       record: {$ref: "#/$defs/text"}
       simulate: {$ref: "#/$defs/count"}
       batch_meters: {type: integer, minimum: 1, maximum: 20000}
+      <<: *reading
 
   timing:
     type: object

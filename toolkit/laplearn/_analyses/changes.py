@@ -1,6 +1,5 @@
 """Find what changed in a network, and when."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +17,8 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note, Verdict, judge, note
 from laplearn._feeder import naming
 from laplearn._feeder.groups import find_groups
-from laplearn._feeder.record import Record
 from laplearn._feeder.rows import changes_of, live_rows, slots_of
+from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
 from laplearn._stats.nodes import find_nodes
@@ -43,6 +42,8 @@ class History:
     """Before the first change and after the last; one alone if nothing changed."""
     groups: dict[Any, str]
     """For a feeder, each meter's group at the end."""
+    record: dict[str, Any] | None = None
+    """How many meters the record and the readings have in common."""
 
     @property
     def verdict(self) -> Verdict:
@@ -56,7 +57,7 @@ class History:
         return judge(self.notes, evidence, CAUTION)
 
 
-def history(readings: CleanedTable, feeder: bool, phases: Mapping[Any, Any]) -> History:
+def history(readings: CleanedTable, feeder: bool, record: Record) -> History:
     """Return the lines that switched or, on a ``feeder``, the homes that moved."""
     readings.lasting = False
     piece = readings.whole()
@@ -67,7 +68,7 @@ def history(readings: CleanedTable, feeder: bool, phases: Mapping[Any, Any]) -> 
     with np.errstate(all="ignore"):
         if feeder:
             with single_thread():
-                return _of_feeder(readings, piece, phases)
+                return _of_feeder(readings, piece, record)
         with threads_for(len(readings.table.names)):
             return _of_lines(readings, piece)
 
@@ -132,19 +133,26 @@ def _first_and_last(
     return graphs
 
 
-def _of_feeder(readings: CleanedTable, piece: Piece, phases: Mapping[Any, Any]) -> History:
+def _of_feeder(readings: CleanedTable, piece: Piece, record: Record) -> History:
     """Return the history of customers' meters."""
+    record, counts = against(record, readings.table)
     volts, live = live_rows(readings)
     names, slots = [readings.table.names[k] for k in live], slots_of(volts)
     rows = np.nan_to_num(changes_of(volts.values, slots))
     groups = find_groups(rows, slots)
     changes, scan = moves.find(rows, groups)
-    labels = naming.by_labels(groups, names, phases, len(groups.members) <= 3)
+    labels = naming.by_labels(groups, names, record.phases, len(groups.members) <= 3)
     called = naming.group_names([""] * len(labels), labels)
     final = {name: called[group] for name, group in zip(names, groups.labels, strict=True)}
     final |= {names[change.source]: called[change.target] for change in changes}
     return History(
-        _table(piece, changes, names, called), piece, scan, list(readings.notes()), [], final
+        _table(piece, changes, names, called),
+        piece,
+        scan,
+        list(readings.notes()),
+        [],
+        final,
+        counts,
     )
 
 

@@ -7,12 +7,13 @@ from typing import Any
 
 from lapcore.errors import InputError
 from laplearn._diagnostics import Note, listed, note
+from laplearn._ids import IdIndex
 from laplearn._io.read.text import existing
+from laplearn._io.record import FEWEST_MATCHED
 from laplearn._mesh.result import LearnedNetwork
 from laplearn._networks import epanet, files, matpower
 from laplearn._networks.network import Network
 from laplearn._networks.scoring import f_score
-from laplearn._stats.prepare import column_of, columns_by_name
 
 Line = tuple[str, str]
 DISAGREEMENTS = {
@@ -32,10 +33,11 @@ def read_network(path: Path, names: list[str]) -> Network:
         record = matpower.read(path, "unit")
     else:
         record = files.read_edge_list(path, weighted=False)
-    columns = columns_by_name(names)
-    if sum(column_of(node, columns) is not None for node in record.nodes) < 2:
+    columns = IdIndex(names)
+    matched = sum(columns.find(node) is not None for node in record.nodes)
+    if matched < max(2, FEWEST_MATCHED * min(len(names), len(record.nodes))):
         raise InputError(
-            f"the nodes of {path} ({listed(record.nodes)}) do not match the table's "
+            f"the nodes of {path} ({listed(record.nodes)}) hardly match the table's "
             f"({listed(names)})"
         )
     return record
@@ -77,11 +79,9 @@ def compare(network: LearnedNetwork, record: Network) -> Comparison:
     """Return the lines on which a learned network and the record agree and disagree."""
     graph, references = network.graph(), network.references
     names: list[Any] = network.names
-    columns = columns_by_name(names)
+    columns = IdIndex(names)
     name_of = {
-        node: names[index]
-        for node in record.nodes
-        if (index := column_of(node, columns)) is not None
+        node: names[index] for node in record.nodes if (index := columns.find(node)) is not None
     }
     leader = {node: node for node in graph if node not in references or graph.degree[node]}
     leader |= {member: group[0] for group in network.merged for member in group}

@@ -1,6 +1,6 @@
 """Find the groups, trees and ohms of a feeder, and where its record is wrong."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note
 from laplearn._feeder import naming, result
 from laplearn._feeder.groups import find_groups
-from laplearn._feeder.power import POWER_UNITS, currents
-from laplearn._feeder.record import Record
+from laplearn._feeder.power import currents
 from laplearn._feeder.rows import changes_of, live_rows, slots_of
 from laplearn._feeder.trees import group_trees
+from laplearn._feeder.units import POWER_UNITS
+from laplearn._io.record import Record, against
 from laplearn._progress import tell
-from laplearn._stats.injections import paired
+from laplearn._stats.pairing import paired
 from laplearn._table import Table
 
 
@@ -55,19 +56,25 @@ class FeederAnalysis:
     edges: pd.DataFrame
     notes: list[Note]
     diagnostics: dict[str, Any]
+    record: Record
+    """By the readings' nodes."""
 
 
 def analyse_feeder(
     readings: CleanedTable, known: FeederKnowledge, options: FeederOptions
 ) -> FeederAnalysis:
     """Return the groups and trees behind customers' voltages."""
+    record, counts = against(known.record, readings.table)
     volts, live = live_rows(readings)
-    names, slots = [readings.table.names[k] for k in live], slots_of(volts)
-    flows = None
+    table, slots, flows = readings.table.columns(live.tolist()), slots_of(volts), None
+    names = table.names
+    for topic in "power", "reactive", "substation":
+        if (other := getattr(known, topic)) is not None:
+            other.whole()
+            table.account.absorb(other.account, topic)
     if known.power is not None:
-        own = replace(readings.table, names=names)
         flows = currents(
-            volts, own, known.power, known.reactive, options.power_unit, options.nominal_voltage
+            volts, table, known.power, known.reactive, options.power_unit, options.nominal_voltage
         )
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
@@ -75,10 +82,10 @@ def analyse_feeder(
         groups = find_groups(changes, slots)
         found = list(group_trees(groups, volts, slots, flows, options.n_jobs))
         moved = list(cross_checks.after_feeder(volts, changes, groups))
-    places = naming.by_labels(groups, names, known.record.transformers, False)
-    phases = naming.by_labels(groups, names, known.record.phases, len(found) <= 3)
+    places = naming.by_labels(groups, names, record.transformers, False)
+    phases = naming.by_labels(groups, names, record.phases, len(found) <= 3)
     if known.substation is not None:
-        if (rows := paired(known.substation, volts)) is None:
+        if (rows := paired(known.substation.whole(), volts)) is None:
             raise InputError(
                 "the substation has neither the voltages' times nor their number of rows"
             )
@@ -95,6 +102,6 @@ def analyse_feeder(
         *moved,
     ]
     diagnostics = result.diagnostics(meters, edges, trees, flows, notes)
-    return FeederAnalysis(
-        meters, edges, notes, {"n_samples": readings.rows, **diagnostics, **readings.account()}
-    )
+    diagnostics = {"n_samples": readings.rows, **diagnostics, **readings.account()}
+    diagnostics |= {"input": readings.input(), "record": counts}
+    return FeederAnalysis(meters, edges, notes, diagnostics, record)

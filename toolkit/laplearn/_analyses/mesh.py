@@ -13,6 +13,7 @@ from lapcore.lowlevel import Array, check_precision
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import note
+from laplearn._io.read.flows import without_registers
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.learn import PriorKnowledge, check_size, learn
 from laplearn._mesh.result import LearnedNetwork
@@ -20,7 +21,7 @@ from laplearn._stats.injections import Injections, from_samples
 from laplearn._stats.moments import from_covariance, measure
 from laplearn._stats.nodes import find_nodes
 from laplearn._stats.prepare import find_reference, on_columns
-from laplearn._table import Piece, Table
+from laplearn._table import Table
 
 KnownInjections: TypeAlias = Table | pd.Series | None
 """Measured injections, their variances by node, or nothing."""
@@ -60,7 +61,7 @@ def analyse_mesh(
     check_size(len(names))
     reference = find_reference(options.reference, names)
     moments, differenced = measure(readings, names, reference), options.difference
-    notes = list(readings.notes())
+    notes = []
     if options.difference:
         columns = find_nodes(moments, names, reference).columns
         if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
@@ -69,10 +70,11 @@ def analyse_mesh(
         else:
             moments = measure(readings, names, reference, difference=True)
 
-    prior = _prior(options, injections, names, readings.first, differenced)
+    prior = _prior(options, injections, readings.table, readings, differenced)
+    notes = [*readings.notes(), *notes]
     network = learn(replace(moments, notes=notes + moments.notes), names, prior, reference)
     network = network.with_notes(cross_checks.after_fit(readings, network, differenced))
-    return MeshAnalysis(network, differenced, readings.account())
+    return MeshAnalysis(network, differenced, readings.account() | {"input": readings.input()})
 
 
 def analyse_covariance(
@@ -81,30 +83,39 @@ def analyse_covariance(
     names: list[Any],
     options: MeshOptions,
     injections: KnownInjections = None,
+    files: Sequence[str] = (),
 ) -> MeshAnalysis:
     """Return the network behind the covariance of ``count`` samples."""
     check_size(len(names))
     reference = find_reference(options.reference, names)
     moments = from_covariance(covariance, count, reference, options.difference)
-    network = learn(moments, names, _prior(options, injections, names, None, False), reference)
-    return MeshAnalysis(network, False, {"faults": [], "meters": [], "reading": []})
+    table = Table(names, list)
+    network = learn(moments, names, _prior(options, injections, table, None, False), reference)
+    table.account.files += files
+    read = {"columns": len(names), "rows": len(names), **table.account.summary()}
+    account = {"faults": [], "meters": [], "reading": table.account.remarks, "input": read}
+    return MeshAnalysis(network, False, account)
 
 
 def _prior(
     options: MeshOptions,
     given: KnownInjections,
-    names: list[Any],
-    rows: Piece | None,
+    table: Table,
+    readings: CleanedTable | None,
     differenced: bool,
 ) -> PriorKnowledge:
-    """Return what is known besides the readings. Injections are paired with ``rows``."""
-    known = None
+    """Return what is known besides the readings. Injections are paired with them."""
+    known, names = None, table.names
     if given is not None and options.injection_precision is not None:
         raise InputError("give either injection_precision or injections, not both")
     if isinstance(given, pd.Series):
         known = Injections(on_columns(given.to_numpy(float), list(given.index), names))
     elif given is not None:
-        known = from_samples(given, names, rows, differenced)
+        first, count = (readings.first, readings.rows) if readings else (None, 0)
+        known = from_samples(
+            without_registers(given, table.account), table, first, count, differenced
+        )
+        table.account.absorb(given.account, "injections")
     elif options.injection_precision is not None:
         theta = check_precision(options.injection_precision, len(names))
         known = Injections(1 / theta if theta.ndim == 1 else np.linalg.inv(theta).astype(float))

@@ -1,5 +1,6 @@
 """Clean a table piece by piece, and keep the account by meter."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from lapcore.lowlevel import Array, threads_for
+from laplearn._account import MUCH_LOST
 from laplearn._clean import clocks, levels, outliers
 from laplearn._clean.repairs import Repairs
 from laplearn._clean.stuck import mask_stuck
 from laplearn._diagnostics import Note, listed, note
 from laplearn._progress import tell
-from laplearn._table import Piece, Table, joined
+from laplearn._table import Piece, Table, has_clock, joined
 
-MOST_NAMED = 8
+MOST_NAMED = 3
+"""Of like faults, how many are described one by one."""
 FEWEST_ROWS = 10
 """In a shorter table no reading can be judged."""
 KINDS = {
@@ -81,6 +84,7 @@ class CleanedTable:
                 piece = replace(piece, values=work.values)
             if not number:
                 self.first = piece
+            self._span = _ends(self.first, piece)
             yield piece
         self.held = [] if number else [self.first]
 
@@ -117,22 +121,52 @@ class CleanedTable:
         ]
         for (column, _, repair), fault in self._faults.items():
             meters[column]["repaired" if repair else "masked"] += fault["count"]
-        return {"faults": faults, "meters": meters, "reading": self.table.remarks}
+        return {"faults": faults, "meters": meters, "reading": self.table.account.remarks}
+
+    def input(self) -> dict[str, Any]:
+        """Return the ``input`` of summary.json: what was read, and what was left out."""
+        first, last = self._span
+        what = {"quantity": self.table.kind, "unit": self.table.unit, "first": first, "last": last}
+        sizes = {"columns": len(self.table.names), "rows": self.rows}
+        return sizes | what | self.table.account.summary()
 
     def notes(self) -> Iterator[Note]:
-        """Yield the warnings about wrong and missing readings."""
-        account = self.account()
-        if faults := sorted(account["faults"], key=lambda fault: -fault["count"]):
-            words = "; ".join(map(describe_fault, faults[:MOST_NAMED]))
-            if len(faults) > MOST_NAMED:
-                words += f"; and {len(faults) - MOST_NAMED} more"
-            yield note(
-                "faulty_readings", count=len({str(one["meter"]) for one in faults}), faults=words
-            )
+        """Yield the warnings about the input, and about wrong and missing readings."""
+        yield from self.table.account.notes()
+        account, readings = self.account(), max(int(self.present.sum()), 1)
+        if faults := account["faults"]:
+            count = len({str(one["meter"]) for one in faults})
+            yield note("faulty_readings", count=count, faults="; ".join(_in_words(faults)))
+        # A channel that is dead throughout was never connected, and is no loss.
+        masked = [one for one in faults if one["action"] == "masked" and one["kind"] != "dead"]
+        if (share := sum(one["count"] for one in masked) / readings) >= MUCH_LOST:
+            yield note("many_wrong_readings", share=share)
         missing = [meter for meter in account["meters"] if meter["missing"] and meter["readings"]]
         if missing := sorted(missing, key=lambda meter: -meter["missing"]):
             which = listed(f"{meter['meter']} ({meter['missing']:,})" for meter in missing)
             yield note("gaps", rows=self.rows, meters=which)
+
+
+def _ends(first: Piece, last: Piece) -> tuple[str | None, str | None]:
+    """Return the first and the last time, if the rows have a clock."""
+    has_times = has_clock(first.times) and len(last.values)
+    return (first.when(0), last.when(len(last.values) - 1)) if has_times else (None, None)
+
+
+def _in_words(faults: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield the faults, the largest first. Many of one kind are counted together."""
+    by_kind = defaultdict(list)
+    for fault in sorted(faults, key=lambda fault: -fault["count"]):
+        by_kind[fault["kind"]].append(fault)
+    for kind, own in by_kind.items():
+        if len(own) <= MOST_NAMED and len(faults) <= 2 * MOST_NAMED:
+            yield from map(describe_fault, own)
+        else:
+            meters = list(dict.fromkeys(str(one["meter"]) for one in own))
+            actions = listed(dict.fromkeys(one["action"] for one in own), MOST_NAMED)
+            total = sum(one["count"] for one in own)
+            who = f"{len(meters)} meter(s) ({listed(meters, MOST_NAMED)})"
+            yield f"{who}: {total:,} {KINDS[kind]}, {actions}"
 
 
 def describe_fault(fault: dict[str, Any]) -> str:

@@ -1,76 +1,200 @@
-"""Meters whose clocks are off, throughout or for a stretch."""
+"""Meters whose clocks are off, throughout or for a stretch.
+
+Many meters may be off together, and then they confirm each other. So `_offsets` first finds
+every meter's lag to the majority. `_mend_stretches` then looks at single meters.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._clean.repairs import Repairs
 from laplearn._stats.pairs import standardised
 
-LONGEST_LAG = 400
+LONGEST_LAG, MOST_LAGS = 400, 4
+FEWEST_ROWS, SAMPLED_ROWS, FEWEST_AT_AN_END = 60, 3000, 150
+TAME_DEVIATIONS = 5
+PROPOSAL_Z = 4.5
+NEIGHBOURS, RELATED, RELATED_Z = 0.5, 0.15, 7
+"""The correlation that ties two meters; and two sets of meters, also in standard errors."""
+CLEARLY_MORE, CHANCE = 1.5, 4
+"""At its lag a pair must correlate so many times as well, and by so many standard errors more."""
+LESS_LEFT = 2.5
+"""Or else, for readings that change smoothly, it must leave so many times less unexplained."""
+SHORTEST_STRETCH, LEAST_GAIN, END_MARGIN, ROUNDS = 25, 30, 15, 3
 
 
 def mend_clocks(work: Repairs, suspects: Mask) -> None:
-    """A meter is off by the lag at which a neighbour explains its changes far better.
-
-    The worst is mended first: to its neighbours, it is they who seem to be off.
-    """
+    """Shift the readings that follow the other meters far better some rows earlier or later."""
     count, size = work.values.shape
-    if count < 60 or size < 3:
+    if count < FEWEST_ROWS or size < 3:
         return
     steps = standardised(np.diff(np.where(suspects, np.nan, work.values), axis=0))
-    changes: np.ndarray = steps.clip(-5, 5).astype(np.float32)
-    proposals = _proposals(changes)
-    for _ in range(3 if proposals else 0):
+    changes: np.ndarray = steps.clip(-TAME_DEVIATIONS, TAME_DEVIATIONS).astype(np.float32)
+    del steps
+    if not (proposals := _proposals(changes)):
+        return
+    lags = {
+        1,
+        *(lag for lag, _ in Counter(abs(lag) for _, lag in proposals).most_common(MOST_LAGS)),
+    }
+    shared = list(_shared_faults(changes, sorted(lags)))
+    for column, lag, start, stop in shared:
+        _shift(work, suspects, changes, column, lag, start, stop)
+    _mend_stretches(work, suspects, changes, _proposals(changes) if shared else proposals)
+
+
+def _shift(
+    work: Repairs, suspects: Mask, changes: Array, column: int, lag: int, start: int, stop: int
+) -> None:
+    """Move a stretch of one meter's readings, with its suspects and its changes."""
+    rows = np.arange(start, stop + 1)
+    how = f"moved {abs(lag)} row(s) {'earlier' if lag > 0 else 'later'}"
+    work.repair(column, rows, _shifted(work.values[:, column], lag, np.nan)[rows], "clock", how)
+    suspects[rows, column] = _shifted(suspects[:, column], lag, False)[rows]
+    changes[start:stop, column] = _shifted(changes[:, column], lag, 0)[start:stop]
+
+
+def _shifted(series: np.ndarray, lag: int, outside: float) -> np.ndarray:
+    """Return a series that is ``lag`` rows late as it should be."""
+    padded = np.pad(series, abs(lag), constant_values=outside)
+    return padded[abs(lag) + lag :][: len(series)]
+
+
+def _proposals(changes: Array) -> list[tuple[int, int]]:
+    """Return the columns and lags at which a meter follows the others more than is usual."""
+    count, size = changes.shape
+    reach = min(LONGEST_LAG, count // 4)
+    length = fft.next_fast_len(count + reach, real=True)
+    spectra = fft.rfft(changes.T, length)
+    others = spectra.sum(axis=0) - spectra
+    norms = np.sqrt(count * 2 / length * (np.abs(others) ** 2).sum(axis=1, keepdims=True))
+    lags = np.r_[: reach + 1, -reach:0]
+    cross = fft.irfft(spectra * others.conj(), length)[:, lags] / np.maximum(norms, 1e-30)
+    excess = cross - np.median(cross, axis=0)
+    best = 1 + excess[:, 1:].argmax(axis=1)
+    found = {
+        (j, int(lags[best[j]])) for j in range(size) if excess[j, best[j]] > PROPOSAL_Z / count**0.5
+    }
+    # The sum of the others says little in a large network, so next rows are tried on all pairs.
+    head = changes[:SAMPLED_ROWS]
+    now, later = head.T @ head, head[1:].T @ head[:-1]
+    np.fill_diagonal(now, 0)
+    np.fill_diagonal(later, 0)
+    for lag, matrix in (1, later), (-1, later.T):
+        is_clear = (matrix > CLEARLY_MORE * np.abs(now)) & (matrix > NEIGHBOURS * len(head))
+        better = is_clear.any(axis=1) | (matrix.max(axis=1) > now.max(axis=1))
+        found |= {(j, lag) for j in np.flatnonzero(better).tolist()}
+    return sorted(found)
+
+
+def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, int, int]]:
+    """Yield the column, lag, start and stop of faults that reach to either end of the table."""
+    count = len(changes)
+    end = min(max(count // 6, FEWEST_AT_AN_END), count, SAMPLED_ROWS)
+    first, last = _offsets(changes[:end], lags), _offsets(changes[-end:], lags)
+    whole = _offsets(changes[:SAMPLED_ROWS], lags)
+    # A clock that ignores summer time goes wrong on the way, and so do its like, all at once.
+    pairs = Counter(
+        pair for pair in zip(first.tolist(), last.tolist(), strict=True) if len(set(pair)) > 1
+    )
+    for (before, after), members in pairs.items():
+        columns = np.flatnonzero((first == before) & (last == after))
+        steady = np.flatnonzero((first == 0) & (last == 0))
+        if members > 1 and len(steady):
+            row = _turning_row(changes[:, columns], changes[:, steady], before, after)
+            if END_MARGIN < row < count - END_MARGIN:
+                whole[columns] = 0
+                spans = (before, 0, row - 1), (after, row, count)
+                yield from ((j, *span) for j in columns.tolist() for span in spans if span[0])
+    for column in np.flatnonzero(whole).tolist():
+        is_throughout = first[column] == last[column]
+        if is_throughout or not _trial(changes, _squares(changes), column, int(whole[column]))[0]:
+            yield column, int(whole[column]), 0, count
+
+
+def _turning_row(own: Array, steady: Array, before: int, after: int) -> int:
+    """Return the row from which meters follow the steady ones at the second lag, not the first."""
+    moved = [np.column_stack([_shifted(one, lag, 0) for one in own.T]) for lag in (before, after)]
+    partners = steady[:, ((moved[0] + moved[1]).T @ steady).argmax(axis=1)]
+    lead = ((moved[0] - moved[1]) * partners).sum(axis=1)
+    return int(np.r_[0, lead.cumsum()].argmax())
+
+
+def _offsets(changes: Array, lags: list[int]) -> Indices:
+    """Return how many rows each meter is late, against the commonest clock among those tied to it.
+
+    Close neighbours are tied first. The sums of their sets, which show the wander that even
+    different phases share, are then tied in turn.
+    """
+    offsets, sets = _tied(changes, lags, NEIGHBOURS)
+    offsets = _from_commonest(offsets, sets)
+    if sets.max() > 0:
+        aligned = np.column_stack(
+            [_shifted(one, lag, 0) for one, lag in zip(changes.T, offsets, strict=True)]
+        )
+        sums = aligned @ np.eye(sets.max() + 1, dtype=np.float32)[sets]
+        of_sets, wider = _tied(sums, lags, max(RELATED, RELATED_Z / len(changes) ** 0.5))
+        offsets = _from_commonest(offsets + of_sets[sets], wider[sets])
+    return offsets
+
+
+def _from_commonest(offsets: Indices, sets: Indices) -> Indices:
+    """Return the offsets less the commonest one of their set; of equals, the nearest to none."""
+    result = offsets.copy()
+    for label in np.unique(sets[offsets != 0]):
+        counts = Counter(offsets[sets == label].tolist())
+        result[sets == label] -= max(counts, key=lambda lag: (counts[lag], -abs(lag)))
+    return result
+
+
+def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indices]:
+    """Return each series' lag along a spanning forest of the best correlations, and its tree."""
+    unit = series / np.sqrt(_squares(series))
+    now = unit.T @ unit
+    best, lag_of = np.abs(now), np.zeros(now.shape, int)
+    needed = np.minimum(
+        CLEARLY_MORE * best + CHANCE / len(unit) ** 0.5,
+        np.sqrt(1 - (1 - best**2).clip(0) / LESS_LEFT),
+    )
+    for lag in (lag for lag in lags if 4 * lag <= len(unit)):
+        later = unit[lag:].T @ unit[:-lag]
+        for signed, matrix in (lag, later), (-lag, later.T):
+            wins = (matrix > needed) & (matrix > best)
+            best[wins], lag_of[wins] = matrix[wins], signed
+    forest = minimum_spanning_tree(np.triu(np.where(best > least, 2 - best, 0), 1))
+    trees, offsets = connected_components(forest, directed=False)[1], np.zeros(len(now), int)
+    for root in np.unique(trees, return_index=True)[1][np.bincount(trees) > 1]:
+        order, above = breadth_first_order(forest, root, directed=False)
+        for node in order[1:]:
+            offsets[node] = offsets[above[node]] + lag_of[node, above[node]]
+    return offsets, trees
+
+
+def _mend_stretches(
+    work: Repairs, suspects: Mask, changes: Array, proposals: list[tuple[int, int]]
+) -> None:
+    """Mend single meters, the worst first: to its neighbours, it is they who seem to be off."""
+    for _ in range(ROUNDS if proposals else 0):
         sizes = _squares(changes)
-        trials = [(*_trial(changes, sizes, column, lag), column, lag) for column, lag in proposals]
+        gains = [(_trial(changes, sizes, *proposal)[0], *proposal) for proposal in proposals]
         mended: set[int] = set()
-        for gain, _, _, column, lag in sorted(trials, reverse=True):
+        for _, column, lag in sorted((one for one in gains if one[0]), reverse=True):
+            gain, start, stop = _trial(changes, sizes, column, lag)
             if gain and column not in mended:
-                gain, start, stop = _trial(changes, sizes, column, lag)
-            if gain and column not in mended:
-                rows = np.arange(start, stop + 1)
-                new = _shifted(work.values[:, column], lag, np.nan)[rows]
-                how = f"moved {abs(lag)} row(s) {'earlier' if lag > 0 else 'later'}"
-                work.repair(column, rows, new, "clock", how)
-                suspects[rows, column] = _shifted(suspects[:, column], lag, False)[rows]
-                changes[start:stop, column] = _shifted(changes[:, column], lag, 0)[start:stop]
+                _shift(work, suspects, changes, column, lag, start, stop)
                 mended.add(column)
                 sizes = _squares(changes)
         if not mended:
             break
 
 
-def _shifted(series: np.ndarray, lag: int, outside: float) -> np.ndarray:
-    padded = np.pad(series, abs(lag), constant_values=outside)
-    return padded[abs(lag) + lag :][: len(series)]
-
-
-def _proposals(changes: Array) -> list[tuple[int, int]]:
-    """Return the lags at which a meter follows the others more than meters usually do."""
-    count, size = changes.shape
-    reach = min(LONGEST_LAG, count // 4)
-    length = fft.next_fast_len(count + reach, real=True)
-    spectra = fft.rfft(changes.T, length)
-    others = spectra.sum(axis=0) - spectra
-    cross = fft.irfft(spectra * others.conj(), length)
-    lags = np.r_[: reach + 1, -reach:0]
-    norms = np.sqrt(count * 2 / length * (np.abs(others) ** 2).sum(axis=1, keepdims=True))
-    cross = cross[:, lags] / np.maximum(norms, 1e-30)
-    excess = cross - np.median(cross, axis=0)
-    best = 1 + excess[:, 1:].argmax(axis=1)
-    found = {(j, int(lags[best[j]])) for j in range(size) if excess[j, best[j]] > 4.5 / count**0.5}
-    # The sum of the others says little in a large network, so next rows are tried on all pairs.
-    head = changes[:5000]
-    now, later = head.T @ head, head[1:].T @ head[:-1]
-    np.fill_diagonal(now, 0)
-    np.fill_diagonal(later, 0)
-    for lag, matrix in (1, later), (-1, later.T):
-        found |= {(j, lag) for j in np.flatnonzero(matrix.max(axis=1) > now.max(axis=1)).tolist()}
-    return sorted(found)
-
-
 def _squares(changes: Array) -> Array:
+    """Return each column's sum of squares."""
     return np.einsum("ij,ij->j", changes, changes) + 1e-9
 
 
@@ -78,6 +202,7 @@ def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, 
     """Return the gain and the ends of the stretch that the lag explains; a gain of 0 if none."""
 
     def errors(own: Array, rows: slice) -> Array:
+        """Return the squared errors of the neighbour that predicts these rows best."""
         part = changes[rows]
         products, squares = own[rows] @ part, sizes if len(part) == len(own) else _squares(part)
         products[column] = 0
@@ -93,18 +218,13 @@ def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, 
         gains = np.r_[0, np.cumsum(both * np.log((before + floor) / (after + floor)), dtype=float)]
         stop = int((gains - np.minimum.accumulate(gains)).argmax())
         rows = slice(int(gains[: stop + 1].argmin()), stop)
-        if both[rows].sum() < 25:
+        if both[rows].sum() < SHORTEST_STRETCH:
             return 0.0, 0, 0
-    gain, after = gains[stop] - gains[rows.start], errors(moved, rows)[rows] @ both[rows]
-    if (
-        gain < 30
-        or 2.5 * after > errors(own, rows)[rows] @ both[rows]
-        or 2 * after > moved[rows] ** 2 @ both[rows]
-    ):
+    gain, left = gains[stop] - gains[rows.start], errors(moved, rows)[rows] @ both[rows]
+    is_far_better = LESS_LEFT * left <= errors(own, rows)[rows] @ both[rows]
+    explains_most = 2 * left <= moved[rows] ** 2 @ both[rows]
+    if gain < LEAST_GAIN or not (is_far_better and explains_most):
         return 0.0, 0, 0
-    margin = 15 + abs(lag)  # an end this near is the table's own
-    return (
-        gain,
-        rows.start * (both[: rows.start].sum() > margin),
-        stop if both[stop:].sum() > margin else len(own),
-    )
+    margin = END_MARGIN + abs(lag)  # an end this near is the table's own
+    start = rows.start * (both[: rows.start].sum() > margin)
+    return gain, start, stop if both[stop:].sum() > margin else len(own)

@@ -11,6 +11,7 @@ from typing import Any
 
 from lapcore.errors import InputError, MissingExtraError
 from laplearn import __version__
+from laplearn._io.scratch import exiting_on_sigterm
 from laplearn._progress import showing_progress
 
 
@@ -49,7 +50,22 @@ def _analysis(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser
     file.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
     file.add_argument("--encoding", help="such as cp1251 or shift_jis")
     file.add_argument("--sheet", help="the name of the workbook's sheet")
+    file.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="of day, month and year")
+    file.add_argument(
+        "--time-format",
+        metavar="FORMAT",
+        help="such as '%%d.%%m.%%Y %%H:%%M', or none for the rows' order",
+    )
     return command
+
+
+def _record_options(command: argparse.ArgumentParser) -> None:
+    """Add the options for a record of meters."""
+    record = command.add_argument_group("for a record that is ambiguous")
+    record.add_argument(
+        "--record-columns", metavar="NAMES", help="such as meter=NMI,phase=PH,transformer=DT"
+    )
+    record.add_argument("--record-sheet", metavar="NAME", help="the workbook's sheet")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -120,7 +136,10 @@ def parser() -> argparse.ArgumentParser:
         "--nominal-voltage", type=float, metavar="VOLTS", help="for ohms from voltages in per unit"
     )
 
+    _record_options(feeder)
+
     changes = _analysis(commands, "changes", "find what changed in the network, and when")
+    _record_options(changes)
     changes.add_argument(
         "--feeder", action="store_true", help="find customers' meters that move between groups"
     )
@@ -175,7 +194,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a node's name may not exist in the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
     try:
-        _execute(options.pop("command"), options)
+        with exiting_on_sigterm():
+            _execute(options.pop("command"), options)
     except (InputError, MissingExtraError, OSError, MemoryError) as error:
         print(f"laplearn: error: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2

@@ -6,8 +6,13 @@ from typing import Any
 import pandas as pd
 
 from laplearn._analyses.changes import history
+from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
-from laplearn._estimators.given import labels, potentials, warn_of
+from laplearn._estimators.given import warn_of
+from laplearn._feeder.settings import MOST_METERS
+from laplearn._io.frames import open_frame
+from laplearn._io.read.hints import Hints
+from laplearn._io.record import from_labels
 
 
 def find_changes(
@@ -29,7 +34,10 @@ def find_changes(
     Warns:
         DataWarning: For each of those warnings.
     """
-    found = history(potentials(X, clean, None), feeder, labels(phases))
+    source = open_frame(X, Hints(most=MOST_METERS, hold=True))
+    table = source.potentials()
+    source.close()
+    found = history(CleanedTable(table, clean), feeder, from_labels(phase=phases))
     warn_of(found.notes)
     found.changes.attrs = {"verdict": found.verdict._asdict(), "warnings": as_records(found.notes)}
     return found.changes

@@ -1,6 +1,7 @@
 """`FeederLearner`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import networkx as nx
@@ -8,10 +9,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
-from laplearn._estimators.given import labels, potentials, warn_of
-from laplearn._feeder.record import Record
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._estimators.given import warn_of
 from laplearn._feeder.result import as_graph
-from laplearn._io.frames import any_table
+from laplearn._feeder.settings import MOST_METERS
+from laplearn._io.frames import open_frame
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.table import ACTIVE, REACTIVE
+from laplearn._io.record import from_labels
+from laplearn._table import Table
 
 
 class FeederLearner(BaseEstimator):
@@ -64,7 +70,8 @@ class FeederLearner(BaseEstimator):
         """Return this estimator, fitted to customers' voltages.
 
         Args:
-            X: A column a meter and a row a moment, in order or with a time index.
+            X: A column a meter and a row a moment, in order or with a time index; or a frame in
+                any other layout that the command reads. Its power is used, if it has any.
             y: Ignored.
             power: The meters' active power, of either sign, paired by time or row by row.
             reactive: Their reactive power.
@@ -80,15 +87,27 @@ class FeederLearner(BaseEstimator):
         options = FeederOptions(
             power_unit=self.power_unit, nominal_voltage=self.nominal_voltage, n_jobs=self.n_jobs
         )
-        readings = potentials(X, self.clean, self.quantity)
-        names = readings.table.names
+        hints = Hints(most=MOST_METERS, hold=True)
+        source = open_frame(X, replace(hints, quantity=self.quantity))
+        volts = source.potentials()
+
+        def table(given: Any, kinds: Sequence[str], names: list[Any] | None) -> Table | None:
+            """Return the table that was passed, or else that quantity of X."""
+            if given is None:
+                return source.flows(kinds)
+            return open_frame(given, hints, names).flows(kinds, is_required=True)
+
+        active = table(power, ACTIVE, volts.names)
         known = FeederKnowledge(
-            power=None if power is None else any_table(power, names),
-            reactive=None if reactive is None else any_table(reactive, names),
-            substation=None if substation is None else any_table(substation, None),
-            record=Record(labels(phases), labels(transformers)),
+            power=active,
+            reactive=table(reactive, REACTIVE, volts.names)
+            if active or reactive is not None
+            else None,
+            substation=None if substation is None else table(substation, ("voltage",), None),
+            record=from_labels(phase=phases, transformer=transformers),
         )
-        found = analyse_feeder(readings, known, options)
+        source.close()
+        found = analyse_feeder(CleanedTable(volts, self.clean), known, options)
         self.meters_, self.edges_, self.diagnostics_ = found.meters, found.edges, found.diagnostics
         warn_of(found.notes)
         return self

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from lapcore.errors import InputError
 from laplearn._analyses.mesh import (
     KnownInjections,
     MeshAnalysis,
@@ -19,7 +20,9 @@ from laplearn._analyses.mesh import (
 )
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
-from laplearn._io.frames import any_table, as_pandas, as_table, potentials_of
+from laplearn._io.frames import FrameInput, as_pandas, has_keys, open_frame
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.quantities import INJECTIONS
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
 from laplearn._stats.prepare import find_reference
@@ -87,7 +90,7 @@ class NetworkLearner(BaseEstimator):
             X: Shape (N, p), a row a sample; NaN marks a gap. An index of times orders the rows.
             y: Ignored.
             injections: Measured injections, which are paired with X by time or row by row, or a
-                NodeSeries of their variances. Named columns are matched by name.
+                Series of their variances. Named columns are matched by name.
 
         Warns:
             DataWarning: For each entry of ``diagnostics_["warnings"]``.
@@ -102,11 +105,12 @@ class NetworkLearner(BaseEstimator):
     def fit_covariance(self, covariance: Any, n_samples: int, *, injections: Any = None) -> Self:
         """Return this estimator, fitted to the (p, p) covariance of ``n_samples`` samples."""
         self._forget()
-        table = as_table(covariance := as_pandas(covariance), self._checked(covariance, reset=True))
-        names, known = table.names, _injections(injections, table.names)
-        analysis = analyse_covariance(
-            table.whole().values, n_samples, names, self._options(), known
-        )
+        matrix = self._checked(covariance := as_pandas(covariance), reset=True)
+        names = list(getattr(covariance, "columns", range(len(matrix.T))))
+        if len(set(names)) < len(names):
+            raise InputError("two columns have the same name")
+        known = _injections(injections, names)
+        analysis = analyse_covariance(matrix, n_samples, names, self._options(), known)
         self._keep(analysis, range(len(names)), len(names))
         warn_of(self._learned.notes)
         return self
@@ -139,9 +143,16 @@ class NetworkLearner(BaseEstimator):
 
     def _readings(self, frame: Any, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
         """Return the cleaned potentials, their columns, and the number of all columns."""
-        table = as_table(frame := as_pandas(frame), self._checked(frame, reset))
-        potentials, chosen = potentials_of(table, self.quantity)
-        return CleanedTable(potentials, self.clean), chosen, len(table.names)
+        frame, hints = as_pandas(frame), Hints(quantity=self.quantity)
+        if has_keys(frame):
+            source = open_frame(frame, hints)
+        else:
+            source = FrameInput(frame, self._checked(frame, reset), hints)
+        table = source.potentials()
+        source.close()
+        names = source.names if isinstance(source, FrameInput) else table.names
+        place = {name: k for k, name in enumerate(names)}
+        return CleanedTable(table, self.clean), [place[name] for name in table.names], len(names)
 
     def _options(self) -> MeshOptions:
         """Return the parameters that steer the fit."""
@@ -172,4 +183,6 @@ class NetworkLearner(BaseEstimator):
 def _injections(given: Any, names: list[Any]) -> KnownInjections:
     """Return a Series of variances as it is, and samples as a table."""
     given = as_pandas(given)
-    return given if given is None or isinstance(given, pd.Series) else any_table(given, names)
+    if given is None or isinstance(given, pd.Series):
+        return given
+    return open_frame(given, Hints(), names).flows(INJECTIONS, is_required=True)

@@ -3,26 +3,42 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._diagnostics import listed
-from laplearn._io.read.quantities import UNITS
-from laplearn._stats.injections import beside
-from laplearn._stats.pairs import standardised
-from laplearn._table import HOUR, Piece, Table, ticks
+from laplearn._feeder import units
+from laplearn._io.read.flows import without_registers
+from laplearn._stats.pairing import (
+    SAMPLED_ROWS,
+    by_meter,
+    on_common_rows,
+    orientation,
+    own_changes,
+    step_of,
+)
+from laplearn._table import HOUR, Piece, Table, has_clock, ticks
 
-POWER_UNITS = ("W", "kW", "Wh", "kWh")
+WINDOWS = 8
+"""Parts of the day, in each of which a meter's power must lower its voltage."""
+WEAK_SHARE, WEAK_Z = 0.3, 4
+"""Under this share of its usual effect, by so many standard errors, a power has lost its sign."""
+SPOILT_SHARE = 0.6
+"""Of the best part of the day, what the effect at such meters must reach for a part to be used."""
 
 
 @dataclass(frozen=True, eq=False)
 class Currents:
+    volts: Piece
+    """The voltages on the currents' rows, which are longer if the power's intervals are."""
     active: Array
     """Positive for consumption; NaN where unknown."""
     reactive: Array | None
     unit: str
-    """Of volts over these currents."""
+    """Of the voltages, as they are given, over these currents."""
+    volts_per_reading: float
+    level: float
+    """The usual voltage, in volts."""
 
 
 def currents(
@@ -32,71 +48,75 @@ def currents(
     reactive: Table | None,
     unit: str | None,
     nominal: float | None,
-) -> Currents:
-    """``table`` names the columns of ``volts``, and takes the remarks."""
-    level = float(np.nanmedian(volts.values))
-    base = 1e3 if table.unit == "kv" else 1.0
-    if per_unit := 0.5 < level * base < 2:
-        base = nominal or 1
-    active = _paired(power, table, volts, "power")
-    unit = (unit or power.unit).lower()
-    if unit not in UNITS:
-        unit = (
-            "w"
-            if np.nanmedian(np.nanmean(np.abs(active[:, np.isfinite(active).any(axis=0)]), axis=0))
-            > 20
-            else "kw"
-        )
-        table.remarks.append(
-            f"The power names no unit and was taken as {_spelt(unit)}; the option 'power_unit' "
-            "says otherwise."
-        )
-    # Consumption lowers a home's own voltage. Energy may be stamped at either end of its interval.
-    own = standardised(np.diff(volts.values, axis=0))
-    own -= own.mean(axis=1, keepdims=True)
-    changes = standardised(np.diff(active, axis=0))
-    lag = max(
-        (0, -1, 1),
-        key=lambda lag: abs(np.vdot(own, np.roll(changes, lag, axis=0))) * (0.8 if lag else 1),
-    )
-    sign = -np.sign(np.vdot(own, np.roll(changes, lag, axis=0))) or 1
-    if lag:
-        table.remarks.append("The power is stamped one row apart from the voltages, and was moved.")
-    # The law is linear in current. A resistance is then volts as given over these.
-    scale = sign / (base**2 * np.where(np.isnan(volts.values), level, volts.values))
-
-    def amperes(values: Array, unit: str) -> Array:
-        return np.roll(values, lag, axis=0) * _watts(unit, volts) * scale
-
-    other = None
-    if reactive:
-        other = amperes(_paired(reactive, table, volts, "reactive power"), reactive.unit or unit)
-    known = "ohm" if nominal or not per_unit else "per unit of voltage for each watt"
-    return Currents(amperes(active, unit), other, known)
-
-
-def _spelt(unit: str) -> str:
-    return next(name for name in POWER_UNITS if name.lower() == unit)
-
-
-def _watts(unit: str, volts: Piece) -> float:
-    kind, factor = UNITS.get(unit, ("", 1))
-    if not kind.endswith("energy"):
-        return factor
-    if not isinstance(volts.times, pd.DatetimeIndex | pd.TimedeltaIndex):
-        raise InputError("energy can be turned into power only with times; add them, or give kW")
-    steps = np.diff(ticks(volts.times))
-    return factor * HOUR / float(np.median(steps[steps > 0]))
-
-
-def _paired(power: Table, table: Table, volts: Piece, what: str) -> Array:
-    values = beside(power, table.names, volts)
-    if values is None:
+) -> Currents | None:
+    """Return the currents beside ``volts``, whose columns ``table`` names; or None."""
+    account = table.account
+    flows = [without_registers(one, account) for one in (power, reactive) if one is not None]
+    pieces = [
+        by_meter(one, table, what)
+        for one, what in zip(flows, ("power", "reactive power"), strict=False)
+    ]
+    if np.isnan(pieces[0].values).all():
+        if not {meter for meter, _ in power.meters} & {meter for meter, _ in table.meters}:
+            raise InputError(
+                f"the power has none of the meters: it has ids such as {power.names[0]!r}, and the "
+                f"voltages such as {table.names[0]!r}"
+            )
+        account.warn("ohms_unknown", why="the power is a total over each meter's phases, or empty")
+        return None
+    steps = [step_of(piece.times if has_clock(piece.times) else volts.times) for piece in pieces]
+    volts, paired_rows = on_common_rows(volts, pieces, account)
+    del pieces
+    rows = [one for one in paired_rows if one is not None]
+    if len(rows) < len(paired_rows):
+        what = "power" if paired_rows[0] is None else "reactive power"
         raise InputError(f"the {what} has neither the voltages' times nor their number of rows")
-    if np.isnan(values).all():
-        raise InputError(f"the {what} has none of the meters ({listed(table.names)})")
-    steps = np.diff(values, axis=0, prepend=np.nan)
-    if (steps < 0).sum() < 0.002 * (steps > 0).sum():
-        table.remarks.append(f"The {what} only ever grows, so it was read as a register of energy.")
-        return steps
-    return values
+    turned = orientation(volts.values, rows[0], account, table.names)
+    rows = [turned._replace(signs=-turned.signs).applied(one) for one in rows]
+    _mend_unsigned_export(volts, rows, table)
+
+    scale = units.voltage_scale(volts.values, table.unit, nominal, account)
+    watts, named = units.power_scale(
+        flows[0], unit, steps[0], rows[0], volts.values, scale, account
+    )
+    factors = [watts, *(units.reactive_scale(one, named, steps[1]) for one in flows[1:])]
+    # The law is linear in current. A resistance is then volts as given over these.
+    at_meter = np.where(
+        np.isnan(volts.values), scale.level, scale.offset + scale.factor * volts.values
+    )
+    for own, factor in zip(rows, factors, strict=True):
+        own *= factor / scale.factor
+        own /= at_meter
+    name = units.resistance_unit(volts.values, rows[0], scale, account)
+    return Currents(volts, rows[0], rows[1] if rows[1:] else None, name, scale.factor, scale.level)
+
+
+def _mend_unsigned_export(volts: Piece, rows: list[Array], table: Table) -> None:
+    """Leave out the parts of the day in which some meters' power lacks the sign of its export.
+
+    Such a power has one sign only. It lowers its meter's voltage by night, and not in the sun.
+    """
+    if not has_clock(volts.times) or volts.times is None:
+        return
+    power = rows[0][:SAMPLED_ROWS]
+    signs = np.where((power > 0).any(axis=0), 1, -1)
+    has_one_sign = ~(signs * power < 0).any(axis=0)
+    own, changes = own_changes(volts.values, signs * power)
+    window = ticks(volts.times) % (24 * HOUR) * WINDOWS // (24 * HOUR)
+    inside = np.eye(WINDOWS)[window[1 : len(own) + 1]].T
+    squares = inside @ changes**2 + 1e-300
+    effects = -(inside @ (own * changes)) / squares
+    left = own + inside.T @ effects * changes
+    errors = np.sqrt(inside @ (left * changes) ** 2) / squares
+    usual = np.quantile(effects, 0.8, axis=0)
+    is_weak = (effects + WEAK_Z * errors < usual) & (effects < WEAK_SHARE * usual) & (squares > 1)
+    is_seen = (effects > WEAK_Z * errors).sum(axis=0) > 1
+    flagged = np.flatnonzero(is_weak.any(axis=0) & is_seen & has_one_sign)
+    if len(flagged) < 2:
+        return
+    pooled = np.median(effects[:, flagged] / usual[flagged], axis=1)
+    if pooled.min() < WEAK_SHARE:
+        table.account.warn("unsigned_export", meters=listed(table.names[j] for j in flagged))
+        for one in rows:
+            one[:, flagged] *= signs[flagged]
+            one[(pooled < SPOILT_SHARE)[window]] = np.nan

@@ -1,93 +1,17 @@
-"""A utility's record of its meters, and where the data contradict it."""
+"""Where the data contradict a utility's record."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterator
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from lapcore.errors import InputError
 from lapcore.lowlevel import Mask
 from laplearn._diagnostics import listed
 from laplearn._feeder.clusters import overlaps
-from laplearn._io.read.edge_list import end_columns
-from laplearn._io.read.layout import bare, node_name
-from laplearn._io.read.quantities import PHASE
-from laplearn._io.read.sheets import open_sheet
+from laplearn._io.record import Record
 
 SUSPECT_COLUMNS = ["meter", "problem", "recorded", "found", "certainty"]
-_ID = r"([ _-]?(id|name|no|number))?"
-_COLUMNS = {
-    "meter": rf"(meter|serial|mpan|customer|home|load|node|name|id){_ID}",
-    "phase": r"phases?|ph|group|label",
-    "bus": rf"(bus|junction|connection|pole|pillar){_ID}",
-    "transformer": rf"(transformer|trafo|tx|substation){_ID}",
-    "district": rf"(district|area|region){_ID}",
-}
-
-
-@dataclass
-class Record:
-    phases: dict[str, str] = field(default_factory=dict)
-    transformers: dict[str, str] = field(default_factory=dict)
-    lines: nx.DiGraph = field(default_factory=nx.DiGraph)
-    """Meters are nodes in it, as far as their bus is known."""
-    districts: dict[str, str] = field(default_factory=dict)
-
-
-def read_record(paths: Sequence[Path], meters: Sequence[str] | None) -> Record:
-    """Each file lists lines, meters or both; the columns are found by their names."""
-    record, known = Record(), set(meters or ())
-    for path in paths:
-        rows = [row for row in open_sheet(path).rows() if not row.cells[0].startswith("#")]
-        for index, header in enumerate(rows[:30]):  # noqa: B007
-            source, target, _ = end_columns(header)
-            columns = {
-                role: j
-                for role, pattern in _COLUMNS.items()
-                for j, cell in reversed(list(enumerate(header.cells)))
-                if re.fullmatch(pattern, bare(cell), re.IGNORECASE)
-            }
-            if None not in (source, target) or ("meter" in columns and len(columns) > 1):
-                break
-        else:
-            index, source, target, columns = -1, None, None, {"meter": 0, "phase": 1}
-            if not rows or len(rows[-1].cells) != 2:
-                raise InputError(
-                    f"{path} needs the columns source and target, or meter and one of phase, bus "
-                    "and transformer"
-                )
-        if source is not None and target is not None:
-            columns |= {"source": source, "target": target}
-        for _, cells in rows[index + 1 :]:
-            row = {
-                role: node_name(cells[j])
-                for role, j in columns.items()
-                if j < len(cells) and cells[j]
-            }
-            ends = [row[end] for end in ("source", "target") if end in row]
-            if len(ends) == 2:
-                record.lines.add_edge(*ends)
-            meter = row.get("meter") or next((end for end in ends[::-1] if end in known), "")
-            bus = row.get("bus") or (ends[-1] if ends and meter not in ends else "")
-            if meter and bus and bus != meter:
-                record.lines.add_edge(bus, meter)
-            if meter and "phase" in row:
-                record.phases[meter] = (
-                    found[1].upper() if (found := PHASE.fullmatch(row["phase"])) else row["phase"]
-                )
-            for role, labels in (
-                ("transformer", record.transformers),
-                ("district", record.districts),
-            ):
-                if meter and role in row:
-                    labels[meter] = row[role]
-    if meters and not known & {*record.phases, *record.transformers, *record.lines}:
-        raise InputError(f"{listed(paths)} names none of the meters ({listed(meters)})")
-    return record
 
 
 def suspects(meters: pd.DataFrame, edges: pd.DataFrame, record: Record) -> pd.DataFrame:

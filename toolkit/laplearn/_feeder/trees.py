@@ -15,10 +15,11 @@ from laplearn._feeder.clusters import Solution, parents, search
 from laplearn._feeder.currents import CurrentFitter
 from laplearn._feeder.groups import Groups, families
 from laplearn._feeder.power import Currents
-from laplearn._feeder.rows import changes_of
+from laplearn._feeder.rows import changes_of, slots_of
 from laplearn._feeder.voltages import VoltageFitter
 from laplearn._progress import tell
 from laplearn._stats.gaps import fitted
+from laplearn._stats.time_filter import filter_rows
 from laplearn._table import Piece
 
 
@@ -109,7 +110,11 @@ def group_trees(
             f"{len(members[0])} meters seem to share one phase of one transformer, and the "
             f"limit is {settings.MOST_IN_A_GROUP}; are these customers' voltages?"
         )
+    if flows is not None:
+        volts, slots = flows.volts, slots_of(flows.volts)
     changes = changes_of(volts.values, slots, settings.MEMORY)
+    if flows is not None:
+        changes[np.isnan(filter_rows(flows.active, 1)).all(axis=1)] = np.nan
     given = () if flows is None else (flows.active, flows.reactive)
     loads = [
         np.nan_to_num(changes_of(one, slots, settings.MEMORY)) for one in given if one is not None

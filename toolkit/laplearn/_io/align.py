@@ -1,16 +1,25 @@
 """Put readings in order of time, once each, on a grid that all meters share."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask, require_memory
+from laplearn._account import Account
 from laplearn._stats.pairs import correlations
-from laplearn._table import HOUR, Piece, ticks
+from laplearn._table import HOUR, Piece, has_clock, ticks
 
+MOSTLY_FILLED = 0.55
+"""With a smaller share of its cells filled, a wide table's meters report at their own moments."""
+MOST_CONTRADICTED = 0.05
+"""With more, readings that contradict each other are of two quantities."""
+HOLE_IF_REGULAR, HOLE_IF_IRREGULAR = 1.6, 5
+"""Usual steps of time from which a step is a hole."""
+_FOLDED = "An hour occurs twice, where the clocks went back; both were kept."
+_UNTIMED, _REPEATED = "as their time is missing or unreadable", "as repeats"
 _USUAL_STEPS = 10**6 * np.r_[1, 2, 5, 10, 15, 20, 30, 60 * np.r_[1, 2, 3, 5, 10, 15, 20, 30, 60]]
 
 
@@ -24,20 +33,21 @@ class Readings(NamedTuple):
     flagged: Mask
 
 
-def in_order(piece: Piece, names: list[str], remarks: list[str]) -> Piece:
-    """Tidy a table that has a column a meter."""
+def in_order(piece: Piece, names: list[str], account: Account) -> Piece:
+    """Return a table that has a column a meter in order of time, with each row once."""
     if piece.times is None or len(piece.times) < 3:
         return piece
     if piece.times.hasnans:
-        remarks.append(f"{piece.times.isna().sum()} row(s) without a time were left out.")
-        return in_order(piece.part(piece.times.notna()), names, remarks)
+        untimed = piece.times.isna() & ~np.isnan(piece.values).all(axis=1)
+        account.leave_out("row", _UNTIMED, [""], untimed.sum(), untimed.mean())
+        return in_order(piece.part(piece.times.notna()), names, account)
     times, present = piece.times, ~np.isnan(piece.values)
-    if (density := present[:, present.any(axis=0)]).size and density.mean() < 0.55:
+    if (density := present[:, present.any(axis=0)]).size and density.mean() < MOSTLY_FILLED:
         rows, columns = present.nonzero()
         flagged = np.zeros(len(rows), bool) if piece.flagged is None else piece.flagged[present]
         readings = Readings(times, rows, columns, piece.values[present], flagged)
         if times.is_unique:  # each row has some of the meters, which report at their own moments
-            return on_grid(readings, names, remarks)
+            return on_grid(readings, names, account)
     at = ticks(times)
     if not (np.diff(at) > 0).all():
         frame = pd.DataFrame(piece.values).assign(at=at)
@@ -45,26 +55,23 @@ def in_order(piece: Piece, names: list[str], remarks: list[str]) -> Piece:
         again = pd.Series(at[kept]).duplicated().to_numpy()
         unfolded, folds = _unfolded(times, at[kept], again)
         if pd.Series(unfolded).duplicated().mean() > 0.5:
-            remarks.append("The times repeat, so the rows were taken in the order given.")
+            account.say("The times repeat, so the rows were taken in the order given.")
             return replace(piece, times=None)
-        if len(kept) < len(at):
-            remarks.append(f"{len(at) - len(kept)} repeated row(s) were left out.")
+        account.leave_out("row", _REPEATED, [""], len(at) - len(kept))
         if (np.diff(unfolded) < 0).any():
-            remarks.append("The rows were sorted by time.")
-        remarks += [_FOLDED] * bool(len(folds))
+            account.say("The rows were sorted by time.")
+        if len(folds):
+            account.say(_FOLDED)
         order = np.argsort(unfolded, kind="stable")
         piece, at = piece.part(kept[order]), unfolded[order]
     return with_holes(piece, at)
 
 
-_FOLDED = "An hour occurs twice, where the clocks went back; both were kept."
-
-
 def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray, np.ndarray]:
-    """Where local clocks go back, move the second pass of the hour, and all after it, on by one.
+    """Return times that run on where the clocks go back, and where each second pass begins.
 
-    ``again`` marks a meter's second, different reading at a time. Returns the new times, and
-    those at which each second pass begins.
+    The second pass of the hour, and all after it, move on by an hour. ``again`` marks a meter's
+    second, different reading at a time.
     """
     folds: list[int] = []
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and again.any():
@@ -80,11 +87,11 @@ def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray,
 
 
 def with_holes(piece: Piece, at: np.ndarray) -> Piece:
-    """Insert a row of NaN wherever time jumps, so that nothing is differenced across."""
+    """Return the piece with a row of NaN wherever time jumps, so nothing is differenced across."""
     steps = np.diff(at)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     regular = np.mean(np.abs(steps - usual) < usual / 4) > 0.6 if len(steps) else True
-    after = np.flatnonzero(steps > (1.6 if regular else 5) * usual) + 1
+    after = np.flatnonzero(steps > (HOLE_IF_REGULAR if regular else HOLE_IF_IRREGULAR) * usual) + 1
     rows = np.arange(len(at)) if piece.rows is None else piece.rows
     if not len(after):
         return replace(piece, rows=rows)
@@ -97,76 +104,117 @@ def with_holes(piece: Piece, at: np.ndarray) -> Piece:
     return filled
 
 
-def on_grid(readings: Readings, names: list[str], remarks: list[str]) -> Piece:
-    """Turn single readings into rows."""
+def on_grid(readings: Readings, names: list[str], account: Account) -> Piece:
+    """Return single readings as rows."""
+    if (direct := _on_own_grid(readings, len(names))) is not None:
+        return direct
     times = readings.times
-    at, meter, values, flagged = _once_each(readings, names, remarks)
-    at, folds = _unfolded(times, at, again := _again(at, meter))
+    at, meter, values, flagged = _once_each(readings, account)
+    at, folds = _unfolded(times, at, _again(at, meter))
     if len(folds):
-        remarks.append(_FOLDED)
+        account.say(_FOLDED)
         order = np.lexsort((at, meter))
         at, meter, values, flagged = at[order], meter[order], values[order], flagged[order]
-        again = _again(at, meter)
-    if again.any():
+    if (again := _again(at, meter)).any():
         first = again.argmax()
-        when = _labels(times, at[[first]], folds)[0]
-        what = f"two different readings of node {names[meter[first]]} at {when}"
-        if again.mean() > 0.05:
-            raise InputError(
-                f"the table has {what}, and many more like it. If a column tells them apart, name "
-                "it 'quantity' or 'phase', and choose with the option of that name"
-            )
-        remarks.append(f"{again.sum()} reading(s) contradict another and were left out: {what}.")
+        what = f"node {names[meter[first]]} at {_labels(times, at[[first]], folds)[0]}"
+        _refuse_or_report(again, what, account)
         values[again | np.roll(again, -1)] = np.nan
 
     row, moments = pd.factorize(at, sort=True)
     steps = np.diff(at)[(np.diff(meter) == 0) & ~again[1:]]
     step = np.median(steps[:: 1 + len(steps) // 10**5]) if len(steps) else 0
-    shared = not step or np.quantile(np.diff(moments), 0.02) > 0.75 * step
-    shared = shared or len(at) > 0.9 * len(moments) * len(
-        np.unique(meter[np.r_[True, np.diff(meter) > 0]])
-    )
-    nearest_last: Any = slice(None)
-    if not shared:
-        if hasattr(times, "as_unit"):
-            nearest = _USUAL_STEPS[np.abs(_USUAL_STEPS - step).argmin()]
-            step = nearest if abs(nearest - step) < 0.1 * step else step
-        slots, origin, offsets = _slots(at, step)
-        row, moments = pd.factorize(slots, sort=True)
-        moments = origin + moments * step
-        nearest_last = np.argsort(-offsets, kind="stable")
-    require_memory(40 * len(moments) * len(names), f"a table of {len(moments):,} moments")
-    table, marks = (
-        np.full((len(moments), len(names)), np.nan),
-        np.zeros((len(moments), len(names)), bool),
-    )
-    cells = row[nearest_last], meter[nearest_last]
-    table[cells], marks[cells] = values[nearest_last], flagged[nearest_last]
-    if not shared:
-        how = "moved to the nearest point of"
-        if np.quantile(offsets, 0.95) > 0.05 * step:
-            between = _interpolated(
-                at, meter, np.where(flagged, np.nan, values), moments, step, len(names)
-            )
-            if _coherence(between) > _coherence(np.where(marks, np.nan, table)):
-                table, how = np.where(marks, table, between), "interpolated on"
-        length = pd.Timedelta(step, "us").to_pytimedelta() if hasattr(times, "as_unit") else step
-        remarks.append(
-            f"Meters report at their own moments; readings were {how} a grid of {length}."
-        )
+    is_full = len(at) > 0.9 * len(moments) * (1 + np.count_nonzero(np.diff(meter)))
+    if not step or is_full or np.quantile(np.diff(moments), 0.02) > 0.75 * step:
+        table, marks = _cells(len(moments), len(names), row, meter, values, flagged)
+    else:
+        own = Readings(times, at, meter, values, flagged)
+        table, marks, moments = _resampled(own, step, len(names), account)
     return with_holes(Piece(table, _labels(times, moments, folds), marks), moments)
 
 
+def _on_own_grid(readings: Readings, size: int) -> Piece | None:
+    """Return the rows of readings that fill most of a grid, each cell once; else None.
+
+    That is the usual case, and it needs no sorting.
+    """
+    times, moment, meter, values, flagged = readings
+    row, moments = pd.factorize(ticks(times), sort=True)
+    if times.hasnans or not 0.9 * len(moments) * size < len(values) <= len(moments) * size:
+        return None
+    table, marks = _cells(len(moments), size, row[moment], meter, values, flagged)
+    present = np.count_nonzero(~np.isnan(table))
+    if present != np.count_nonzero(~np.isnan(values)) or np.isnan(table).all(axis=1).any():
+        return None
+    return with_holes(Piece(table, _labels(times, moments, np.zeros(0, int)), marks), moments)
+
+
+def _cells(
+    count: int, size: int, row: Indices, meter: Indices, values: Array, flagged: Mask
+) -> tuple[Array, Mask]:
+    """Return a table of ``count`` rows with these readings, and their marks. The last one wins."""
+    require_memory(40 * count * size, f"a table of {count:,} moments")
+    table, marks = np.full((count, size), np.nan), np.zeros((count, size), bool)
+    table[row, meter] = values
+    if flagged.any():
+        marks[row, meter] = flagged
+    return table, marks
+
+
+def _refuse_or_report(again: Mask, example: str, account: Account) -> None:
+    """Refuse many readings that contradict each other, and record a few as left out."""
+    if again.mean() > MOST_CONTRADICTED:
+        raise InputError(
+            f"the table has two different readings of {example}, and many more like it. If a "
+            "column tells them apart, name it 'quantity' or 'phase', and choose with the option "
+            "of that name"
+        )
+    reason = "as they contradict another"
+    account.leave_out(
+        "reading", reason, [f"the first is of {example}"], 2 * again.sum(), 2 * again.mean()
+    )
+
+
+def _resampled(
+    readings: Readings, step: float, size: int, account: Account
+) -> tuple[Array, Mask, Array]:
+    """Return the rows, marks and moments of meters that report at their own moments.
+
+    Here ``moment`` holds the times themselves. Readings move to the nearest point of a grid, or
+    are interpolated on it if the meters then agree better.
+    """
+    times, at, meter, values, flagged = readings
+    if has_clock(times):
+        nearest = _USUAL_STEPS[np.abs(_USUAL_STEPS - step).argmin()]
+        step = nearest if abs(nearest - step) < 0.1 * step else step
+    slots, origin, offsets = _slots(at, step)
+    row, moments = pd.factorize(slots, sort=True)
+    moments, last = origin + moments * step, np.argsort(-offsets, kind="stable")
+    table, marks = _cells(len(moments), size, row[last], meter[last], values[last], flagged[last])
+    surplus = np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(table))
+    account.leave_out("reading", "as another of their meter is nearer to the grid", [""], surplus)
+    how = "moved to the nearest point of"
+    if np.quantile(offsets, 0.95) > 0.05 * step:
+        between = _interpolated(at, meter, np.where(flagged, np.nan, values), moments, step, size)
+        if _coherence(between) > _coherence(np.where(marks, np.nan, table)):
+            table, how = np.where(marks, table, between), "interpolated on"
+    length = pd.Timedelta(step, "us").to_pytimedelta() if has_clock(times) else step
+    account.say(f"Meters report at their own moments; readings were {how} a grid of {length}.")
+    return table, marks, moments
+
+
 def _again(at: np.ndarray, meter: np.ndarray) -> Mask:
+    """Return which sorted readings have the meter and the time of the one before."""
     return np.r_[False, (np.diff(at) == 0) & (np.diff(meter) == 0)]
 
 
-def _once_each(readings: Readings, names: list[str], remarks: list[str]) -> list[np.ndarray]:
-    """Sort by meter and time, and drop gaps and exact repeats."""
+def _once_each(readings: Readings, account: Account) -> list[np.ndarray]:
+    """Return times, meters, values and marks by meter and time, without gaps and repeats."""
     times, moment, meter, values, flagged = readings
     rank, distinct = pd.factorize(ticks(times), sort=True)
-    if (untimed := times.isna()[moment]).any():
-        remarks.append(f"{untimed.sum()} reading(s) without a time were left out.")
+    untimed = times.isna()[moment]
+    lost = untimed & ~np.isnan(values)
+    account.leave_out("reading", _UNTIMED, [""], lost.sum(), lost.mean())
     kept = np.flatnonzero(~untimed & (flagged | ~np.isnan(values)))
     if not len(kept):
         raise InputError("the table has no readings")
@@ -179,7 +227,7 @@ def _once_each(readings: Readings, names: list[str], remarks: list[str]) -> list
             pd.DataFrame({k: part[tied] for k, part in enumerate(parts[:3])}).duplicated()
         ]
         if len(repeats):
-            remarks.append(f"{len(repeats)} repeated reading(s) were left out.")
+            account.leave_out("reading", _REPEATED, [""], len(repeats))
             parts = [np.delete(part, repeats) for part in parts]
     return parts
 
@@ -198,6 +246,7 @@ def _slots(at: np.ndarray, step: float) -> tuple[Indices, float, Array]:
 def _interpolated(
     at: np.ndarray, meter: Indices, values: Array, moments: Array, step: float, size: int
 ) -> Array:
+    """Return each meter's readings interpolated at the moments, but not across a gap."""
     table, ends = np.full((len(moments), size), np.nan), meter.searchsorted(np.arange(size + 1))
     for column in np.flatnonzero(np.diff(ends) > 1):
         own = slice(ends[column], ends[column + 1])
@@ -209,7 +258,7 @@ def _interpolated(
 
 
 def _coherence(table: Array) -> float:
-    """How closely each meter's changes follow those of its best neighbour, whatever outliers."""
+    """Return how closely each meter's changes follow its best neighbour's, by ranks."""
     changes = pd.DataFrame(np.diff(table[:3000, :300], axis=0))
     matrix = correlations((changes.rank(pct=True) - 0.5).to_numpy())
     np.fill_diagonal(matrix, 0)
@@ -217,6 +266,7 @@ def _coherence(table: Array) -> float:
 
 
 def _labels(like: pd.Index, at: np.ndarray, folds: np.ndarray) -> pd.Index:
+    """Return ticks as an index of the same kind and zone as ``like``."""
     if not hasattr(like, "as_unit"):
         return pd.Index(at)
     local = (at - HOUR * folds.searchsorted(at, "right")).astype(np.int64)

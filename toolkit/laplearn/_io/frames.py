@@ -1,71 +1,112 @@
-"""Take an array or a DataFrame as a `Table`."""
+"""Arrays and DataFrames as input, through the same reader as files."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from sklearn.utils.validation import check_array
 
 from lapcore.errors import InputError
+from lapcore.lowlevel import Array
+from laplearn._account import Account
 from laplearn._io.align import in_order
-from laplearn._io.read.quantities import POTENTIALS, choose, from_names
-from laplearn._table import Piece, Table
+from laplearn._io.read.binary import InMemory
+from laplearn._io.read.body import SENTINELS, as_doubles, without_sentinels
+from laplearn._io.read.dates import is_time
+from laplearn._io.read.files import Source
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.layout import find_layout
+from laplearn._io.read.opening import exports_of
+from laplearn._io.read.quantities import Channel, from_names
+from laplearn._io.read.table import FileInput, Input, channels_of_series
+from laplearn._io.read.times import settle, stamps_of
+from laplearn._table import Piece, Table, has_clock
+
+LEVEL_ROWS = 120
 
 
 def as_pandas(table: Any) -> Any:
-    """Return the tables of Arrow and Polars as pandas', and refuse times among the readings."""
-    table = table.to_pandas() if hasattr(table, "to_pandas") else table
-    if isinstance(table, pd.DataFrame):
-        dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"]).columns
-        if len(dates):
-            raise InputError(
-                f"the column {dates[0]!r} holds times, not readings; make it the index"
-            )
-    return table
+    """Return the tables of Arrow and Polars as pandas'."""
+    return table.to_pandas() if hasattr(table, "to_pandas") else table
 
 
-def as_table(frame: Any, array: np.ndarray) -> Table:
-    """Return the table of ``array``, the checked numbers of ``frame``, with its names and times."""
-    names, times = list(getattr(frame, "columns", range(array.shape[1]))), None
-    if len(set(names)) < len(names):
-        raise InputError("two columns have the same name")
-    index = getattr(frame, "index", None)
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        times = index
-    remarks: list[str] = []
-    return Table.of(names, in_order(Piece(array, times), list(map(str, names)), remarks), remarks)
+def has_keys(frame: Any) -> bool:
+    """Return whether a frame holds times or meters in its columns, as an export does."""
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
+        return False
+    if frame.index.nlevels > 1 and any(map(has_clock, frame.index.levels)):
+        return True
+    others = frame.select_dtypes(exclude=["number", "bool"])
+    return any(is_time(str(cell)) for cell in others.iloc[len(frame) // 2])
 
 
-def any_table(given: Any, names: Sequence[Any] | None) -> Table:
-    """Return anything like a table as one. An array's columns are ``names``, if those are given."""
-    if isinstance(given, Table):
-        return given
+def open_frame(given: Any, hints: Hints, names: Sequence[Any] | None = None) -> Input:
+    """Return anything like a table as input. An array's columns are ``names``, if given."""
     frame = as_pandas(given)
-    table = as_table(frame, check_array(frame, ensure_all_finite="allow-nan"))
-    if names is None or isinstance(frame, pd.DataFrame):
-        return table
-    if len(table.names) != len(names):
-        raise InputError(
-            f"an array of {len(table.names)} columns cannot go with {len(names)} nodes"
-        )
-    return replace(table, names=list(names))
+    if has_keys(frame):
+        return _exported(frame, hints)
+    array = check_array(frame, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan")
+    if names is not None and not isinstance(frame, pd.DataFrame):
+        if array.shape[1] != len(names):
+            raise InputError(
+                f"an array of {array.shape[1]} columns cannot go with {len(names)} nodes"
+            )
+        frame = pd.DataFrame(array, columns=list(names), copy=False)
+    return FrameInput(frame, array, hints)
 
 
-def potentials_of(table: Table, quantity: str | None) -> tuple[Table, list[int]]:
-    """Return the table of one quantity, if the names show several, and its columns."""
-    series = from_names(
-        [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.names]
+def _exported(frame: pd.DataFrame, hints: Hints) -> Input:
+    """Return a frame that has the shape of an export, read as the file would be."""
+    has_index = any(frame.index.names) or frame.index.nlevels > 1 or has_clock(frame.index)
+    frame = frame.reset_index(drop=not has_index)
+    mixed = {name: "string" for name, kind in frame.dtypes.items() if kind == np.dtype(object)}
+    table = pa.Table.from_pandas(frame.astype(mixed).rename(columns=str), preserve_index=False)
+    sheet, account = InMemory(Source(Path("the table"), Path()), table), Account()
+    source = FileInput(
+        exports_of([(sheet, find_layout(sheet))], hints, account, True), hints, account
     )
-    chosen, remarks = choose(series, POTENTIALS, quantity, None)
-    if len(chosen) == len(series):
-        return table, chosen
-    pieces = table.pieces
-    return Table(
-        [table.names[j] for j in chosen],
-        lambda: (replace(piece, values=piece.values[:, chosen]) for piece in pieces()),
-        table.remarks + remarks,
-    ), chosen
+    account.files.clear()
+    return source
+
+
+class FrameInput(Input):
+    """A column a series. Nodes keep the columns' names, of whatever type."""
+
+    def __init__(self, frame: Any, array: np.ndarray, hints: Hints) -> None:
+        self.array, account = array, Account()
+        self.names = list(getattr(frame, "columns", range(array.shape[1])))
+        if len(set(self.names)) < len(self.names):
+            raise InputError("two columns have the same name")
+        self.times = _times(getattr(frame, "index", None), hints, account)
+        texts = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in self.names]
+        levels = pd.DataFrame(array[:LEVEL_ROWS]).median().tolist()
+        super().__init__([from_names(texts, (), levels)], hints, account)
+
+    def build(self, chosen: list[Channel], factors: Array) -> Table:
+        factor_of = dict(zip(chosen, factors, strict=True))
+        places = [k for k, one in enumerate(self.parts[0]) if one in factor_of]
+        nodes, names = [self.parts[0][k] for k in places], [self.names[k] for k in places]
+        values = self.array if len(places) == len(self.names) else self.array[:, places]
+        values = as_doubles(values)
+        if (factors != 1).any() or np.fmax.reduce(np.abs(values), axis=None, initial=0) >= min(
+            map(abs, SENTINELS)
+        ):
+            values = without_sentinels(values.copy()) * [factor_of[one] for one in nodes]
+        piece = in_order(Piece(values, self.times), list(map(str, names)), self.account)
+        return replace(Table.of(names, piece, self.account), channels=channels_of_series(nodes))
+
+
+def _times(index: Any, hints: Hints, account: Account) -> pd.Index | None:
+    """Return an index as times, if it holds times or their texts."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if not isinstance(index, pd.Index) or has_clock(index):
+        return index if isinstance(index, pd.Index) else None
+    if not len(index) or not is_time(str(index[len(index) // 2])):
+        return None
+    stamps = stamps_of("the index", [pa.array(index.astype(str), pa.string())], [""])
+    return settle([stamps], hints, account)[0]

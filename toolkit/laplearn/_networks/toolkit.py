@@ -25,6 +25,14 @@ _UNKNOWN_SECTION = re.compile(
     rb".*?(?=^[ \t]*\[|\Z)"
 )
 """Other programs, and later versions of EPANET, add sections of their own."""
+_NEWER_KEYWORDS = (
+    (rb"(?im)^[ \t]*(BACKFLOW|EMITTER[ \t]+BACKFLOW|PRESSURE[ \t]+(FEET|BAR))\b.*$", b""),
+    (rb"(?im)^([ \t]*UNITS[ \t]+)CMS\b", rb"\1LPS"),
+    (rb"(?im)^([ \t]*(?:\S+[ \t]+){4})PCV([ \t]+\S+(?:[ \t]+[^\s;]+)?)[^;\n]*", rb"\1TCV\2"),
+    (rb"(?im)^([ \t]*LINK .*?)[ \t]+DISABLED\b|^[ \t]*DISABLED[ \t]*$", rb"\1"),
+)
+"""What EPANET 2.3 added, and its nearest in 2.2. None changes which nodes are joined, but all
+except the first change the hydraulics."""
 
 
 class Project:
@@ -73,8 +81,8 @@ class Project:
         return self.integer("flowunits") >= 5
 
 
-def model_bytes(path: PathLike) -> tuple[bytes, str]:
-    """Return the file as EPANET can take it, and the encoding of its names."""
+def model_bytes(path: PathLike, to_simulate: bool = False) -> tuple[bytes, str]:
+    """Return the file as EPANET 2.2 can take it, and the encoding of its names."""
     content = existing(path).read_bytes()
     encoding = encoding_of([content.rstrip(b"\0\x1a\r\n ")]) or "utf-8"
     if encoding.startswith(("utf-16", "utf-32")):
@@ -82,13 +90,15 @@ def model_bytes(path: PathLike) -> tuple[bytes, str]:
     content = re.sub(rb"\r\n?", b"\n", content.removeprefix(codecs.BOM_UTF8))
     if not re.search(rb"(?im)^\s*\[(JUNCTIONS|PIPES)", content):
         raise InputError(f"{path} is not an EPANET file: it has no [JUNCTIONS] or [PIPES] section")
+    for keyword, older in _NEWER_KEYWORDS[: 1 if to_simulate else None]:
+        content = re.sub(keyword, older, content)
     return _UNKNOWN_SECTION.sub(b"", content).rstrip(b"\0\x1a\n ") + b"\n", encoding
 
 
 @contextmanager
-def opened(path: PathLike) -> Iterator[Project]:
+def opened(path: PathLike, to_simulate: bool = False) -> Iterator[Project]:
     """Yield the model, open in EPANET's engine."""
-    content, encoding = model_bytes(path)
+    content, encoding = model_bytes(path, to_simulate)
     project = Project(encoding)
     with tempfile.TemporaryDirectory() as folder:
         model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")

@@ -35,6 +35,8 @@ def outputs(
         "warnings": as_records(found.notes),
         **readings.account(),
         "verdict": found.verdict._asdict(),
+        "input": readings.input(),
+        "record": found.record,
     }
     count = "1 change" if len(changes) == 1 else f"{len(changes) or 'No'} changes"
     headline = f"{count} in {readings.rows:,} rows."

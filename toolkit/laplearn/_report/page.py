@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 
 from laplearn._clean.cleaned import KINDS
+from laplearn._diagnostics import listed
 
 
 class Mark(NamedTuple):
@@ -90,10 +91,24 @@ def render(
         summary=summary,
         headline=headline,
         sections=[(type(section).__name__, section) for section in sections],
-        notes=[*summary["reading"], *notes],
+        notes=notes,
+        reading=[what_was_read(summary), *summary["reading"]]
+        if "input" in summary
+        else summary["reading"],
         style=resource("css"),
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def what_was_read(summary: Mapping[str, Any]) -> str:
+    """Return a sentence on the size of the input."""
+    read = summary["input"]
+    span = f", from {read['first']} to {read['last']}" if read.get("first") else ""
+    quantity = f" of {read['quantity']}" if read.get("quantity") else ""
+    files = f"{len(read['files']):,} file(s): {listed(read['files'], 3)}"
+    return (
+        f"Read {read['rows']:,} rows and {read['columns']:,} columns{quantity}{span}, in {files}."
     )
 
 

@@ -3,7 +3,6 @@
 from lapcore.errors import InputError
 from laplearn._analyses.changes import feeders_around, history
 from laplearn._clean.cleaned import CleanedTable
-from laplearn._feeder.record import read_record
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.table import read_table
 from laplearn._report import changes as report
@@ -19,10 +18,12 @@ def run(request: ChangesRequest) -> Outputs:
     request.check_destination(report.FILES)
     if request.phases and not request.feeder:
         raise InputError("--phases names a feeder's groups, so it needs --feeder")
-    table = read_table(request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES))
-    phases = read_record([request.phases], table.names).phases if request.phases else {}
+    table = read_table(
+        request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES, hold=True)
+    )
+    record = request.record([request.phases] if request.phases else [], table)
     readings = CleanedTable(table, request.clean)
-    found = history(readings, request.feeder, phases)
+    found = history(readings, request.feeder, record)
     feeders = feeders_around(found, table.names, request.jobs) if request.feeder else {}
     outputs = report.outputs(request.summary(), readings, found, feeders)
     outputs.write(request.out)

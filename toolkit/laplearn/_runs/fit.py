@@ -34,9 +34,7 @@ def run(request: FitRequest) -> Outputs:
 
     # The small files come first: a mistake in one should not wait for a long fit.
     record = read_network(request.compare, names) if request.compare else None
-    injections = (
-        read_injections(request.injections, names, request.phase) if request.injections else None
-    )
+    injections = read_injections(request.injections, names, hints) if request.injections else None
     options = MeshOptions(
         method=request.method,
         lam=request.lam,
@@ -48,7 +46,10 @@ def run(request: FitRequest) -> Outputs:
     if request.covariance is None:
         analysis = analyse_mesh(readings, options, injections)
     else:
-        analysis = analyse_covariance(covariance, request.covariance, names, options, injections)
+        files = [request.table[0].name]
+        analysis = analyse_covariance(
+            covariance, request.covariance, names, options, injections, files
+        )
     comparison = compare(analysis.network, record) if record else None
     if comparison:
         analysis = replace(analysis, network=analysis.network.with_notes(comparison.notes()))

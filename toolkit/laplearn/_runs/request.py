@@ -8,7 +8,10 @@ from typing import Any, ClassVar
 from lapcore.errors import InputError
 from laplearn import __version__
 from laplearn._diagnostics import listed
-from laplearn._io.read.export import Hints
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.record import RecordHints, read_record
+from laplearn._io.record import Record
+from laplearn._table import Table
 
 FORMAT_VERSION = 1
 _READING_OPTIONS = (
@@ -37,16 +40,18 @@ class Request:
     quantity: str | None = None
     phase: str | None = None
     clean: bool = True
+    date_order: str | None = None
+    time_format: str | None = None
     jobs: int = -1
     """Processes to use, as in joblib. The result does not depend on it."""
 
     released_options: ClassVar[tuple[str, ...]] = ()
     """The analysis' own options of format version 1, which keep their places in the summary."""
 
-    def hints(self, most: int) -> Hints:
+    def hints(self, most: int, hold: bool = False) -> Hints:
         """Return the options for the reader, which takes up to ``most`` meters."""
         own = {field.name for field in fields(Hints)} & {field.name for field in fields(self)}
-        return Hints(**{name: getattr(self, name) for name in own}, most=most)
+        return Hints(**{name: getattr(self, name) for name in own}, most=most, hold=hold)
 
     def check_destination(self, outputs: Sequence[str]) -> None:
         """Refuse an output folder that is a file, or in which an input would be overwritten."""
@@ -81,6 +86,20 @@ def _files(value: Any) -> list[Path]:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RecordRequest(Request):
+    """The options of the analyses that take a record of meters."""
+
+    record_columns: str | None = None
+    record_sheet: str | None = None
+
+    def record(self, paths: Sequence[Path], table: Table) -> Record:
+        """Return the record in these files, whose ids are to match the table's."""
+        hints = RecordHints(self.record_columns, self.record_sheet, self.encoding)
+        ids = {*map(str, table.names), *(meter for meter, _ in table.meters)}
+        return read_record(paths, ids, hints) if paths else Record()
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitRequest(Request):
     compare: Path | None = None
     radial: bool = False
@@ -106,7 +125,7 @@ class FitRequest(Request):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FeederRequest(Request):
+class FeederRequest(RecordRequest):
     power: Path | None = None
     reactive: Path | None = None
     compare: Sequence[Path] | None = None
@@ -127,7 +146,7 @@ class FeederRequest(Request):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChangesRequest(Request):
+class ChangesRequest(RecordRequest):
     feeder: bool = False
     phases: Path | None = None
 

@@ -10,9 +10,16 @@ from lapcore.lowlevel import Array, unit_diagonal
 from laplearn._diagnostics import listed
 from laplearn._stats.moments import Moments, measure
 from laplearn._stats.nodes import Nodes
-from laplearn._stats.pairs import standardised
-from laplearn._stats.prepare import on_columns, summed
-from laplearn._table import Piece, Table, ticks
+from laplearn._stats.pairing import (
+    SAME_STEP,
+    by_meter,
+    on_common_rows,
+    orientation,
+    paired,
+    step_of,
+)
+from laplearn._stats.prepare import summed
+from laplearn._table import Piece, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,71 +52,30 @@ class Injections:
         return (precision + precision.T) / 2
 
 
-def paired(table: Table, potentials: Piece) -> Array | None:
-    """Return the rows of ``table`` that go with those of ``potentials``: by time, or in order."""
-    own = table.whole()
-    values = np.where(own.flagged, np.nan, own.values) if own.flagged is not None else own.values
-    values = np.asarray(values[:] if own.rows is None else values[own.rows >= 0], float)
-    rows = np.arange(len(potentials.values)) if potentials.rows is None else potentials.rows
-    if own.times is not None and potentials.times is not None and len(values) > 1:
-        theirs, ours = (
-            ticks(own.times if own.rows is None else own.times[own.rows >= 0]),
-            ticks(potentials.times),
-        )
-        order = theirs.argsort(kind="stable")
-        nearest = order[np.interp(ours, theirs[order], np.arange(len(order))).round().astype(int)]
-        if np.array_equal(theirs, ours[rows >= 0]):  # an hour may occur twice
-            nearest = rows.clip(0)
-        found = (np.abs(theirs[nearest] - ours) < np.median(np.diff(theirs[order])) / 2) & (
-            rows >= 0
-        )
-    else:
-        nearest, found = (
-            rows.clip(0, len(values) - 1),
-            (rows >= 0) & (len(values) == rows.max() + 1),
-        )
-    return np.where(found[:, None], values[nearest], np.nan) if found.sum() >= 10 else None
-
-
-def beside(table: Table, names: Sequence[Hashable], potentials: Piece) -> Array | None:
-    """Pair the rows, and put the columns in the order of ``names``; NaN where one is absent."""
-    if (rows := paired(table, potentials)) is None:
-        return None
-    places = on_columns(np.arange(len(table.names), dtype=float), table.names, names)
-    return np.c_[rows, np.full(len(rows), np.nan)][:, np.nan_to_num(places, nan=-1).astype(int)]
-
-
 def from_samples(
-    table: Table, names: Sequence[Hashable], potentials: Piece | None, difference: bool
+    flows: Table, table: Table, first: Piece | None, count: int, difference: bool
 ) -> Injections:
-    rows = beside(table, names, potentials) if potentials else None
-    if rows is None or potentials is None:
-        moments = measure(
-            lambda: (piece.values for piece in table.pieces()), table.names, None, difference
-        )
-        return Injections(on_columns(_covariance(moments), table.names, names))
-    if np.isnan(rows).all():
-        raise InputError(f"the injections lack the nodes {listed(names)}")
-    rows *= _signs(rows, potentials.values)
-    moments = measure(lambda: [rows], names, None, difference)
+    """Return what samples of the injections say of the nodes of ``table``.
+
+    ``first`` are the first of its ``count`` rows. Without rows that pair, only the covariance is
+    used.
+    """
+    own, rows = by_meter(flows, table, "injection"), None
+    if np.isnan(own.values).all():
+        raise InputError(f"the injections lack the nodes {listed(table.names)}")
+    if first is not None and step_of(own.times) < (1 - SAME_STEP) * step_of(first.times):
+        first, (rows,) = on_common_rows(first, [own], table.account)
+    elif first is not None:
+        rows = paired(own, first, count)
+    if rows is None or first is None:
+        if first is not None:
+            table.account.say(
+                "The injections do not pair with the rows, so only their covariance was used."
+            )
+        return Injections(_covariance(measure(lambda: [own.values], table.names, None, difference)))
+    rows = orientation(first.values, rows, table.account, table.names).applied(rows)
+    moments = measure(lambda: [rows], table.names, None, difference)
     return Injections(_covariance(moments), np.diff(rows, axis=0) if difference else rows)
-
-
-def _signs(injections: Array, potentials: Array) -> Array:
-    """A node's own injection raises its potential, whether loads or generation count positive."""
-    x, y = (standardised(np.diff(rows, axis=0)) for rows in (injections, potentials))
-    together = np.sign(np.vdot(x, y)) or 1
-    live = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
-    signs = np.full(x.shape[1], together)
-    if len(x) > 5 * len(live) > 0:
-        x, y = x[:, live], y[:, live]
-        inverse = np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
-        slopes = inverse @ (x.T @ y)
-        errors = np.sqrt(inverse.diagonal() * (y - x @ slopes).var(axis=0))
-        own = np.sign(slopes.diagonal())
-        clear = (np.abs(slopes.diagonal()) > 5 * errors) & (own == np.sign((x * y).sum(axis=0)))
-        signs[live] = np.where(clear, own, together)
-    return signs
 
 
 def _covariance(moments: Moments) -> Array:

@@ -1,31 +1,21 @@
 """Bring names, candidates and matrices into the order of a table's nodes."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Mask
 from laplearn._diagnostics import Note, listed, note
+from laplearn._ids import IdIndex
 from laplearn._stats.nodes import Nodes
-
-
-def column_of(name: Hashable, columns: Mapping[str, int]) -> int | None:
-    """Return a node's column, given `columns_by_name`. 7, "7" and "7.0" are the same node."""
-    return columns.get(str(name), columns.get(str(name).removesuffix(".0")))
-
-
-def columns_by_name(names: Sequence[Hashable]) -> dict[str, int]:
-    """Return the column of each name, as text."""
-    exact = {str(name): index for index, name in enumerate(names)}
-    return {**{name.removesuffix(".0"): index for name, index in exact.items()}, **exact}
 
 
 def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int | None:
     """Return the column of the reference node, if one is named."""
     if reference is None:
         return None
-    column = column_of(reference, columns_by_name(names))
+    column = IdIndex(names).find(reference)
     if column is None:
         raise InputError(f"the reference {reference!r} is not one of the nodes ({listed(names)})")
     return column
@@ -35,12 +25,12 @@ def candidate_mask(
     candidates: Iterable[Sequence[Hashable]], names: Sequence[Hashable], notes: list[Note]
 ) -> Mask:
     """Return a mask of the pairs of columns that may be joined."""
-    columns, mask = columns_by_name(names), np.zeros((len(names),) * 2, dtype=bool)
+    columns, mask = IdIndex(names), np.zeros((len(names),) * 2, dtype=bool)
     unknown: dict[Hashable, None] = {}
     for pair in candidates:
         if isinstance(pair, str) or not np.iterable(pair) or len(pair) < 2:
             raise InputError(f"candidates must be pairs of nodes, not {pair!r}")
-        i, j = (column_of(name, columns) for name in pair[:2])
+        i, j = (columns.find(name) for name in pair[:2])
         if i is None or j is None:
             unknown[pair[0] if i is None else pair[1]] = None
         else:
@@ -57,8 +47,8 @@ def on_columns(covariance: Array, own: Sequence[Hashable], names: Sequence[Hasha
 
     ``own`` are the names that it has now.
     """
-    columns = columns_by_name(own)
-    order = [-1 if (index := column_of(name, columns)) is None else index for name in names]
+    columns = IdIndex(own)
+    order = [-1 if (index := columns.find(name)) is None else index for name in names]
     padded = np.pad(covariance, (0, 1), constant_values=np.nan)
     return padded[order] if covariance.ndim == 1 else padded[np.ix_(order, order)]
 

@@ -37,7 +37,16 @@ _FIT_KEYS = {
     "method",
     "lam",
 }
-_FEEDER_KEYS = {"power", "reactive", "phases", "substation", "power_unit", "nominal_voltage"}
+_FEEDER_KEYS = {
+    "power",
+    "reactive",
+    "phases",
+    "substation",
+    "power_unit",
+    "nominal_voltage",
+    "record_columns",
+    "record_sheet",
+}
 PEERS = [
     *(name for name in SOLVERS if name != "newton"),
     "newton-numpy",

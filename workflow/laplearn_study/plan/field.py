@@ -5,7 +5,9 @@ from pathlib import Path
 from laplearn_study.plan.config import Config
 from laplearn_study.plan.study import Study
 
-RUNS_A_JOB = 25
+RUNS_PER_JOB = 25
+UTILITY_KEYS = ("readings", "record", "simulate", "batch_meters")
+"""The utility's other keys are options of `laplearn feeder`."""
 
 
 class Field:
@@ -14,6 +16,7 @@ class Field:
         self.feeders: Config = config.get("feeders", {}).get("networks", {})
         self.changes: Config = config.get("changes", {})
         self.utility: Config = config.get("utility", {})
+        self.utility_options = {k: v for k, v in self.utility.items() if k not in UTILITY_KEYS}
         self.feeder_trials = f"{study.work}/feeders/{{feeder}}.json"
         self.change_trials = f"{study.work}/changes/{{scenario}}/seeds{{seeds}}.json"
         self.simulated = f"{study.results}/simulated"
@@ -37,14 +40,14 @@ class Field:
             return [self.feeder_trials.format(feeder=name) for name in self.feeders]
         return [
             self.change_trials.format(
-                scenario=name, seeds=f"{first}-{min(first + RUNS_A_JOB, entry['runs']) - 1}"
+                scenario=name, seeds=f"{first}-{min(first + RUNS_PER_JOB, entry['runs']) - 1}"
             )
             for name, entry in self.changes.items()
-            for first in range(0, entry["runs"], RUNS_A_JOB)
+            for first in range(0, entry["runs"], RUNS_PER_JOB)
         ]
 
     def readings(self) -> list[str]:
         """A folder stands for its files, so that a new or changed one is noticed."""
         if "readings" not in self.utility or (folder := Path(self.folder)).is_file():
             return [self.folder]
-        return [str(file) for file in sorted(folder.rglob("*")) if file.is_file()]
+        return self.study.files_below(folder)

@@ -185,11 +185,17 @@ class Study:
     def dataset_inputs(self, name: str) -> list[str]:
         """A folder stands for its files, so that a new or changed one reruns the job."""
         paths = (Path(path) for paths in self.datasets[name].values() for path in paths)
+        return [file for path in paths for file in self.files_below(path)]
+
+    def files_below(self, path: Path) -> list[str]:
+        """Return a file, or a folder's files without hidden ones and this study's own results."""
+        results = Path(self.results).resolve()
         return [
             str(file)
-            for path in paths
             for file in [path, *sorted(path.rglob("*"))]
             if file.is_file()
+            and not any(part.startswith(".") for part in file.relative_to(path).parts)
+            and (file == path or not file.resolve().is_relative_to(results))
         ]
 
     def locate(self, path: str, key: str = "path", folder: bool = False) -> str:

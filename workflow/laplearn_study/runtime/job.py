@@ -1,6 +1,7 @@
 """The frame around every script of the pipeline."""
 
 import gc
+import re
 import sys
 import traceback
 from collections.abc import Callable
@@ -9,16 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from lapcore.errors import InputError, MissingExtraError
+from laplearn.lowlevel.files import exiting_on_sigterm
 
 Job = Any
 """The ``snakemake`` object that Snakemake hands to a script."""
+
+
+def for_a_config(message: str) -> str:
+    """Return a message of the library with config keys in place of the command's options."""
+    return re.sub(r" \(--[^)]*\)", "", re.sub(r"\b([Tt]he) option '", r"\1 config key '", message))
 
 
 def run(main: Callable[[Job], None], job: Job) -> None:
     """Call ``main`` with its output in the rule's log, and bad input told in one line."""
     with Path(job.log[0]).open("w", encoding="utf-8", buffering=1) as log:
         try:
-            with redirect_stdout(log), redirect_stderr(log):
+            with redirect_stdout(log), redirect_stderr(log), exiting_on_sigterm():
                 print(job.rule, *(f"{key}={value}" for key, value in job.wildcards.items()))
                 main(job)
         except (InputError, MissingExtraError, OSError) as error:
@@ -27,7 +34,7 @@ def run(main: Callable[[Job], None], job: Job) -> None:
                 for key, name in job.wildcards.items()
                 if key in ("network", "dataset")
             ]
-            message = f"Error{''.join(where)}: {error}"
+            message = f"Error{''.join(where)}: {for_a_config(str(error))}"
             print(message, file=log)
             sys.exit(message)
         except Exception:

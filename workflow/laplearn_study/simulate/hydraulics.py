@@ -31,7 +31,7 @@ class Hydraulics:
 
     def __call__(self, injections: Array) -> Array:
         heads, warned = np.empty_like(injections), Counter[int]()
-        with en.opened(self.path) as project:
+        with en.opened(self.path, to_simulate=True) as project:
             index_of = {project.name("node", index): index for index in project.indices(en.NODES)}
             indices = [index_of[node] for node in self.nodes]
             pumps = _open_links(project, set(indices))

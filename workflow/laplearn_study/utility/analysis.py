@@ -2,8 +2,8 @@
 
 import traceback
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +11,15 @@ import pandas as pd
 
 from lapcore.errors import InputError
 from laplearn.lowlevel.runs import (
-    MOST_METERS,
     SUSPECT_COLUMNS,
     FeederRequest,
     Record,
+    entries_of,
     feeder_outputs,
-    powers,
+    listed,
+    read_meters,
 )
-from laplearn.lowlevel.tables import POTENTIALS, Table, open_exports, select
+from laplearn_study.runtime.job import for_a_config
 from laplearn_study.utility.batches import file_name
 
 METER_COLUMNS = ["meter", "group", "confidence", "phase", "transformer", "junction"]
@@ -31,76 +32,112 @@ class BatchOutcome(NamedTuple):
 
 
 def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> BatchOutcome:
-    """Analyse the transformers together or, if that fails, one by one."""
-    record = Record(manifest["phases"], manifest["transformers"])
-    recorded = pd.Series(record.transformers, name="recorded_transformer")
-    request = FeederRequest(table=[Path(out.name)], out=out, jobs=1)
-    found: dict[str, tuple[Path, dict[str, Any]]] = {}
-    problems: dict[str, str] = {}
+    """Return a batch's tables, after analysing its transformers together or else one by one."""
     out.mkdir(parents=True, exist_ok=True)
+    batch = _BatchRun(manifest, out)
+    names = sorted(set(batch.record.transformers.values()))
+    is_read = batch.attempt(names, lambda: batch.read(pieces))
+    if is_read and not batch.attempt(names, lambda: batch.learn(names, out)) and len(names) > 1:
+        for name in names:
+            batch.attempt([name], partial(batch.learn, [name], out / file_name(name)))
+    return batch.outcome()
 
-    def attempt(names: list[str], folder: Path, action: Any) -> Any:
+
+class _BatchRun:
+    def __init__(self, manifest: Mapping[str, Any], out: Path) -> None:
+        self.out, self.damaged, self.unreadable = out, manifest["damaged"], manifest["unreadable"]
+        self.record = Record(
+            manifest["phases"], manifest["transformers"], polyphase=set(manifest["polyphase"])
+        )
+        # The pieces are Parquet with headers, whatever the files were.
+        options = {k: v for k, v in manifest["options"].items() if k not in ("header", "sheet")}
+        self.request = FeederRequest(table=[Path(out.name)], out=out, jobs=1, **options)
+        self.entry_of: dict[str, str] = {}
+        """The record's id for each node of the readings."""
+        self.results: dict[str, tuple[Path, dict[str, Any]]] = {}
+        self.problems: dict[str, str] = {}
+
+    def attempt(self, transformers: list[str], action: Callable[[], None]) -> bool:
+        """Return whether the action succeeds. If not, that is these transformers' problem."""
         try:
             with warnings.catch_warnings(action="ignore"):
-                return action(names, folder)
+                action()
         except Exception as error:
             if not isinstance(error, InputError):
                 traceback.print_exc()
-            problems.update(dict.fromkeys(names, str(error) or type(error).__name__))
-
-    def read(*_: Any) -> tuple[Table, Table | None, Table | None]:
-        if not pieces:
-            raise InputError("no readings")
-        exports = open_exports(pieces, request.hints(MOST_METERS))
-        return select(exports, POTENTIALS), *powers(request, exports)
-
-    def learn(names: list[str], folder: Path) -> bool:
-        volts, power, reactive = tables
-        if folder != out:
-            own = [k for k, name in enumerate(volts.names) if recorded.get(name) in names]
-            whole = volts.whole()
-            flagged = None if whole.flagged is None else whole.flagged[:, own]
-            piece = replace(whole, values=whole.values[:, own], flagged=flagged)
-            volts = Table.of([volts.names[k] for k in own], piece, volts.remarks, volts.unit)
-        outputs = feeder_outputs(request, volts, record, power, reactive)
-        outputs.write(folder)
-        found.update(dict.fromkeys(names, (folder, outputs.files)))
+            problem = for_a_config(str(error) or type(error).__name__)
+            self.problems |= dict.fromkeys(transformers, problem)
+            return False
         return True
 
-    names = sorted(set(recorded))
-    if (tables := attempt(names, out, read)) and not attempt(names, out, learn) and len(names) > 1:
-        for name in names:
-            attempt([name], out / file_name(name), learn)
-    return _outcome(recorded, found, problems, out)
+    def read(self, pieces: list[Path]) -> None:
+        """Read the batch's voltages and powers."""
+        if not pieces:
+            raise InputError("no readings")
+        self.volts, *self.powers = read_meters(self.request, pieces)
+        self.entry_of = entries_of(
+            self.volts.names, self.volts.meters, list(self.record.transformers)
+        )
+        if self.damaged:
+            self.volts.account.warn(
+                "unreadable_file", file=listed(self.damaged), problem="it is damaged"
+            )
 
+    def learn(self, transformers: list[str], folder: Path) -> None:
+        """Analyse some transformers, and write their report."""
+        recorded = {node: self.record.transformers[entry] for node, entry in self.entry_of.items()}
+        own = [k for k, name in enumerate(self.volts.names) if recorded.get(name) in transformers]
+        volts = self.volts if folder == self.out else self.volts.columns(own)
+        power, reactive = self.powers
+        outputs = feeder_outputs(self.request, volts, self.record, power, reactive)
+        outputs.write(folder)
+        self.results |= dict.fromkeys(transformers, (folder, outputs.files))
 
-def _outcome(
-    recorded: pd.Series,
-    found: Mapping[str, tuple[Path, dict[str, Any]]],
-    problems: Mapping[str, str],
-    out: Path,
-) -> BatchOutcome:
-    results = dict(found.values()).values()
-    meters, suspects = (
-        pd.concat([one[file] for one in results] or [pd.DataFrame(columns=columns)])[columns]
-        for file, columns in (("meters.csv", METER_COLUMNS), ("suspects.csv", SUSPECT_COLUMNS))
-    )
-    meters = meters.merge(recorded.rename_axis("meter").reset_index(), "outer")
-    placed = meters["confidence"].notna().groupby(meters["recorded_transformer"]).sum()
-    doubted = suspects["meter"].map(recorded).value_counts()
-    rows = []
-    for name, count in recorded.value_counts().sort_index().items():
-        folder, outputs = found.get(name, (None, {}))
-        failure = problems[name] if folder is None else "" if placed[name] else "no usable readings"
-        rows.append(
+    def outcome(self) -> BatchOutcome:
+        """Return the batch's part of the utility's tables."""
+        results = dict(self.results.values()).values()
+        meters, suspects = (
+            pd.concat([one[file] for one in results] or [pd.DataFrame(columns=columns)])[columns]
+            for file, columns in (("meters.csv", METER_COLUMNS), ("suspects.csv", SUSPECT_COLUMNS))
+        )
+        unread = self.record.transformers.keys() - set(self.entry_of.values())
+        entries = pd.Series(self.entry_of | {meter: meter for meter in unread})
+        recorded = entries.map(self.record.transformers).rename("recorded_transformer")
+        meters = meters.merge(recorded.rename_axis("meter").reset_index(), "outer")
+        placed = meters["meter"][meters["confidence"].notna()].map(entries).drop_duplicates()
+        counts = pd.DataFrame(
             {
-                "transformer": name,
-                "meters": count,
-                "placed": placed[name],
-                "suspects": doubted.get(name, 0),
-                "verdict": "failed" if failure else outputs["summary.json"]["verdict"]["level"],
-                "problem": failure,
-                "report": f"{folder.relative_to(out.parents[1])}/report.html" if folder else "",
+                "meters": pd.Series(self.record.transformers).value_counts(),
+                "placed": placed.map(self.record.transformers).value_counts(),
+                "suspects": suspects["meter"].map(recorded).value_counts(),
             }
         )
-    return BatchOutcome(meters.assign(batch=out.name), suspects, pd.DataFrame(rows))
+        rows = [
+            {"transformer": name, **own, **self._judgement(name, own["placed"])}
+            for name, own in counts.fillna(0).astype(int).sort_index().to_dict("index").items()
+        ]
+        return BatchOutcome(meters.assign(batch=self.out.name), suspects, pd.DataFrame(rows))
+
+    @cached_property
+    def _with_readings(self) -> set[str]:
+        """Return the transformers of which any meter has readings."""
+        return {self.record.transformers[entry] for entry in self.entry_of.values()}
+
+    def _judgement(self, transformer: str, placed: int) -> dict[str, str]:
+        """Return a transformer's verdict, problem, report and reason."""
+        folder, files = self.results.get(transformer, (None, {}))
+        problem = (
+            self.problems[transformer] if folder is None else "" if placed else "no usable readings"
+        )
+        if problem and self.unreadable and transformer not in self._with_readings:
+            problem = f"no readings; {listed(self.unreadable)} could not be read"
+        verdict = (
+            {"level": "failed", "reason": problem} if problem else files["summary.json"]["verdict"]
+        )
+        report = f"{folder.relative_to(self.out.parents[1])}/report.html" if folder else ""
+        return {
+            "verdict": verdict["level"],
+            "problem": problem,
+            "report": report,
+            "reason": verdict["reason"],
+        }

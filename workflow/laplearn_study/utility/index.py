@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from laplearn.lowlevel.runs import Outputs, Request, page
+from laplearn.lowlevel.runs import Outputs, Request, as_records, note, page
 from laplearn_study.utility.analysis import BatchOutcome
 
 MOST_SHOWN = 2000
 
 
 def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, out: Path) -> None:
+    """Write the utility's tables, summary and index page."""
     meters, suspects, transformers = (
         pd.concat([pd.read_parquet(f / f"{name}.parquet") for f in folders], ignore_index=True)
         for name in BatchOutcome._fields
@@ -28,12 +29,9 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
         "failed": failed[["transformer", "problem"]].to_dict("records"),
         "unreadable": partition["unreadable"],
         "not_on_record": partition["not_on_record"],
-        "reading": [],
+        "reading": partition["reading"],
         "faults": [],
-        "warnings": [
-            {"code": "unreadable_file", "message": f"{one['file']} was left out: {one['problem']}"}
-            for one in partition["unreadable"]
-        ],
+        "warnings": as_records(note("unreadable_file", **one) for one in partition["unreadable"]),
     }
     headline = (
         f"{summary['n_placed']:,} of {len(meters):,} meters placed, on {len(transformers):,} "
@@ -48,7 +46,7 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
         page.Grid(
             "transformers",
             "Transformers",
-            transformers.drop(columns="report"),
+            transformers.drop(columns=["problem", "report"]),
             "The verdict is that of the transformer's batch.",
             list(transformers["report"]),
         ),

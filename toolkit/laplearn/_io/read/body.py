@@ -10,13 +10,17 @@ import pyarrow.compute as pc
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Mask
+from laplearn._account import Account
 from laplearn._diagnostics import listed
+from laplearn._io.read.dates import is_time
 from laplearn._io.read.layout import SUMMARY_NAME, Layout
-from laplearn._io.read.numbers import UNIT_SUFFIX, is_missing, is_time, number, parse
+from laplearn._io.read.numbers import UNIT_SUFFIX, is_missing, number, parse
 from laplearn._io.read.sheets import Batch, Sheet, clean
 
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 """What loggers write for a missing reading."""
+SINGLE_DIGITS = 6
+"""The significant digits that a float32 always keeps."""
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
@@ -39,13 +43,17 @@ class Body:
         for batch in self.sheet.batches(self.layout.body[0].line, self.layout.width):
             yield self.block(batch)
 
-    def remarks(self) -> Iterator[str]:
+    def report_to(self, account: Account) -> None:
+        """Record what the last pass took as gaps or passed over."""
         if self.words:
-            yield f"Cells of text were taken as gaps: {listed(map(repr, sorted(self.words)))}."
-        if skipped := sorted(self.skipped):
-            yield f"Lines of text among the data were passed over: {listed(skipped)}."
+            account.say(
+                f"Cells of text were taken as gaps: {listed(map(repr, sorted(self.words)))}."
+            )
+        lines = (f"{self.sheet.name}:{line}" for line in sorted(self.skipped))
+        account.leave_out("line", "as text or totals among the data", lines)
 
     def block(self, batch: Batch) -> Block:
+        """Return a batch's numbers, without its lines of text."""
         cells, lines = batch
         values, odd, texts = self._numbers([cells[j] for j in self.columns])
         skip = np.zeros(len(lines), dtype=bool)
@@ -85,7 +93,7 @@ class Body:
         return Block(values, cells)
 
     def _may_be_text(self, cells: list[pa.Array], values: Array) -> bool:
-        """Spare the look at each empty row where they are many, and all have a time."""
+        """Return whether the empty rows need a look. Many that all have a time do not."""
         empty = np.isnan(values).all(axis=1)
         if empty.sum() < 1000 or 0 in self.columns or not pa.types.is_string(cells[0].type):
             return pa.types.is_string(cells[0].type)
@@ -96,10 +104,10 @@ class Body:
         shape, decimal = (len(columns), len(columns[0])), self.layout.decimal
         odd, texts = np.full(shape, -1, np.int32), []
         if all(pa.types.is_integer(c.type) or pa.types.is_floating(c.type) for c in columns):
-            values = np.array([column.to_numpy(zero_copy_only=False) for column in columns], float)
+            values = np.array([as_doubles(one.to_numpy(zero_copy_only=False)) for one in columns])
         else:
             typed = not all(pa.types.is_string(column.type) for column in columns)
-            cells = text = pa.concat_arrays([column.cast(pa.string()) for column in columns])
+            cells = text = pa.concat_arrays([self._as_text(column) for column in columns])
             if decimal == "," and not typed:
                 text = pc.replace_substring(pc.replace_substring(text, ".", "!"), ",", ".")
             try:
@@ -122,7 +130,17 @@ class Body:
             odd[np.isinf(values)], texts = len(texts), [*texts, "inf"]
         return np.ascontiguousarray(values.T), odd.T, texts
 
+    def _as_text(self, column: pa.Array) -> pa.Array:
+        """Return a column of any simple type as text."""
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowException:
+            raise InputError(
+                f"{self.sheet.path} has a column of {column.type}, not of numbers"
+            ) from None
+
     def _refusal(self, cell: str, line: int, column: int) -> InputError:
+        """Return the error for a cell that is no number."""
         why = "is not a finite number"
         if np.isfinite(number(cell) or np.inf):
             why = f"does not use the decimal mark '{self.layout.decimal}' of the other cells"
@@ -133,11 +151,12 @@ class Body:
 
 
 def _mask(flags: pa.Array) -> Mask:
+    """Return Arrow's flags as NumPy's, with gaps as False."""
     return flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
 
 
 def without_sentinels(block: Array) -> Array:
-    """Turn a logger's code for 'missing' into a gap, where it lies far from the real readings."""
+    """Return the block with loggers' codes as gaps, where they lie far from the readings."""
     if not (np.abs(block) >= 999).any():
         return block
     suspect = np.isin(block, SENTINELS)
@@ -146,3 +165,14 @@ def without_sentinels(block: Array) -> Array:
             far = np.abs(block[:, j] - np.median(real)) > 3 * np.ptp(real)
             block[suspect[:, j] & far, j] = np.nan
     return block
+
+
+def as_doubles(values: np.ndarray) -> Array:
+    """Return numbers as doubles. Singles that were rounded from short decimals become those."""
+    doubles = np.asarray(values, float)
+    if values.dtype != np.float32 or not (top := np.nanmax(np.abs(doubles), initial=0)) < np.inf:
+        return doubles
+    decimals = doubles.round(SINGLE_DIGITS - 1 - int(np.floor(np.log10(top or 1))))
+    return (
+        decimals if np.array_equal(decimals.astype(np.float32), values, equal_nan=True) else doubles
+    )

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 
 from lapcore.errors import InputError
+from laplearn._io.read.formats import open_sheet
 from laplearn._io.read.layout import SUMMARY_NAME, bare, node_name
 from laplearn._io.read.numbers import decimal_mark, is_missing, number, parse
-from laplearn._io.read.sheets import Row, open_sheet, usual_width
+from laplearn._io.read.sheets import Row, usual_width
 from laplearn._io.write.atomic import PathLike
 
 _NODE = "(node|bus|junction|id|vertex)"
@@ -90,7 +91,7 @@ def end_columns(row: Row) -> list[int | None]:
 
 
 def _is_header(rows: Sequence[Row], columns: Sequence[int]) -> bool:
-    """An unfamiliar header shows as text above a column of numbers."""
+    """Return whether the first row is an unfamiliar header: text above a column of numbers."""
     return len(rows) > 1 and any(
         number(rows[0].cells[j]) is None
         and all(number(row.cells[j]) is not None for row in rows[1:])

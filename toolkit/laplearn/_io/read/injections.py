@@ -1,5 +1,7 @@
 """Read what is known about the injections: samples of them, or their variances."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -7,24 +9,40 @@ import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
-from laplearn._io.read.archives import sources
-from laplearn._io.read.export import Hints
+from laplearn._ids import IdIndex
+from laplearn._io.read.files import sources
+from laplearn._io.read.formats import open_sheets
+from laplearn._io.read.hints import Hints
 from laplearn._io.read.numbers import decimal_mark, number, parse
 from laplearn._io.read.quantities import INJECTIONS
-from laplearn._io.read.sheets import open_sheet
-from laplearn._io.read.table import open_exports, select
+from laplearn._io.read.table import open_input
 from laplearn._io.write.escape import from_spreadsheet
-from laplearn._stats.prepare import column_of, columns_by_name
 from laplearn._table import Table
 
 
-def read_injections(path: Path, names: list[str], phase: str | None) -> Table | pd.Series:
+def read_flows(path: Path, kinds: Sequence[str], hints: Hints) -> Table:
+    """Return the net flows in a file or folder that was given for them.
+
+    Of the ``hints`` for the potentials, those apply that concern the exporting system.
+    """
+    source = open_input(
+        path,
+        replace(hints, header=None, sheet=None, quantity=None, transpose=hints.transpose or False),
+    )
+    table = source.flows(kinds, is_required=True)
+    if table is None or not table.names:
+        raise InputError(f"{path} has readings of no node")
+    source.close()
+    return table
+
+
+def read_injections(path: Path, names: list[str], hints: Hints) -> Table | pd.Series:
     """Return the samples, or the variances by node."""
     source, *more = sources(path)
-    sheet = open_sheet(source)
+    sheet = open_sheets(source)[0]
     rows = [row.cells for row in islice(sheet.rows(), 3 * len(names) + 10)]
     if more or (listing := _listing(rows, names)) is None:
-        return select(open_exports(path, Hints(transpose=False, phase=phase)), INJECTIONS)
+        return read_flows(path, INJECTIONS, replace(hints, transpose=False))
     decimal = decimal_mark(listing.values(), sheet.delimiter) or ","
     variances = np.array([parse(cell, decimal) for cell in listing.values()], dtype=float)
     for name, variance in zip(listing, variances, strict=True):
@@ -36,7 +54,7 @@ def read_injections(path: Path, names: list[str], phase: str | None) -> Table | 
 
 
 def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
-    """Recognise variances: a row (node, variance) a node, or one row or column of them."""
+    """Return variances by node, from a row a node or from one row or column; else None."""
     if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
         rows = [list(pair) for pair in zip(*rows, strict=True) if pair[0]]
     elif len(rows) == 1 or all(len(row) == 1 for row in rows):
@@ -44,8 +62,8 @@ def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
         return dict(zip(names, cells, strict=True)) if len(cells) == len(names) else None
     if any(len(row) != 2 for row in rows):
         return None
-    listing, columns = {from_spreadsheet(name): cell for name, cell in rows}, columns_by_name(names)
-    known = {name: cell for name, cell in listing.items() if column_of(name, columns) is not None}
+    listing, columns = {from_spreadsheet(name): cell for name, cell in rows}, IdIndex(names)
+    known = {name: cell for name, cell in listing.items() if columns.find(name) is not None}
     return (
         known
         if len(listing) == len(rows) and 2 * len(known) >= len(names) and rows[0] != names

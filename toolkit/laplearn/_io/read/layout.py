@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from lapcore.errors import InputError
-from laplearn._io.read.numbers import decimal_mark, is_missing, is_time, number
+from laplearn._io.read.dates import is_time
+from laplearn._io.read.numbers import decimal_mark, is_missing, number
 from laplearn._io.read.quantities import UNITS
 from laplearn._io.read.sheets import Row, Sheet, usual_width
 from laplearn._io.write.escape import from_spreadsheet
 
-HEAD_ROWS = 120
+HEAD_ROWS, FEWEST_HEAD_ROWS, HEAD_CELLS = 120, 12, 15_000
+"""The first rows that are looked at. A wide table is told by fewer."""
+UNNAMED_EPOCH = 1e9
 TIME_NAME = re.compile(
-    r"(unix|epoch|utc|local|elapsed|read(ing)?|sample|event)?[ _-]?"
+    r"(unix|epoch|utc|local|elapsed|read(ing)?|sample|event|start|end|interval)?[ _-]?"
     r"(time|time[ _]?stamp|date|date[ _]?time|datum|zeit|epoch"
+    r"|uhrzeit|zeitstempel|heure|horodate|fecha|hora|tijd"
     r"|time[ _]?step|year|month|day|weekday|hour|minute|second|snapshot)s?"
     r"([ _-]+(s|ms|us|ns|sec|min|h|utc|index))?"
     r"|index|unnamed: \d+|__index_level_\d+__",
@@ -36,8 +40,12 @@ def bare(name: str) -> str:
 
 
 def node_name(cell: str) -> str:
-    """Undo what a spreadsheet does to a name: 7.0 is the node 7."""
+    """Return a name as it was before a spreadsheet had it: 7.0 is the node 7."""
     return re.sub(r"^(\d+)\.0$", r"\1", from_spreadsheet(cell))
+
+
+class NoReadings(InputError):
+    """A file holds no rows of numbers."""
 
 
 @dataclass(frozen=True)
@@ -50,38 +58,49 @@ class Layout:
     """The columns that hold numbers, or nothing but gaps."""
     units: list[str] | None = None
     """A row between the header and the data."""
-    _cells: dict[int, list[str]] = field(default_factory=dict, repr=False)
+    later: Sequence[Row] = ()
+    """Rows from all over the file, and from other files with the same header."""
+    _cells: dict[int, list[str]] = field(default_factory=dict, repr=False, init=False)
 
     @property
     def width(self) -> int:
+        """Return the number of columns."""
         return len(self.body[0].cells)
 
     def name(self, column: int) -> str:
+        """Return a column's header, or nothing."""
         return self.header[column] if self.header else ""
 
     def unit(self, column: int) -> str:
+        """Return a column's entry in the row of units, if that is a known unit."""
         unit = self.units[column].strip("[]() ") if self.units else ""
         return unit if unit.lower() in UNITS else ""
 
     def cells(self, column: int) -> list[str]:
+        """Return a sample of a column's cells, without gaps."""
         if column not in self._cells:
-            cells = (row.cells[column] for row in self.body)
+            cells = (row.cells[column] for row in (*self.body, *self.later))
             self._cells[column] = [cell for cell in cells if not is_missing(cell)]
         return self._cells[column]
 
     def values(self, column: int) -> np.ndarray:
-        return np.array(
-            [value for cell in self.cells(column) if (value := number(cell)) is not None]
-        )
+        """Return the numbers in a column's first rows."""
+        numbers = (number(row.cells[column]) for row in self.body)
+        return np.array([value for value in numbers if value is not None])
+
+    def level(self, column: int) -> float:
+        """Return a typical number of a column, or NaN."""
+        values = np.sort(self.values(column))
+        return float(values[len(values) // 2]) if len(values) else np.nan
 
     def holds_times(self, column: int) -> bool:
-        cells = self.cells(column)
-        return bool(TIME_NAME.fullmatch(bare(self.name(column)))) or 2 * sum(
-            map(is_time, cells)
-        ) > len(cells)
+        """Return whether a column is called a time, or most of its cells look like one."""
+        cells = self.cells(column)[:FEWEST_HEAD_ROWS]
+        is_called_so = TIME_NAME.fullmatch(bare(self.name(column))) is not None
+        return is_called_so or 2 * sum(map(is_time, cells)) > len(cells)
 
     def counts(self, column: int) -> bool:
-        """Say whether a column of numbers is an index or a clock, and not a node."""
+        """Return whether a column of numbers is an index or a clock, and not a node."""
         values = self.values(column)
         steps = np.diff(values)
         if len(steps) < 2 or not (np.mean(steps > 0) >= 0.95 or (steps < 0).all()):
@@ -92,33 +111,27 @@ class Layout:
         whole = (values == values.round()).all()
         at_edge = column in (0, 1, self.width - 1)
         even = np.mean(np.abs(steps - usual) <= (0.01 if at_edge else 1e-6) * abs(usual)) >= 0.8
-        return bool(even or (column == 0 and len(steps) > 8 and (whole or values[0] > 1e9)))
+        return bool(
+            even or (column == 0 and len(steps) > 8 and (whole or values[0] > UNNAMED_EPOCH))
+        )
 
 
-def find_layout(sheet: Sheet, header: bool | None = None, decimal: str | None = None) -> Layout:
-    head: list[Row] = []
-    for row in islice(sheet.rows(), HEAD_ROWS):
-        head.append(row)
-        if len(head) >= 12 and len(head) * len(row.cells) > 60_000:
-            break
-    if not head:
-        raise InputError(f"{sheet.path} is empty")
-    counts = [sum(number(cell) is not None for cell in row.cells) for row in head]
+def find_layout(sheet: Sheet, header: bool | None = None) -> Layout:
+    """Return where a sheet's names and data are. Its decimal mark is left to `pooled`."""
+    head = _head(sheet)
+    counts = [any(number(cell) is not None for cell in row.cells) for row in head]
     if not any(counts):
-        raise InputError(f"{sheet.path} has no rows of numbers")
+        raise NoReadings(f"{sheet.path} {'has no rows of numbers' if head else 'is empty'}")
     # Data start at the first row that is as wide and as numeric as the bulk.
     width = usual_width([row for row, count in zip(head, counts, strict=True) if count])
     full = [row for row in head if len(row.cells) == width and not row.cells[0].startswith("# ")]
-    later = full[len(full) // 3 :]
-    numeric = [j for j in range(width) if _mostly_numbers([row.cells[j] for row in later])]
-    numeric = (
-        sorted({*numeric, *_numbers_later(sheet, later, numeric)})
-        if len(head) == HEAD_ROWS
-        else numeric
-    )
-    body = [row for row in full if _is_data(row, numeric)]
-    if not body:
-        raise InputError(f"{sheet.path} has no rows of numbers")
+    bulk = full[len(full) // 3 :]
+    numeric = [j for j in range(width) if _mostly_numbers([row.cells[j] for row in bulk])]
+    if len(head) == HEAD_ROWS or len(head) * width > HEAD_CELLS:
+        numeric = sorted({*numeric, *_numbers_later(sheet, bulk, numeric)})
+    if not (body := [row for row in full if _is_data(row, numeric)]):
+        raise NoReadings(f"{sheet.path} has no rows of numbers")
+
     header = sheet.has_header if header is None else header
     before = [row for row in head if row.line < body[0].line]
     trailing = not any(row.cells[-1] for row in body)
@@ -128,20 +141,49 @@ def find_layout(sheet: Sheet, header: bool | None = None, decimal: str | None = 
     ):
         names, body = body[0].cells, body[1:]
     if not body:
-        raise InputError(f"{sheet.path} has a header but no rows of numbers")
-    decimal = decimal or decimal_mark(
-        (row.cells[j] for row in body for j in numeric), sheet.delimiter
+        raise NoReadings(f"{sheet.path} has a header but no rows of numbers")
+    units = next((row.cells for row in reversed(full) if row.line < body[0].line), None)
+    return Layout(
+        header=names and [from_spreadsheet(name) for name in names],
+        body=body,
+        decimal=".",
+        numeric=frozenset(numeric),
+        units=None if units == names else units,
+        later=_later(sheet, width, numeric, names) if len(head) == HEAD_ROWS else (),
     )
-    if decimal is None:
+
+
+def _head(sheet: Sheet) -> list[Row]:
+    """Return a sheet's first rows."""
+    head: list[Row] = []
+    for row in islice(sheet.rows(), HEAD_ROWS):
+        head.append(row)
+        if len(head) >= FEWEST_HEAD_ROWS and len(head) * len(row.cells) > HEAD_CELLS:
+            break
+    return head
+
+
+def _later(sheet: Sheet, width: int, numeric: list[int], names: list[str] | None) -> list[Row]:
+    """Return rows of data from beyond the head."""
+    rows = (row for row in sheet.later_rows() if len(row.cells) == width and row.cells != names)
+    return [row for row in rows if _is_data(row, numeric)]
+
+
+def pooled(layouts: Sequence[Layout], sheet: Sheet, decimal: str | None) -> Layout:
+    """Return the layout of files with one header, with the cells and decimal mark of them all."""
+    first, *others = layouts
+    stride = 1 + len(others) * first.width // HEAD_CELLS
+    later = [
+        *first.later,
+        *(row for one in others[::stride] for row in (one.body[0], one.body[-1])),
+    ]
+    cells = (row.cells[j] for row in (*first.body, *later) for j in first.numeric)
+    if not (decimal := decimal or decimal_mark(cells, sheet.delimiter)):
         raise InputError(
             f"{sheet.path}: commas, as in 1,234, could mark decimals or thousands; say which with "
             "the option 'decimal'"
         )
-    units = next((row.cells for row in reversed(full) if row.line < body[0].line), None)
-    header_names = names and [from_spreadsheet(name) for name in names]
-    return Layout(
-        header_names, body, decimal, frozenset(numeric), None if units == names else units
-    )
+    return replace(first, decimal=decimal, later=later)
 
 
 def _numbers_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> Iterator[int]:
@@ -158,22 +200,25 @@ def _numbers_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> Iterato
 
 
 def _mostly_numbers(cells: Sequence[str]) -> bool:
+    """Return whether at least half of the cells that are not gaps are numbers."""
     present = [cell for cell in cells if not is_missing(cell)]
     return not present or 2 * sum(number(cell) is not None for cell in present) >= len(present)
 
 
 def _is_data(row: Row, numeric: list[int]) -> bool:
+    """Return whether a row holds readings, or a time and gaps."""
     cells = [row.cells[j] for j in numeric if not is_missing(row.cells[j])]
     text = sum(number(cell) is None for cell in cells)
     labels = [cell for cell in row.cells[:2] if SUMMARY_NAME.fullmatch(cell)]
     gaps = not cells and any(map(is_time, row.cells[:3]))
-    return (gaps or 2 * text < len(cells)) and not labels
+    is_timed = text < len(cells) and any(map(is_time, row.cells[:3]))  # an id may be text
+    return (gaps or is_timed or 2 * text < len(cells)) and not labels
 
 
 def _header_among(
     rows: list[Row], width: int, numeric: list[int], trailing: bool
 ) -> list[str] | None:
-    """Pick the row with the most distinct names; a title has one, and units repeat."""
+    """Return the row with the most distinct names; a title has one, and units repeat."""
     best, most = None, 0
     for row in rows:
         cells = list(row.cells)
@@ -191,7 +236,7 @@ def _header_among(
 
 
 def _first_row_names(sheet: Sheet, body: list[Row], numeric: list[int], full: list[Row]) -> bool:
-    """Say whether a first row of numbers holds the nodes' names."""
+    """Return whether a first row of numbers holds the nodes' names."""
     first, rest = body[0].cells, body[1:]
     if not rest:
         return False

@@ -7,10 +7,11 @@ import numpy as np
 from lapcore.errors import InputError, too_many_nodes
 from lapcore.lowlevel import Array
 from laplearn._io.read.body import Body
-from laplearn._io.read.export import Hints
+from laplearn._io.read.formats import open_sheet
+from laplearn._io.read.hints import Hints
 from laplearn._io.read.layout import Layout
 from laplearn._io.read.numbers import decimal_mark, number
-from laplearn._io.read.sheets import open_sheet, usual_width
+from laplearn._io.read.sheets import usual_width
 from laplearn._io.write.atomic import PathLike
 from laplearn._io.write.escape import from_spreadsheet
 

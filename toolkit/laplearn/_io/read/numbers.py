@@ -1,9 +1,10 @@
-"""Tell what a cell holds: a number in some country's spelling, a gap, a time, or text."""
+"""Tell what a cell holds: a number in some country's spelling, a gap, or text."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from laplearn._io.read.quantities import UNITS
 
@@ -24,10 +25,6 @@ UNIT_SUFFIX = rf"(?i)(?P<digit>[\d.]) ?(?P<unit>{_UNIT}) *$"
 _WITH_UNIT = re.compile(
     rf"([-+−]?\d[\d,.']*(?:[.,]\d+| )) ?({_UNIT})|([-+−]?\d\d+)({_UNIT})", re.IGNORECASE
 )
-_TIME = re.compile(
-    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}:\d\d|\d{8}T\d"
-    r"|\d{1,2}[- ][A-Za-z]{3,9}\.?[- ,]+\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|\d+ days? "
-)
 _ORDINARY = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {
@@ -38,6 +35,7 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-"})
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell marks a gap."""
     return cell.lower() in MISSING or (
         not cell[-1].isdigit() and _HISTORIAN.fullmatch(cell) is not None
     )
@@ -46,10 +44,6 @@ def is_missing(cell: str) -> bool:
 def unit_of(cell: str) -> str:
     """Return the unit in a cell such as ``230.1 V``."""
     return (found[2] or found[4]) if (found := _WITH_UNIT.fullmatch(cell)) else ""
-
-
-def is_time(cell: str) -> bool:
-    return _TIME.match(cell) is not None
 
 
 def parse(cell: str, decimal: str) -> float | None:
@@ -73,6 +67,12 @@ def parse(cell: str, decimal: str) -> float | None:
 
 def number(cell: str) -> float | None:
     """Return the cell's number under either decimal mark, or None if it holds none."""
+    return float(cell) if _ORDINARY.fullmatch(cell) else _unusual_number(cell)
+
+
+@lru_cache(1 << 16)
+def _unusual_number(cell: str) -> float | None:
+    """Return what `number` does, for a cell that needs a closer look."""
     value = parse(cell, ".")
     value = parse(cell, ",") if value is None else value
     return None if value is None or math.isnan(value) else value
@@ -81,7 +81,7 @@ def number(cell: str) -> float | None:
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
     """Return the decimal mark of these cells, or None if it could be either."""
     votes, whole, either = {".": 0, ",": 0}, False, set()
-    for cell in cells:
+    for cell in set(cells):
         point, comma = parse(cell, "."), parse(cell, ",")
         if (point is None) != (comma is None):
             votes["." if comma is None else ","] += 1

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lapcore.errors import InputError
-from laplearn._diagnostics import listed
+import numpy as np
 
 _UNITS: dict[str, dict[str, float]] = {
     "voltage": {"v": 1, "volt": 1, "volts": 1, "kv": 1e3, "mv": 1e-3, "pu": 1, "p.u.": 1},
@@ -18,20 +17,21 @@ _UNITS: dict[str, dict[str, float]] = {
     "reactive": {"var": 1, "kvar": 1e3, "mvar": 1e6},
     "reactive energy": {"varh": 1, "kvarh": 1e3},
     "current": {"a": 1, "ka": 1e3, "amp": 1, "amps": 1},
-    "flow": {"l/s": 1, "lps": 1, "m3/h": 1 / 3.6, "m³/h": 1 / 3.6, "gpm": 0.0630902},
+    "flow": {"l/s": 1, "lps": 1, "m3/h": 1 / 3.6, "m³/h": 1 / 3.6, "gpm": 0.0630902, "cms": 1e3},
     "other": {"hz": 1, "°c": 1, "°f": 1, "%": 1, "kva": 1},
 }
 UNITS = {unit: (kind, factor) for kind, units in _UNITS.items() for unit, factor in units.items()}
 _WORDS = {
     word: kind
     for kind, words in {
-        "reactive": "reactive q blindleistung",
+        "reactive": "reactive q blindleistung blindenergie réactive reactiva",
         "angle": "angle ang theta winkel",
         "other": "frequency freq temperature temp pf thd factor apparent battery rssi",
-        "voltage": "voltage voltages vm vmag vrms urms u magnitude spannung tension tensión",
+        "voltage": "voltage voltages vm vmag vrms urms u magnitude "
+        "spannung tension tensión spanning tensione",
         "pressure": "pressure pressures press head druck pression presión",
-        "energy": "energy consumption energie",
-        "power": "power p active load leistung",
+        "energy": "energy consumption energie énergie verbrauch zählerstand",
+        "power": "power p active load leistung wirkleistung puissance potencia vermogen",
         "current": "current i irms strom",
         "flow": "flow demand durchfluss",
     }.items()
@@ -40,12 +40,34 @@ _WORDS = {
 POTENTIALS = ("voltage", "angle", "pressure")
 INJECTIONS = ("power", "energy", "flow")
 PHASE = re.compile(r"(?:ph(?:ase)?[ _]?)?(L?[123]|[ABC])N?", re.IGNORECASE)
-_QUALIFIER = re.compile("avg|average|mean|min|max|rms|inst|value|import|export|net|total")
+_DIRECTIONS = {
+    1: "import imported delivered consumed bezug forward",
+    -1: "export exported received generated generation einspeisung reverse",
+}
+_SIGNS = {word: sign for sign, words in _DIRECTIONS.items() for word in words.split()}
+_QUALIFIER = re.compile(
+    rf"avg|average|mean|min|max|rms|inst|value|net|total|register|tariff\d+|{'|'.join(_SIGNS)}"
+)
+_OBIS = re.compile(
+    r"(?<![\d.])(?:1[-.]\d[:.])?([1-9]\d?)\.([1-9]\d?)\.(\d|255)(?:[*.]255)?(?![\d.])"
+)
+_OBIS_QUANTITIES = {
+    1: "{} import", 2: "{} export", 3: "reactive {} import", 4: "reactive {} export",
+    9: "apparent", 11: "current", 12: "voltage", 13: "pf", 14: "frequency", 15: "{}", 16: "{}",
+}  # fmt: skip
+"""By an OBIS code's group C. Adding 20, 40 or 60 gives the same for phase 1, 2 or 3."""
+_OBIS_ENERGIES = {8, 9, 10, 29, 30}
+_OBIS_EXTREMES = {3: " min", 6: " max", 23: " min", 26: " max"}
+"""Both by group D."""
+ALIKE_WITHIN = 0.2
+"""The share by which a column's level may lie outside the other nodes' levels."""
 _GLUED = re.compile(r"([vuipq]|voltage|current)(l[123]|[abc123])n?")
 _TOKEN = re.compile(r"[(\[]([^)\]]*)[)\]]|[^\W_]+")
 
 
 class Channel(NamedTuple):
+    """One series of readings."""
+
     meter: str
     phase: str = ""
     label: str = ""
@@ -53,6 +75,48 @@ class Channel(NamedTuple):
     kind: str = ""
     """The quantity in ours; empty if the label does not tell."""
     unit: str = ""
+    name: str = ""
+    """The column's whole name, if the node is to be called by that."""
+
+    @property
+    def direction(self) -> int:
+        """Return 1 for import, −1 for export, and 0 if the label names neither."""
+        return next((_SIGNS[word] for word in self.label.lower().split() if word in _SIGNS), 0)
+
+    @property
+    def tariff(self) -> str:
+        """Return the tariff register that the label names, or nothing."""
+        return found[0] if (found := re.search(r"tariff\d+", self.label.lower())) else ""
+
+
+def in_words(name: str) -> str:
+    """Return a name with its OBIS code, or its A+ or P-, spelt out."""
+
+    def spelt(code: re.Match[str]) -> str:
+        quantity, processing, tariff = map(int, code.groups())
+        phase, quantity = divmod(quantity, 20)
+        is_whole_name = (
+            code[0] == name or ":" in code[0] or ("." in code[0][:2] and code[0].count(".") > 3)
+        )
+        if (
+            phase > 3
+            or quantity not in _OBIS_QUANTITIES
+            or not (is_whole_name or processing in (7, 8, 29))
+        ):
+            return code[0]
+        words = _OBIS_QUANTITIES[quantity].format(
+            "energy" if processing in _OBIS_ENERGIES else "power"
+        )
+        words += _OBIS_EXTREMES.get(processing, "") + f" tariff{tariff}" * (0 < tariff < 9)
+        return f" {words}{f' L{phase}' * (phase > 0)} "
+
+    def signed(found: re.Match[str]) -> str:
+        letter, sign = found[0].strip("+-"), found[0].strip("APQR")
+        quantity = {"A": "energy", "P": "power"}.get(letter, "reactive")
+        return f"{quantity} {'import' if sign == '+' else 'export'}"
+
+    name = re.sub(r"(?<![^\s_])([APQR][+-]|[+-][APQR])(?![^\s_])", signed, _OBIS.sub(spelt, name))
+    return name.strip()
 
 
 def classify(label: str) -> tuple[str, str]:
@@ -62,11 +126,19 @@ def classify(label: str) -> tuple[str, str]:
     words = [kind for word, kind in _WORDS.items() if word in tokens]
     if unit in ("pu", "p.u.", "a", "m") and words:  # these serve for anything
         return words[0], unit if UNITS[unit][0] == words[0] or unit[0] == "p" else ""
+    if not unit and words[:1] == ["reactive"] and "energy" in words:
+        return "reactive energy", ""
     return UNITS[unit][0] if unit else next(iter(words), ""), unit
 
 
 def describe(name: str, has_meter: bool = True) -> Channel:
-    """Split a name such as ``M01 V_A (V)``. Without ``has_meter`` it may be all quantity."""
+    """Return the parts of a name such as ``M01 V_A (V)``.
+
+    Without ``has_meter`` the name may be all quantity.
+    """
+    whole, name = name, in_words(name)
+    if not has_meter:  # ActivePowerL1
+        name = re.sub(r"(?<=[a-z]{3})(?=[A-Z](?:[a-z]{2}|\d))", " ", name)
     tokens = [*_TOKEN.finditer(name)]
     texts = [(found[1] or found[0]).strip() for found in tokens]
     label: list[str] = []
@@ -76,11 +148,16 @@ def describe(name: str, has_meter: bool = True) -> Channel:
         glued = _GLUED.fullmatch(word) if not has_meter or not word[1:].isdigit() else None
         if glued and not phase:
             phase, text = glued[2].upper(), text[: len(glued[1])]
-        elif label and not phase and not found[1] and (named := PHASE.fullmatch(text)):
-            if has_meter and text.isdigit() and index == len(label):
+        elif (
+            (label or not has_meter)
+            and not phase
+            and not found[1]
+            and (named := PHASE.fullmatch(text))
+        ):
+            if text.isdigit() and (index == len(label) if has_meter else not label):
                 continue  # as in V_1, which is the voltage at node 1
             phase, text = named[1].upper(), ""
-        elif label and word in ("phase", "ph"):
+        elif (label or not has_meter) and word in ("phase", "ph"):
             text = ""
         elif (word == "a" and not found[1]) or not (
             word in UNITS or word in _WORDS or _QUALIFIER.fullmatch(word)
@@ -93,98 +170,54 @@ def describe(name: str, has_meter: bool = True) -> Channel:
         meter = meter[: found.start()] + meter[found.end() :]
     words = " ".join(filter(None, label))
     kind, unit = classify(words)
-    return Channel(meter.strip(" _-.:/|\\"), phase, words, kind, unit) if kind else Channel(name)
+    return Channel(meter.strip(" _-.:/|\\"), phase, words, kind, unit) if kind else Channel(whole)
 
 
-def from_names(names: Sequence[str], units: Sequence[str] = ()) -> list[Channel]:
-    """Describe a wide table's columns. A name is left whole unless the table mixes quantities."""
-    series = [describe(name) for name in names]
-    for index, unit in enumerate(units):
-        if unit.lower() in UNITS and not series[index].unit:
-            label = f"{series[index].label} {unit}".strip()
-            kind, known = classify(label)
-            series[index] = series[index]._replace(label=label, kind=kind, unit=known)
+def from_names(
+    names: Sequence[str], units: Sequence[str] = (), levels: Sequence[float] = ()
+) -> list[Channel]:
+    """Return what each column of a wide table holds, given its name, unit and typical value.
+
+    "Load 6" and "Head Tank" may be nodes. A word counts as a quantity only where the table bears
+    that out. In a table of one quantity, the nodes keep their whole names.
+    """
+    series = [
+        _with_unit(describe(name), units[index] if units else "")
+        for index, name in enumerate(names)
+    ]
     meters, labels = Counter(one.meter for one in series), Counter(one.label for one in series)
-    meters[""] = 1
-    for index, (name, one) in enumerate(zip(names, series, strict=True)):
-        # "Power Station" and "P" are nodes, unless other columns follow the same pattern.
-        lone = meters[one.meter] == 1 and labels[one.label] == 1 and len(names) > 1
-        telling = (len(one.label) > 1 and (one.unit or not one.meter)) or name.endswith((")", "]"))
-        if lone and not telling and not (units and units[index]):
+    all_labelled = all(one.kind for one in series)
+    plain = [k for k, one in enumerate(series) if one.kind in ("", *POTENTIALS)]
+    usual = np.array([levels[k] for k in plain] if len(levels) else [])
+    for index, one in enumerate(series):
+        name, is_paired = names[index], bool(one.meter) and meters[one.meter] > 1
+        if not one.kind or is_paired or (units and units[index]) or name.endswith((")", "]")):
+            continue
+        is_spelt_out = len(one.label) > 1 and bool(one.unit or not one.meter)
+        is_pattern = labels[one.label] > 1 and ((all_labelled and bool(plain)) or bool(one.unit))
+        differs = one.kind not in POTENTIALS and len(usual) and not _is_among(levels[index], usual)
+        if not (is_spelt_out or is_pattern or differs or len(labels) == 1):
             series[index] = Channel(name)
-    if (
-        len({one.kind for one in series}) == 1
-        and max(Counter(one[:2] for one in series).values()) == 1
-    ):
+    if len({one.kind for one in series}) == 1 and len({one[:2] for one in series}) == len(series):
         return [
-            one._replace(meter=name, phase=one.phase and f"\0{one.phase}") if one.meter else one
+            one._replace(name=name * bool(one.meter))
             for name, one in zip(names, series, strict=True)
         ]
     return series
 
 
-def choose(
-    series: Sequence[Channel], kinds: Sequence[str], wanted: str | None, phase: str | None
-) -> tuple[list[int], list[str]]:
-    """Return the places of the series of one quantity, and what to say of the choice."""
-    labels = list(dict.fromkeys(one.label or "(unnamed)" for one in series))
-    if wanted:
-        word = wanted.lower()
-        chosen = [
-            i for i, one in enumerate(series) if word == (one.label.lower() or "(unnamed)")
-        ] or [
-            i
-            for i, one in enumerate(series)
-            if word in (one.kind, one.unit, *one.label.lower().split())
-        ]
-        if not chosen:
-            raise InputError(f"the table has no quantity {wanted!r}, only {listed(labels, 12)}")
-    else:
-        chosen = [i for i, one in enumerate(series) if one.kind in kinds]
-        unnamed = [i for i, one in enumerate(series) if not one.kind]
-        taken = {series[i].meter for i in chosen}
-        if len(labels) == 1:
-            chosen = list(range(len(series)))
-        elif len(unnamed) > len(chosen) / 3 or len(unnamed) + len(chosen) == len(series):
-            chosen = sorted(chosen + [i for i in unnamed if series[i].meter not in taken])
-        if len({series[i][:2] for i in chosen}) < len(chosen):  # a mean beside its extremes
-            chosen = [i for i in chosen if not re.search(r"(?i)\b(min|max)", series[i].label)]
-    named = {series[i].kind for i in chosen} - {""}
-    labelled = [series[i][:2] for i in chosen if series[i].label]
-    if (
-        not chosen
-        or len(named) > 1
-        or (
-            len(labels) > 1
-            and len(set(labelled)) < len(labelled)
-            and len({series[i].label for i in chosen}) > 1
-        )
-    ):
-        raise InputError(
-            f"the table holds several quantities ({listed(labels, 12)}); name the one to use with "
-            "the option 'quantity' (--quantity)"
-        )
-    remarks = []
-    if len(chosen) < len(series):
-        used = dict.fromkeys(series[i].label or "(unnamed)" for i in chosen)
-        rest = [label for label in labels if label not in used]
-        remarks.append(
-            f"Of the table's quantities, {listed(used)} was used, and not {listed(rest)}."
-        )
-    if phase:
-        found = [i for i in chosen if series[i].phase.strip("\0") == phase.upper()]
-        if not found:
-            known = dict.fromkeys(series[i].phase.strip("\0") for i in chosen)
-            raise InputError(
-                f"the table has no phase {phase!r}; it has {listed(filter(None, known)) or 'none'}"
-            )
-        chosen = found
-    return chosen, remarks
+def _with_unit(channel: Channel, unit: str) -> Channel:
+    """Return the channel with a unit from a row of units or from its cells, if it has none."""
+    if unit.lower() not in UNITS or channel.unit:
+        return channel
+    label = f"{channel.label} {unit}".strip()
+    kind, known = classify(label)
+    return channel._replace(label=label, kind=kind, unit=known)
 
 
-def node_names(series: Sequence[Channel]) -> list[str]:
-    """Add the phase to the name of each meter that has several."""
-    channels = Counter(meter for meter, _ in {one[:2] for one in series})
-    return [
-        "_".join(filter(None, one[:2])) if channels[one.meter] > 1 else one.meter for one in series
-    ]
+def _is_among(level: float, others: np.ndarray) -> bool:
+    """Return whether a level is like the others. An unknown one is."""
+    if not len(others := others[np.isfinite(others)]):
+        return True
+    margin = ALIKE_WITHIN * np.abs(others).max() + np.ptp(others)
+    return not (level < others.min() - margin or level > others.max() + margin)

@@ -1,199 +1,227 @@
-"""Read one quantity from an export as people have it, or say what is ambiguous about it."""
+"""The one reader: from files or frames to the tables of the quantities in them."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
 from lapcore.errors import InputError, too_many_nodes
+from lapcore.lowlevel import Array
+from laplearn._account import Account
 from laplearn._diagnostics import listed
-from laplearn._io import align
-from laplearn._io.read.archives import sources
-from laplearn._io.read.body import Body, without_sentinels
-from laplearn._io.read.export import Export, Hints, merged
-from laplearn._io.read.quantities import POTENTIALS, UNITS, choose, node_names
-from laplearn._io.read.sheets import clean
-from laplearn._io.read.times import parse_times
+from laplearn._ids import channels_of
+from laplearn._io.read import assemble, choice
+from laplearn._io.read.choice import Parts
+from laplearn._io.read.export import Export
+from laplearn._io.read.flows import netted
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.opening import label_by_names, open_exports, unit_in_name
+from laplearn._io.read.quantities import POTENTIALS, UNITS, Channel
 from laplearn._io.write.atomic import PathLike
-from laplearn._io.write.escape import from_spreadsheet
-from laplearn._table import Piece, Table, joined, rows_per_piece, ticks
+from laplearn._table import Table
+
+ACTIVE, REACTIVE = ("power", "energy"), ("reactive", "reactive energy")
 
 
 def read_table(paths: PathLike | Sequence[PathLike], hints: Hints | None = None) -> Table:
-    return select(open_exports(paths, hints or Hints()), POTENTIALS)
+    """Return the potentials in these files."""
+    source = open_input(paths, hints or Hints())
+    table = source.potentials()
+    source.close()
+    return table
 
 
-def open_exports(paths: PathLike | Sequence[PathLike], hints: Hints) -> list[Export]:
+def open_input(paths: PathLike | Sequence[PathLike], hints: Hints) -> "Input":
+    """Return the input that these files, archives and folders hold together."""
     named = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    found = [source for path in named for source in sources(path)]
-    if len(found) == 1:
-        return [Export(found[0], hints)]
-    if len(found) > 20 * hints.most or hints.transpose:
-        raise InputError(
-            f"{len(found)} files are too many" + " to transpose" * bool(hints.transpose)
-        )
-    exports, refusals = [], []
-    for source in found:
-        try:
-            exports.append(Export(source, hints, alone=False))
-        except InputError as error:
-            if source.path in named or "no rows of numbers" not in str(error):
-                raise
-            refusals.append(source.path.name)
-    # Beside timed tables, one without time is a list of meters or of lines.
-    timed = [export for export in exports if export.roles.times and export.roles.values]
-    refusals += [export.sheet.path.name for export in exports if timed and export not in timed]
-    if not (exports := timed or exports):
-        raise InputError(f"none of the files in {listed(named)} has rows of numbers")
-    exports[0].remarks.insert(0, f"{len(exports)} files were read together.")
-    if refusals:
-        exports[0].remarks.append(
-            f"Passed over, as they hold no timed readings: {listed(refusals)}."
-        )
-    return exports
+    account = Account()
+    return FileInput(open_exports(named, hints, account), hints, account)
 
 
-def select(exports: list[Export], kinds: Sequence[str], hints: Hints | None = None) -> Table:
-    """Return the quantity that the hints name, or else the one of these kinds."""
-    first = exports[0]
-    hints = hints or first.hints
-    if hints.transpose:
-        return _transposed(first)
-    wide = len(exports) == 1 and not first.long
-    series = first.series if wide else list(dict.fromkeys(s for e in exports for s in e.series))
-    chosen, remarks = choose(series, kinds, hints.quantity, hints.phase) if series else ([], [])
-    picked = [series[index] for index in chosen]
-    labels = node_names(picked)
-    names = _distinct(labels, remarks) if wide else list(dict.fromkeys(labels))
-    if len(names) > hints.most:
-        raise too_many_nodes(len(names), hints.most)
-    if (len(names) < 2 and kinds == POTENTIALS) or not names:
-        raise InputError(
-            f"{first.sheet.path} has readings of {len(names)} node(s), and a network needs 2"
-        )
-    units = Counter(one.unit for one in picked if one.unit)
-    unit = max(units, key=units.__getitem__, default="")
-    factors = np.array([UNITS[one.unit][1] / UNITS[unit][1] if one.unit else 1 for one in picked])
-    if (factors != 1).any():
-        remarks.append(f"Readings in {listed(units.keys() - {unit})} were converted to {unit}.")
-    if wide:
-        return replace(_streamed(first, chosen, names, factors, remarks), unit=unit)
+class Input:
+    """Series of readings, from which tables of one quantity each are drawn."""
 
-    place, column = {one: k for k, one in enumerate(picked)}, {n: k for k, n in enumerate(names)}
-    parts, untimed = [], []
-    for export in exports:
-        if own := [k for k, one in enumerate(export.series) if one in place]:
-            places = np.array([place[export.series[k]] for k in own])
-            columns = np.array([column[labels[k]] for k in places])
-            if (part := export.readings(own)) is None:
-                values = joined([piece for piece, _ in export.pieces(own)]).values
-                untimed.append(pd.DataFrame(values * factors[places], columns=columns))
-            else:
-                parts.append(
-                    part._replace(
-                        meter=columns[part.meter], values=part.values * factors[places][part.meter]
-                    )
+    def __init__(self, parts: Parts, hints: Hints, account: Account) -> None:
+        self.parts, self.hints, self.account = parts, hints, account
+        self.series = list(dict.fromkeys(one for part in parts for one in part))
+        self.used: set[Channel] = set()
+
+    def build(self, chosen: list[Channel], factors: Array) -> Table:
+        """Return the names and the rows of these series, each multiplied by its factor."""
+        raise NotImplementedError
+
+    def table(self, chosen: list[Channel]) -> Table:
+        """Return the table of these series, in the unit that most of them have."""
+        self.used.update(chosen)
+        units = Counter(one.unit for one in chosen if one.unit)
+        unit = max(units, key=units.__getitem__, default="")
+        factors = np.array(
+            [UNITS[one.unit][1] / UNITS[unit][1] if one.unit else 1 for one in chosen]
+        )
+        if (factors != 1).any():
+            self.account.say(
+                f"Readings in {listed(sorted(units.keys() - {unit}))} were converted to {unit}."
+            )
+        kind = next((one.kind for one in chosen if one.kind), "")
+        return replace(self.build(chosen, factors), unit=unit, kind=kind)
+
+    def potentials(self) -> Table:
+        """Return the quantity that the hints name, or else the voltages, angles or pressures."""
+        return self.table(choice.choose(self.parts, POTENTIALS, self.hints) if self.series else [])
+
+    def flows(self, kinds: Sequence[str], is_required: bool = False) -> Table | None:
+        """Return the net flow of the first of these kinds that the input has.
+
+        An input that was given for this purpose ``is_required`` to have one, named or not.
+        """
+        free = [one for one in self.series if one not in self.used]
+        kind = next((kind for kind in kinds if any(one.kind == kind for one in free)), None)
+        if kind is None:
+            hints = replace(self.hints, quantity=None)
+            return self.table(choice.choose(self.parts, kinds, hints)) if is_required else None
+        series = choice.without_extremes([one for one in free if one.kind == kind])
+        if any(one.phase for one in series):
+            by_phase = {one.meter for one in series if one.phase}
+            series = [one for one in series if one.phase or one.meter not in by_phase]
+            series = choice.on_phase(series, self.hints.phase)
+        terms = _terms(series)
+        if any(choice.is_ambiguous(self.parts, term) for term in terms):
+            labels = listed(choice.labels_of(series))
+            if is_required:
+                raise InputError(
+                    f"the {kind} is given in several ways ({labels}); keep one of them"
                 )
-    remarks[:0] = dict.fromkeys(remark for export in exports for remark in export.remarks)
-    if untimed and (
-        parts or (len({len(f) for f in untimed}) > 1 and untimed[0].shape[1] < len(names))
-    ):
-        raise InputError("the files cannot be lined up: give each a column of times")
-    if untimed:
-        frame = pd.concat(untimed, axis=int(untimed[0].shape[1] < len(names)))
-        whole = Piece(frame.sort_index(axis=1).to_numpy(float, copy=True))
-        if whole.values.shape[1] != len(names):
-            raise InputError("the files cannot be lined up: give each a column of times")
-    else:
-        whole = align.on_grid(parts[0] if len(parts) == 1 else merged(parts), names, remarks)
-    without_sentinels(whole.values)
-    return Table.of(names, whole, remarks, unit)
+            self.account.warn("ohms_unknown", why=f"the {kind} is given in several ways ({labels})")
+            return None
+        tables = [(term[0].direction or 1, self.table(term)) for term in terms]
+        return tables[0][1] if len(tables) == 1 else netted(tables, self.account)
+
+    def close(self) -> None:
+        """Record the series that no table took."""
+        unused = [one for one in self.series if one not in self.used]
+        taken = set(choice.labels_of(self.used))
+        labels = [
+            label for label in choice.labels_of(unused) if label not in taken | {choice.UNNAMED}
+        ]
+        self.account.leave_out("quantity", "as not needed", labels)
+        strays = (one for one in unused if (one.label or choice.UNNAMED) not in labels)
+        names = (" ".join(filter(None, one[:3])) for one in strays)
+        self.account.leave_out("series", "as of another phase or an unknown quantity", names)
 
 
-def _streamed(
-    export: Export, chosen: list[int], names: list[str], factors: np.ndarray, more: list[str]
-) -> Table:
-    """Hold a wide table in memory only if it is short, or out of order."""
-    remarks, rows = export.remarks, rows_per_piece(len(names))
-    remarks += more
-
-    def blocks() -> Iterator[tuple[Piece, list[pa.Array]]]:
-        for piece, cells in export.pieces(chosen):
-            yield replace(piece, values=without_sentinels(piece.values) * factors), cells
-
-    held: list[Piece] = []
-    clocks, count, times = [], 0, None
-    for piece, cells in blocks():
-        count += len(piece.values)
-        held = [*held, piece] if count <= rows else []
-        clocks.append(cells)
-        if not (held or cells):
-            break
-    if export.roles.times and (found := export.times(clocks))[0] is not None:
-        times = found[0][found[1]]
-    at = None if times is None else ticks(times)
-    if held or (at is not None and not (np.diff(at) > 0).all()):
-        whole = replace(joined(held or [piece for piece, _ in blocks()]), times=times)
-        return Table.of(names, align.in_order(whole, names, remarks), remarks)
-
-    def pieces() -> Iterator[Piece]:
-        start = 0
-        for piece in _gathered((piece for piece, _ in blocks()), rows):
-            span = np.arange(start, start := start + len(piece.values))
-            piece = replace(piece, rows=span, times=None if times is None else times[span])
-            yield piece if at is None else align.with_holes(piece, at[span])
-
-    return Table(names, pieces, remarks)
+def _terms(series: list[Channel]) -> list[list[Channel]]:
+    """Return the series whose sum is the net flow: its own, or each direction's and tariff's."""
+    terms = defaultdict(list)
+    for one in series:
+        terms[one.direction, one.tariff].append(one)
+    if any(not direction for direction, _ in terms) and {-1, 1} <= {d for d, _ in terms}:
+        return [own for (direction, _), own in terms.items() if not direction]
+    return [
+        own
+        for (direction, tariff), own in terms.items()
+        if not tariff or (direction, "") not in terms
+    ]
 
 
-def _gathered(blocks: Iterable[Piece], rows: int) -> Iterator[Piece]:
-    waiting: list[Piece] = []
-    for block in blocks:
-        if sum(len(piece.values) for piece in waiting) >= rows / 2 and 2 * len(block.values) > len(
-            waiting[0].values
-        ):
-            yield joined(waiting)
-            waiting = []
-        waiting.append(block)
-    yield joined(waiting)
+class FileInput(Input):
+    def __init__(self, exports: list[Export], hints: Hints, account: Account) -> None:
+        if hints.transpose and len(exports) > 1:
+            raise InputError(f"{len(exports)} tables are too many to transpose")
+        label_by_names(exports)
+        self.exports = exports = _without_rival_sheets(exports, account)
+        first = exports[0]
+        self.is_one_wide_table = len(exports) == 1 and not first.is_long
+        if self.is_one_wide_table and hints.transpose is None and first.roles.values:
+            assemble.refuse_other_shapes(first)
+        account.files += [export.sheet.name for export in exports]
+        super().__init__([] if hints.transpose else [e.series for e in exports], hints, account)
+
+    def potentials(self) -> Table:
+        table = self._transposed() or super().potentials()
+        if len(table.names) < 2:
+            raise InputError(
+                f"{self.exports[0].sheet.path} has readings of {len(table.names)} node(s), and a "
+                "network needs 2"
+            )
+        return table
+
+    def flows(self, kinds: Sequence[str], is_required: bool = False) -> Table | None:
+        if self.hints.transpose:
+            return self._transposed() if is_required else None
+        return super().flows(kinds, is_required)
+
+    def _transposed(self) -> Table | None:
+        """Return the table with a node a row, if the hints say that it is one."""
+        if not self.hints.transpose:
+            return None
+        table = assemble.transposed(self.exports[0], self.hints)
+        return replace(table, unit_in_name=unit_in_name(self.exports[0]))
+
+    def build(self, chosen: list[Channel], factors: Array) -> Table:
+        if not chosen:
+            return Table([], list, self.account)
+        factor_of = dict(zip(chosen, factors, strict=True))
+        holders = [one for one in self.exports if not factor_of.keys().isdisjoint(one.series)]
+        if self.is_one_wide_table:
+            places = [k for k, one in enumerate(holders[0].series) if one in factor_of]
+            nodes = [holders[0].series[k] for k in places]
+            names = assemble.numbered_apart(choice.node_names(nodes), self.account)
+            self._check_size(names)
+            own = np.array([factor_of[one] for one in nodes])
+            table = assemble.streamed(holders[0], places, names, own, self.hints)
+        else:
+            nodes, columns = self._nodes(chosen)
+            self._check_size(names := choice.node_names(nodes))
+            where = {one: (columns[k], factors[k]) for k, one in enumerate(chosen)}
+            table = assemble.gathered(holders, where, names, self.hints)
+        return replace(
+            table, channels=channels_of_series(nodes), unit_in_name=unit_in_name(holders[0])
+        )
+
+    def _nodes(self, chosen: list[Channel]) -> tuple[list[Channel], list[int]]:
+        """Return the first series of each node, and each series' node."""
+        spelling = choice.spellings(self.parts)
+        if others := [f"{one} = {first}" for one, first in spelling.items() if one != first]:
+            self.account.say(f"Ids that differ only in spelling are one meter: {listed(others)}.")
+        first: dict[tuple[str, str], Channel] = {}
+        for one in chosen:
+            first.setdefault(
+                (spelling[one.meter], one.phase), one._replace(meter=spelling[one.meter])
+            )
+        place = {key: k for k, key in enumerate(first)}
+        return list(first.values()), [place[spelling[one.meter], one.phase] for one in chosen]
+
+    def _check_size(self, names: list[str]) -> None:
+        if len(names) > self.hints.most:
+            raise too_many_nodes(len(names), self.hints.most)
 
 
-def _distinct(names: list[str], remarks: list[str]) -> list[str]:
-    taken: dict[str, None] = {}
-    for name in names:
-        unique, copy = name, 1
-        while unique in taken:
-            unique = f"{name} ({(copy := copy + 1)})"
-        taken[unique] = None
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        remarks.append(f"Repeated column names were numbered: {listed(repeated)}.")
-    return list(taken)
-
-
-def _transposed(export: Export) -> Table:
-    layout, remarks = export.layout, [*export.remarks, "The table was read with a node a row."]
-    columns = [j for j in sorted(layout.numeric) if layout.cells(j)]
-    named = (
-        0 not in columns
-        or layout.counts(0)
-        or (layout.header is not None and not layout.name(0)[-1:].isdigit())
+def channels_of_series(nodes: Sequence[Channel]) -> list[tuple[str, str]]:
+    """Return each node's meter and channel, from its phase or else from its meter's name."""
+    in_names = channels_of(
+        one.meter if one.unit or not one.name or one.phase else one.name for one in nodes
     )
-    body = Body(export.sheet, layout, columns := [j for j in columns if j > 0 or not named])
-    names, rows = [], []
-    for values, cells in body:
-        rows.append(values)
-        names += [from_spreadsheet(clean(cell)) for cell in cells[0].to_pylist()]
-        if len(names) > export.hints.most:
-            raise too_many_nodes(len(names), export.hints.most)
-    names = _distinct(names if named else list(map(str, range(len(names)))), remarks)
-    times = parse_times([pa.array(map(layout.name, columns))], [""]) if layout.header else None
-    whole = Piece(
-        without_sentinels(np.concatenate(rows).T.copy()),
-        times if isinstance(times, pd.DatetimeIndex) else None,
-    )
-    return Table.of(names, align.in_order(whole, names, remarks), [*remarks, *body.remarks()])
+    return [one[:2] if one.phase else own for one, own in zip(nodes, in_names, strict=True)]
+
+
+def _without_rival_sheets(exports: list[Export], account: Account) -> list[Export]:
+    """Return the exports without sheets that repeat an earlier sheet's series and first time.
+
+    Such a sheet is another version of it, or another quantity that nothing names.
+    """
+    kept: list[Export] = []
+    seen = set()
+    for export in exports:
+        if export.sheet.title:
+            start = tuple(export.layout.body[0].cells[j] for j in export.roles.times)
+            key = export.sheet.path, start, frozenset(export.series)
+            if key in seen or (kept and not start and kept[-1].sheet.path == export.sheet.path):
+                reason = "as they clash with an earlier sheet; the option 'sheet' chooses one"
+                account.leave_out("sheet", reason, [export.sheet.name], lost=1 / len(exports))
+                continue
+            seen.add(key)
+        kept.append(export)
+    return kept

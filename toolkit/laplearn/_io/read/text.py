@@ -28,6 +28,7 @@ codecs.register_error("laplearn-legacy", _as_legacy)
 
 
 def existing(path: PathLike) -> Path:
+    """Return the path of a file that exists."""
     file = Path(path)
     if not file.is_file():
         raise InputError(
@@ -59,6 +60,7 @@ def encoding_of(blocks: Iterable[bytes]) -> str | None:
 
 
 def detect_encoding(path: PathLike, known_as: PathLike | None = None) -> str:
+    """Return the encoding of a text file, which errors call ``known_as``."""
     with existing(path).open("rb") as stream:
         if encoding := encoding_of(iter(lambda: stream.read(1 << 20), b"")):
             return encoding
@@ -66,7 +68,7 @@ def detect_encoding(path: PathLike, known_as: PathLike | None = None) -> str:
 
 
 def open_text(path: PathLike, encoding: str | None = None) -> TextIO:
-    """Open for reading, with every kind of line ending turned into a newline."""
+    """Return the file open for reading, with every kind of line ending as a newline."""
     try:
         return Path(path).open(encoding=encoding or detect_encoding(path), errors="laplearn-legacy")
     except LookupError:
@@ -74,5 +76,6 @@ def open_text(path: PathLike, encoding: str | None = None) -> TextIO:
 
 
 def read_text(path: PathLike) -> str:
+    """Return a text file's content."""
     with open_text(path) as stream:
         return stream.read()

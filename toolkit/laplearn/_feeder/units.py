@@ -1,0 +1,160 @@
+"""Check the units of voltages and power against physics: the ohms must be a feeder's."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array
+from laplearn._account import Account
+from laplearn._io.read.quantities import UNITS
+from laplearn._table import HOUR, Table
+
+POWER_UNITS = ("W", "kW", "Wh", "kWh")
+PER_UNIT = "per unit of voltage for each watt"
+LOW_VOLTAGE, MEDIUM_VOLTAGE, PER_UNIT_LEVELS = (90, 480), (480, 40_000), (0.5, 2)
+USUAL_VOLTS = 230
+FAR_FROM_ZERO = 20
+"""Typical distances from the median. Readings nearer to zero are deviations from nominal."""
+NEAR_NOMINAL = (0.8, 1.2)
+HOME_WATTS = (20, 20_000)
+"""The mean power of a typical customer. The range spans the factor between W and kW."""
+HOME_OHMS = (0.002, 2)
+"""What a typical customer's own load meets, at 230 V; likewise."""
+SAMPLED_ROWS = 6000
+
+
+class VoltageScale(NamedTuple):
+    """Volts are ``offset + factor * reading``."""
+
+    factor: float
+    offset: float
+    level: float
+    doubt: str = ""
+    """Why these are no volts, if they are not. `PER_UNIT` is one reason."""
+
+
+def _within(value: float, bounds: tuple[float, float]) -> bool:
+    """Return whether a value lies between two bounds."""
+    return bounds[0] < value < bounds[1]
+
+
+def voltage_scale(
+    readings: Array, unit: str, nominal: float | None, account: Account
+) -> VoltageScale:
+    """Return how the readings become volts, from their unit and level and the nominal voltage."""
+    sample = readings[:: 1 + len(readings) // 200]
+    level = float(np.nanmedian(sample))
+    factor = UNITS[unit][1] if unit in ("v", "volt", "volts", "kv", "mv") else None
+    if level < FAR_FROM_ZERO * np.nanmedian(np.abs(sample - level)):
+        doubt = "the voltages are deviations, and no nominal voltage was given"
+        base = nominal or USUAL_VOLTS
+        return VoltageScale(
+            base if unit in ("pu", "p.u.") else factor or 1, base, base, "" if nominal else doubt
+        )
+    if _within(level, PER_UNIT_LEVELS) and factor in (None, 1):
+        return VoltageScale(nominal or 1, 0, level * (nominal or 1), "" if nominal else PER_UNIT)
+    if factor and _within(level * factor, (LOW_VOLTAGE[0], MEDIUM_VOLTAGE[1])):
+        return VoltageScale(factor, 0, level * factor)
+    if nominal:
+        scale = 10.0 ** round(np.log10(nominal / level))
+        if _within(scale * level / nominal, NEAR_NOMINAL):
+            return VoltageScale(scale, 0, level * scale)
+    for name, scale in ("V", 1.0), ("kV", 1e3), ("mV", 1e-3):
+        if not factor and _within(level * scale, LOW_VOLTAGE):
+            if scale != 1:
+                account.say(
+                    f"The voltages name no unit, and were taken as {name} from their level."
+                )
+            return VoltageScale(scale, 0, level * scale)
+    why = f"does not suit the nominal {nominal:g} V" if nominal else "needs its nominal voltage"
+    doubt = f"a voltage of {level:.4g} {unit or 'in no stated unit'} {why}"
+    return VoltageScale(USUAL_VOLTS / level, 0, USUAL_VOLTS, doubt)
+
+
+def _watts(unit: str, step: float) -> float:
+    """Return the watts of one of this unit, in an interval of ``step`` microseconds."""
+    kind, factor = UNITS.get(unit, ("", 1))
+    if not kind.endswith("energy"):
+        return factor
+    if np.isnan(step):
+        raise InputError("energy can be turned into power only with times; add them, or give kW")
+    return factor * HOUR / step
+
+
+def _own_slope(readings: Array, flows: Array) -> float:
+    """Return the median over meters of the fall in their own reading, for a unit of their flow."""
+    drops, changes = (np.diff(one[:SAMPLED_ROWS], axis=0) for one in (-readings, flows))
+    shared = np.nansum(drops, axis=1) / np.isfinite(drops).sum(axis=1).clip(1)
+    products = (drops - shared[:, None]) * changes
+    squares = np.nansum(np.where(np.isnan(products), 0, changes**2), axis=0)
+    slopes = np.nansum(products, axis=0)[squares > 0] / squares[squares > 0]
+    return float(np.median(slopes)) if len(slopes) else np.nan
+
+
+def _as_at_home(ohms: float, scale: VoltageScale) -> float:
+    """Return the ohms that would give the same relative drop at 230 V, for the same power."""
+    return ohms * (USUAL_VOLTS / scale.level) ** 2
+
+
+def power_scale(
+    table: Table,
+    option: str | None,
+    step: float,
+    power: Array,
+    readings: Array,
+    scale: VoltageScale,
+    account: Account,
+) -> tuple[float, str]:
+    """Return the watts of one unit of the power, and that unit.
+
+    The option and the table's own unit are obeyed. The file's name is believed if the values
+    agree, and otherwise they choose between W and kW.
+    """
+    stated = (option or table.unit).lower()
+    if stated in UNITS:
+        stated += "h" * (table.kind == "energy" and UNITS[stated][0] == "power" and not option)
+        return _watts(stated, step), stated
+    sample = np.abs(power[:SAMPLED_ROWS])
+    mean = np.median(
+        (np.nansum(sample, axis=0) / np.isfinite(sample).sum(axis=0).clip(1))[
+            np.nansum(sample, axis=0) > 0
+        ]
+    )
+    ohms = _as_at_home(_own_slope(readings, power) * scale.factor * scale.level, scale)
+
+    def plausibility(unit: str) -> tuple[bool, bool]:
+        watts = _watts(unit, step)
+        return _within(ohms / watts, HOME_OHMS), _within(mean * watts, HOME_WATTS)
+
+    hinted = table.unit_in_name
+    is_energy = table.kind == "energy" or hinted.endswith("h")
+    options = [unit + "h" * is_energy for unit in ("kw", "w")]
+    unit = max([hinted] * (hinted in options) + options, key=plausibility)
+    if unit != hinted:
+        spelt = next(name for name in POWER_UNITS if name.lower() == unit)
+        why = "The values contradict the file's name" if hinted else "The power names no unit"
+        account.say(
+            f"{why}, so it was taken as {spelt}; the option 'power_unit' (--power-unit) says "
+            f"otherwise."
+        )
+    return _watts(unit, step), unit
+
+
+def reactive_scale(table: Table, active_unit: str, step: float) -> float:
+    """Return the vars of one unit of the reactive power. Without its own, it has the like unit."""
+    unit = table.unit or active_unit
+    return _watts(unit + "h" * (table.kind == "energy" and not unit.endswith("h")), step)
+
+
+def resistance_unit(readings: Array, amperes: Array, scale: VoltageScale, account: Account) -> str:
+    """Return the unit of readings over these currents: ohms only if those are plausible."""
+    if scale.doubt == PER_UNIT:
+        return PER_UNIT
+    ohms, doubt = _own_slope(readings, amperes), scale.doubt
+    lowest = HOME_OHMS[0] / (1 if scale.level < LOW_VOLTAGE[1] else 1e3)  # larger customers
+    if not doubt and ohms > 0 and not lowest < _as_at_home(ohms, scale) < HOME_OHMS[1]:
+        doubt = f"in their stated units, volts and power give a typical meter {ohms:.2g} ohms"
+    if doubt:
+        account.warn("ohms_unknown", why=doubt)
+    return "relative" if doubt else "ohm"

@@ -1,0 +1,218 @@
+"""Put the chosen series of one or many exports together as one table."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lapcore.errors import InputError, too_many_nodes
+from lapcore.lowlevel import Array
+from laplearn._account import Account
+from laplearn._diagnostics import listed
+from laplearn._io import align
+from laplearn._io.align import Readings
+from laplearn._io.read.body import Body, without_sentinels
+from laplearn._io.read.dates import is_time
+from laplearn._io.read.export import Export, SheetReadings
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.quantities import Channel
+from laplearn._io.read.sheets import clean
+from laplearn._io.read.times import settle, stamps_of
+from laplearn._io.write.escape import from_spreadsheet
+from laplearn._table import Piece, Table, has_clock, joined, rows_per_piece, ticks
+
+
+def gathered(
+    exports: Sequence[Export],
+    columns: Mapping[Channel, tuple[int, float]],
+    names: list[str],
+    hints: Hints,
+) -> Table:
+    """Return the table in which each series has its column, and is multiplied by its factor."""
+    account, parts = exports[0].account, []
+    for export in exports:
+        if own := [k for k, one in enumerate(export.series) if one in columns]:
+            places, factors = map(
+                np.array, zip(*(columns[export.series[k]] for k in own), strict=True)
+            )
+            for part in export.readings(own):
+                values = part.values * factors[part.series] if (factors != 1).any() else part.values
+                parts.append(part._replace(series=places[part.series], values=values))
+    times = settle([part.stamps for part in parts], hints, account)
+    if any(one is None for one in times):
+        times = _in_their_order(parts, times, len(names), account)
+    readings = [Readings(own, *part[1:]) for own, part in zip(times, parts, strict=True)]
+    whole = align.on_grid(_merged(readings), names, account)
+    without_sentinels(whole.values)
+    if all(part.stamps.times is None for part in parts):
+        whole = replace(whole, times=None)
+    return Table.of(names, whole, account)
+
+
+def _in_their_order(
+    parts: list[SheetReadings], times: list[pd.Index | None], size: int, account: Account
+) -> list[pd.Index | None]:
+    """Return row numbers for times. They run on from file to file if each has all nodes."""
+    counts = [int(part.moment.max()) + 1 for part in parts]
+    one_after_another = all(len(np.unique(part.series)) == size for part in parts)
+    if any(one is not None for one in times) or not (one_after_another or len(set(counts)) == 1):
+        raise InputError("the files cannot be lined up: give each a column of dates and times")
+    account.say("Without times, the rows were taken in their order.")
+    starts = np.cumsum([0, *counts]) * one_after_another
+    return [
+        pd.Index(start + np.arange(count, dtype=float))
+        for start, count in zip(starts, counts, strict=False)
+    ]
+
+
+def _merged(parts: list[Readings]) -> Readings:
+    """Return the readings of several files as one."""
+    if len(parts) == 1:
+        return parts[0]
+    zones = [getattr(part.times, "tz", None) for part in parts]
+    if (
+        len(
+            {(part.times.dtype.kind, zone is None) for part, zone in zip(parts, zones, strict=True)}
+        )
+        > 1
+    ):
+        raise InputError(
+            "the times are of different kinds: some have a date or a time zone, and some do not"
+        )
+    times = [part.times.tz_convert(zones[0]) if zones[0] else part.times for part in parts]
+    times = [one.as_unit("us") if has_clock(one) else one for one in times]
+    starts = np.cumsum([0, *map(len, times)])
+    return Readings(
+        times[0].append(times[1:]),
+        np.concatenate([part.moment + start for part, start in zip(parts, starts, strict=False)]),
+        *(np.concatenate([getattr(part, name) for part in parts]) for name in Readings._fields[2:]),
+    )
+
+
+def streamed(
+    export: Export, chosen: list[int], names: list[str], factors: Array, hints: Hints
+) -> Table:
+    """Return a wide table, which is held in memory only if it is short or out of order."""
+    account, rows = export.account, rows_per_piece(len(names))
+
+    def blocks() -> Iterator[tuple[Piece, list[pa.Array]]]:
+        for piece, cells in export.pieces(chosen):
+            yield replace(piece, values=without_sentinels(piece.values) * factors), cells
+
+    held: list[Piece] = []
+    clocks, count = [], 0
+    for piece, cells in blocks():
+        count += len(piece.values)
+        held = [*held, piece] if count <= rows or hints.hold else []
+        clocks.append(cells)
+        if not (held or cells):
+            break
+    times = _row_times(export, clocks, hints)
+    at = None if times is None else ticks(times)
+    if held or (at is not None and not (np.diff(at) > 0).all()):
+        whole = replace(joined(held or [piece for piece, _ in blocks()]), times=times)
+        return Table.of(names, align.in_order(whole, names, account), account)
+
+    def pieces() -> Iterator[Piece]:
+        start = 0
+        for piece in _in_pieces((piece for piece, _ in blocks()), rows):
+            span = np.arange(start, start := start + len(piece.values))
+            piece = replace(piece, rows=span, times=None if times is None else times[span])
+            yield piece if at is None else align.with_holes(piece, at[span])
+
+    return Table(names, pieces, account)
+
+
+def _row_times(export: Export, clocks: list[list[pa.Array]], hints: Hints) -> pd.Index | None:
+    """Return the time of each row of a wide table, or None if its rows go by their order."""
+    if not export.roles.times:
+        return None
+    stamps, codes = export.stamps(clocks)
+    (times,) = settle([stamps], hints, export.account)
+    wraps = isinstance(times, pd.TimedeltaIndex) and not times[codes].is_monotonic_increasing
+    if times is None or wraps:
+        which = listed(export.layout.name(j) or f"column {j + 1}" for j in export.roles.times)
+        export.account.say(
+            f"No dates were read from {which}, so the rows were taken in their order."
+        )
+        return None
+    return times[codes]
+
+
+def _in_pieces(blocks: Iterable[Piece], rows: int) -> Iterator[Piece]:
+    """Yield the blocks joined to about so many rows. A short last one joins the piece before."""
+    waiting: list[Piece] = []
+    for block in blocks:
+        is_full = sum(len(piece.values) for piece in waiting) >= rows / 2
+        if is_full and 2 * len(block.values) > len(waiting[0].values):
+            yield joined(waiting)
+            waiting = []
+        waiting.append(block)
+    yield joined(waiting)
+
+
+def numbered_apart(names: list[str], account: Account) -> list[str]:
+    """Return the names, with a number after each repeat."""
+    taken: dict[str, None] = {}
+    for name in names:
+        unique, copy = name, 1
+        while unique in taken:
+            unique = f"{name} ({(copy := copy + 1)})"
+        taken[unique] = None
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        account.say(f"Repeated column names were numbered: {listed(repeated)}.")
+    return list(taken)
+
+
+def transposed(export: Export, hints: Hints) -> Table:
+    """Return a table that has a row a node."""
+    layout, account = export.layout, export.account
+    account.say("The table was read with a node a row.")
+    columns = [j for j in sorted(layout.numeric) if layout.cells(j)]
+    first_is_header = layout.header is not None and not layout.name(0)[-1:].isdigit()
+    is_named = 0 not in columns or layout.counts(0) or first_is_header
+    body = Body(export.sheet, layout, columns := [j for j in columns if j > 0 or not is_named])
+    names, rows = [], []
+    for values, cells in body:
+        rows.append(values)
+        names += [from_spreadsheet(clean(cell)) for cell in cells[0].to_pylist()]
+        if len(names) > hints.most:
+            raise too_many_nodes(len(names), hints.most)
+    body.report_to(account)
+    names = numbered_apart(names if is_named else list(map(str, range(len(names)))), account)
+    times = None
+    if layout.header and is_time(layout.name(columns[-1])):
+        stamps = stamps_of(str(export.sheet.path), [pa.array(map(layout.name, columns))], [""])
+        (times,) = settle([stamps], hints, account)
+    whole = Piece(without_sentinels(np.concatenate(rows).T.copy()), times)
+    return Table.of(names, align.in_order(whole, names, account), account)
+
+
+def refuse_other_shapes(export: Export) -> None:
+    """Refuse a wide table that looks like a covariance, or like one with a node a row."""
+    layout, path, roles = export.layout, export.sheet.path, export.roles
+    if any(layout.holds_times(j) for j in roles.ignored):
+        return
+    width = len(roles.values)
+    if width > export.most and len(layout.body) > 1:
+        raise too_many_nodes(width, export.most)
+    count = export.sheet.count_rows(layout.body[0].line, width + 1)
+    if count == width > 1:
+        square = np.concatenate(
+            [block.values for block in Body(export.sheet, layout, roles.values)]
+        )
+        if square.shape == (width, width) and np.allclose(square, square.T, rtol=1e-4, atol=0):
+            raise InputError(
+                f"{path} is square and symmetric, so it looks like a covariance and not like "
+                "samples; if it is, give the number of samples with the option 'covariance'"
+            )
+    dated = 2 * sum(is_time(layout.name(j)) for j in roles.values) > width
+    named_rows = 0 in roles.ignored and 0 not in layout.numeric
+    if dated or width > 3 * count or (named_rows and width > count):
+        raise InputError(
+            f"{path} looks transposed: it should have a column for each node and a row for "
+            "each sample. Answer with the option 'transpose' (--transpose or --no-transpose)"
+        )

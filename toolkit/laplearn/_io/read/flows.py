@@ -1,0 +1,61 @@
+"""Registers of energy, and flows that are given as import and export apart."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from laplearn._account import Account
+from laplearn._io.align import in_order
+from laplearn._io.read.quantities import UNITS
+from laplearn._table import Piece, Table
+
+MOST_FALLS = 0.01
+"""A register only grows, but for a reset or a wrong reading: this share of its steps may fall."""
+_ENERGY_OF = {"w": "wh", "kw": "kwh", "mw": "mwh", "var": "varh", "kvar": "kvarh"}
+
+
+def without_registers(table: Table, account: Account) -> Table:
+    """Return the table with each register of energy as the energy since the row before."""
+    whole = table.whole()
+    values = (
+        whole.values if whole.flagged is None else np.where(whole.flagged, np.nan, whole.values)
+    )
+    steps = np.diff(values, axis=0, prepend=np.nan)
+    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    moving = rises + falls > 0
+    if not moving.any() or np.median(falls[moving] / (rises + falls)[moving]) > MOST_FALLS:
+        return replace(table, pieces=lambda: [whole])
+    account.say("Flows that only grow were read as registers of energy.")
+    is_net = falls > MOST_FALLS * rises
+    piece = replace(whole, values=np.where((steps < 0) & ~is_net, np.nan, steps), flagged=None)
+    return replace(
+        table,
+        pieces=lambda: [piece],
+        kind="energy",
+        unit=_ENERGY_OF.get(table.unit, table.unit),
+        unit_in_name=_ENERGY_OF.get(table.unit_in_name, table.unit_in_name),
+    )
+
+
+def netted(terms: Sequence[tuple[int, Table]], account: Account) -> Table:
+    """Return the sum of tables, each with its sign. A meter that a table lacks adds nothing."""
+    account.say("Import, export and tariffs were added up to each meter's net flow.")
+    tables = [without_registers(table, account) for _, table in terms]
+    first, frames = tables[0], []
+    for (sign, _), table in zip(terms, tables, strict=True):
+        whole = table.whole()
+        whole = whole if whole.rows is None else whole.part(whole.rows >= 0)
+        factor = UNITS[table.unit][1] / UNITS[first.unit][1] if table.unit and first.unit else 1
+        values = sign * factor * (np.abs(whole.values) if sign < 0 else whole.values)
+        frame = pd.DataFrame(values, whole.times, pd.MultiIndex.from_tuples(table.meters))
+        frames.append(frame[~frame.index.duplicated()])
+    total = frames[0]
+    for frame in frames[1:]:
+        total = total.add(frame, fill_value=0)
+    channels = list(total.columns)
+    names = ["_".join(filter(None, channel)) for channel in channels]
+    times = None if first.whole().times is None else total.index
+    piece = in_order(Piece(total.to_numpy(float, copy=True), times), names, Account())
+    return replace(first, names=names, pieces=lambda: [piece], channels=channels)

@@ -1,0 +1,57 @@
+"""Open a file as its sheets, telling the format by the first bytes and not by the name."""
+
+from itertools import islice
+
+from lapcore.errors import InputError
+from laplearn._diagnostics import listed
+from laplearn._io.read import files
+from laplearn._io.read.binary import NumPy, Parquet, worksheets
+from laplearn._io.read.delimited import Delimited
+from laplearn._io.read.files import Source, sources
+from laplearn._io.read.nem12 import is_nem12, read_nem12
+from laplearn._io.read.sheets import Sheet
+from laplearn._io.read.text import existing
+from laplearn._io.write.atomic import PathLike
+
+
+def open_sheets(
+    source: Source, encoding: str | None = None, sheet: str | None = None
+) -> list[Sheet]:
+    """Return the sheets of a plain file. Only a workbook has several."""
+    with source.file.open("rb") as stream:
+        magic = stream.read(8)
+    if (size := source.file.stat().st_size) > files.MAX_BYTES:
+        raise InputError(
+            f"{source.path} has {size / 1e9:.1f} GB, more than the limit of "
+            f"{files.MAX_BYTES / 1e9:.0f} GB"
+        )
+    if magic.startswith(b"PK\x03\x04"):
+        return worksheets(source, sheet)
+    if magic.startswith(b"PAR1") and not magic.decode("latin-1").isprintable():
+        return [Parquet(source)]
+    if magic.startswith(b"\x93NUMPY"):
+        return [NumPy(source)]
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{source.path} is an old .xls workbook, or a locked one; save it as .xlsx or CSV"
+        )
+    text = Delimited(source, encoding)
+    return [read_nem12(text) if is_nem12(text) else text]
+
+
+def open_sheet(path: PathLike, encoding: str | None = None, sheet: str | None = None) -> Sheet:
+    """Return the one sheet of a small file, such as an edge list."""
+    source, *more = sources(existing(path))
+    if more:
+        raise InputError(f"{path} holds several files, where one is needed")
+    found = open_sheets(source, encoding, sheet)
+    tables = [one for one in found if _holds_a_table(one)] or found
+    if len(tables) > 1:
+        titles = listed(one.title for one in tables)
+        raise InputError(f"{path} has tables on several sheets ({titles}); save one alone")
+    return tables[0]
+
+
+def _holds_a_table(sheet: Sheet) -> bool:
+    """Return whether a sheet has several rows of several cells, unlike a page of notes."""
+    return sum(sum(map(bool, row.cells)) > 1 for row in islice(sheet.rows(), 10)) > 1

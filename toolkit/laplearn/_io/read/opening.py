@@ -1,0 +1,172 @@
+"""Open every sheet of an input, and settle each layout once for all files that share it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from lapcore.errors import InputError, too_many_nodes
+from laplearn._account import Account
+from laplearn._diagnostics import listed
+from laplearn._io.read import columns
+from laplearn._io.read.columns import Roles
+from laplearn._io.read.export import MOST_SERIES, Export
+from laplearn._io.read.files import Source, sources
+from laplearn._io.read.formats import open_sheets
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.layout import Layout, NoReadings, find_layout, pooled
+from laplearn._io.read.quantities import Channel, classify
+from laplearn._io.read.reshape import with_day_rows_unfolded, with_folder_keys
+from laplearn._io.read.sheets import Sheet
+
+FILES_PER_NODE = 20
+_QUANTITY_IN_NAME = re.compile(
+    r"(?i)(?<![a-z])(volts|voltages?|spannung|pressures?|reactive|power|energy|leistung|current"
+    r"|import|export|min|max|k?varh?|kwh?|wh)(?![a-z\d])"
+)
+_UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z\d])k?(w|var)h?(?![a-z\d]|[-_ ]\d\d?(?!\d))")
+"""Not the W of a week, as in 2025-W02."""
+
+
+def open_exports(
+    paths: Sequence[Path], hints: Hints, account: Account, alone: bool | None = None
+) -> list[Export]:
+    """Return the exports in files and folders. The account names all that holds no readings.
+
+    A file that is not ``alone`` may be named after its meter. By default, one file is alone.
+    """
+    found = [source for path in paths for source in sources(path, account)]
+    if len(found) > FILES_PER_NODE * hints.most:
+        raise InputError(
+            f"{len(found):,} files are too many; the limit is {FILES_PER_NODE * hints.most:,}"
+        )
+    total = sum(source.file.stat().st_size for source in found) or 1
+    laid_out = []
+    for source in found:
+        is_required = source.path in paths
+        try:
+            laid_out += _layouts(source, hints, account)
+        except InputError as error:
+            if is_required or (source.claims_to_be_a_table and not isinstance(error, NoReadings)):
+                raise
+            lost = 0 if isinstance(error, NoReadings) else source.file.stat().st_size / total
+            reason = "as unreadable" if lost else "as they hold no readings"
+            account.leave_out("file", reason, [source.path.name], lost=lost)
+    if not laid_out:
+        raise InputError(f"none of the files in {listed(paths)} has rows of numbers")
+    exports = exports_of(laid_out, hints, account, len(found) == 1 if alone is None else alone)
+    return _only_timed(exports, account, total)
+
+
+def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet, Layout]]:
+    """Return each sheet of a file that has rows of numbers, with its layout."""
+    found, sheets = [], open_sheets(source, hints.encoding, hints.sheet)
+    for sheet in sheets:
+        widest = max((len(row.cells) for row in islice(sheet.rows(), 3)), default=0)
+        if widest > MOST_SERIES * hints.most and not hints.transpose:
+            raise too_many_nodes(widest, hints.most)
+        try:
+            found.append((sheet, find_layout(sheet, hints.header)))
+        except NoReadings:
+            if sheet is sheets[-1] and not found:
+                raise
+            account.leave_out("sheet", "as they hold no readings", [sheet.name])
+    return found
+
+
+def exports_of(
+    laid_out: list[tuple[Sheet, Layout]], hints: Hints, account: Account, alone: bool
+) -> list[Export]:
+    """Return the exports of these sheets. Those with the same header get the same roles."""
+    laid_out = [
+        with_folder_keys(sheet, layout) for sheet, layout in _with_headers(laid_out, account)
+    ]
+    if not hints.transpose:
+        laid_out = [with_day_rows_unfolded(sheet, layout) for sheet, layout in laid_out]
+    alike = defaultdict(list)
+    for place, (sheet, layout) in enumerate(laid_out):
+        header = tuple(name.lower() for name in layout.header or [""] * layout.width)
+        alike[header, type(sheet), sheet.delimiter, sheet.index_columns].append(place)
+    exports: dict[int, Export] = {}
+    for places in alike.values():
+        first = laid_out[places[0]][0]
+        shared = pooled([laid_out[place][1] for place in places], first, hints.decimal)
+        roles = columns.Roles() if hints.transpose else columns.assign(shared, first.index_columns)
+        for place in places:
+            sheet, own = laid_out[place]
+            layout = replace(own, decimal=shared.decimal)
+            exports[place] = Export(sheet, layout, roles, hints.most, account)
+            if sheet.title or not alone:
+                exports[place].stem = sheet.title or stem_of(sheet.path)
+        if not hints.transpose:
+            _tell_of_roles(shared, roles, account)
+    if legacy := [sheet.name for sheet, _ in laid_out if sheet.guessed_encoding]:
+        account.say(
+            f"Not Unicode, and so read as Windows-1252: {listed(legacy)}. If names look wrong, "
+            "give the option 'encoding'."
+        )
+    return [exports[place] for place in sorted(exports)]
+
+
+def stem_of(path: Path) -> str:
+    """Return a file's name without its endings."""
+    return re.sub(r"(\.[a-zA-Z]\w{1,7})+$", "", path.name)
+
+
+def _with_headers(
+    laid_out: list[tuple[Sheet, Layout]], account: Account
+) -> Iterator[tuple[Sheet, Layout]]:
+    """Yield the sheets. A part that was cut from a longer file takes the header before it."""
+    last: tuple[Sheet, Layout] | None = None
+    for sheet, layout in laid_out:
+        if layout.header:
+            last = sheet, layout
+        elif last and (last[1].width, last[1].numeric) == (layout.width, layout.numeric):
+            account.say(f"Files without a header were given that of {last[0].name}.")
+            layout = replace(layout, header=last[1].header, units=last[1].units)
+        yield sheet, layout
+
+
+def _tell_of_roles(layout: Layout, roles: Roles, account: Account) -> None:
+    """Record how a layout was read, and which of its columns were not."""
+    if roles.keys:
+        account.say(f"The table was read as one row for each time and {' and '.join(roles.keys)}.")
+    elif not layout.header:
+        account.say("The table has no header, so nodes are numbered from 0.")
+    unused = (layout.name(j) or f"column {j + 1}" for j in roles.ignored if j not in roles.times)
+    account.leave_out("column", "as an index, text or another quantity", unused)
+
+
+def _only_timed(exports: list[Export], account: Account, total: int) -> list[Export]:
+    """Return the exports with times, if any has them. The others are lists of meters or lines."""
+    timed = [export for export in exports if export.roles.times and export.roles.values]
+    for export in [one for one in exports if timed and one not in timed]:
+        is_a_list = len(export.roles.values) < 2 or bool(export.roles.ignored)
+        share = (
+            export.sheet.file.stat().st_size / total / (len(exports) if export.sheet.title else 1)
+        )
+        what = "sheet" if export.sheet.title else "file"
+        account.leave_out(
+            what,
+            "as they hold no timed readings",
+            [export.sheet.name],
+            lost=0 if is_a_list else share,
+        )
+    return timed or exports
+
+
+def label_by_names(exports: list[Export]) -> None:
+    """Give files such as volts.csv and power.csv their quantities, where those differ."""
+    names = [export.sheet.title or export.sheet.path.name for export in exports]
+    labels = [" ".join(_QUANTITY_IN_NAME.findall(name)).lower() for name in names]
+    if len({(classify(label)[0], Channel("", label=label).direction) for label in labels}) > 1:
+        for export, label in zip(exports, labels, strict=True):
+            export.label = label if classify(label)[0] else ""
+
+
+def unit_in_name(export: Export) -> str:
+    """Return the unit of power that a file's or a sheet's name suggests, or nothing."""
+    found = _UNIT_IN_NAME.search(export.sheet.title or export.sheet.path.name)
+    return found[0].lower() if found else ""

@@ -1,0 +1,227 @@
+"""Put flows beside the potentials that they move: by meter, by time, and with the right sign."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+
+from lapcore.lowlevel import Array, Indices
+from laplearn._account import Account
+from laplearn._diagnostics import listed
+from laplearn._ids import IdIndex
+from laplearn._stats.pairs import standardised
+from laplearn._table import Piece, Table, has_clock, ticks
+
+FEWEST_PAIRS = 10
+SAME_STEP = 0.1
+"""Intervals within this share of each other are the same."""
+LONGEST_LAG, LONGEST_OWN_LAG = 60, 12
+"""Rows: for all meters, which covers any time zone in quarter hours; and for one beyond that."""
+SAMPLED_ROWS, SAMPLED_METERS = 6000, 60
+CLEARLY_MORE, CHANCE = 1.5, 4
+"""Another lag must correlate so many times as well, and by so many standard errors more."""
+SIGN_Z = 5
+
+
+def step_of(times: pd.Index | None) -> float:
+    """Return the usual interval between rows in microseconds, or NaN without a clock."""
+    steps = np.diff(ticks(times)) if times is not None and has_clock(times) else np.zeros(0)
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
+
+
+def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
+    """Return the flows in the columns of the potentials; NaN where a node has none.
+
+    A meter's total cannot be shared out among its channels. The channels of a meter that has one
+    potential add up.
+    """
+    whole, account, meters = flows.whole(), potentials.account, potentials.meters
+    names, channels = IdIndex(potentials.names), IdIndex("_".join(one) for one in meters)
+    counts = Counter(meter for meter, _ in meters)
+    owners = IdIndex(counts)
+    only = {meter: j for j, (meter, _) in enumerate(meters) if counts[meter] == 1}
+    values = np.full((len(whole.values), len(meters)), np.nan, order="F")
+    for k, (name, (meter, channel)) in enumerate(zip(flows.names, flows.meters, strict=True)):
+        owner = None if (place := owners.find(meter)) is None else list(counts)[place]
+        places = names.find(name), channels.find(f"{meter}_{channel}"), only.get(owner or "")
+        if (j := next((j for j in places if j is not None), None)) is None:
+            why = (
+                "as a total cannot be shared out among phases"
+                if owner
+                else "as no node has their name"
+            )
+            account.leave_out(
+                f"{what} column",
+                why,
+                [name],
+                lost=1 / len(flows.names) * (not owner) * (len(flows.names) <= len(meters)),
+            )
+            continue
+        own = (
+            whole.values[:, k]
+            if whole.flagged is None
+            else np.where(whole.flagged[:, k], np.nan, whole.values[:, k])
+        )
+        values[:, j] = np.where(np.isnan(values[:, j]), own, values[:, j] + np.nan_to_num(own))
+    if absent := [potentials.names[j] for j in np.flatnonzero(np.isnan(values).all(axis=0))]:
+        account.say(f"{len(absent):,} node(s) have no {what} of their own: {listed(absent)}.")
+    return replace(whole, values=values, flagged=None)
+
+
+def paired(own: Piece, potentials: Piece, count: int | None = None) -> Array | None:
+    """Return the rows of ``own`` that go with those of ``potentials``: by time, or in order.
+
+    ``count`` is the number of all rows, if ``potentials`` are only the first.
+    """
+    own = own if own.rows is None or own.rows.min() >= 0 else own.part(own.rows >= 0)
+    rows = np.arange(len(potentials.values)) if potentials.rows is None else potentials.rows
+    nearest, found = rows.clip(0, len(own.values) - 1), rows >= 0
+    if own.times is None or potentials.times is None or len(own.values) < 2:
+        found &= len(own.values) == (count or rows.max() + 1)
+    elif not np.array_equal(theirs := ticks(own.times), (ours := ticks(potentials.times))[found]):
+        order = theirs.argsort(kind="stable")
+        nearest = order[np.interp(ours, theirs[order], np.arange(len(order))).round().astype(int)]
+        found &= np.abs(theirs[nearest] - ours) < np.median(np.diff(theirs[order])) / 2
+    if found.sum() < FEWEST_PAIRS:
+        return None
+    values = np.asarray(own.values[nearest], float)
+    values[~found] = np.nan
+    return values
+
+
+def interval_means(piece: Piece, starts: Array, length: float) -> Array:
+    """Return the rows' mean over each interval; NaN where a gap takes part of it.
+
+    A row stands for the step that begins at its time.
+    """
+    assert piece.times is not None
+    step, (at, first) = step_of(piece.times), np.unique(ticks(piece.times), return_index=True)
+    values, zero = piece.values[first], np.zeros((1, piece.values.shape[1]))
+    ends = []
+    for part in np.nan_to_num(values), np.isfinite(values):
+        sums, own = np.r_[zero, part.cumsum(axis=0)], []
+        for edge in starts, starts + length:
+            row = (at.searchsorted(edge, "right") - 1).clip(0)
+            own.append(sums[row] + part[row] * ((edge - at[row]) / step).clip(0, 1)[:, None])
+        ends.append(own[1] - own[0])
+    total, weight = ends
+    return np.where(weight * step > 0.99 * length, total / weight.clip(1e-9), np.nan)
+
+
+def on_common_rows(
+    potentials: Piece, flows: list[Piece], account: Account
+) -> tuple[Piece, list[Array | None]]:
+    """Return the potentials and each flow on the same rows, averaged where intervals differ."""
+    ours, theirs = step_of(potentials.times), step_of(flows[0].times)
+    if not abs(ours - theirs) > SAME_STEP * ours:
+        return potentials, [paired(flow, potentials) for flow in flows]
+    assert potentials.times is not None and flows[0].times is not None
+    seconds = round(ours / 1e6) or 1, round(theirs / 1e6) or 1
+    length, fine = 1e6 * math.lcm(*seconds), 1e6 * math.gcd(*seconds)
+    if length > 4 * max(ours, theirs):
+        length, fine = max(ours, theirs), min(ours, theirs)
+    # The coarser side sets the grid. Either may be stamped at its interval's start or end.
+    grid = (potentials if ours > theirs else flows[0]).times
+    assert grid is not None
+    times = grid.unique()[:: round(length / max(ours, theirs))]
+    starts, reach = ticks(times).astype(float), round(max(ours, theirs) / fine)
+
+    def means(pieces: list[Piece], shift: float) -> list[Array]:
+        shifts = [shift * (ours < theirs), *[shift * (ours > theirs)] * (len(pieces) - 1)]
+        return [
+            interval_means(one, starts + own, length)
+            for one, own in zip(pieces, shifts, strict=True)
+        ]
+
+    some = [replace(one, values=one.values[:, :SAMPLED_METERS]) for one in (potentials, flows[0])]
+    shifts = fine * np.unique(np.linspace(-reach, reach, 25).round())
+    best = max(shifts, key=lambda shift: abs(np.vdot(*own_changes(*means(some, shift)))))
+    values, *rest = means([potentials, *flows], best)
+    account.say(
+        f"Potentials come every {ours / 6e7:.3g} minutes and flows every {theirs / 6e7:.3g}, so "
+        f"they were compared as means of {length / 6e7:.3g} minutes."
+    )
+    return Piece(values, times), [one if np.isfinite(one).any() else None for one in rest]
+
+
+def own_changes(potentials: Array, flows: Array) -> tuple[Array, Array]:
+    """Return the standardised changes of both; the potentials' less what all nodes share."""
+    own, changes = (
+        standardised(np.diff(one[:SAMPLED_ROWS], axis=0)) for one in (potentials, flows)
+    )
+    shared = own.mean(axis=1, keepdims=True) * (own.shape[1] > 2)
+    return standardised(np.where(own != 0, own - shared, np.nan)), changes
+
+
+class Orientation(NamedTuple):
+    """By column: how many rows a flow is late, and the sign with which it raises its potential."""
+
+    lags: Indices
+    signs: Array
+
+    def applied(self, flows: Array) -> Array:
+        """Return the flows, moved and signed."""
+        result = np.full(flows.shape, np.nan)
+        for lag in np.unique(self.lags).tolist():
+            columns, count = self.lags == lag, len(flows) - abs(lag)
+            result[max(-lag, 0) :][:count, columns] = flows[max(lag, 0) :][:count, columns]
+        result *= self.signs
+        return result
+
+
+def orientation(potentials: Array, flows: Array, account: Account, names: list[Any]) -> Orientation:
+    """Return the lag and the sign at which each node's own flow moves its potential."""
+    own, changes = own_changes(potentials, flows)
+    count, size = own.shape
+    length, reach = fft.next_fast_len(2 * count, real=True), min(LONGEST_LAG, count // 10)
+    spectra = (
+        fft.rfft(changes.T.astype(np.float32), length)
+        * fft.rfft(own.T.astype(np.float32), length).conj()
+    )
+    lags = np.arange(-reach, reach + 1)
+    correlations = fft.irfft(spectra, length)[:, lags] / count
+
+    def best(own: Array, usual: int, within: int, error: float) -> int:
+        near = np.flatnonzero(np.abs(lags - lags[usual]) <= within)
+        found = near[np.abs(own[near]).argmax()]
+        return (
+            int(found)
+            if abs(own[found]) > CLEARLY_MORE * abs(own[usual]) + CHANCE * error
+            else usual
+        )
+
+    usual = best(correlations.mean(axis=0), reach, reach, (count * size) ** -0.5)
+    places = np.array([best(one, usual, LONGEST_OWN_LAG, count**-0.5) for one in correlations])
+    for lag in sorted(set(lags[places]) - {0}):
+        which = listed(names[j] for j in np.flatnonzero(lags[places] == lag))
+        account.say(
+            f"Flows stamped {abs(lag)} row(s) {'late' if lag > 0 else 'early'} were moved: {which}."
+        )
+    moved = Orientation(lags[places], np.ones(size)).applied(flows[:SAMPLED_ROWS])
+    signs = _signs(potentials[:SAMPLED_ROWS], moved, correlations[np.arange(size), places])
+    if len(set(signs)) > 1:
+        odd = np.flatnonzero(signs != (np.sign(signs.sum()) or 1))
+        account.say(f"These count their flow with the other sign: {listed(names[j] for j in odd)}.")
+    return Orientation(lags[places], signs)
+
+
+def _signs(potentials: Array, flows: Array, correlations: Array) -> Array:
+    """Return each flow's sign: the usual one, unless its own effect clearly has the other.
+
+    With enough rows, its own effect is that with all other flows held fixed.
+    """
+    x, y = (standardised(np.diff(rows, axis=0)) for rows in (flows, potentials))
+    live = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
+    usual, scores = np.sign(correlations.sum()) or 1, correlations * len(x) ** 0.5
+    if len(x) > 5 * len(live) > 0:
+        x, y = x[:, live], y[:, live]
+        inverse = np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
+        slopes = inverse @ (x.T @ y)
+        errors = np.sqrt(inverse.diagonal() * (y - x @ slopes).var(axis=0)) + 1e-300
+        agrees = np.sign(slopes.diagonal()) == np.sign((x * y).sum(axis=0))
+        scores[live] = agrees * slopes.diagonal() / errors
+    return np.where(np.abs(scores) > SIGN_Z, np.sign(scores), usual)
