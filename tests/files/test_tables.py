@@ -137,6 +137,7 @@ def test_blocks_add_up_to_the_whole(difference):
         (HEADER, "no rows of numbers"),
         (CSV + "1,2,oops,4\n", r"line 152, column =1\+1: 'oops' is not a finite number"),
         (CSV + "1,2,inf,4\n", "line 152.*not a finite number"),
+        (LONG.assign(node="").to_csv(index=False), "row 1 names no node"),
         (CSV + "1,2,3,4,5\n", "line 152: 5 cells"),
         (FRAME.T.to_csv(), "looks transposed"),
         (FRAME.T.to_csv(header=False, index=False), "looks transposed"),
@@ -191,3 +192,10 @@ def test_a_covariance_with_numeric_names(tmp_path, options):
 )
 def test_edge_lists(tmp_path, text):
     assert read_edges(saved(tmp_path, text)) == [("1", "2", 0.5), ("2", "3", 2)]
+
+
+def test_a_line_break_in_the_first_rows_cell(tmp_path):
+    text = LONG.replace({"Süd": "Süd\nOst"}).to_csv(index=False)
+    names, values = read(saved(tmp_path, text))
+    assert names[0] == "Süd Ost"
+    assert np.array_equal(values, FRAME)

@@ -66,6 +66,12 @@ WARNINGS = {
         "Some of the input could not be used. {what}",
         "Nothing is needed, unless those readings matter to you.",
     ),
+    "encoding_assumed": WarningKind(
+        GOOD,
+        "names may be garbled",
+        "Not Unicode, and so read as Windows-1252: {files}. Only names can be affected.",
+        "If names look wrong, give the option 'encoding'.",
+    ),
     "date_order_assumed": WarningKind(
         GOOD,
         "the date could be read in two ways",

@@ -156,7 +156,9 @@ def _long_form(layout: Layout, times: list[int], rest: list[int]) -> Roles | Non
         return None
     keys = _plain_keys(layout, rest)
     free = [j for j in rest if j not in keys.values()]
-    named = _named_as_meters(layout, [j for j in free if layout.cells(j)])
+    named = _named_as_meters(
+        layout, [j for j in free if layout.cells(j)] + _lone_empty(layout, free)
+    )
     numbers = [j for j in free if j in layout.numeric and j not in named]
     quantities = [
         j for j in numbers if (one := describe(layout.name(j), False)).kind and not one.meter
@@ -171,7 +173,7 @@ def _long_form(layout: Layout, times: list[int], rest: list[int]) -> Roles | Non
         or [j for j in numbers if not _is_key(layout, j)]
         or numbers[-1:] * bool(named or keys)
     )
-    free = [j for j in free if j not in values and layout.cells(j)]
+    free = [j for j in free if j not in values and (layout.cells(j) or j in named)]
     times = times or _counter(layout, [j for j in free if j in layout.numeric and j not in named])
     if not (times and values):
         return None
@@ -220,6 +222,11 @@ def _named_as_meters(layout: Layout, columns: list[int]) -> list[int]:
             j not in layout.numeric or all((number(cell) or 0) % 1 == 0 for cell in layout.cells(j))
         )
     ]
+
+
+def _lone_empty(layout: Layout, columns: list[int]) -> list[int]:
+    """Return an empty column beside a single other one. It may be the meters', gone missing."""
+    return [j for j in columns if len(columns) == 2 and not layout.cells(j)]
 
 
 def _counter(layout: Layout, columns: list[int]) -> list[int]:

@@ -42,10 +42,12 @@ class Delimited(Sheet):
             )
         else:
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        first = 1  # a quoted cell may span several lines
         try:
             for cells in reader:
                 if any(cells := [clean(cell) for cell in cells]):
-                    yield Row(offset + reader.line_num, cells)
+                    yield Row(offset + first, cells)
+                first = reader.line_num + 1
         except csv.Error as error:
             raise InputError(
                 f"{self.path}, line {offset + reader.line_num}: {error}; is a quote left open?"

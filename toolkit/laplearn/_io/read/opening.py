@@ -103,10 +103,7 @@ def exports_of(
         if not hints.transpose:
             _tell_of_roles(shared, roles, account)
     if legacy := [sheet.name for sheet, _ in laid_out if sheet.guessed_encoding]:
-        account.say(
-            f"Not Unicode, and so read as Windows-1252: {listed(legacy)}. If names look wrong, "
-            "give the option 'encoding'."
-        )
+        account.warn("encoding_assumed", files=listed(legacy))
     return [exports[place] for place in sorted(exports)]
 
 

@@ -96,7 +96,9 @@ def read_record(
             if overruled := _differing(entries[label], cells):
                 account.leave_out(label, "as a later file of the record says otherwise", overruled)
             entries[label] |= cells
-    return tidied(entries, lines, account)
+    if not (record := tidied(entries, lines, account)):
+        raise InputError(f"{listed(paths)} lists no meters or lines")
+    return record
 
 
 def _sheets(path: Path, known: set[str], hints: RecordHints, account: Account) -> list[RecordSheet]:
@@ -260,7 +262,8 @@ def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Ac
         if len(ends) == 2:
             lines.add_edge(*ends)
         meter = row.get("meter") or next((end for end in ends[::-1] if id_key(end) in known), "")
-        is_footer = SUMMARY_NAME.fullmatch(meter) or (" " in meter and sum(map(bool, cells)) == 1)
+        is_text = sum(map(bool, cells)) == 1 and (" " in meter or not re.search(r"\w", meter))
+        is_footer = is_text or SUMMARY_NAME.fullmatch(meter)
         if (is_unknown(meter) or is_footer) and id_key(meter) not in known:
             account.leave_out(
                 "line", "as they name no meter", [f"{sheet.name}:{line}"] * (len(ends) < 2)
