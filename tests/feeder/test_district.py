@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from laplearn._datasets.homes import drift
-from laplearn._feeder.groups import find_groups
+from laplearn._feeder.placing.place import Wiring, place
 from laplearn._feeder.rows import changes_of
+from laplearn._io.record import Record
+from laplearn._table import Table
 from laplearn_study.feeders import networks, power_flow, scoring
 
 
@@ -24,6 +26,6 @@ def test_meters_are_placed_on_their_transformer_and_phase(data_dir, seed):
         volts.append(power_flow.voltages(feeder, *powers, grid))
         groups.append(feeder.homes["phase"] + 3 * number)
     readings = power_flow.metered(rng, np.hstack(volts), {"noise": 0.1, "rounding": 0.1})
-    slots = np.arange(2016) % 96
-    found = find_groups(changes_of(readings, slots), slots).labels
+    slots, table = np.arange(2016) % 96, Table(list(range(readings.shape[1])), list)
+    found = place(changes_of(readings, slots), slots, table, Record(), Wiring()).labels
     assert scoring.placed(found, np.concatenate(groups))["meters_right"] >= 0.98 * len(found)

@@ -9,8 +9,9 @@ from sklearn.base import clone
 
 from laplearn import FeederLearner
 from laplearn._datasets.example import example
-from laplearn._feeder.groups import assign
-from laplearn._feeder.trees import from_currents
+from laplearn._feeder.placing.phases import divide
+from laplearn._feeder.site_rows import SiteRows
+from laplearn._feeder.trees import site_trees
 from laplearn_study.feeders import networks, power_flow, scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -169,13 +170,14 @@ def test_a_source_with_several_lines_is_no_junction():
 def test_a_meter_that_is_alone_on_its_phase_gets_its_ohms():
     currents = np.random.default_rng(0).normal(size=(500, 1))
     changes = -0.2 * currents + np.random.default_rng(1).normal(0, 0.01, (500, 1))
-    tree = from_currents(changes, currents, None, np.zeros((500, 0)))
-    assert tree.resistances == pytest.approx([0.2], rel=0.02)
+    rows = SiteRows(changes, [currents], np.zeros((500, 0)), np.zeros(1, int))
+    (tree,) = site_trees(rows, None, np.ones(500, bool)).by_phase
+    assert tree.figure("resistance") == pytest.approx([0.2], rel=0.02)
 
 
 def test_two_groups_stay_apart_when_one_follows_the_other():
     rng, labels = np.random.default_rng(0), np.repeat([0, 1], 10)
     shared, first, second = rng.normal(size=(3, 2000, 1))
     changes = np.where(labels, 3 * shared + second, shared + 0.5 * first)
-    found = assign(changes + rng.normal(0, 0.3, changes.shape), labels).labels
+    found = divide(changes + rng.normal(0, 0.3, changes.shape), 2).labels
     assert scoring.placed(found, labels)["meters_right"] == 20

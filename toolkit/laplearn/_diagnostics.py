@@ -257,6 +257,46 @@ WARNINGS = {
         "low-voltage feeder; `laplearn fit` learns meshes in which every node is measured.",
         "If the network has loops, try `laplearn fit`.",
     ),
+    "some_not_radial": WarningKind(
+        GOOD,
+        "no tree explains a few groups",
+        "No tree explains the voltages of {groups}, so disregard their junctions.",
+        "Check those transformers for a loop, or for meters of another one.",
+    ),
+    "model_useless": WarningKind(
+        POOR,
+        "the model does not predict the voltages",
+        "On rows that it was not fitted to, the model of {transformers} is off by {error:.2f} V, "
+        "nearly as much as the voltages differ. Do not trust its ohms.",
+        "Check for large loads without a meter, and for power of other moments than the voltages.",
+    ),
+    "instant_voltages": WarningKind(
+        FAIR,
+        "the voltages are of instants, and the powers are means",
+        "The voltages seem to be read at the intervals' ends, beside mean powers. The ohms were "
+        "corrected for that, but are less sure, and junctions are missed.",
+        "Export the intervals' mean voltages, if the meters have them.",
+    ),
+    "model_inexact": WarningKind(
+        FAIR,
+        "the model predicts the voltages only roughly",
+        "On rows that it was not fitted to, the model of {transformers} is off by {error:.2f} V. "
+        "Loads may be unmetered, the meters coarse, or the source unbalanced.",
+        "See the column model_error for the meters that it misses most.",
+    ),
+    "no_tree": WarningKind(
+        FAIR,
+        "some groups are too large for a tree",
+        "No tree was sought for {groups}: they are too large for one low-voltage feeder.",
+        "If this is a circuit of many transformers, give a record of those.",
+    ),
+    "no_cables": WarningKind(
+        GOOD,
+        "some transformers have no tree of cables",
+        "No tree of cables, and so no model, for {transformers}: {why}. Each phase has its own "
+        "tree.",
+        "Use edges.csv. With the homes' power, balanced loads are no obstacle.",
+    ),
     "every_node_measured": WarningKind(
         FAIR,
         "these do not look like customers' meters",
@@ -275,6 +315,33 @@ WARNINGS = {
         "the power does not explain the voltages",
         "The power does not explain the voltages of {groups}, so resistances there are relative.",
         "Check the power's times and its meters' names.",
+    ),
+    "record_unreliable": WarningKind(
+        FAIR,
+        "the record is mostly wrong",
+        "The readings contradict about {share:.0%} of the record's {what}, so those were not used.",
+        "Check that the record belongs to these meters, and that its ids have not slipped.",
+    ),
+    "phases_assumed": WarningKind(
+        FAIR,
+        "the number of phases is assumed",
+        "The readings do not settle the number of phases, and {count} was assumed. Phases that "
+        "share "
+        "no return look like branches of one phase.",
+        "State it with the option 'n_phases' or 'wiring', or give a record.",
+    ),
+    "transformers_assumed": WarningKind(
+        FAIR,
+        "the transformers are told from the readings alone",
+        "The meters seem to be on about {count} transformers. Without a record, feeders of one "
+        "transformer may be taken for several.",
+        "Give a record of the transformers, even if some of it is wrong.",
+    ),
+    "strangers": WarningKind(
+        GOOD,
+        "some meters follow none of the others",
+        "These follow none of the other meters, so each has a group of its own: {meters}.",
+        "Check whether they are on another transformer.",
     ),
     "indistinct_groups": WarningKind(
         POOR,

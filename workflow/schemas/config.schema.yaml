@@ -156,6 +156,8 @@ $defs:
         time_format: {$ref: "#/$defs/text"}
         record_columns: {$ref: "#/$defs/text"}
         record_sheet: {$ref: "#/$defs/text"}
+        n_phases: {enum: [1, 2, 3]}
+        wiring: {enum: [four-wire, three-wire, service-transformers]}
         power_unit: {enum: [W, kW, Wh, kWh]}
         nominal_voltage: {$ref: "#/$defs/positive"}
 

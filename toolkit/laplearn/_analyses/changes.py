@@ -15,9 +15,9 @@ from laplearn._changes.scan import Scan
 from laplearn._changes.stretches import Stretch
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note, Verdict, judge, note
-from laplearn._feeder import naming
-from laplearn._feeder.groups import find_groups
-from laplearn._feeder.rows import changes_of, live_rows, slots_of
+from laplearn._feeder.doubts import unsure_groups
+from laplearn._feeder.placing.place import Wiring, place
+from laplearn._feeder.rows import live_rows, relative_changes, slots_of
 from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
@@ -57,8 +57,8 @@ class History:
         return judge(self.notes, evidence, CAUTION)
 
 
-def history(readings: CleanedTable, feeder: bool, record: Record) -> History:
-    """Return the lines that switched or, on a ``feeder``, the homes that moved."""
+def history(readings: CleanedTable, wiring: Wiring | None, record: Record) -> History:
+    """Return the lines that switched or, given a feeder's ``wiring``, the homes that moved."""
     readings.lasting = False
     piece = readings.whole()
     if readings.rows < FEWEST_ROWS:
@@ -66,9 +66,9 @@ def history(readings: CleanedTable, feeder: bool, record: Record) -> History:
             f"too few rows: {readings.rows}, where finding a change needs {FEWEST_ROWS}"
         )
     with np.errstate(all="ignore"):
-        if feeder:
+        if wiring:
             with single_thread():
-                return _of_feeder(readings, piece, record)
+                return _of_feeder(readings, piece, record, wiring)
         with threads_for(len(readings.table.names)):
             return _of_lines(readings, piece)
 
@@ -133,27 +133,24 @@ def _first_and_last(
     return graphs
 
 
-def _of_feeder(readings: CleanedTable, piece: Piece, record: Record) -> History:
+def _of_feeder(readings: CleanedTable, piece: Piece, record: Record, wiring: Wiring) -> History:
     """Return the history of customers' meters."""
     record, counts = against(record, readings.table)
     volts, live = live_rows(readings)
-    names, slots = [readings.table.names[k] for k in live], slots_of(volts)
-    rows = np.nan_to_num(changes_of(volts.values, slots))
-    groups = find_groups(rows, slots)
+    table, slots = readings.table.columns(live.tolist()), slots_of(volts)
+    rows = relative_changes(volts, slots)
+    groups = place(rows, slots, table, record, wiring)
     changes, scan = moves.find(rows, groups)
-    labels = naming.by_labels(groups, names, record.phases, len(groups.members) <= 3)
-    called = naming.group_names([""] * len(labels), labels)
+    names, called = table.names, groups.names
     final = {name: called[group] for name, group in zip(names, groups.labels, strict=True)}
     final |= {names[change.source]: called[change.target] for change in changes}
-    return History(
-        _table(piece, changes, names, called),
-        piece,
-        scan,
-        list(readings.notes()),
-        [],
-        final,
-        counts,
-    )
+    confidence = pd.Series(groups.confidence).drop([change.source for change in changes])
+    notes = [
+        *readings.notes(),
+        *groups.notes,
+        *unsure_groups(pd.Series(names)[confidence.index], confidence),
+    ]
+    return History(_table(piece, changes, names, called), piece, scan, notes, [], final, counts)
 
 
 def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, FeederAnalysis]:
@@ -162,12 +159,14 @@ def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, F
     spans = {"The feeder": numbers >= 0}
     if len(rows):
         spans = {"Before": numbers < rows.min(), "After": numbers >= rows.max()}
-    known = FeederKnowledge(record=Record(found.groups))
+    labels = {str(meter): group for meter, group in found.groups.items()}
+    is_district = len(set(labels.values())) > 3
+    known = FeederKnowledge(record=Record(transformers=labels) if is_district else Record(labels))
     return {
         title: analyse_feeder(
             CleanedTable(Table.of(names, found.piece.part(span)), clean=False),
             known,
-            FeederOptions(n_jobs=n_jobs),
+            FeederOptions(n_jobs=n_jobs, wiring=Wiring(n_phases=1 if is_district else None)),
         )
         for title, span in spans.items()
     }

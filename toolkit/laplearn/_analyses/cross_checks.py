@@ -11,10 +11,12 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import nominal_level
 from laplearn._diagnostics import FIRM, GOOD, Note, note
 from laplearn._feeder import settings
-from laplearn._feeder.groups import Groups, find_groups
+from laplearn._feeder.groups import Groups
+from laplearn._feeder.placing.place import Wiring, place
 from laplearn._feeder.rows import changes_of, slots_of, usable
+from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
-from laplearn._table import Piece
+from laplearn._table import Piece, Table
 
 CLEAR_CHANGE = 40
 """The scan's squared z-score. The quiet runs of the study of changes stay below it."""
@@ -76,6 +78,8 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
         return True
     if not 3 < len(live := usable(head.values)) < MOST_METERS_GROUPED:
         return False
-    slots = slots_of(head)
-    groups = find_groups(np.nan_to_num(changes_of(head.values[:, live], slots)), slots)
+    slots, table = slots_of(head), Table(live.tolist(), list)
+    groups = place(
+        np.nan_to_num(changes_of(head.values[:, live], slots)), slots, table, Record(), Wiring()
+    )
     return len(groups.members) > 2 and float(np.mean(groups.confidence)) > FIRM

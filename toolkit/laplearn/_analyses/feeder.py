@@ -1,6 +1,6 @@
-"""Find the groups, trees and ohms of a feeder, and where its record is wrong."""
+"""Find the groups, cables and ohms of a feeder, and where its record is wrong."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,34 @@ from lapcore.lowlevel import single_thread
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note
-from laplearn._feeder import naming, result
-from laplearn._feeder.groups import find_groups
-from laplearn._feeder.power import currents
-from laplearn._feeder.rows import changes_of, live_rows, slots_of
-from laplearn._feeder.trees import group_trees
+from laplearn._feeder import doubts, opendss, result
+from laplearn._feeder.groups import Groups
+from laplearn._feeder.placing.naming import by_substation
+from laplearn._feeder.placing.place import Wiring, place
+from laplearn._feeder.power import Currents, currents
+from laplearn._feeder.result import FeederTables
+from laplearn._feeder.rows import changes_of, live_rows, relative_changes, slots_of
+from laplearn._feeder.sites import fit_sites
+from laplearn._feeder.suspects import suspects, whole_transformers
 from laplearn._feeder.units import POWER_UNITS
+from laplearn._io.labels import conductors
 from laplearn._io.record import Record, against
 from laplearn._progress import tell
 from laplearn._stats.pairing import paired
-from laplearn._table import Table
+from laplearn._table import Piece, Table
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeederOptions:
     power_unit: str | None = None
     nominal_voltage: float | None = None
+    wiring: Wiring = field(default_factory=Wiring)
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
         if self.power_unit and self.power_unit.lower() not in map(str.lower, POWER_UNITS):
             raise InputError(f"power_unit must be one of {', '.join(POWER_UNITS)}")
-        if self.nominal_voltage is not None and not self.nominal_voltage > 0:
+        if self.nominal_voltage is not None and not 0 < self.nominal_voltage < np.inf:
             raise InputError("nominal_voltage must be above 0")
 
 
@@ -52,12 +58,12 @@ class FeederKnowledge:
 
 @dataclass(frozen=True, eq=False)
 class FeederAnalysis:
-    meters: pd.DataFrame
-    edges: pd.DataFrame
+    tables: FeederTables
+    suspects: pd.DataFrame
+    model: str | None
+    """The script for OpenDSS."""
     notes: list[Note]
     diagnostics: dict[str, Any]
-    record: Record
-    """By the readings' nodes."""
 
 
 def analyse_feeder(
@@ -66,42 +72,87 @@ def analyse_feeder(
     """Return the groups and trees behind customers' voltages."""
     record, counts = against(known.record, readings.table)
     volts, live = live_rows(readings)
-    table, slots, flows = readings.table.columns(live.tolist()), slots_of(volts), None
-    names = table.names
-    for topic in "power", "reactive", "substation":
-        if (other := getattr(known, topic)) is not None:
-            other.whole()
-            table.account.absorb(other.account, topic)
-    if known.power is not None:
-        flows = currents(
-            volts, table, known.power, known.reactive, options.power_unit, options.nominal_voltage
-        )
+    table = readings.table.columns(live.tolist())
+    flows = _currents(volts, table, known, options)
+
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
-        changes = np.nan_to_num(changes_of(volts.values, slots))
-        groups = find_groups(changes, slots)
-        found = list(group_trees(groups, volts, slots, flows, options.n_jobs))
-        moved = list(cross_checks.after_feeder(volts, changes, groups))
-    places = naming.by_labels(groups, names, record.transformers, False)
-    phases = naming.by_labels(groups, names, record.phases, len(found) <= 3)
-    if known.substation is not None:
-        if (rows := paired(known.substation.whole(), volts)) is None:
+        groups, moved = _groups(volts, table, record, known.substation, options.wiring)
+        sites = fit_sites(groups, volts, flows, options.wiring.wiring, options.n_jobs)
+        in_ohms = flows if flows and flows.unit == "ohm" else None
+        scale = in_ohms.volts_per_reading if in_ohms else np.nan
+        found = result.tables(readings.table.names, live, groups, sites, scale)
+        loads = list(found.meters["model_name"].iloc[live])
+        model = opendss.script(sites, in_ohms, loads) if in_ohms else None
+    suspected = suspects(found, groups, live, record)
+
+    notes = [
+        *readings.notes(),
+        *doubts.warnings_about(found, groups, sites, flows, readings.rows),
+        *moved,
+    ]
+    diagnostics = {
+        "n_samples": readings.rows,
+        **doubts.diagnostics(found, groups, sites, flows, notes),
+        **readings.account(),
+        "suspects": suspected.to_dict("records") if record else None,
+        "input": readings.input(),
+        "record": counts,
+        "transformer_suspects": whole_transformers(found.meters, suspected, record)
+        if groups.are_services
+        else [],
+        **doubts.of_cables(found, groups, sites, flows),
+    }
+    return FeederAnalysis(found, suspected, model, notes, diagnostics)
+
+
+def _currents(
+    volts: Piece, table: Table, known: FeederKnowledge, options: FeederOptions
+) -> Currents | None:
+    """Return the currents beside the voltages, if there is power. The table takes its account."""
+    if known.power is None:
+        return None
+    flows = currents(
+        volts, table, known.power, known.reactive, options.power_unit, options.nominal_voltage
+    )
+    for topic, other in ("power", known.power), ("reactive power", known.reactive):
+        if other is not None:
+            table.account.absorb(other.account, topic)
+    return flows
+
+
+def _groups(
+    volts: Piece, table: Table, record: Record, substation: Table | None, wiring: Wiring
+) -> tuple[Groups, list[Note]]:
+    """Return the groups, and a warning if a home seems to move between them."""
+    slots = slots_of(volts)
+    changes = relative_changes(volts, slots)
+    if substation is not None and not wiring.count and len(substation.names) == 3:
+        wiring = replace(wiring, n_phases=3)
+    groups = place(changes, slots, table, record, wiring)
+    if substation is not None:
+        if (rows := paired(substation.whole(), volts)) is None:
             raise InputError(
                 "the substation has neither the voltages' times nor their number of rows"
             )
-        seen = naming.by_substation(
-            groups, np.nan_to_num(changes_of(rows, slots)), known.substation.names
+        table.account.absorb(substation.account, "substation")
+        seen = by_substation(
+            groups.signals, np.nan_to_num(changes_of(rows, slots)), substation.names
         )
-        phases = [first or second for first, second in zip(seen, phases, strict=True)]
-    called = naming.group_names(places if len(set(places)) > 1 else [""] * len(places), phases)
-    trees = dict(zip(called, found, strict=True))
-    meters, edges = result.tables(readings.table.names, live, groups, trees, places, phases)
-    notes = [
-        *readings.notes(),
-        *result.warnings_about(meters, edges, trees, readings.rows, flows is not None),
-        *moved,
+        groups = _renamed(groups, seen, [record.phases.get(str(name)) for name in table.names])
+    return groups, list(cross_checks.after_feeder(volts, changes, groups))
+
+
+def _renamed(groups: Groups, seen: list[str], recorded: list[str | None]) -> Groups:
+    """Return the groups under the substation's names, in the record's spelling where they agree."""
+    meaning = conductors([*filter(None, seen), *filter(None, groups.phases)])
+    phases = [
+        old if not new or (old and meaning[old] == meaning[new]) else new
+        for old, new in zip(groups.phases, seen, strict=True)
     ]
-    diagnostics = result.diagnostics(meters, edges, trees, flows, notes)
-    diagnostics = {"n_samples": readings.rows, **diagnostics, **readings.account()}
-    diagnostics |= {"input": readings.input(), "record": counts}
-    return FeederAnalysis(meters, edges, notes, diagnostics, record)
+    is_renamed = np.array([old != new for old, new in zip(groups.phases, phases, strict=True)])[
+        groups.labels
+    ]
+    differs = np.array(recorded, object) != np.array(phases, object)[groups.labels]
+    doubt = np.where(is_renamed, groups.confidence * differs, groups.phase_doubt)
+    return replace(groups, phases=phases, phase_doubt=doubt)

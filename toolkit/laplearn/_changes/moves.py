@@ -4,44 +4,93 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lapcore.lowlevel import Array
+from lapcore.lowlevel import Array, Indices
 from laplearn._changes.lines import Change
 from laplearn._changes.scan import BLOCK, SHORTEST, Scan
-from laplearn._feeder.groups import Groups, families, leanings, without
+from laplearn._feeder.groups import Groups
+from laplearn._feeder.placing.signals import class_means, directions
 
 LEAST_EVIDENCE = 20
 """The squared z-score by which a home must follow one group before, and another after."""
+PARTS = 6
+"""Of the rows. The group that a home follows best in each is a candidate."""
+FEWEST_BLOCKS, LEAST_VARIANCE = 3, 0.05
+"""On each side of a move; and the least that a lead is taken to vary."""
+FITTED_ROWS, SEARCHED_ROWS, NEIGHBOURS = 600, 200, 3
+"""To time a move: the rows on each side that fit its neighbours, and those in which it may lie."""
 
 
 def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
-    """``changes`` are those between rows. A change's ``target`` is the new group."""
+    """Return the moves and the evidence over time. A move's ``target`` is the new group.
+
+    ``changes`` are those between rows.
+    """
     count, sizes = len(changes) // BLOCK, np.bincount(groups.labels)
     found, evidence = [], np.zeros(max(count - 1, 1))
-    kin, signals = families(groups.signals), groups.signals
     if len(sizes) < 2 or count * BLOCK < 2 * SHORTEST:
         return [], Scan(np.arange(1, len(evidence) + 1) * BLOCK, evidence, 0)
-    # In a district a home may go to any transformer: the best of each sixth of the rows is tried.
-    common = np.median(signals, axis=1, keepdims=True)
-    parts = zip(
-        np.array_split(changes - common, 6), np.array_split(signals - common, 6), strict=True
+    signals, labels = (
+        _by_phase(changes, groups) if groups.are_services else (groups.signals, groups.labels)
     )
+    members = [np.flatnonzero(labels == label) for label in range(signals.shape[1])]
+    for meter, local in enumerate(_candidates(changes, signals, labels, groups)):
+        own, group = changes[:, meter], labels[meter]
+        candidates = signals[:, local]
+        if (size := len(members[group])) > 1:
+            candidates[:, local.index(group)] += (signals[:, group] - own) / (size - 1)
+        elif len(local) > 2:  # a lone meter always follows itself
+            continue
+        blocks = _leanings(own, candidates)[: count * BLOCK].reshape(count, BLOCK, -1).sum(axis=1)
+        for block, old, new, strength in _switches(blocks, evidence):
+            pair = [np.setdiff1d(members[local[k]], [meter]) for k in (old, new)]
+            if strength >= LEAST_EVIDENCE and all(map(len, pair)):
+                row = _timed(own, [changes[:, one] for one in pair], block * BLOCK)
+                target = local[new]
+                if groups.are_services:
+                    target = groups.labels[_closest(changes, meter, pair[1], row)]
+                found.append(Change(row + 1, "moved", meter, target, strength))
+    return found, Scan(np.arange(1, count) * BLOCK, evidence, 0)
+
+
+def _by_phase(changes: Array, groups: Groups) -> tuple[Array, Indices]:
+    """Return the signals and labels of a circuit's phases. Its services are too small to follow."""
+    labels = np.unique(groups.circuit_phases, return_inverse=True)[1]
+    return class_means(changes, labels, labels.max() + 1), labels
+
+
+def _closest(changes: Array, meter: int, others: Indices, row: int) -> int:
+    """Return the one of the others that a meter is most like, from this row on."""
+    rows = changes[row : row + FITTED_ROWS]
+    return int(others[((rows[:, others] - rows[:, [meter]]) ** 2).sum(axis=0).argmin()])
+
+
+def _candidates(changes: Array, signals: Array, labels: Indices, groups: Groups) -> list[list[int]]:
+    """Return each meter's candidates: its transformer's groups, and those it follows best at times."""
+    if signals.shape[1] <= 3:
+        return [list(range(signals.shape[1]))] * len(labels)
+    common = np.median(signals, axis=1, keepdims=True)
+    parts = (np.array_split(one, PARTS) for one in (changes, signals - common, common))
     best = np.array(
         [
-            (own.T @ rest / (np.linalg.norm(rest, axis=0) + 1e-300)).argmax(axis=1)
-            for own, rest in parts
+            ((own - mean).T @ directions(rest)).argmax(axis=1)
+            for own, rest, mean in zip(*parts, strict=True)
         ]
     )
-    for meter, group in enumerate(groups.labels):
-        local = sorted({*kin[group], *best[:, meter]})
-        own = changes[:, meter]
-        candidates = without(own, signals, local, group, sizes[group])
-        blocks = leanings(own, candidates)[: count * BLOCK].reshape(count, BLOCK, -1).sum(axis=1)
-        for block, old, new, strength in _switches(blocks, evidence):
-            if strength >= LEAST_EVIDENCE:
-                pair = [np.setdiff1d(groups.members[local[k]], [meter]) for k in (old, new)]
-                row = _timed(own, [changes[:, members] for members in pair], block * BLOCK)
-                found.append(Change(row + 1, "moved", meter, local[new], strength))
-    return found, Scan(np.arange(1, count) * BLOCK, evidence, 0)
+    return [
+        sorted({*groups.by_site[groups.sites[group]].tolist(), *best[:, meter].tolist()})
+        for meter, group in enumerate(labels)
+    ]
+
+
+def _leanings(meter: Array, signals: Array) -> Array:
+    """Return, row by row, how the meter goes with each signal once the source's wander is out."""
+    covariance = signals.T @ signals
+    ridge = (1e-9 * covariance.trace() + 1e-300) * np.eye(len(covariance))
+    weights = np.linalg.solve(covariance + ridge, np.ones(len(covariance)))
+    if len(weights) == 2:  # the source must lie between them, or both would lean the same way
+        weights = (weights / weights.sum()).clip(0.1, 0.9)
+    source = signals @ weights / weights.sum()
+    return (meter - source)[:, None] * directions(signals - source[:, None])
 
 
 def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, float]]:
@@ -49,46 +98,42 @@ def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, f
 
     The stretch in which another group leads the usual one most is judged against the rest.
     """
-    if len(blocks) < 6:
+    if len(blocks) < 2 * FEWEST_BLOCKS:
         return
     usual = int(np.bincount(blocks.argmax(axis=1)).argmax())
     leads = blocks - blocks[:, [usual]]
     # Loads come in bursts, so no one block may say too much.
     leads = np.tanh(leads / (np.median(np.abs(leads), axis=0) + 1e-300))
     sums = np.vstack([np.zeros(leads.shape[1]), leads.cumsum(axis=0)])
-    rises = sums - np.minimum.accumulate(sums)
-    stop, other = divmod(int(rises.argmax()), leads.shape[1])
-    start, lead = int(sums[: stop + 1, other].argmin()), leads[:, other]
-    start, stop = start * (start > 2), stop if stop < len(lead) - 2 else len(lead)
+    stop, other = divmod(int((sums - np.minimum.accumulate(sums)).argmax()), leads.shape[1])
+    start, lead, count = int(sums[: stop + 1, other].argmin()), leads[:, other], len(leads)
+    start = start if start >= FEWEST_BLOCKS else 0
+    stop = stop if stop <= count - FEWEST_BLOCKS else count
     inside, outside = lead[start:stop], np.r_[lead[:start], lead[stop:]]
-    if min(len(inside), len(outside)) < 3:
+    if min(len(inside), len(outside)) < FEWEST_BLOCKS:
         return
-    variance = max((inside.var() * len(inside) + outside.var() * len(outside)) / len(lead), 0.05)
-    strength = (
-        min(
-            len(part) * max(sign * part.mean(), 0) ** 2
-            for sign, part in ((1, inside), (-1, outside))
-        )
-        / variance
+    variance = max(
+        (inside.var() * len(inside) + outside.var() * len(outside)) / count, LEAST_VARIANCE
     )
-    ends = [(start, usual, other)] * (start > 0) + [(stop, other, usual)] * (stop < len(lead))
-    for block, old, new in ends:
-        tent = np.minimum(
-            np.arange(1, len(lead)) / block, np.arange(len(lead) - 1, 0, -1) / (len(lead) - block)
-        )
-        np.maximum(evidence, strength * tent, out=evidence)
-        yield block, old, new, float(strength)
+    strength = min(len(part) * max(part.mean(), 0) ** 2 for part in (inside, -outside)) / variance
+    for block, old, new in (start, usual, other), (stop, other, usual):
+        if 0 < block < count:
+            tent = np.minimum(
+                np.arange(1, count) / block, np.arange(count - 1, 0, -1) / (count - block)
+            )
+            np.maximum(evidence, strength * tent, out=evidence)
+            yield block, old, new, float(strength)
 
 
 def _timed(own: Array, groups: list[Array], guess: int) -> int:
-    """Predict the home from its old group and from its new one, and see where the lead turns."""
+    """Return the row from which the new group predicts the home better than the old one."""
     errors = []
-    for members, rows in zip(
-        groups, (slice(max(guess - 600, 0), guess), slice(guess, guess + 600)), strict=True
-    ):
-        nearest = members[:, np.argsort(((members[rows] - own[rows, None]) ** 2).sum(axis=0))[:3]]
+    sides = slice(max(guess - FITTED_ROWS, 0), guess), slice(guess, guess + FITTED_ROWS)
+    for members, rows in zip(groups, sides, strict=True):
+        distances = ((members[rows] - own[rows, None]) ** 2).sum(axis=0)
+        nearest = members[:, np.argsort(distances)[:NEIGHBOURS]]
         left = own - nearest @ np.linalg.lstsq(nearest[rows], own[rows])[0]
         scale = np.median(np.abs(left[rows])) + 1e-12 * own.std() + 1e-300
-        errors.append(np.log(scale) + 2 * np.log1p((left / scale) ** 2 / 6))
-    start = max(guess - 200, 0)
-    return start + 1 + int((errors[1] - errors[0])[start : guess + 200].cumsum().argmax())
+        errors.append(np.log(scale) + 2 * np.log1p((left / scale) ** 2 / 6))  # Student's t
+    start = max(guess - SEARCHED_ROWS, 0)
+    return start + 1 + int((errors[1] - errors[0])[start : guess + SEARCHED_ROWS].cumsum().argmax())

@@ -60,7 +60,14 @@ def _analysis(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser
 
 
 def _record_options(command: argparse.ArgumentParser) -> None:
-    """Add the options for a record of meters."""
+    """Add the options for the wiring and the record of customers' meters."""
+    wiring = command.add_argument_group("what you know of the wiring")
+    wiring.add_argument("--n-phases", type=int, choices=[1, 2, 3], help="on each transformer")
+    wiring.add_argument(
+        "--wiring",
+        choices=["four-wire", "three-wire", "service-transformers"],
+        help="three phases with a neutral; without one; or a circuit of single-phase transformers",
+    )
     record = command.add_argument_group("for a record that is ambiguous")
     record.add_argument(
         "--record-columns", metavar="NAMES", help="such as meter=NMI,phase=PH,transformer=DT"
@@ -125,7 +132,7 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         help="the record of lines, buses, phases or transformers; may be repeated",
     )
-    known.add_argument("--phases", **file, help="meter,phase for some meters; names the groups")
+    known.add_argument("--phases", **file, help="a record of some meters' phases")
     known.add_argument(
         "--substation", **file, help="its voltages, a column a phase; names the groups"
     )
@@ -143,7 +150,7 @@ def parser() -> argparse.ArgumentParser:
     changes.add_argument(
         "--feeder", action="store_true", help="find customers' meters that move between groups"
     )
-    changes.add_argument("--phases", **file, help="meter,phase for some meters; names the groups")
+    changes.add_argument("--phases", **file, help="a record of some meters' phases")
 
     simulate = commands.add_parser(
         "simulate", help="write an example table and its truth", allow_abbrev=False

@@ -9,6 +9,7 @@ from laplearn._analyses.changes import history
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
 from laplearn._estimators.given import warn_of
+from laplearn._feeder.placing.place import Wiring
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
@@ -16,7 +17,14 @@ from laplearn._io.record import from_labels
 
 
 def find_changes(
-    X: Any, *, feeder: bool = False, phases: Mapping[Any, Any] | None = None, clean: bool = True
+    X: Any,
+    *,
+    feeder: bool = False,
+    phases: Mapping[Any, Any] | None = None,
+    clean: bool = True,
+    transformers: Mapping[Any, Any] | None = None,
+    n_phases: int | None = None,
+    wiring: str | None = None,
 ) -> pd.DataFrame:
     """Return what changed in a network, found without being told when or whether.
 
@@ -25,6 +33,7 @@ def find_changes(
         feeder: The columns are customers' meters, and the changes are moves between groups.
         phases: For a feeder, the recorded phase of some meters.
         clean: Find wrong readings, and repair or mask them.
+        transformers, n_phases, wiring: For a feeder, as for `FeederLearner`.
 
     Returns:
         A row a change: ``time``, ``row`` (the first after it, from 0), ``kind`` (``opened``,
@@ -37,7 +46,12 @@ def find_changes(
     source = open_frame(X, Hints(most=MOST_METERS, hold=True))
     table = source.potentials()
     source.close()
-    found = history(CleanedTable(table, clean), feeder, from_labels(phase=phases))
+    record = from_labels(phase=phases, transformer=transformers)
+    found = history(
+        CleanedTable(table, clean),
+        Wiring(n_phases=n_phases, wiring=wiring) if feeder else None,
+        record,
+    )
     warn_of(found.notes)
     found.changes.attrs = {"verdict": found.verdict._asdict(), "warnings": as_records(found.notes)}
     return found.changes

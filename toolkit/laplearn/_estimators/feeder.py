@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
+from laplearn._feeder.placing.place import Wiring
 from laplearn._feeder.result import as_graph
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.frames import open_frame
@@ -30,11 +31,15 @@ class FeederLearner(BaseEstimator):
             whichever suits a home. Reactive power is in the like unit.
         nominal_voltage: The volts of 1 per unit, which give ohms from voltages in per unit.
         n_jobs: Processes for the trees of a district, as in joblib.
+        n_phases: The number of phases on each transformer, if it is known.
+        wiring: ``"four-wire"``, ``"three-wire"`` or ``"service-transformers"``, if it is known.
 
     Attributes:
         meters_: A DataFrame with each meter's ``group`` and its ``confidence``.
         edges_: A DataFrame of ``source``, ``target``, ``resistance`` and ``support``, source
             upstream. Meters are the leaves; other names begin with ``~``.
+        cables_: A DataFrame like it, of the one tree of cables that a transformer's phases share.
+        model_: With power, a script that OpenDSS runs; else None.
         diagnostics_: A dict of the verdict, warnings and faults (docs/feeders.md).
     """
 
@@ -46,12 +51,20 @@ class FeederLearner(BaseEstimator):
         power_unit: str | None = None,
         nominal_voltage: float | None = None,
         n_jobs: int | None = None,
+        n_phases: int | None = None,
+        wiring: str | None = None,
     ) -> None:
         self.clean = clean
         self.quantity = quantity
         self.power_unit = power_unit
         self.nominal_voltage = nominal_voltage
         self.n_jobs = n_jobs
+        self.n_phases = n_phases
+        self.wiring = wiring
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take a pickled state. An earlier release's lacks the later parameters."""
+        super().__setstate__({"n_phases": None, "wiring": None, **state})
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "edges_")
@@ -75,17 +88,20 @@ class FeederLearner(BaseEstimator):
             y: Ignored.
             power: The meters' active power, of either sign, paired by time or row by row.
             reactive: Their reactive power.
-            phases: The phase of some meters. A few may be wrong.
+            phases: The recorded phase of some meters. It is overruled where the readings are clear.
             transformers: Likewise their transformer.
             substation: The voltages at the transformer, a column a phase.
 
         Warns:
             DataWarning: For each entry of ``diagnostics_["warnings"]``.
         """
-        for name in ("meters_", "edges_", "diagnostics_"):
+        for name in ("meters_", "edges_", "cables_", "model_", "diagnostics_"):
             self.__dict__.pop(name, None)
         options = FeederOptions(
-            power_unit=self.power_unit, nominal_voltage=self.nominal_voltage, n_jobs=self.n_jobs
+            power_unit=self.power_unit,
+            nominal_voltage=self.nominal_voltage,
+            wiring=Wiring(n_phases=self.n_phases, wiring=self.wiring),
+            n_jobs=self.n_jobs,
         )
         hints = Hints(most=MOST_METERS, hold=True)
         source = open_frame(X, replace(hints, quantity=self.quantity))
@@ -108,7 +124,8 @@ class FeederLearner(BaseEstimator):
         )
         source.close()
         found = analyse_feeder(CleanedTable(volts, self.clean), known, options)
-        self.meters_, self.edges_, self.diagnostics_ = found.meters, found.edges, found.diagnostics
+        self.meters_, self.edges_, self.cables_ = found.tables
+        self.model_, self.diagnostics_ = found.model, found.diagnostics
         warn_of(found.notes)
         return self
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Array
+from lapcore.lowlevel import Array, Indices
+from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._feeder import units
 from laplearn._io.read.flows import without_registers
 from laplearn._stats.pairing import (
     SAMPLED_ROWS,
+    Orientation,
     by_meter,
     on_common_rows,
     orientation,
@@ -23,6 +25,10 @@ WINDOWS = 8
 """Parts of the day, in each of which a meter's power must lower its voltage."""
 WEAK_SHARE, WEAK_Z = 0.3, 4
 """Under this share of its usual effect, by so many standard errors, a power has lost its sign."""
+LEAST_RESPONSE = 0.03
+"""The correlation of a meter's own voltage and power, under which their timing cannot be judged."""
+BETWEEN_INTERVALS = 0.15
+"""The share of a voltage's response that must belong to the next or the last interval's power."""
 SPOILT_SHARE = 0.6
 """Of the best part of the day, what the effect at such meters must reach for a part to be used."""
 
@@ -39,6 +45,17 @@ class Currents:
     volts_per_reading: float
     level: float
     """The usual voltage, in volts."""
+    volts_at_zero: float
+
+    @property
+    def both(self) -> list[Array]:
+        """Return the active currents, and the reactive ones if there are any."""
+        return [self.active] if self.reactive is None else [self.active, self.reactive]
+
+    def in_volts(self, columns: Indices) -> Array:
+        """Return some meters' voltages in volts, with the usual one for a gap."""
+        own = self.volts_at_zero + self.volts_per_reading * self.volts.values[:, columns]
+        return np.where(np.isnan(own), self.level, own)
 
 
 def currents(
@@ -74,6 +91,7 @@ def currents(
     turned = orientation(volts.values, rows[0], account, table.names)
     rows = [turned._replace(signs=-turned.signs).applied(one) for one in rows]
     _mend_unsigned_export(volts, rows, table)
+    rows = _at_the_voltages_moments(volts.values, rows, account)
 
     scale = units.voltage_scale(volts.values, table.unit, nominal, account)
     watts, named = units.power_scale(
@@ -88,7 +106,29 @@ def currents(
         own *= factor / scale.factor
         own /= at_meter
     name = units.resistance_unit(volts.values, rows[0], scale, account)
-    return Currents(volts, rows[0], rows[1] if rows[1:] else None, name, scale.factor, scale.level)
+    return Currents(
+        volts, rows[0], rows[1] if rows[1:] else None, name, scale.factor, scale.level, scale.offset
+    )
+
+
+def _at_the_voltages_moments(volts: Array, rows: list[Array], account: Account) -> list[Array]:
+    """Return the powers that the voltages respond to.
+
+    A voltage that is read at an instant between two intervals follows both intervals' mean powers.
+    Against one alone, it would show half of the true ohms. The rest of the instant's power is
+    then like noise, and biases nothing.
+    """
+    own, changes = own_changes(volts, rows[0])
+    shifts = np.array([changes[k : len(changes) - 2 + k].ravel() for k in range(3)])
+    shares = np.linalg.lstsq(shifts @ shifts.T, shifts @ -own[1:-1].ravel())[0]
+    neighbour = 2 * int(shares[2] > shares[0])
+    share = shares[neighbour] / (shares[neighbour] + shares[1]) if shares[1] > LEAST_RESPONSE else 0
+    if share < BETWEEN_INTERVALS:
+        return rows
+    account.warn("instant_voltages")
+    size = rows[0].shape[1]
+    moved = Orientation(np.full(size, neighbour - 1), np.full(size, share))
+    return [(1 - share) * one + moved.applied(one) for one in rows]
 
 
 def _mend_unsigned_export(volts: Piece, rows: list[Array], table: Table) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 from lapcore.errors import InputError, too_many_nodes
 from lapcore.lowlevel import Array, Indices
 from laplearn._clean.cleaned import CleanedTable
+from laplearn._clean.levels import FAR_FROM_ZERO
+from laplearn._clean.repairs import typical
 from laplearn._feeder import settings
 from laplearn._stats.time_filter import filter_rows
 from laplearn._table import HOUR, Piece, has_clock, ticks
@@ -77,3 +79,14 @@ def live_rows(readings: CleanedTable) -> tuple[Piece, Indices]:
         )
     values = volts.values if len(live) == size else volts.values[:, live]
     return replace(volts, values=np.asarray(values, float), flagged=None), live
+
+
+def relative_changes(volts: Piece, slots: np.ndarray | None) -> Array:
+    """Return the changes as shares of each meter's level, with 0 for gaps.
+
+    Meters of different nominal voltages are then alike. Deviations stay as they are.
+    """
+    changes, (centres, spreads) = changes_of(volts.values, slots), typical(volts.values)
+    if (np.abs(centres) > FAR_FROM_ZERO * spreads).all():
+        changes /= centres / np.median(centres)
+    return np.nan_to_num(changes, copy=False)

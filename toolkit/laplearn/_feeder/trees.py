@@ -1,26 +1,35 @@
-"""One group's tree, from whatever was measured."""
+"""One transformer's trees: its cables, and what each phase sees of them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
-from scipy.special import ndtr
 
-from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask, single_thread
 from laplearn._feeder import settings
-from laplearn._feeder.clusters import Solution, parents, search
 from laplearn._feeder.currents import CurrentFitter
-from laplearn._feeder.groups import Groups, families
-from laplearn._feeder.power import Currents
-from laplearn._feeder.rows import changes_of, slots_of
+from laplearn._feeder.fitting import FittedTree, fit_tree
+from laplearn._feeder.placing.phases import COUPLED, relation
+from laplearn._feeder.placing.place import THREE_WIRE
+from laplearn._feeder.placing.signals import without_source
+from laplearn._feeder.sets import ByPhase, restricted
+from laplearn._feeder.site_rows import SiteRows
 from laplearn._feeder.voltages import VoltageFitter
-from laplearn._progress import tell
-from laplearn._stats.gaps import fitted
-from laplearn._stats.time_filter import filter_rows
-from laplearn._table import Piece
+
+MOST_ON_A_FEEDER = 220
+"""The search for cables takes about half a minute at this size."""
+LEAST_ACROSS, LEAST_RETURN = 0.04, -0.15
+"""A neutral makes a load move the other phases the other way, by at least this share. A return's
+share under the second is a delta's."""
+JOINED_SHARE, BRANCHED_SHARE = 0.3, 0.6
+"""If fewer meters share a cable with another phase, though more share one with their own, the
+phases cannot be joined."""
+UNSEEN_RETURN = 0.15
+"""Of a line's resistance: the error of a return that is assumed to be half of it."""
+NO_LINE = 0.05
+"""Of the median junction's line: a meter with less sits at its junction."""
+NO_NEUTRAL = "its phases show no common return, as in a delta or where loads are balanced"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,117 +37,165 @@ class Tree:
     """The meters' own lines come first, and then one for each junction."""
 
     below: Mask
-    resistances: Array
-    reactances: Array
     support: Array
+    figures: dict[str, Array] = field(default_factory=dict)
+    """Of each line, by the columns of cables.csv. NaN where the data cannot tell."""
     looped: bool = False
-    in_ohms: bool = False
+    from_power: bool = False
 
-    @property
-    def parents(self) -> Indices:
-        return parents(self.below)
+    def figure(self, name: str) -> Array:
+        """Return a figure of each line; NaN if the tree has none such."""
+        return self.figures.get(name, np.full(len(self.support), np.nan))
 
     @property
     def at_junctions(self) -> int:
-        """The number of meters that have next to no line of their own."""
-        own, shared = np.split(self.resistances, [len(self.below)])
-        return int((own < 0.05 * np.median(shared)).sum()) if len(shared) else 0
+        """Return the number of meters that have next to no line of their own."""
+        own, shared = np.split(self.figure("resistance"), [len(self.below)])
+        return int((own < NO_LINE * np.median(shared)).sum()) if len(shared) else 0
 
     @classmethod
     def star(cls, size: int) -> "Tree":
-        nothing = np.full(size, np.nan)
-        return cls(np.eye(size, dtype=bool), nothing, nothing, np.zeros(size))
+        """Return the tree of meters of which nothing is known."""
+        return cls(np.eye(size, dtype=bool), np.zeros(size))
 
-    @classmethod
-    def of(cls, fit: Solution, scores: Array, reactances: Array | None = None) -> "Tree":
-        size, lines = fit.below.shape
-        # Misfit makes z-scores less telling than they look: 3.5 is right about four times in five.
-        support = np.minimum(ndtr((scores - 1.5) / 2.4), 0.99)
-        support[size:][fit.below[:, size:].all(axis=0)] = 1
-        support[:size] = np.r_[support, 1][
-            parents(fit.below)[:size]
-        ]  # a meter is as sure as its junction
-        reactances = np.full(lines, np.nan) if reactances is None else reactances
-        return cls(fit.below, fit.resistances.copy(), reactances, support.round(3), fit.looped)
+    def expanded(self, columns: Indices) -> "Tree":
+        """Return the tree in which each meter has the place of its column."""
+        lines = np.r_[columns, len(self.below) : len(self.support)]
+        below = np.c_[np.eye(len(columns), dtype=bool), self.below[columns, len(self.below) :]]
+        figures = {name: values[lines] for name, values in self.figures.items()}
+        return replace(self, below=below, support=self.support[lines], figures=figures)
 
 
-def from_voltages(changes: Array) -> Tree:
-    """Resistances come out as volts of drop for a typical home's change of load."""
-    count, size = changes.shape
-    if size < 2:
-        return Tree.star(size)
-    gaps = np.isnan(changes).mean(axis=0)
-    scatter = fitted(changes)[0]
-    count = scatter.count * settings.ROW_WORTH * max(1 - gaps.mean(), 0.1) ** 2
-    fitter = VoltageFitter(scatter.covariance, count)
-    fit, scores = search(fitter, *fitter.start())
-    tree = Tree.of(fit, scores)
-    return replace(tree, resistances=tree.resistances * fitter.unit)
+class SiteTrees(NamedTuple):
+    by_phase: list[Tree]
+    cables: Tree | None
+    problem: str
+    """Why there are no cables."""
+    order: Indices
+    """Each meter's phase, in the order in which the phases lag."""
+    check_effects: Array | None
+    """The drop at each meter for a unit of each current, fitted without the rows held out."""
+    retired: list[int]
+    """Meters that another has replaced."""
+    reactive_sign: float
+    """−1 if the reactive power counts the other way than the active."""
 
 
-def from_currents(
-    changes: Array, active: Array, reactive: Array | None, others: Array
-) -> Tree | None:
-    """Return None if the currents do not explain the voltages."""
-    if not active.any():
-        return None
-    fitter = CurrentFitter(-changes, active, reactive, others)
-    fit, scores = fitter.tree()
-    if not fitter.explains:
-        return None
-    extra = fit.values[len(fit.resistances) :]
-    reactances = None if reactive is None else extra + settings.USUAL_X * fit.resistances
-    if reactances is not None and reactances @ fit.below.sum(axis=0) < 0:  # Q has the other sign
-        reactances = -reactances
-    tree = Tree.of(fit, scores, reactances)
-    for figures in tree.resistances, tree.reactances:
-        figures[: active.shape[1]][~active.any(axis=0)] = np.nan  # no current, so no telling
-    return replace(tree, in_ohms=True)
-
-
-def group_trees(
-    groups: Groups,
-    volts: Piece,
-    slots: np.ndarray | None,
-    flows: Currents | None,
-    n_jobs: int | None,
-) -> Iterator[Tree]:
-    """Yield each group's tree."""
-    members = groups.members
-    if len(members[0]) > settings.MOST_IN_A_GROUP:
-        raise InputError(
-            f"{len(members[0])} meters seem to share one phase of one transformer, and the "
-            f"limit is {settings.MOST_IN_A_GROUP}; are these customers' voltages?"
-        )
-    if flows is not None:
-        volts, slots = flows.volts, slots_of(flows.volts)
-    changes = changes_of(volts.values, slots, settings.MEMORY)
-    if flows is not None:
-        changes[np.isnan(filter_rows(flows.active, 1)).all(axis=1)] = np.nan
-    given = () if flows is None else (flows.active, flows.reactive)
-    loads = [
-        np.nan_to_num(changes_of(one, slots, settings.MEMORY)) for one in given if one is not None
-    ]
-
-    def job(group: int, family: list[int]) -> Any:
-        others = [one[:, members[k]] for k in family if k != group for one in loads]
-        if 5 * sum(one.shape[1] for one in others) > len(changes):  # too few rows for each
-            others = [one.sum(axis=1, keepdims=True) for one in others]
-        own = [one[:, members[group]] for one in loads]
-        return delayed(_tree)(changes[:, members[group]], own, np.hstack([changes[:, :0], *others]))
-
-    jobs = map(job, range(len(members)), families(groups.signals))
-    workers = Parallel(n_jobs if len(groups.labels) > 400 else 1, return_as="generator")
-    for done, tree in enumerate(workers(jobs), 1):
-        tell("fitting the trees", extra={"share": done / len(members)})
-        yield tree
-
-
-def _tree(changes: Array, loads: list[Array], others: Array) -> Tree:
-    """Return a group's tree: from its currents if they explain its voltages, or from those."""
-    kept = ~np.isnan(changes).all(axis=1)
-    changes, loads = changes[kept], [one[kept] for one in loads]
+def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> SiteTrees:
+    """Return a transformer's trees. ``fitted_rows`` are those that the check may learn from."""
     with single_thread(), np.errstate(all="ignore"):
-        reactive = loads[1] if len(loads) > 1 else None
-        tree = from_currents(changes, loads[0], reactive, others[kept]) if loads else None
-        return tree or from_voltages(changes)
+        replacements = all_rows.replacements()
+        rows, columns = all_rows.merged(replacements)
+        groups = [np.flatnonzero(rows.phases == phase) for phase in range(rows.phases.max() + 1)]
+        if len(groups) == 1:
+            whole, problem = _group_fit(rows, None), ""
+            by_phase = [_as_tree(rows, whole)]
+        else:
+            whole, problem = _cables(rows, wiring)
+            by_phase = [_phase_tree(rows, members, whole) for members in groups]
+        order, effects, sign = rows.phases, None, 1.0
+        if whole and isinstance(fitter := whole.fitter, CurrentFitter):
+            sign = fitter.signs[-1]
+            order, effects = fitter.phases, fitter.effects(fitter.refitted(whole.fit, fitted_rows))
+            effects = effects[
+                np.concatenate([columns + k * rows.size for k in range(len(rows.loads))])
+            ][:, columns]
+        cables = by_phase[0] if len(groups) == 1 else _as_tree(rows, whole) if whole else None
+    own_columns = [
+        members.searchsorted(columns[all_rows.phases == phase])
+        for phase, members in enumerate(groups)
+    ]
+    return SiteTrees(
+        [tree.expanded(own) for tree, own in zip(by_phase, own_columns, strict=True)],
+        cables and cables.expanded(columns),
+        problem,
+        order[columns],
+        effects,
+        list(replacements.values()),
+        sign,
+    )
+
+
+def _group_fit(
+    rows: SiteRows, start: tuple[Mask, Array] | None, most: float = settings.MOST_IN_A_GROUP
+) -> FittedTree | None:
+    """Return the fit to the currents if they explain the voltages, and else to the voltages alone."""
+    if rows.loads and rows.loads[0].any():
+        found = fit_tree(rows, start, most)
+        if found is None or (
+            isinstance(found.fitter, CurrentFitter) and found.fitter.explains(found.fit)
+        ):
+            return found
+    return fit_tree(replace(rows, loads=[]), None, most) if rows.size > 1 else None
+
+
+def _phase_tree(rows: SiteRows, members: Indices, whole: FittedTree | None) -> Tree:
+    """Return one phase's tree. With power, its sets are the cables'; it only judges them again.
+
+    A junction may be sure within a phase, though the other phases' meters near it are not.
+    """
+    start = None
+    if whole and isinstance(whole.fitter, CurrentFitter):
+        start = restricted(whole.searched.below, whole.searched.resistances, members)
+    own = rows.part(members)
+    return _as_tree(own, _group_fit(own, start))
+
+
+def _cables(rows: SiteRows, wiring: str | None) -> tuple[FittedTree | None, str]:
+    """Return the fit of the cables that the phases share; or None, and why."""
+    if wiring == THREE_WIRE:
+        return None, "it has no neutral"
+    if not rows.loads and not _shows_a_neutral(rows):
+        return None, NO_NEUTRAL
+    if (found := _group_fit(rows, None, MOST_ON_A_FEEDER)) is None:
+        return None, f"one of its feeders has over {MOST_ON_A_FEEDER} meters"
+    below, fitter = found.fit.below, found.fitter
+    if isinstance(fitter, CurrentFitter):
+        loop, back = (
+            (one @ found.fit.values).real @ below.sum(axis=0) ** 2
+            for one in fitter.impedances(found.fit)
+        )
+        has_return = back > LEAST_RETURN * loop
+    else:
+        has_return = fitter.across < -LEAST_ACROSS
+    inner = (below.sum(axis=0) > 1) & ~below.all(axis=0)
+    joining = inner & (ByPhase(below, rows.phases).counts > 1)
+    joined, branched = (below[:, lines].any(axis=1).mean() for lines in (joining, inner))
+    if not has_return or (joined < JOINED_SHARE and branched > BRANCHED_SHARE):
+        return None, NO_NEUTRAL
+    return found, ""
+
+
+def _shows_a_neutral(rows: SiteRows) -> bool:
+    """Return whether a neutral is possible: no two phases' loads move their voltages alike."""
+    changes = without_source(np.nan_to_num(rows.changes))
+    groups = [np.flatnonzero(rows.phases == phase) for phase in range(rows.phases.max() + 1)]
+    return bool(
+        np.mean([relation(changes, *pair).coupling for pair in combinations(groups, 2)]) < COUPLED
+    )
+
+
+def _as_tree(rows: SiteRows, found: FittedTree | None) -> Tree:
+    """Return a fit's lines and figures. Without power, they are volts for a typical change of load."""
+    if found is None:
+        return Tree.star(rows.size)
+    fitter, fit = found.fitter, found.fit
+    if isinstance(fitter, VoltageFitter):
+        figures = {"resistance": fit.resistances * fitter.unit}
+        return Tree(fit.below, found.support, figures, fitter.is_looped(fit, rows.complete))
+    loop, back = fitter.impedances(fit)
+    parts = {"": loop, "phase_": loop - back, "return_": back}
+    is_idle = np.r_[~rows.loads[0].any(axis=0), np.zeros(fit.below.shape[1] - rows.size, bool)]
+    is_shared, figures = ByPhase(fit.below, fitter.phases).counts > 1, {}
+    for (prefix, both), kind in product(
+        parts.items(), ("resistance", "reactance")[: len(rows.loads)]
+    ):
+        weights = both.real if kind == "resistance" else both.imag
+        errors = np.sqrt(np.einsum("ev,ev->e", weights @ fit.covariance, weights).clip(0))
+        # Only the loop shows on a line that feeds one phase. Its return is then assumed.
+        errors = np.where(
+            is_shared | (not prefix), errors, np.hypot(errors, UNSEEN_RETURN * fit.resistances)
+        )
+        figures[prefix + kind] = np.where(is_idle, np.nan, weights @ fit.values)
+        figures[f"{prefix}{kind}_error"] = np.where(is_idle, np.nan, errors)
+    return Tree(fit.below, found.support, figures, fitter.is_looped(fit), True)

@@ -10,12 +10,13 @@ from laplearn._analyses.changes import History
 from laplearn._analyses.feeder import FeederAnalysis
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
-from laplearn._feeder.record import SUSPECT_COLUMNS
-from laplearn._feeder.result import as_graph
-from laplearn._report import drawings, page
+from laplearn._feeder.suspects import SUSPECT_COLUMNS
+from laplearn._report import drawings, page, street
 from laplearn._report.outputs import Outputs
 
 FILES = ("changes.csv", "summary.json", "report.html")
+WIDTH, HEIGHT, LEFT = 900, 230, 50
+LITTLE_DOUBT = 50
 NOTES = [
     "Evidence is a squared z-score, the lesser of the two sides': above 50 there is little doubt."
 ]
@@ -44,8 +45,7 @@ def outputs(
         columns=SUSPECT_COLUMNS
     )
     pictures = [
-        drawings.feeder(as_graph(one.meters, one.edges), one.meters, moved, title)
-        for title, one in feeders.items()
+        street.drawing(one.tables, moved, "relative", title) for title, one in feeders.items()
     ]
     sections: list[Any] = [
         page.Grid("changes", "Changes", changes),
@@ -65,38 +65,44 @@ def _in_words(change: dict[str, Any]) -> str:
 
 
 def _evidence(found: History) -> page.Drawing:
-    width, height, left, count = 900, 220, 50, len(found.piece.values)
-    top = max(found.scan.strength, 50)
+    """Return the plot of the evidence. Each change is a bar as high as its figure in the table.
+
+    The scan only says where to look, and has another scale. So it is drawn to its own peak.
+    """
+    count, strongest = len(found.piece.values), found.changes["evidence"].max()
+    top = max(strongest if len(found.changes) else found.scan.strength, LITTLE_DOUBT)
+    scan = found.scan.evidence * (
+        strongest / (found.scan.strength or 1) if len(found.changes) else 1
+    )
+    bottom = HEIGHT - 30
 
     def x(row: Any) -> Any:
-        return np.round(left + (width - left - 20) * row / count, 1)
+        return np.round(LEFT + (WIDTH - LEFT - 20) * row / count, 1)
 
-    points = zip(
-        x(found.scan.rows),
-        np.round(height - 30 - (height - 50) * found.scan.evidence / top, 1),
-        strict=True,
-    )
+    def y(evidence: Any) -> Any:
+        return np.round(bottom - (bottom - 30) * evidence / top, 1)
+
+    curve = "M" + "L".join(f"{a} {b}" for a, b in zip(x(found.scan.rows), y(scan), strict=True))
     strokes = [
-        page.Stroke(f"M{left} 20V{height - 30}H{width - 20}", "found", "", 1),
-        page.Stroke("M" + "L".join(f"{a} {b}" for a, b in points), "phase2", "Evidence"),
+        page.Stroke(f"M{LEFT} 30V{bottom}H{WIDTH - 20}", "axis", "Evidence against time", 1),
+        page.Stroke(f"M{LEFT} {y(LITTLE_DOUBT)}H{WIDTH - 20}", "reference", "Little doubt", 1),
+        page.Stroke(curve, "evidence", "The first scan"),
     ]
-    numbers = (
-        np.arange(count) if found.piece.rows is None else np.maximum.accumulate(found.piece.rows)
-    )
-    for row in found.changes["row"].unique():
-        strokes.append(
-            page.Stroke(f"M{x(numbers.searchsorted(row))} 20V{height - 30}", "closed", f"Row {row}")
-        )
-    texts = [(5.0, 25.0, f"{top:.0f}"), (35.0, height - 28.0, "0")]
+    texts = [(5.0, 15.0, "Evidence"), (5.0, 34.0, f"{top:.0f}"), (35.0, bottom + 2.0, "0")]
+    for row, own in found.changes.groupby("row"):
+        at, height = x(found.piece.numbers.searchsorted(row)), own["evidence"].max()
+        words = f"Row {row}: evidence {height:.0f}"
+        strokes.append(page.Stroke(f"M{at} {bottom}V{y(height)}", "closed", words, 3))
+        texts.append((at + 5, y(height) - 4, f"{height:.0f}"))
     texts += [
-        (x(row), height - 12.0, found.piece.when(row)) for row in range(0, count - 4, count // 4)
+        (x(row), HEIGHT - 12.0, found.piece.when(row)) for row in range(0, count - 4, count // 4)
     ]
-    legend = {"phase2": "Evidence for a change at this moment", "closed": "A change that was named"}
-    caption = (
-        "This is the first look at the whole table; each side of a peak is then searched again."
-    )
+    legend = {"closed": "A change, with its evidence"} if len(found.changes) else {}
+    legend |= {"evidence": "The first scan", "reference": f"Little doubt ({LITTLE_DOUBT})"}
+    caption = "The first scan says where to look; each side of a peak is then searched again."
+    caption += " It is scaled to the strongest change." * bool(len(found.changes))
     return page.Drawing(
-        "evidence", "The evidence over time", (width, height), [], strokes, legend, caption, texts
+        "evidence", "The evidence over time", (WIDTH, HEIGHT), [], strokes, legend, caption, texts
     )
 
 

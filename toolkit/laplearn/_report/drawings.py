@@ -1,4 +1,4 @@
-"""Lay out networks and feeders."""
+"""Lay out networks."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,7 +6,6 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from laplearn._analyses.compare import DISAGREEMENTS, Comparison
 from laplearn._diagnostics import FIRM
@@ -15,13 +14,12 @@ from laplearn._report.page import Drawing, Mark, Stroke, shown
 
 WIDTH, TALLEST, MARGIN = 900, 620, 50
 MOST_LABELS = 300
-ROW, TREE_WIDTH, LABEL_WIDTH = 14, 230, 100
 DOUBTFUL = f"Support under {FIRM}"
 LETTER, LINE_HEIGHT, LONGEST_LABEL = 7, 14, 24
 """A label's pixels for each letter and its height, and the letters at which the page cuts it."""
 
 
-def _figures(title: str, values: Mapping[str, Any]) -> str:
+def figures_in_words(title: str, values: Mapping[str, Any]) -> str:
     """Return a line of text with the values that are known."""
     known = (
         f"{key.replace('_', ' ')} {text}" for key, value in values.items() if (text := shown(value))
@@ -78,11 +76,13 @@ def lines(
         style = "found doubtful" if kind == "found" and line.get("support", 1) < FIRM else kind
         width = 1 + 3 * math.sqrt(abs(line["weight"]) / heaviest) if "weight" in line else 2.5
         path = "M{} {}L{} {}".format(*at[source], *at[target])
-        strokes.append(Stroke(path, style, _figures(f"{source} – {target}", figures), width))
+        strokes.append(
+            Stroke(path, style, figures_in_words(f"{source} – {target}", figures), width)
+        )
     labelled, marks = _uncrowded(at, disputed), []
     for node, kind in graph.nodes(data="kind"):
         own = (
-            _figures(f"to {other}", {k: v for k, v in line.items() if k != "kind"})
+            figures_in_words(f"to {other}", {k: v for k, v in line.items() if k != "kind"})
             for other, line in graph[node].items()
         )
         label = "shown" if node in labelled else "crowded"
@@ -129,99 +129,3 @@ def _uncrowded(at: Mapping[Any, list[float]], first: Iterable[Any]) -> set[Any]:
         if len(chosen) < MOST_LABELS and not any(clash(node, other) for other in chosen):
             chosen.add(node)
     return chosen
-
-
-def feeder(
-    graph: nx.DiGraph, meters: pd.DataFrame, suspects: pd.DataFrame, title: str = "The feeder"
-) -> Drawing:
-    """Draw each group as a tree that grows to the right, by resistance from the source."""
-    roots = sorted(
-        (node for node in graph if not graph.in_degree[node]), key=lambda n: graph.nodes[n]["group"]
-    )
-    figures = meters.set_index("meter").to_dict("index")
-    problems = {
-        row.meter: f"\nTo check: {row.problem} {shown(row.recorded)}"
-        for row in suspects.itertuples()
-    }
-    columns = max(
-        min(len(roots), 3),
-        3 * round(math.sqrt(len(meters) * ROW / (TREE_WIDTH + LABEL_WIDTH) * 1.4) / 3),
-    )
-    phases = sorted(set(meters["phase"]) - {""})
-    texts: list[tuple[float, float, str]] = []
-    marks, strokes, legend, tops = [], [], {}, [0.0] * columns
-    for index, root in enumerate(roots):
-        column, group = int(np.argmin(tops)), graph.nodes[root]["group"]
-        depth, order = (
-            {root: 0.0},
-            list(
-                nx.dfs_edges(
-                    graph, root, sort_neighbors=lambda nodes: sorted(nodes, key=graph.out_degree)
-                )
-            ),
-        )
-        for above, node in order:
-            depth[node] = depth[above] + graph[above][node].get("resistance", 0)
-        leaves = [node for _, node in order if not graph.out_degree[node]]
-        phase = figures[leaves[0]]["phase"]
-        colour = f"phase{(phases.index(phase) if phase else len(phases) + index) % 3}"
-        if phase or len(roots) <= 3:
-            legend[colour] = f"Phase {phase}" if phase else group
-        left, scale = (
-            15 + column * (TREE_WIDTH + LABEL_WIDTH),
-            TREE_WIDTH / (max(depth.values()) or 1),
-        )
-        x = {node: round(left + value * scale, 1) for node, value in depth.items()}
-        y = {node: tops[column] + 40 + k * ROW for k, node in enumerate(leaves)}
-        for above, _ in reversed(order):
-            placed = [y[child] for child in graph[above] if child in y]
-            y[above] = (min(placed) + max(placed)) / 2
-        texts.append((left, tops[column] + 20, f"{group}: {len(leaves)} meters"))
-        tops[column] += 45 + len(leaves) * ROW
-        marks.append(
-            Mark(root, x[root], y[root], f"{colour} source", f"{group}: the transformer", "")
-        )
-        for above, node in order:
-            line = {key: value for key, value in graph[above][node].items() if key != "group"}
-            style = colour + " doubtful" * (line["support"] < FIRM and node not in figures)
-            strokes.append(
-                Stroke(
-                    f"M{x[above]} {y[above]}V{y[node]}H{x[node]}",
-                    style,
-                    _figures(f"{above} to {node}", line),
-                )
-            )
-            if node in figures:
-                style = (
-                    colour
-                    + " doubtful" * (figures[node]["confidence"] < FIRM)
-                    + " suspect" * (node in problems)
-                )
-                marks.append(
-                    Mark(
-                        str(node),
-                        x[node],
-                        y[node],
-                        style,
-                        _figures(str(node), figures[node]) + problems.get(node, ""),
-                    )
-                )
-            else:
-                marks.append(
-                    Mark(node, x[node], y[node], f"{style} junction", _figures(node, line), "")
-                )
-    caption = (
-        "Each tree starts at the transformer, on the left, and has its own scale of resistance. A "
-        "hollow meter may belong to another group; one with a black ring is to be checked."
-    )
-    size = max(columns, 3) * (TREE_WIDTH + LABEL_WIDTH) + 15, max(*tops, 200)
-    return Drawing(
-        "network" if title == "The feeder" else title.lower(),
-        title,
-        size,
-        marks,
-        strokes,
-        legend | {"found doubtful": DOUBTFUL},
-        caption,
-        texts,
-    )

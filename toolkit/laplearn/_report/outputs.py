@@ -15,6 +15,7 @@ _WRITERS: dict[str, Callable[[Path, Any], None]] = {
     ".graphml": lambda file, graph: nx.write_graphml(graph, file),
     ".json": write_json,
     ".html": write_text,
+    ".dss": write_text,
 }
 
 
@@ -24,6 +25,8 @@ class Outputs(NamedTuple):
     headline: str
     details: Sequence[str] = ()
     """Further lines for the terminal."""
+    outdated: Sequence[str] = ()
+    """Files that an earlier run may have left, and that would not belong to this result."""
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -35,3 +38,6 @@ class Outputs(NamedTuple):
         with ExitStack() as stack:
             for name, content in self.files.items():
                 _WRITERS[Path(name).suffix](stack.enter_context(replacing(folder / name)), content)
+        for file in (folder / name for name in self.outdated):
+            if file.is_file() and b"by laplearn" in file.read_bytes()[:100]:
+                file.unlink()

@@ -23,7 +23,7 @@ def run(request: ChangesRequest) -> Outputs:
     )
     record = request.record([request.phases] if request.phases else [], table)
     readings = CleanedTable(table, request.clean)
-    found = history(readings, request.feeder, record)
+    found = history(readings, request.known_wiring() if request.feeder else None, record)
     feeders = feeders_around(found, table.names, request.jobs) if request.feeder else {}
     outputs = report.outputs(request.summary(), readings, found, feeders)
     outputs.write(request.out)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
-from laplearn._feeder.record import suspects
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.injections import read_flows
 from laplearn._io.read.table import ACTIVE, REACTIVE, open_input
@@ -54,7 +53,10 @@ def feeder_outputs(
 ) -> Outputs:
     """Return the result's files for tables that have been read."""
     options = FeederOptions(
-        power_unit=request.power_unit, nominal_voltage=request.nominal_voltage, n_jobs=request.jobs
+        power_unit=request.power_unit,
+        nominal_voltage=request.nominal_voltage,
+        wiring=request.known_wiring(),
+        n_jobs=request.jobs,
     )
     hints = replace(request.hints(MOST_METERS), phase=None)
     substation = read_flows(request.substation, ("voltage",), hints) if request.substation else None
@@ -62,6 +64,4 @@ def feeder_outputs(
     analysis = analyse_feeder(CleanedTable(volts, request.clean), known, options)
     tell("writing the report")
     is_compared = bool(record) and (bool(request.compare) or not request.phases)
-    compared = analysis.record if is_compared else Record()
-    found = suspects(analysis.meters, analysis.edges, compared)
-    return report.outputs(request.summary(), analysis, found, is_compared)
+    return report.outputs(request.summary(), analysis, is_compared)

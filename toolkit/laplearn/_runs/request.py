@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from lapcore.errors import InputError
 from laplearn import __version__
 from laplearn._diagnostics import listed
+from laplearn._feeder.placing.place import Wiring
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.record import RecordHints, read_record
 from laplearn._io.record import Record
@@ -87,10 +88,16 @@ def _files(value: Any) -> list[Path]:
 
 @dataclass(frozen=True, kw_only=True)
 class RecordRequest(Request):
-    """The options of the analyses that take a record of meters."""
+    """The options of the analyses of customers' meters."""
 
     record_columns: str | None = None
     record_sheet: str | None = None
+    n_phases: int | None = None
+    wiring: str | None = None
+
+    def known_wiring(self) -> Wiring:
+        """Return what the user says of the wiring."""
+        return Wiring(n_phases=self.n_phases, wiring=self.wiring)
 
     def record(self, paths: Sequence[Path], table: Table) -> Record:
         """Return the record in these files, whose ids are to match the table's."""

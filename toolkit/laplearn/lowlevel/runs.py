@@ -1,8 +1,8 @@
 """The analyses from files to files, and the pages that they write."""
 
 from laplearn._diagnostics import as_records, listed, note
-from laplearn._feeder.record import SUSPECT_COLUMNS
 from laplearn._feeder.settings import MOST_METERS
+from laplearn._feeder.suspects import SUSPECT_COLUMNS
 from laplearn._io.read.record import RecordHints, read_record
 from laplearn._io.record import Record, entries_of
 from laplearn._report import page

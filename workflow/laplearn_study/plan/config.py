@@ -46,6 +46,8 @@ _FEEDER_KEYS = {
     "nominal_voltage",
     "record_columns",
     "record_sheet",
+    "n_phases",
+    "wiring",
 }
 PEERS = [
     *(name for name in SOLVERS if name != "newton"),

@@ -1,0 +1,127 @@
+"""Divide meters among a given number of phases.
+
+With z the meters' directions less their mean, a division is as good as Σ_phases ‖Σ z‖² is large:
+meters of one phase go together, and the phases pull apart. Whole branches of the dendrogram are
+moved, so that the slight likeness of far branches of one phase adds up.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.special import log_ndtr, softmax
+
+from lapcore.lowlevel import Array, Indices
+from laplearn._feeder.placing.signals import Dendrogram, directions
+
+STARTS = (3, 4, 5, 6, 9, 9, 14, 14, 21, 21)
+"""Each start deals out so many clusters among the phases."""
+MOST_MOVES = 500
+STRETCHES = 16
+"""Of the rows. How a lead varies between them gives its error."""
+DISCOUNT = 1
+"""Standard errors taken off each lead, as the division was chosen on the same rows."""
+
+
+def centred(own: Array, zones: Sequence[Indices] = ()) -> Array:
+    """Return the directions, with each zone's own mean taken out of its meters."""
+    own = own.copy()
+    for zone in zones:
+        own[:, zone] = directions(own[:, zone] - own[:, zone].mean(axis=1, keepdims=True))
+    return own
+
+
+def colour(own: Array, count: int, zones: Sequence[Indices] = ()) -> tuple[Indices, Dendrogram]:
+    """Return the best division found of these directions, and their dendrogram.
+
+    Within a zone, two phases may also be exchanged.
+    """
+    likeness = own.T @ own
+    tree = Dendrogram.of(likeness)
+    means = likeness.mean(axis=0)
+    pull = (likeness - means - means[:, None] + means.mean())[np.ix_(tree.order, tree.order)]
+    np.fill_diagonal(pull, 0)
+    place, rng = np.argsort(tree.order), np.random.default_rng(0)
+    search = _Search(pull, tree, count, [place[zone] for zone in zones])
+    starts = [
+        (rng.permutation(max(k, count)) % count)[hierarchy.fcluster(tree.links, k, "maxclust") - 1]
+        for k in (count, *STARTS[1:])
+        if k <= max(tree.size, count)
+    ]
+    _, best = max((search.climbed(start[tree.order]) for start in starts), key=lambda one: one[0])
+    return best[place], tree
+
+
+class _Search:
+    """Moves of whole branches. Meters are in the dendrogram's order."""
+
+    def __init__(self, pull: Array, tree: Dendrogram, count: int, zones: list[Indices]) -> None:
+        self.pull, self.tree, self.count, self.zones = pull, tree, count, zones
+        self.within = tree.block_sums(pull)[0]
+
+    def climbed(self, labels: Indices) -> tuple[float, Indices]:
+        """Return the merit and the labels at which no move gains any more."""
+        marks = np.eye(self.count, dtype=self.pull.dtype)[labels]
+        pulls = self.pull @ marks
+        for _ in range(MOST_MOVES):
+            move = self._best_branch(marks, pulls) or self._best_exchange(marks, pulls)
+            if move is None:
+                break
+            moved, new = move
+
+            pulls += self.pull[moved].T @ (new - marks[moved])
+            marks[moved] = new
+        return float(np.vdot(pulls, marks)), marks.argmax(axis=1)
+
+    def _best_branch(self, marks: Array, pulls: Array) -> tuple[slice, Array] | None:
+        """Return the branch of one phase that gains most by a move, and its new marks."""
+        (starts, stops), nodes = self.tree.spans, np.arange(len(self.within))
+        towards, counts = np.split(self.tree.sums(np.c_[pulls, marks]), 2, axis=1)
+        now = counts.argmax(axis=1)
+        gains = towards - (towards[nodes, now] - self.within)[:, None]
+        gains[nodes, now] = gains[counts.max(axis=1) < stops - starts] = 0
+        node, phase = divmod(int(gains.argmax()), self.count)
+        if gains[node, phase] <= 1e-4:
+            return None
+        return slice(starts[node], stops[node]), np.eye(self.count, dtype=marks.dtype)[phase]
+
+    def _best_exchange(self, marks: Array, pulls: Array) -> tuple[Indices, Array] | None:
+        """Return the first zone that gains by exchanging two phases, and its new marks."""
+        for zone in self.zones:
+            outside = pulls[zone] - self.pull[np.ix_(zone, zone)] @ marks[zone]
+            fits = marks[zone].T @ outside
+            for a, b in combinations(range(self.count), 2):
+                if fits[a, b] + fits[b, a] - fits[a, a] - fits[b, b] > 1e-4:
+                    new = marks[zone]
+                    new[:, [a, b]] = new[:, [b, a]]
+                    return zone, new
+        return None
+
+
+def chances(own: Array, labels: Indices, tree: Dendrogram, count: int) -> Array:
+    """Return each meter's probability of each phase, if there are ``count`` phases.
+
+    A meter is as sure as the least sure branch that it is on: each branch's lead over another
+    phase is set against how that lead varies along the rows.
+    """
+    rest, marks = (
+        (own - own.mean(axis=1, keepdims=True))[:, tree.order],
+        np.eye(count)[labels[tree.order]],
+    )
+    counts, sizes = tree.sums(marks), tree.spans[1] - tree.spans[0]
+    now, nodes = counts.argmax(axis=1), np.arange(len(sizes))
+    leads = []
+    for rows in np.array_split(rest, STRETCHES):
+        branches, phases = tree.sums(rows.T), rows @ marks
+        towards = branches @ phases
+        leads.append((towards[nodes, now] - (branches**2).sum(axis=1))[:, None] - towards)
+    scores = np.mean(leads, axis=0) * STRETCHES**0.5 / (np.std(leads, axis=0, ddof=1) + 1e-30)
+    scores = np.maximum(scores - DISCOUNT, 0)
+    is_whole_phase = sizes == marks.sum(axis=0)[now]
+    scores[(counts.max(axis=1) < sizes) | (is_whole_phase & (sizes > 1))] = np.inf
+    for merge, children in reversed(list(enumerate(tree.children))):
+        scores[children] = np.minimum(scores[children], scores[tree.size + merge])
+    odds = log_ndtr(-scores[: tree.size]) - log_ndtr(scores[: tree.size])
+    odds[np.arange(tree.size), labels] = 0
+    return softmax(odds, axis=1)

@@ -1,0 +1,163 @@
+"""The phases of one transformer's meters, from their readings alone.
+
+Three phases that share no return look exactly like three branches of one. So three are assumed,
+unless two of them turn out to be pieces of one cable.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices
+from laplearn._feeder.placing import colouring
+from laplearn._feeder.placing.signals import Dendrogram, directions, without_source
+
+APART, CONTINUOUS = 0.4, 0.85
+"""The most that a meter correlates across, over the most within its own set: the highest seen
+between phases with a neutral, and the lowest between two pieces of one cable."""
+COUPLED = 0.12
+"""The correlation of two phases' own loads' effects, from which they share a conductor."""
+SMALLEST_ZONE, LEAST_ZONE_SHARE, DISTINCT_ZONE = 12, 0.1, 0.9
+"""A zone's meters; each phase's share of them; and its likeness to others, over that within."""
+FEW_ZONES = 2
+"""So many may be chance."""
+OPEN, ASSUMED, SHOWN = 0.5, 0.85, 0.999
+"""The probability of the number of phases, where it rests on nothing, on custom and on the data."""
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    chances: Array
+    """A row a meter and a column a phase, if the number of phases is right."""
+    trust: float
+    """The probability that it is."""
+    own: Array
+    """The directions that were divided."""
+
+    @property
+    def labels(self) -> Indices:
+        """Return each meter's likeliest phase."""
+        return self.chances.argmax(axis=1)
+
+
+class Relation(NamedTuple):
+    """How two sets of meters go together."""
+
+    continuity: float
+    """The most that a meter correlates across, over the most within its own set."""
+    coupling: float
+    """The correlation of their loads' effects: negative through a neutral, positive in a delta."""
+
+
+def relation(rows: Array, first: Indices, second: Indices) -> Relation:
+    """Return the relation of two sets, given changes without the source's wander."""
+    sets = [rows[:, members] for members in (first, second)]
+    across = directions(sets[0]).T @ directions(sets[1])
+    ratios, loads = [0.0], []
+    for own, best_across in zip(sets, (across.max(axis=1), across.max(axis=0)), strict=True):
+        best = (directions(own).T @ directions(own) - 2 * np.eye(own.shape[1])).max(axis=1)
+        tied = best >= np.quantile(best, 0.3)
+        ratios += (best_across / best.clip(1e-9))[tied].tolist() * (own.shape[1] > 1)
+        # A set's deep meters less its shallow ones show its own load, and nothing from upstream.
+        depths = own.T @ own.mean(axis=1)
+        loads.append(own @ (depths - depths.mean()))
+    return Relation(max(ratios), float(np.prod(directions(np.array(loads).T), axis=1).sum()))
+
+
+def _relations(rows: Array, labels: Indices) -> Array:
+    """Return a row of continuities and one of couplings, for the pairs of phases with meters."""
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    found = [relation(rows, *pair) for pair in combinations(members, 2)]
+    return np.array(found or [Relation(1, 0)]).T
+
+
+def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> Division:
+    """Return the division of these meters among ``count`` phases, or as many as suit them.
+
+    ``homes`` are the three channels of each three-phase meter.
+    """
+    rows, size = without_source(changes), changes.shape[1]
+    plain = directions(rows)
+    if count == 1 or size < 3:
+        return Division(np.ones((size, 1)), SHOWN if 1 in (count, size) else OPEN, plain)
+
+    def divided(count: int, zones: Sequence[Indices]) -> tuple[Division, Array, Array]:
+        """Return a division, and its pairs' continuities and couplings."""
+        own = colouring.centred(plain, zones)
+        labels, tree = colouring.colour(own, count, zones)
+        continuities, couplings = _relations(rows, labels)
+        return (
+            Division(colouring.chances(own, labels, tree, count), SHOWN, own),
+            continuities,
+            couplings,
+        )
+
+    division, continuities, couplings = divided(count or 3, homes)
+    has_neutral = couplings.mean() < -COUPLED and continuities.max() < APART
+    if homes or has_neutral or continuities.max() <= 0:
+        return division
+    is_zoned = False
+    if zones := find_zones(changes, plain):
+        # True phases share conductors, so the division whose parts are coupled more is the better.
+        zoned, _, zoned_couplings = divided(count or 3, zones)
+        is_zoned = abs(zoned_couplings.mean()) > abs(couplings.mean()) or len(zones) > FEW_ZONES
+        division = zoned if is_zoned else division
+    if count:
+        return division
+    are_three = len(couplings) == 3 and continuities.max() < CONTINUOUS
+    is_delta = couplings.min() > 2 * COUPLED
+    if is_zoned or (are_three and (is_delta or not _are_branches(plain, division.labels))):
+        return replace(division, trust=ASSUMED)
+    # Two phases are rare, so they must show themselves through the neutral.
+    division, continuities, couplings = divided(2, ())
+    if couplings.max() < -COUPLED and continuities.max() < APART:
+        return division
+    return Division(np.ones((size, 1)), ASSUMED if size >= SMALLEST_ZONE else OPEN, plain)
+
+
+def _are_branches(own: Array, labels: Indices) -> bool:
+    """Return whether the three sets hold further branches, no more alike than the sets are."""
+    halves = []
+    for members in (np.flatnonzero(labels == label) for label in range(3)):
+        if len(members) < SMALLEST_ZONE:
+            return False
+        tree = Dendrogram.of(own[:, members].T @ own[:, members])
+        halves += [own[:, members[tree.leaves(one)]].mean(axis=1) for one in tree.children[-1]]
+    means = directions(np.array(halves).T)
+    likeness, same = means.T @ means, np.equal.outer(*[np.arange(6) // 2] * 2)
+    return bool(likeness[same].min() < np.quantile(likeness[~same], 0.75))
+
+
+def find_zones(changes: Array, own: Array) -> list[Indices]:
+    """Return the sets of meters that have three coupled phases, and are more alike than those differ.
+
+    Feeders without a neutral are such sets, and so are transformers whose sources wander apart.
+    """
+    if own.shape[1] < 2 * SMALLEST_ZONE:
+        return []
+    likeness = own.T @ own
+    tree = Dendrogram.of(likeness, "average")
+    merges, sizes = tree.merge_likeness(likeness), tree.spans[1] - tree.spans[0]
+    zones, holds_zone = [], np.zeros(len(sizes), bool)
+    for merge, children in enumerate(tree.children):
+        for node in children:
+            is_candidate = sizes[node] >= SMALLEST_ZONE and not holds_zone[node]
+            if is_candidate and merges[merge] < DISTINCT_ZONE * merges[node - tree.size]:
+                holds_zone[node] = _has_three_phases(changes[:, tree.leaves(node)])
+                zones += [tree.leaves(node)] * bool(holds_zone[node])
+        holds_zone[tree.size + merge] = holds_zone[children].any()
+    return zones
+
+
+def _has_three_phases(changes: Array) -> bool:
+    """Return whether these meters fall into three sets that are apart, yet all coupled alike."""
+    rows = without_source(changes)
+    labels, _ = colouring.colour(directions(rows), 3)
+    if np.bincount(labels, minlength=3).min() < max(2, LEAST_ZONE_SHARE * len(labels)):
+        return False
+    continuities, couplings = _relations(rows, labels)
+    are_coupled = abs(couplings.mean()) > COUPLED and abs(np.sign(couplings).sum()) == 3
+    return bool(are_coupled and continuities.max() < CONTINUOUS)

@@ -1,0 +1,172 @@
+"""Search for the tree that has just the junctions that the data support."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Mask
+from laplearn._feeder import settings
+from laplearn._feeder.sets import overlaps, parents, proposals
+from laplearn._stats.scoring import eliminate
+
+
+class Solution(NamedTuple):
+    below: Mask
+    values: Array
+    """The resistances, and then any other parameters."""
+    covariance: Array
+    """Of the values, widened by the misfit."""
+    along: Callable[[Mask], tuple[Array, Array, Array]]
+    """For further sets: the likelihood's slopes, its curvatures, and those across the values."""
+    misfit: float
+    deviance: float
+
+    @property
+    def resistances(self) -> Array:
+        """Return each line's resistance."""
+        return self.values[: self.below.shape[1]]
+
+
+class TreeFitter(Protocol):
+    bar: settings.Bar
+
+    def __call__(self, below: Mask, start: Array) -> Solution: ...
+
+
+def search(
+    fitter: TreeFitter, below: Mask, start: Array, rounds: int = settings.ROUNDS
+) -> Solution:
+    """Return the fit of a tree to which promising sets were added, and weak ones dropped, in turn."""
+    fit, seen = _pruned(fitter, fitter(below, start), settings.PROMISING), set()
+    for _ in range(rounds):
+        seen.add(frozenset(_keys(fit)))
+        others = proposals(fit.below)
+        if not others.size:
+            break
+        slopes, curvatures, _ = _forecast(fit, others)
+        promise = slopes / np.sqrt(curvatures)
+        count = min(len(below) // 3 + 2, (promise > settings.PROMISING).sum())
+        if not count:
+            break
+        wider = np.c_[fit.below, others[:, np.argsort(-promise)[:count]]]
+        before, fit = (
+            fit,
+            _pruned(
+                fitter, fitter(wider, np.r_[fit.resistances, np.zeros(count)]), settings.PROMISING
+            ),
+        )
+        if frozenset(_keys(fit)) in seen or abs(_gain(before, fit)) < settings.SETTLED:
+            break
+    return fit
+
+
+def _keys(fit: Solution) -> list[bytes]:
+    """Return each line's set as a key."""
+    return [one.tobytes() for one in fit.below.T]
+
+
+def _gain(worse: Solution, better: Solution) -> float:
+    """Return the deviance that the better fit saves, shrunk by its misfit."""
+    return (worse.deviance - better.deviance) / max(better.misfit, 1)
+
+
+def _forecast(fit: Solution, others: Mask) -> tuple[Array, Array, Array]:
+    """Return the others' slopes and curvatures with all else refitted, and how that moves."""
+    slopes, own, cross = fit.along(others)
+    moves = cross @ fit.covariance
+    curvatures = np.maximum(own - np.einsum("kv,kv->k", moves, cross), 1e-6 * own + 1e-300)
+    return slopes, curvatures, moves
+
+
+def _pruned(fitter: TreeFitter, fit: Solution, least: float) -> Solution:
+    """Return the fit without the sets that score under ``least``, nor the weaker of two that cross."""
+    size, count = fit.below.shape
+    stays = (np.arange(count) < size) | (fit.below.all(axis=0) & fitter.bar.keeps_root)
+    limits = np.zeros(len(fit.values))
+    limits[:count] = least**2 * ((fit.resistances > 0) & ~stays)
+    cut = eliminate(fit.values, fit.covariance, limits, count)
+    lengths, crossing = cut.values[:count], overlaps(fit.below, fit.below)[1]
+    kept, scores = (
+        (lengths > 0) | stays,
+        lengths / np.sqrt(np.maximum(cut.variances[:count], 1e-300)),
+    )
+    contested = np.flatnonzero(crossing.any(axis=0))
+    for line in contested[np.argsort(-scores[contested])]:
+        kept &= ~(crossing[line] & kept[line])
+    start = np.where(lengths > 0, lengths, fit.resistances / 2)
+    return fit if kept.all() else fitter(fit.below[:, kept], start[kept])
+
+
+def _rivals(fit: Solution) -> dict[bytes, tuple[float, Mask | None]]:
+    """Return by line the least z-score that it keeps beside a set that crosses it, and that set."""
+    count, others = fit.below.shape[1], proposals(fit.below)
+    variances = np.maximum(fit.covariance.diagonal()[:count], 1e-300)
+    crossing = overlaps(others, fit.below)[1]
+    others, crossing = others[:, crossing.any(axis=1)], crossing[crossing.any(axis=1)]
+    found: list[tuple[float, Mask | None]] = [
+        (z, None) for z in fit.resistances / np.sqrt(variances)
+    ]
+    if others.size:
+        slopes, curvatures, moves = _forecast(fit, others)
+        rival, line = np.nonzero(crossing)
+        move, curvature = moves[rival, line], curvatures[rival]
+        beside = fit.resistances[line] - move * (slopes[rival] / curvature).clip(0)
+        beside /= np.sqrt(variances[line] + move**2 / curvature)
+        order = np.argsort(beside)
+        for place in order[np.unique(line[order], return_index=True)[1]]:
+            found[line[place]] = min(beside[place], found[line[place]][0]), others[:, rival[place]]
+    return dict(zip(_keys(fit), found, strict=True))
+
+
+def supported(fitter: TreeFitter, fit: Solution) -> tuple[Solution, Array]:
+    """Return the fit with the junctions that explain enough, and more than their rivals; and z-scores.
+
+    Resistance trades against load, so Wald's statistic only says which junctions are worth a refit.
+    Those are taken the weakest first. Once one is dropped, its neighbours wait for a new forecast.
+    """
+    fit, size = _pruned(fitter, fit, fitter.bar.alone), len(fit.below)
+    scores = {np.ones(size, bool).tobytes(): np.inf} if fitter.bar.keeps_root else {}
+    while True:
+        rivals, keys, up = _rivals(fit), _keys(fit), parents(fit.below)
+        waiting = [
+            line
+            for line in range(size, len(keys))
+            if keys[line] not in scores and rivals[keys[line]][0] < fitter.bar.unchecked
+        ]
+        disturbed: set[int] = set()
+        for line in sorted(waiting, key=lambda line: rivals[keys[line]][0]):
+            if disturbed.isdisjoint((line, up[line])):
+                place = _keys(fit).index(keys[line])
+                scores[keys[line]], without = _tried(fitter, fit, place, rivals[keys[line]][1])
+                if without is not None:
+                    fit = without
+                    disturbed |= {line, up[line]}
+        if not disturbed:
+            return fit, np.array([scores.get(key, rivals[key][0]) for key in keys])
+
+
+def _tried(
+    fitter: TreeFitter, fit: Solution, line: int, rival: Mask | None
+) -> tuple[float, Solution | None]:
+    """Return a junction's z-score from refits, and the fit without it if it falls short."""
+    bar, rest = fitter.bar, np.arange(fit.below.shape[1]) != line
+    without = fitter(fit.below[:, rest], fit.resistances[rest])
+    gain = lead = _gain(without, fit)
+    if gain >= bar.alone**2 and rival is not None:
+        rest &= ~overlaps(rival[:, None], fit.below)[1][0]
+        start = np.r_[fit.resistances[rest], fit.resistances[line]]
+        lead = _gain(fitter(np.c_[fit.below[:, rest], rival], start), fit)
+    needed = settings.BEYOND_DOUBT if _is_shallow(fit, line, bar.shallow) else bar.alone
+    falls_short = gain < needed**2 or lead < bar.against_rivals**2
+    return np.sqrt(max(min(gain, 2 * lead), 0)), without if falls_short else None
+
+
+def _is_shallow(fit: Solution, line: int, share: float) -> bool:
+    """Return whether a line has under this share of the resistance that its meters share below it."""
+    own = fit.below[fit.below[:, line]]
+    inner = own * fit.resistances @ own.T
+    depth = inner.mean() - inner.min()
+    if len(inner) > 3:  # for n homes on one junction, that is an nth of a service line
+        depth = min(depth, (inner.diagonal().mean() - inner.min()) / len(inner))
+    return bool(fit.resistances[line] < share * depth)

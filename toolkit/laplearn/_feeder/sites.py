@@ -1,0 +1,107 @@
+"""Fit every transformer's trees, and check each model on rows that it was not fitted to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._feeder import settings
+from laplearn._feeder.groups import Groups
+from laplearn._feeder.placing.signals import class_means
+from laplearn._feeder.power import Currents
+from laplearn._feeder.rows import changes_of, slots_of
+from laplearn._feeder.site_rows import SiteRows
+from laplearn._feeder.trees import SiteTrees, site_trees
+from laplearn._progress import tell
+from laplearn._table import Piece
+
+PARALLEL_FROM = 300
+"""Meters, from which starting further processes pays."""
+HELD_STRETCH, HELD_EVERY = 40, 4
+"""Every fourth stretch of so many rows is held out for the check."""
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """One transformer."""
+
+    groups: Indices
+    meters: Indices
+    """Those of its first group come first, and so on."""
+    trees: SiteTrees
+    errors: Array
+    """Of the model at each meter, in the voltages' own unit; NaN without a model."""
+    spread: float
+    """What there was to predict: the like figure for a model of no cables."""
+
+
+def fit_sites(
+    groups: Groups, volts: Piece, flows: Currents | None, wiring: str | None, n_jobs: int | None
+) -> list[Site]:
+    """Return each transformer's trees."""
+    volts = flows.volts if flows else volts
+    slots, given = slots_of(volts), flows.both if flows else []
+    is_held = np.arange(len(volts.values)) // HELD_STRETCH % HELD_EVERY == HELD_EVERY - 1
+    meters = [np.concatenate([groups.members[k] for k in own]) for own in groups.by_site]
+    upstream = _circuit_changes(groups, volts, slots) if flows and groups.are_services else None
+
+    def job(site: int) -> Any:
+        own, members = groups.by_site[site], meters[site]
+        changes, *loads = (
+            changes_of(one[:, members], slots, settings.MEMORY) for one in [volts.values, *given]
+        )
+        kept = np.isfinite(changes).any(axis=1)
+        if loads and np.isfinite(loads[0]).any():
+            kept &= np.isfinite(loads[0]).any(axis=1)
+        others = np.zeros((len(changes), 0)) if upstream is None else upstream
+        phases = np.repeat(np.arange(len(own)), [len(groups.members[k]) for k in own])
+        rows = SiteRows(
+            changes[kept], [np.nan_to_num(one[kept]) for one in loads], others[kept], phases
+        )
+        return delayed(site_trees)(rows, wiring, ~(is_held[1:] | is_held[:-1])[kept])
+
+    order = sorted(range(len(meters)), key=lambda site: -len(meters[site]))
+    is_large = len(groups.labels) > PARALLEL_FROM and len(meters) > 1
+    workers, sites = Parallel(n_jobs if is_large else 1, return_as="generator"), {}
+    for site, trees in zip(order, workers(map(job, order)), strict=True):
+        own = [one[:, meters[site]] for one in [volts.values, *given]]
+        sites[site] = Site(
+            groups.by_site[site], meters[site], trees, *_checked(own, trees.check_effects, is_held)
+        )
+        tell("fitting the trees", extra={"share": len(sites) / len(order)})
+    return [sites[site] for site in range(len(meters))]
+
+
+def _circuit_changes(groups: Groups, volts: Piece, slots: np.ndarray | None) -> Array:
+    """Return the mean change of each phase of a circuit, which stands for all that is upstream."""
+    phases = groups.circuit_phases
+    changes = np.nan_to_num(changes_of(volts.values, slots, settings.MEMORY))
+    means = class_means(changes, phases, phases.max() + 1)
+    return means[:, np.bincount(phases) >= 10 * np.bincount(groups.labels).max()]
+
+
+def _checked(rows: list[Array], effects: Array | None, is_held: Mask) -> tuple[Array, float]:
+    """Return the model's error at each meter on the held rows, and the spread that it had to predict.
+
+    The model cannot know the source's voltage, nor a meter's own offset. So each row's mean is
+    taken out, and each meter's mean over the other rows.
+    """
+    volts, *currents = rows
+    if effects is None or volts.shape[1] < 2 or not is_held.any():
+        return np.full(volts.shape[1], np.nan), np.nan
+    known = np.isfinite(currents[0]).any(axis=1, keepdims=True)
+    drops = np.nan_to_num(np.hstack(currents)) @ effects
+    errors = []
+    for left in np.where(known, volts + drops, np.nan), np.where(known, volts, np.nan):
+        left -= _mean(left, 1)[:, None]
+        left -= _mean(left[~is_held], 0)
+        errors.append(np.sqrt(_mean(left[is_held] ** 2, 0)))
+    return errors[0], float(np.sqrt(_mean(errors[1] ** 2, 0)))
+
+
+def _mean(values: Array, axis: int) -> Array:
+    """Return the mean of the values that are known; NaN where there are none."""
+    counts = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(counts, counts, np.nan)

@@ -1,0 +1,156 @@
+"""Draw each transformer's street once, as a tree that grows to the right by resistance."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from laplearn._diagnostics import FIRM
+from laplearn._feeder.result import FeederTables, as_graph
+from laplearn._report.drawings import DOUBTFUL, figures_in_words
+from laplearn._report.page import Drawing, Mark, Stroke, shown
+
+ROW, LABEL_WIDTH, PAGE_WIDTH, NARROWEST_TREE = 14, 110, 990, 220
+HEADING, MARGIN = 45, 15
+_CAPTION = (
+    "Each tree starts at its transformer, on the left, and has its own scale of resistance. A "
+    "hollow meter may belong to another group; one with a black ring is to be checked."
+)
+
+
+def unit_of(summary: Mapping[str, Any]) -> str:
+    """Return the resistances' unit in short."""
+    return {"ohm": "Ω", "relative": "relative"}.get(summary["resistance_unit"], "pu/W")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return a column's name, with its unit if it has one."""
+    if name == "model_error":
+        return f"{name} (V)"
+    return f"{name} ({unit})" if "resistance" in name or "reactance" in name else name
+
+
+def drawing(
+    tables: FeederTables, suspects: pd.DataFrame, unit: str, title: str = "The feeder"
+) -> Drawing:
+    """Return the drawing of the cables. Where there are none, each phase gets its own tree."""
+    meters, edges, cables = tables
+    uncabled = meters["group"][~meters["meter"].isin(cables["target"])]
+    graph = nx.compose(
+        as_graph(meters, cables), as_graph(meters, edges[edges["group"].isin(uncabled)])
+    )
+    roots = sorted(
+        (node for node in graph if not graph.in_degree[node]), key=lambda n: graph.nodes[n]["group"]
+    )
+    square = round(math.sqrt(len(meters) * ROW / (NARROWEST_TREE + LABEL_WIDTH) * 1.4))
+    columns = min(len(roots), max(3, square))
+    canvas = _Canvas(
+        graph, meters, suspects, unit, max(PAGE_WIDTH / columns - LABEL_WIDTH, NARROWEST_TREE)
+    )
+    tops = [0.0] * columns
+    for root in roots:
+        column = int(np.argmin(tops))
+        tops[column] += canvas.add_tree(
+            root, MARGIN + column * (canvas.width + LABEL_WIDTH), tops[column]
+        )
+    size = max(columns * (canvas.width + LABEL_WIDTH), PAGE_WIDTH) + MARGIN, max(*tops, 200)
+    legend = canvas.legend | {"found": "Cable", "found doubtful": DOUBTFUL}
+    key = "network" if title == "The feeder" else title.lower()
+    return Drawing(key, title, size, canvas.marks, canvas.strokes, legend, _CAPTION, canvas.texts)
+
+
+class _Canvas:
+    def __init__(
+        self,
+        graph: nx.DiGraph,
+        meters: pd.DataFrame,
+        suspects: pd.DataFrame,
+        unit: str,
+        width: float,
+    ) -> None:
+        self.graph, self.unit, self.width = graph, unit, width
+        self.meters = meters.set_index("meter").to_dict("index")
+        self.problems = {
+            row.meter: f"\nTo check: {row.problem} {shown(row.recorded)}"
+            for row in suspects.itertuples()
+        }
+        self.phases = sorted(set(meters["phase"]) - {""})
+        self.unnamed = sorted(set(meters["group"][meters["phase"] == ""]) - {""})
+        self.marks: list[Mark] = []
+        self.strokes: list[Stroke] = []
+        self.texts: list[tuple[float, float, str]] = []
+        self.legend = {f"phase{k % 3}": f"Phase {phase}" for k, phase in enumerate(self.phases[:3])}
+
+    def _colour(self, meter: Any) -> str:
+        """Return a meter's style. A group whose phase is not known has none of the phases' colours."""
+        own = self.meters[meter]
+        if own["phase"]:
+            return f"phase{self.phases.index(own['phase']) % 3}"
+        style = f"group{self.unnamed.index(own['group']) % 3}"
+        self.legend[style] = (
+            f"{own['group']}, phase not known" if len(self.unnamed) <= 3 else "Phase not known"
+        )
+        return style
+
+    def _words(self, title: str, figures: Mapping[str, Any]) -> str:
+        """Return a line of text with the figures that are known, and their units."""
+        return figures_in_words(title, {with_unit(k, self.unit): v for k, v in figures.items()})
+
+    def add_tree(self, root: Any, left: float, top: float) -> float:
+        """Return the height of a tree, after drawing it with its corner here."""
+        graph = self.graph
+        lines = list(
+            nx.dfs_edges(
+                graph, root, sort_neighbors=lambda nodes: sorted(nodes, key=graph.out_degree)
+            )
+        )
+        depth = {root: 0.0}
+        for above, node in lines:
+            depth[node] = depth[above] + graph[above][node].get("resistance", 0)
+        deepest, leaves = max(depth.values()), [node for _, node in lines if node in self.meters]
+        x = {
+            node: round(left + value * self.width / (deepest or 1), 1)
+            for node, value in depth.items()
+        }
+        y = {node: top + HEADING - 5 + k * ROW for k, node in enumerate(leaves)}
+        for above, _ in reversed(lines):
+            placed = [y[child] for child in graph[above] if child in y]
+            y[above] = (min(placed) + max(placed)) / 2
+
+        name = graph.nodes[root]["group"]
+        reach = f", to {deepest:.2g} Ω" if deepest and self.unit == "Ω" else ""
+        self.texts.append((left, top + 20, f"{name}: {len(leaves)} meter(s){reach}"))
+        self.marks.append(
+            Mark(root, x[root], y[root], "cable source", f"{name}: the transformer", "")
+        )
+        for above, node in lines:
+            self._add_line(above, node, x, y)
+        return HEADING + len(leaves) * ROW
+
+    def _add_line(
+        self, above: Any, node: Any, x: Mapping[Any, float], y: Mapping[Any, float]
+    ) -> None:
+        line = {
+            k: v
+            for k, v in self.graph[above][node].items()
+            if k in ("support", "phases", "resistance", "reactance")
+        }
+        words, path = (
+            self._words(f"{above} to {node}", line),
+            f"M{x[above]} {y[above]}V{y[node]}H{x[node]}",
+        )
+        if node not in self.meters:
+            doubt = " doubtful" * (line["support"] < FIRM)
+            self.strokes.append(Stroke(path, f"found{doubt}", words, 2.5))
+            self.marks.append(Mark(node, x[node], y[node], f"cable junction{doubt}", words, ""))
+            return
+        own, colour = self.meters[node], self._colour(node)
+        self.strokes.append(Stroke(path, colour, words, 1))
+        style = (
+            colour + " doubtful" * (own["confidence"] < FIRM) + " suspect" * (node in self.problems)
+        )
+        words = self._words(str(node), own) + self.problems.get(node, "")
+        self.marks.append(Mark(str(node), x[node], y[node], style, words))
