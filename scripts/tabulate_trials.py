@@ -1,4 +1,4 @@
-"""Gather the trials of the feeder study, or of the study of changes."""
+"""Gather the trials of the study of feeders, of layouts or of changes."""
 
 import pandas as pd
 
@@ -11,7 +11,8 @@ from laplearn_study.runtime.job import Job, run
 def main(job: Job) -> None:
     trials = pd.DataFrame([row for file in job.input for row in read_json(file)["rows"]])
     write_table(job.output.trials, trials)
-    (field.feeders if job.wildcards.table == "feeders" else field.changes)(trials).save(job.output)
+    tabulate = {"feeders": field.feeders, "changes": field.changes, "layouts": field.layouts}
+    tabulate[job.wildcards.table](trials).save(job.output)
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

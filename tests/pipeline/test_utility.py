@@ -9,6 +9,7 @@ from running import snakemake
 
 from laplearn._datasets.example import example
 from laplearn._io.write.atomic import read_json
+from laplearn_study.feeders import layouts
 from laplearn_study.utility import analysis
 from laplearn_study.utility.partition import partition
 
@@ -143,3 +144,22 @@ def test_new_data_rerun_their_district_alone(tmp_path, volts):
     assert json.loads(north.read_text())["n_samples"] == 500
     assert south.stat().st_mtime_ns == untouched
     assert "Nothing to be done" in snakemake(tmp_path, config=CONFIG)
+
+
+@pytest.mark.slow
+def test_service_transformers_are_taken_by_circuit(tmp_path):
+    (tmp_path / "readings").mkdir()
+    records, truths = [], []
+    for circuit in range(2):
+        volts, truth, record = layouts.survey("services", circuit, 7)
+        volts.add_prefix(f"c{circuit}").rename_axis("time").to_parquet(
+            tmp_path / f"readings/{circuit}.parquet"
+        )
+        record = record.assign(transformer=record["transformer"] + f"c{circuit}", circuit=circuit)
+        records.append(record.add_prefix(f"c{circuit}", axis=0))
+        truths.append(truth.add_prefix(f"c{circuit}", axis=0))
+    pd.concat(records).rename_axis("meter").to_csv(tmp_path / "record.csv")
+    found = outcomes(tmp_path)
+    assert len(found) == 2
+    phases = pd.concat(one.meters for one in found).set_index("meter")["phase"]
+    assert phases.eq(pd.concat(truths)["phase"]).mean() > 0.98

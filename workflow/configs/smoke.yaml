@@ -43,6 +43,8 @@ feeders:
   networks: {european: {case: european}}
   sweep: {days: [3]}
 
+layouts: {cases: [flats], days: 5}
+
 changes:
   one: {case: case14, runs: 1}
 

@@ -222,7 +222,8 @@ def study_outputs():
         figures += ["disturbances"] if SERIES else []
     files += ["utility/index.html"] * bool(field.utility)
     tables += ["feeders"] * bool(field.feeders) + ["changes"] * bool(field.changes)
-    figures += ["feeders"] * bool(field.feeders)
+    tables += ["layouts"] * bool(field.layouts)
+    figures += ["feeders"] * bool(field.feeders) + ["calibration"] * bool(field.layouts)
     if TIMINGS:
         tables += ["timings"]
         figures += ["timings_scaling", "timings_accuracy"]

@@ -48,7 +48,7 @@ rule try_changes:
 
 
 rule tabulate_trials:
-    """The feeder study, or the study of changes."""
+    """The study of feeders, of layouts or of changes."""
     input:
         lambda w: field.trial_files(w.table),
     output:
@@ -57,7 +57,7 @@ rule tabulate_trials:
     log:
         f"{LOGS}/tabulate_trials/{{table}}.log",
     wildcard_constraints:
-        table="feeders|changes",
+        table="feeders|changes|layouts",
     localrule: True
     conda:
         ENVIRONMENT
@@ -82,3 +82,43 @@ rule plot_feeders:
         code=code("plot_feeders"),
     script:
         "../../scripts/plot_feeders.py"
+
+
+rule score_layout:
+    """Score every method's phases and transformers on one layout."""
+    output:
+        field.layout_trials,
+    log:
+        f"{LOGS}/score_layout/{{layout}}.log",
+    benchmark:
+        f"{BENCHMARKS}/score_layout/{{layout}}.tsv"
+    wildcard_constraints:
+        layout=one_of(field.layouts.get("cases", [])),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: 2000 * attempt,
+        runtime=lambda w, attempt: 60 * attempt,
+    params:
+        seeds=field.layouts.get("seeds", 1),
+        days=field.layouts.get("days", 21),
+        code=code("score_layout"),
+    script:
+        "../../scripts/score_layout.py"
+
+
+rule plot_calibration:
+    """How often the stated confidence and certainty come true."""
+    input:
+        f"{RESULTS}/trials/layouts.csv",
+    output:
+        figure_files("calibration", "trials"),
+    log:
+        f"{LOGS}/plot_calibration.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        code=code("plot_calibration"),
+    script:
+        "../../scripts/plot_calibration.py"

@@ -33,6 +33,19 @@ properties:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/change"}
   utility: {$ref: "#/$defs/utility"}
+  layouts:
+    type: object
+    additionalProperties: false
+    required: [cases]
+    properties:
+      cases:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items:
+          enum: [street, flats, one_phase, delta, three_phase, volt_var, stranger, feeders, district, services]
+      seeds: {$ref: "#/$defs/count"}
+      days: {type: number, minimum: 1}
   injection_precision: {$ref: "#/$defs/injection_precision"}
   tau_unit: &tau_unit {enum: [degree, node, sample]}
   tuning_tau: {$ref: "#/$defs/positive"}

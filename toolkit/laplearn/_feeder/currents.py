@@ -124,7 +124,7 @@ class CurrentFitter:
         for _ in range(1 + GAP_ROUNDS * self.gaps.any()):
             self.weigh(self.effects(fit))
             fit = self(fit.below, fit.resistances)
-        return search(self, fit.below, fit.resistances, 0 if start else settings.ROUNDS)
+        return search(self, fit.below, fit.resistances)
 
     def refitted(self, fit: Solution, rows: Mask) -> Solution:
         """Return the same lines fitted to some rows alone."""
@@ -163,7 +163,7 @@ class CurrentFitter:
         parts = zip(self.signs, (both.real, both.imag), strict=False)
         return np.vstack([terms.feeding(sign * part) for sign, part in parts])
 
-    def __call__(self, below: Mask, start: Array) -> Solution:
+    def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution:
         """Return the likeliest figures of these lines."""
         terms, lines, shown = ByPhase(below, self.phases), below.shape[1], self._shown(below)
         picks = [own[terms.owner] for own in shown]
@@ -204,7 +204,9 @@ class CurrentFitter:
                 across / dispersion,
             )
 
-        return Solution(below, values, inverse * dispersion, along, misfit, -float(target @ values))
+        return Solution(
+            below, values, lambda: inverse * dispersion, along, misfit, -float(target @ values)
+        )
 
     def _priors(self, below: Mask, start: Array, shown: list[Mask]) -> Array:
         """Return each parameter's prior standard deviation. It decides only where the data do not."""

@@ -88,11 +88,18 @@ def _about_cables(groups: Groups, sites: list[Site], flows: Currents | None) -> 
         yield note("no_cables", transformers=listed(names), why=why)
     if flows is None or flows.unit != "ohm":
         return
-    for code, share in ("model_useless", USELESS_ERROR), ("model_inexact", LARGE_ERROR):
-        least = NEGLIGIBLE_ERROR * flows.level / flows.volts_per_reading
-        erring = [
-            (name, site) for name, site in named if _error([site]) > max(share * site.spread, least)
-        ]
+    least = NEGLIGIBLE_ERROR * flows.level / flows.volts_per_reading
+    inexact = [
+        (name, site)
+        for name, site in named
+        if _error([site]) > max(LARGE_ERROR * site.spread, least)
+    ]
+    useless = [
+        (name, site)
+        for name, site in inexact
+        if site.within_phases[0] > max(USELESS_ERROR * site.within_phases[1], least)
+    ]
+    for code, erring in ("model_useless", useless), ("model_inexact", inexact):
         if sum(len(site.meters) for _, site in erring) > LOCAL_SHARE * len(groups.labels):
             error = _error([site for _, site in erring]) * flows.volts_per_reading
             yield note(code, transformers=listed(name for name, _ in erring), error=error)

@@ -59,10 +59,10 @@ def fit_tree(
     else:
         lengths = lengths / fitter.unit
     fit = fitter(below, lengths)
-    own = fit.resistances / np.sqrt(fit.covariance.diagonal()[: len(lengths)].clip(1e-300))
+    own = fit.resistances / np.sqrt(fit.covariance().diagonal()[: len(lengths)].clip(1e-300))
     scores = np.where(np.isfinite(scores), scores, own)
     kept = (scores >= fitter.bar.alone) | (below.sum(axis=0) == 1) | below.all(axis=0)
-    fit = fit if kept.all() else fitter(below[:, kept], fit.resistances[kept])
+    fit = fit if kept.all() else fitter(below[:, kept], fit.resistances[kept], fit)
     sets, lengths, _ = _joined(rows.size, feeders, [(*part[3:], part[4]) for part in parts])
     return FittedTree(fitter, fit, scores[kept], fit._replace(below=sets, values=lengths))
 

@@ -48,7 +48,7 @@ def script(sites: list[Site], flows: Currents, loads: Sequence[str]) -> str | No
     lines = [_HEAD.rstrip()]
     if flows.reactive is None:
         lines.append(
-            "! - reactive power and reactance: the resistances include their usual effect."
+            "! - reactive power: the resistances include its usual effect, so leave kvar at 0."
         )
     if absent := sum(len(site.meters) for site in sites) - sum(
         len(site.meters) for site in modelled

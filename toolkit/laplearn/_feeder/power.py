@@ -23,8 +23,10 @@ from laplearn._table import HOUR, Piece, Table, has_clock, ticks
 
 WINDOWS = 8
 """Parts of the day, in each of which a meter's power must lower its voltage."""
-WEAK_SHARE, WEAK_Z = 0.3, 4
-"""Under this share of its usual effect, by so many standard errors, a power has lost its sign."""
+REVERSED_Z = 3
+"""Standard errors by which a power must raise its voltage in some part, and lower it in others."""
+CUT_OFF = (0.02, 0.3)
+"""An export that is left out shows as zeros: the most in a usual part, and the least in the sun."""
 LEAST_RESPONSE = 0.03
 """The correlation of a meter's own voltage and power, under which their timing cannot be judged."""
 BETWEEN_INTERVALS = 0.15
@@ -149,13 +151,16 @@ def _mend_unsigned_export(volts: Piece, rows: list[Array], table: Table) -> None
     left = own + inside.T @ effects * changes
     errors = np.sqrt(inside @ (left * changes) ** 2) / squares
     usual = np.quantile(effects, 0.8, axis=0)
-    is_weak = (effects + WEAK_Z * errors < usual) & (effects < WEAK_SHARE * usual) & (squares > 1)
-    is_seen = (effects > WEAK_Z * errors).sum(axis=0) > 1
-    flagged = np.flatnonzero(is_weak.any(axis=0) & is_seen & has_one_sign)
+    is_reversed = (effects < -REVERSED_Z * errors) & (
+        (effects > REVERSED_Z * errors).sum(axis=0) > 1
+    )
+    zeros = inside @ (power[1 : len(own) + 1] == 0) / inside.sum(axis=1, keepdims=True).clip(1)
+    is_cut_off = (zeros > CUT_OFF[1]) & (np.median(zeros, axis=0) < CUT_OFF[0])
+    flagged = np.flatnonzero((is_reversed | is_cut_off).any(axis=0) & has_one_sign)
     if len(flagged) < 2:
         return
-    pooled = np.median(effects[:, flagged] / usual[flagged], axis=1)
-    if pooled.min() < WEAK_SHARE:
+    pooled = np.median(np.where(is_cut_off, 0, effects / usual)[:, flagged], axis=1)
+    if pooled.min() <= 0:
         table.account.warn("unsigned_export", meters=listed(table.names[j] for j in flagged))
         for one in rows:
             one[:, flagged] *= signs[flagged]

@@ -15,7 +15,7 @@ class Solution(NamedTuple):
     below: Mask
     values: Array
     """The resistances, and then any other parameters."""
-    covariance: Array
+    covariance: Callable[[], Array]
     """Of the values, widened by the misfit."""
     along: Callable[[Mask], tuple[Array, Array, Array]]
     """For further sets: the likelihood's slopes, its curvatures, and those across the values."""
@@ -31,14 +31,18 @@ class Solution(NamedTuple):
 class TreeFitter(Protocol):
     bar: settings.Bar
 
-    def __call__(self, below: Mask, start: Array) -> Solution: ...
+    def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution: ...
 
 
 def search(
-    fitter: TreeFitter, below: Mask, start: Array, rounds: int = settings.ROUNDS
+    fitter: TreeFitter,
+    below: Mask,
+    start: Array,
+    rounds: int = settings.ROUNDS,
+    near: Solution | None = None,
 ) -> Solution:
     """Return the fit of a tree to which promising sets were added, and weak ones dropped, in turn."""
-    fit, seen = _pruned(fitter, fitter(below, start), settings.PROMISING), set()
+    fit, seen = _pruned(fitter, fitter(below, start, near), settings.PROMISING), set()
     for _ in range(rounds):
         seen.add(frozenset(_keys(fit)))
         others = proposals(fit.below)
@@ -53,7 +57,9 @@ def search(
         before, fit = (
             fit,
             _pruned(
-                fitter, fitter(wider, np.r_[fit.resistances, np.zeros(count)]), settings.PROMISING
+                fitter,
+                fitter(wider, np.r_[fit.resistances, np.zeros(count)], fit),
+                settings.PROMISING,
             ),
         )
         if frozenset(_keys(fit)) in seen or abs(_gain(before, fit)) < settings.SETTLED:
@@ -74,7 +80,7 @@ def _gain(worse: Solution, better: Solution) -> float:
 def _forecast(fit: Solution, others: Mask) -> tuple[Array, Array, Array]:
     """Return the others' slopes and curvatures with all else refitted, and how that moves."""
     slopes, own, cross = fit.along(others)
-    moves = cross @ fit.covariance
+    moves = cross @ fit.covariance()
     curvatures = np.maximum(own - np.einsum("kv,kv->k", moves, cross), 1e-6 * own + 1e-300)
     return slopes, curvatures, moves
 
@@ -85,7 +91,7 @@ def _pruned(fitter: TreeFitter, fit: Solution, least: float) -> Solution:
     stays = (np.arange(count) < size) | (fit.below.all(axis=0) & fitter.bar.keeps_root)
     limits = np.zeros(len(fit.values))
     limits[:count] = least**2 * ((fit.resistances > 0) & ~stays)
-    cut = eliminate(fit.values, fit.covariance, limits, count)
+    cut = eliminate(fit.values, fit.covariance(), limits, count)
     lengths, crossing = cut.values[:count], overlaps(fit.below, fit.below)[1]
     kept, scores = (
         (lengths > 0) | stays,
@@ -95,13 +101,13 @@ def _pruned(fitter: TreeFitter, fit: Solution, least: float) -> Solution:
     for line in contested[np.argsort(-scores[contested])]:
         kept &= ~(crossing[line] & kept[line])
     start = np.where(lengths > 0, lengths, fit.resistances / 2)
-    return fit if kept.all() else fitter(fit.below[:, kept], start[kept])
+    return fit if kept.all() else fitter(fit.below[:, kept], start[kept], fit)
 
 
 def _rivals(fit: Solution) -> dict[bytes, tuple[float, Mask | None]]:
     """Return by line the least z-score that it keeps beside a set that crosses it, and that set."""
     count, others = fit.below.shape[1], proposals(fit.below)
-    variances = np.maximum(fit.covariance.diagonal()[:count], 1e-300)
+    variances = np.maximum(fit.covariance().diagonal()[:count], 1e-300)
     crossing = overlaps(others, fit.below)[1]
     others, crossing = others[:, crossing.any(axis=1)], crossing[crossing.any(axis=1)]
     found: list[tuple[float, Mask | None]] = [
@@ -151,12 +157,14 @@ def _tried(
 ) -> tuple[float, Solution | None]:
     """Return a junction's z-score from refits, and the fit without it if it falls short."""
     bar, rest = fitter.bar, np.arange(fit.below.shape[1]) != line
-    without = fitter(fit.below[:, rest], fit.resistances[rest])
+    column = fit.covariance()[: len(rest), line]
+    forecast = fit.resistances - column * fit.resistances[line] / max(column[line], 1e-300)
+    without = fitter(fit.below[:, rest], forecast.clip(fit.resistances / 4)[rest], fit)
     gain = lead = _gain(without, fit)
     if gain >= bar.alone**2 and rival is not None:
         rest &= ~overlaps(rival[:, None], fit.below)[1][0]
         start = np.r_[fit.resistances[rest], fit.resistances[line]]
-        lead = _gain(fitter(np.c_[fit.below[:, rest], rival], start), fit)
+        lead = _gain(fitter(np.c_[fit.below[:, rest], rival], start, fit), fit)
     needed = settings.BEYOND_DOUBT if _is_shallow(fit, line, bar.shallow) else bar.alone
     falls_short = gain < needed**2 or lead < bar.against_rivals**2
     return np.sqrt(max(min(gain, 2 * lead), 0)), without if falls_short else None

@@ -35,6 +35,8 @@ class Site:
     """Of the model at each meter, in the voltages' own unit; NaN without a model."""
     spread: float
     """What there was to predict: the like figure for a model of no cables."""
+    within_phases: tuple[float, float]
+    """The error and the spread, if each phase may have a source of its own."""
 
 
 def fit_sites(
@@ -68,7 +70,7 @@ def fit_sites(
     for site, trees in zip(order, workers(map(job, order)), strict=True):
         own = [one[:, meters[site]] for one in [volts.values, *given]]
         sites[site] = Site(
-            groups.by_site[site], meters[site], trees, *_checked(own, trees.check_effects, is_held)
+            groups.by_site[site], meters[site], trees, *_checked(own, trees, is_held)
         )
         tell("fitting the trees", extra={"share": len(sites) / len(order)})
     return [sites[site] for site in range(len(meters))]
@@ -82,23 +84,35 @@ def _circuit_changes(groups: Groups, volts: Piece, slots: np.ndarray | None) -> 
     return means[:, np.bincount(phases) >= 10 * np.bincount(groups.labels).max()]
 
 
-def _checked(rows: list[Array], effects: Array | None, is_held: Mask) -> tuple[Array, float]:
-    """Return the model's error at each meter on the held rows, and the spread that it had to predict.
+def _checked(
+    rows: list[Array], trees: SiteTrees, is_held: Mask
+) -> tuple[Array, float, tuple[float, float]]:
+    """Return the figures of a `Site` on how its model predicts the held rows.
 
     The model cannot know the source's voltage, nor a meter's own offset. So each row's mean is
     taken out, and each meter's mean over the other rows.
     """
     volts, *currents = rows
-    if effects is None or volts.shape[1] < 2 or not is_held.any():
-        return np.full(volts.shape[1], np.nan), np.nan
-    known = np.isfinite(currents[0]).any(axis=1, keepdims=True)
-    drops = np.nan_to_num(np.hstack(currents)) @ effects
-    errors = []
-    for left in np.where(known, volts + drops, np.nan), np.where(known, volts, np.nan):
-        left -= _mean(left, 1)[:, None]
-        left -= _mean(left[~is_held], 0)
-        errors.append(np.sqrt(_mean(left[is_held] ** 2, 0)))
-    return errors[0], float(np.sqrt(_mean(errors[1] ** 2, 0)))
+    if trees.check_effects is None or volts.shape[1] < 2 or not is_held.any():
+        return np.full(volts.shape[1], np.nan), np.nan, (np.nan, np.nan)
+    volts = np.where(np.isfinite(currents[0]).any(axis=1, keepdims=True), volts, np.nan)
+    for meter in np.flatnonzero(np.isnan(currents[0]).any(axis=0)):
+        for one in currents:  # a home whose meter is silent goes on consuming
+            usual = 0 if meter in trees.replacing else np.nan_to_num(_mean(one[:, meter], 0))
+            one[np.isnan(one[:, meter]), meter] = usual
+    sources = volts + np.nan_to_num(np.hstack(currents)) @ trees.check_effects
+
+    def errors(left: Array, phases: Indices) -> Array:
+        left = left - _mean(left[~is_held], 0)
+        for phase in np.unique(phases):
+            left[:, phases == phase] -= _mean(left[:, phases == phase], 1)[:, None]
+        return np.sqrt(_mean(left[is_held] ** 2, 0))
+
+    def overall(left: Array, phases: Indices) -> float:
+        return float(np.sqrt(_mean(errors(left, phases) ** 2, 0)))
+
+    as_one, within = 0 * trees.order, (overall(sources, trees.order), overall(volts, trees.order))
+    return errors(sources, as_one), overall(volts, as_one), within
 
 
 def _mean(values: Array, axis: int) -> Array:

@@ -19,9 +19,10 @@ from laplearn._feeder.voltages import VoltageFitter
 
 MOST_ON_A_FEEDER = 220
 """The search for cables takes about half a minute at this size."""
-LEAST_ACROSS, LEAST_RETURN = 0.04, -0.15
-"""A neutral makes a load move the other phases the other way, by at least this share. A return's
-share under the second is a delta's."""
+LEAST_ACROSS = 0.04
+"""A neutral makes a load move the other phases the other way, by at least this share."""
+LEAST_RETURN, DELTA_RETURN = 0.12, -0.15
+"""The return's share of the cables that phases share; and of all lines, under which it is a delta."""
 JOINED_SHARE, BRANCHED_SHARE = 0.3, 0.6
 """If fewer meters share a cable with another phase, though more share one with their own, the
 phases cannot be joined."""
@@ -75,10 +76,20 @@ class SiteTrees(NamedTuple):
     """Each meter's phase, in the order in which the phases lag."""
     check_effects: Array | None
     """The drop at each meter for a unit of each current, fitted without the rows held out."""
-    retired: list[int]
-    """Meters that another has replaced."""
+    replacements: dict[int, int]
+    """For each meter that took over from another, that other."""
     reactive_sign: float
     """−1 if the reactive power counts the other way than the active."""
+
+    @property
+    def retired(self) -> list[int]:
+        """Return the meters that another has replaced."""
+        return list(self.replacements.values())
+
+    @property
+    def replacing(self) -> set[int]:
+        """Return those meters and their successors."""
+        return {*self.replacements, *self.retired}
 
 
 def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> SiteTrees:
@@ -111,7 +122,7 @@ def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> Sit
         problem,
         order[columns],
         effects,
-        list(replacements.values()),
+        replacements,
         sign,
     )
 
@@ -150,16 +161,19 @@ def _cables(rows: SiteRows, wiring: str | None) -> tuple[FittedTree | None, str]
     if (found := _group_fit(rows, None, MOST_ON_A_FEEDER)) is None:
         return None, f"one of its feeders has over {MOST_ON_A_FEEDER} meters"
     below, fitter = found.fit.below, found.fitter
-    if isinstance(fitter, CurrentFitter):
-        loop, back = (
-            (one @ found.fit.values).real @ below.sum(axis=0) ** 2
-            for one in fitter.impedances(found.fit)
-        )
-        has_return = back > LEAST_RETURN * loop
-    else:
-        has_return = fitter.across < -LEAST_ACROSS
     inner = (below.sum(axis=0) > 1) & ~below.all(axis=0)
     joining = inner & (ByPhase(below, rows.phases).counts > 1)
+    if isinstance(fitter, CurrentFitter):
+        loop, back = (
+            (one @ found.fit.values).real * below.sum(axis=0) ** 2
+            for one in fitter.impedances(found.fit)
+        )
+        has_return = (
+            back.sum() > DELTA_RETURN * loop.sum()
+            and back @ joining >= LEAST_RETURN * loop @ joining
+        )
+    else:
+        has_return = fitter.across(found.fit) < -LEAST_ACROSS
     joined, branched = (below[:, lines].any(axis=1).mean() for lines in (joining, inner))
     if not has_return or (joined < JOINED_SHARE and branched > BRANCHED_SHARE):
         return None, NO_NEUTRAL
@@ -191,7 +205,7 @@ def _as_tree(rows: SiteRows, found: FittedTree | None) -> Tree:
         parts.items(), ("resistance", "reactance")[: len(rows.loads)]
     ):
         weights = both.real if kind == "resistance" else both.imag
-        errors = np.sqrt(np.einsum("ev,ev->e", weights @ fit.covariance, weights).clip(0))
+        errors = np.sqrt(np.einsum("ev,ev->e", weights @ fit.covariance(), weights).clip(0))
         # Only the loop shows on a line that feeds one phase. Its return is then assumed.
         errors = np.where(
             is_shared | (not prefix), errors, np.hypot(errors, UNSEEN_RETURN * fit.resistances)

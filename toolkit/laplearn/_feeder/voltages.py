@@ -6,7 +6,8 @@ meters share. Across phases it is a share of that, which is fitted; each phase t
 wander of its own.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from laplearn._stats.scoring import fisher_scoring
 
 FIRST_WANDER, FIRST_NOISE = 0.9, 0.5
 """The shares, of the most that each could be, at which the source's wander and the noise start."""
-MOST_STEPS, NEGLIGIBLE_GAIN, RESTARTS = 40, 0.5, 3
+MOST_STEPS, NEGLIGIBLE_GAIN, RESTARTS = 40, 0.7, 2
+SMALL_CHANGE = 0.7
+"""Of a resistance. A larger step is taken as it is, so that it can reach zero."""
 UNLOADED = 1e-3
 """A mixture of the meters with less of the tree's variance shows an unloaded node, not a loop."""
 _PATTERNS = (1 - np.eye(3), np.sign(four_wire.TURNS.imag.round(6)))
@@ -28,7 +31,7 @@ _PATTERNS = (1 - np.eye(3), np.sign(four_wire.TURNS.imag.round(6)))
 
 
 class VoltageFitter:
-    """Parameters are the resistances, and the rest, which is kept from fit to fit.
+    """Parameters are the resistances, and the rest.
 
     The rest is log D, c and σ²; with several phases also their own wander, the loads' correlation,
     and the two shares.
@@ -54,10 +57,10 @@ class VoltageFitter:
         self.rest = np.r_[np.zeros(size), wander, noise, across]
         self.n_variances = len(self.variances) + bool(self.patterns)
 
-    @property
-    def across(self) -> float:
+    @staticmethod
+    def across(fit: Solution) -> float:
         """Return the share of its own drop by which a load moves the other phases."""
-        return float(self.rest[-2])
+        return float(fit.values[-2])
 
     def shared(self) -> Array:
         """Return roughly the resistance that pairs share.
@@ -79,40 +82,39 @@ class VoltageFitter:
         for _ in range(RESTARTS * bool(self.patterns)):
             known = {one.tobytes() for one in fit.below.T}
             new = [one for one in self._joined_anew(fit).T if one.tobytes() not in known]
-            rest, lengths = self.rest, np.r_[fit.resistances, np.zeros(len(new))]
-            other = search(self, np.column_stack([fit.below, *new]), lengths)
+            lengths = np.r_[fit.resistances, np.zeros(len(new))]
+            other = search(self, np.column_stack([fit.below, *new]), lengths, near=fit)
             if fit.deviance - other.deviance < settings.SETTLED * max(fit.misfit, 1):
-                self.rest = rest
                 break
             fit = other
         return fit
 
     def _joined_anew(self, fit: Solution) -> Mask:
         """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
-        point = _Point(self, fit.below, ByPhase(fit.below, self.phases), fit.values)
+        point = _Point(self, _Lines(self, fit.below), fit.values)
         spreads = np.outer(*[point.loads**0.5] * 2)
         values, vectors = np.linalg.eigh((point.effects + point.effects.T) / 2 * spreads)
         left = vectors.T @ ((self.sample - point.model) * spreads) @ vectors
         values = values.clip(np.median(values) / 2)
         change = vectors @ (left / np.add.outer(values, values)) @ vectors.T / spreads
         shared = fit.below * fit.resistances @ fit.below.T
-        return joined_neighbours(shared + change / np.where(self.same, 1, min(self.across, -0.1)))[
-            0
-        ]
+        return joined_neighbours(
+            shared + change / np.where(self.same, 1, min(self.across(fit), -0.1))
+        )[0]
 
-    def __call__(self, below: Mask, start: Array) -> Solution:
-        """Return the likeliest resistances of these sets."""
-        first = _Point(self, below, ByPhase(below, self.phases), np.r_[start, self.rest])
-        point, _ = fisher_scoring(first, MOST_STEPS, lambda _: NEGLIGIBLE_GAIN)
-        self.rest = point.values[below.shape[1] :] + 1e-9
-        return point.solution()
+    def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution:
+        """Return the likeliest resistances of these sets. The rest starts from a ``near`` fit."""
+        rest = self.rest if near is None else near.values[near.below.shape[1] :]
+        negligible = NEGLIGIBLE_GAIN * max(near.misfit if near else 1, 1)
+        first = _Point(self, _Lines(self, below), np.concatenate([start, rest + 1e-9]))
+        return fisher_scoring(first, MOST_STEPS, lambda _: negligible)[0].solution()
 
     def is_looped(self, fit: Solution, complete: Mask) -> bool:
         """Return whether the meters that have ``complete`` readings show a loop.
 
         A loop holds its ends closer than any tree can. Unloaded nodes are closer still.
         """
-        model = _Point(self, fit.below, ByPhase(fit.below, self.phases), fit.values).model
+        model = _Point(self, _Lines(self, fit.below), fit.values).model
         if (size := complete.sum()) < 2:
             return False
         spectrum = eigh(
@@ -123,28 +125,49 @@ class VoltageFitter:
         return bool(is_too_still or fit.misfit - 1 > self.count * settings.LOOP_CORRELATION**2)
 
 
+class _Lines:
+    """What stays the same while the values of one set of lines are fitted."""
+
+    def __init__(self, fitter: VoltageFitter, below: Mask) -> None:
+        (size, count), self.below = below.shape, below
+        self.marks, self.terms = below.astype(float), ByPhase(below, fitter.phases)
+        self.is_root = below.all(axis=0)
+        self.counts = np.concatenate([self.terms.counts, np.ones(size, int)])
+        kinds = [count, size, fitter.n_variances, len(fitter.patterns)]
+        self.parts = [
+            slice(end - own, end) for own, end in zip(kinds, accumulate(kinds), strict=True)
+        ]
+        self.bounded = np.repeat([True, False, True, False], kinds)
+        self.ridge = np.repeat([1e-3, settings.LOAD_PRIOR**-2, 1e-9, 1e-9], kinds)
+
+
 class _Point:
     """The likelihood at some values of the parameters."""
 
-    def __init__(self, fitter: VoltageFitter, below: Mask, terms: ByPhase, values: Array) -> None:
-        self.fitter, self.count, self.below, self.terms = fitter, fitter.count, below, terms
-        size, lines = below.shape
-        self.values, self.is_root = values, below.all(axis=0)
-        resistances, self.logs, variances, shares = np.split(
-            values, np.cumsum([lines, size, fitter.n_variances])
-        )
+    def __init__(self, fitter: VoltageFitter, lines: _Lines, values: Array) -> None:
+        self.fitter, self.count, self.lines = fitter, fitter.count, lines
+        self.parameters, self.bounded = values, lines.bounded
+        resistances, self.logs, variances, shares = (values[part] for part in lines.parts)
         self.loads = np.exp(self.logs)
-        self.pattern = np.eye(3) + sum(
-            share * one for share, one in zip(shares, _PATTERNS, strict=False)
+        self.variances = fitter.variances
+        if fitter.patterns:
+            # The line above all meters is the transformer, which has no return.
+            self.shared = lines.marks * (resistances * ~lines.is_root) @ lines.marks.T
+            self.pattern = np.eye(3) + shares[0] * _PATTERNS[0] + shares[1] * _PATTERNS[1]
+            across = shares[0] * fitter.patterns[0] + shares[1] * fitter.patterns[1]
+            self.effects = np.where(
+                fitter.same, self.shared + resistances @ lines.is_root, self.shared * across
+            )
+            together = self.effects @ self.loads**0.5
+            self.variances = [*fitter.variances, together * together[:, None]]
+        else:
+            self.effects = lines.marks * resistances @ lines.marks.T
+        self.driven = self.effects * self.loads
+        self.model = (
+            self.driven @ self.effects.T + (variances[1] + 1e-9) * self.variances[1] + variances[0]
         )
-        # The line above all meters is the transformer, which has no return.
-        self.shared = below * (resistances * ~self.is_root) @ below.T
-        self.effects = self.shared * self.pattern[np.ix_(fitter.phases, fitter.phases)]
-        self.effects += resistances[self.is_root].sum() * fitter.same
-        self.model = self.effects * self.loads @ self.effects.T + 1e-9 * np.eye(size)
-        together = self.effects @ self.loads**0.5
-        self.variances = fitter.variances + [np.outer(together, together)] * bool(fitter.patterns)
-        self.model += sum(value * one for value, one in zip(variances, self.variances, strict=True))
+        for value, one in zip(variances[2:], self.variances[2:], strict=True):
+            self.model += value * one
         lower, failed = lapack.dpotrf(self.model, lower=True)
         self.objective = np.inf
         if not failed:
@@ -153,99 +176,126 @@ class _Point:
             fit = 2 * np.log(lower.diagonal()).sum() + self.relative.trace()
             self.objective = fitter.count * fit + self.logs @ self.logs / settings.LOAD_PRIOR**2
 
-    @property
-    def parameters(self) -> Array:
-        """Return the values."""
-        return self.values
+    def moved(self, step: Array, length: float) -> "_Point":
+        """Return the point so far along a step.
+
+        A resistance trades against a load along a curve that is straight in their logarithms. So a
+        small change of a resistance is made in its logarithm.
+        """
+        values, lines = self.parameters + length * step, self.lines.parts[0]
+        now = self.parameters[lines]
+        shares = length * step[lines] / (now + 1e-300)
+        is_small = np.abs(shares) < SMALL_CHANGE
+        values[lines][is_small] = now[is_small] * np.exp(shares[is_small])
+        return _Point(self.fitter, self.lines, np.where(self.bounded & (values < 0), 0, values))
+
+    def _feeding(self, terms: ByPhase, is_root: Any) -> Array:
+        """Return what each meter's load adds to each term."""
+        if not self.fitter.patterns:
+            return terms.marks
+        return np.where(is_root[terms.owner], terms.marks, terms.feeding(self.pattern))
 
     @cached_property
-    def bounded(self) -> Mask:
-        """Return which values are resistances or variances."""
-        (size, lines), fitter = self.below.shape, self.fitter
-        return np.repeat(
-            [True, False, True, False], [lines, size, fitter.n_variances, len(fitter.patterns)]
-        )
+    def _surplus(self) -> tuple[Array, Array]:
+        """Return twice the log-likelihood's slope along Σ, and its slope along R."""
+        along_model = self.count * self.root.T @ (self.relative @ self.root - self.root)
+        return along_model, along_model @ self.driven
+
+    def _slopes(self, terms: ByPhase, feeding: Array) -> Array:
+        """Return the log-likelihood's slope along the resistance of each set."""
+        by_term = np.einsum("it,it->t", terms.marks, self._surplus[1] @ feeding)
+        return np.asarray(np.bincount(terms.owner, by_term), float)
 
     def slope(self) -> Array:
         """Return the slope of half the objective."""
-        return -self.derivatives[0]
+        (along_model, along_effects), terms = self._surplus, self.lines.terms
+        slopes = [
+            self._slopes(terms, self._feeding(terms, self.lines.is_root)),
+            np.einsum("ij,ij->j", self.effects, along_effects) / 2
+            - self.logs / settings.LOAD_PRIOR**2,
+            [np.vdot(along_model, one) / 2 for one in self.variances],
+            [np.vdot(along_effects, self.shared * one) for one in self.fitter.patterns],
+        ]
+        return -np.concatenate(slopes)
 
     def information(self) -> Array:
         """Return Fisher's information."""
-        return self.derivatives[1]
-
-    def moved(self, step: Array, length: float) -> "_Point":
-        """Return the point so far along a step."""
-        values = self.values + length * step
-        return _Point(
-            self.fitter, self.below, self.terms, np.where(self.bounded, values.clip(0), values)
-        )
-
-    def _factors(self, terms: ByPhase, is_root: Any) -> tuple[Array, Array]:
-        """Return u and v of each term, whose line moves the whitened covariance by u vᵀ + v uᵀ."""
-        feeding = np.where(is_root[terms.owner], terms.marks, terms.feeding(self.pattern))
-        return self.root @ terms.marks, self.driven @ feeding
+        return self._information
 
     @cached_property
-    def driven(self) -> Array:
-        """Return the whitened R D."""
-        return self.root @ (self.effects * self.loads)
+    def _moves(self) -> tuple[Array, Array, Array]:
+        """Return how the parameters move the whitened covariance.
+
+        A term or a load moves it by u vᵀ + v uᵀ. The first two results are those u and v, and the
+        third has a whole matrix for each other parameter.
+        """
+        terms, driven = self.lines.terms, self.root @ self.driven
+        by_load = driven / np.sqrt(2 * self.loads)
+        u = np.concatenate([self.root @ terms.marks, by_load], axis=1)
+        v = np.concatenate([driven @ self._feeding(terms, self.lines.is_root), by_load], axis=1)
+        halves = [self.root @ (self.shared * one) @ driven.T for one in self.fitter.patterns]
+        whole = [self.root @ one @ self.root.T for one in self.variances]
+        return u, v, np.array(whole + [one + one.T for one in halves])
 
     @cached_property
-    def derivatives(self) -> tuple[Array, Array]:
-        """Return the log-likelihood's slope and Fisher's information."""
-        (size, lines), fitter = self.below.shape, self.fitter
-        u, v = self._factors(self.terms, self.is_root)
-        by_load = self.driven / np.sqrt(2 * self.loads)
-        self.u, self.v = np.c_[u, by_load], np.c_[v, by_load]
-        self.counts = np.r_[self.terms.counts, np.ones(size, int)]
-        halves = [self.root @ (self.shared * one) @ self.driven.T for one in fitter.patterns]
-        self.dense = np.array(
-            [self.root @ one @ self.root.T for one in self.variances]
-            + [one + one.T for one in halves]
+    def _information(self) -> Array:
+        """Return Fisher's information here."""
+        u, v, whole = self._moves
+        mixed, flat = u.T @ v, whole.reshape(len(whole), -1)
+        across = self._folded((u.T @ u) * (v.T @ v) + mixed * mixed.T, u, v, self.lines.counts)
+        last = np.concatenate([across[:, -len(flat) :].T, self.count * flat @ flat.T / 2], axis=1)
+        information = np.concatenate([across, last])
+        information.flat[:: len(information) + 1] += (
+            self.lines.ridge + 1e-9 * information.diagonal()
         )
-        """How the other parameters move the whitened covariance."""
-        slope, across = self._across(self.u, self.v, self.counts)
-        flat = self.dense.reshape(len(self.dense), -1)
-        last = np.c_[across[:, -len(flat) :].T, self.count * flat @ flat.T / 2]
-        slope = np.r_[slope, self.count * flat @ (self.relative - np.eye(size)).ravel() / 2]
-        slope[lines : lines + size] -= self.logs / settings.LOAD_PRIOR**2
-        information = np.r_[across, last]
-        ridge = np.repeat([1e-3, settings.LOAD_PRIOR**-2, 1e-9], [lines, size, len(flat)])
-        information[np.diag_indices(len(slope))] += ridge + 1e-9 * information.diagonal()
-        return slope, information
+        return information
 
-    def _across(self, u: Array, v: Array, counts: Indices) -> tuple[Array, Array]:
-        """Return the slopes of the sets that have these terms, and their information across the values."""
-        if u is self.u:
-            mixed = u.T @ v
-            products = (u.T @ u) * (v.T @ v) + mixed * mixed.T
-        else:
-            products = (self.u.T @ u) * (self.v.T @ v)
-            products += (self.v.T @ u) * (self.u.T @ v)
-        with_dense = np.array([np.einsum("ik,ik->k", u, one @ v) for one in self.dense])
-        slopes = np.einsum("ik,ik->k", u, self.relative @ v - v)
-        across = summed_rows(np.r_[summed_rows(products, self.counts), with_dense].T, counts)
-        return self.count * summed_rows(slopes, counts), self.count * across
+    def _folded(self, products: Array, u: Array, v: Array, counts: Indices) -> Array:
+        """Return the information across some sets and all values, given that between their terms."""
+        with_whole = np.einsum("ik,nik->nk", u, self._moves[2] @ v)
+        by_term = np.concatenate([summed_rows(products, self.lines.counts), with_whole])
+        return self.count * summed_rows(by_term.T, counts)
 
     def solution(self) -> Solution:
         """Return this point as a fit."""
-        (size, lines), information = self.below.shape, self.information()
+        size, lines = self.lines.below.shape
         freedom = max(size * (size + 1) / 2 - lines - size, size)
-        misfit = self.count * (np.triu(unit_diagonal(self.relative), 1) ** 2).sum() / freedom
+        misfit = self.count * ((unit_diagonal(self.relative) ** 2).sum() - size) / 2 / freedom
         dispersion = max(misfit, 1)
-        # Resistance trades against load along a curved valley, where Wald's statistic says
-        # nothing. So forecasts take the loads as known, and refits have the last word.
-        free = (self.values > 0) | ~self.bounded
-        free[lines : lines + size] = False
-        covariance = np.zeros(information.shape)
-        covariance[np.ix_(free, free)] = np.linalg.inv(information[np.ix_(free, free)]) * dispersion
+
+        def covariance() -> Array:
+            # Resistance trades against load along a curved valley, where Wald's statistic says
+            # nothing. So forecasts take the loads as known, and refits have the last word.
+            free = (self.parameters > 0) | ~self.bounded
+            free[self.lines.parts[1]] = False
+            block, result = np.ix_(free, free), np.zeros(self._information.shape)
+            result[block] = np.linalg.inv(self._information[block]) * dispersion
+            return result
 
         def along(sets: Mask) -> tuple[Array, Array, Array]:
-            terms = ByPhase(sets, self.fitter.phases)
-            u, v = self._factors(terms, sets.all(axis=0))
-            own = within_sets(terms.counts, (u, u, v, v), (u, v, v, u))
-            slopes, across = self._across(u, v, terms.counts)
-            return slopes / dispersion, self.count * own / dispersion, across / dispersion
+            terms, (own_u, own_v, _) = ByPhase(sets, self.fitter.phases), self._moves
+            feeding = self._feeding(terms, sets.all(axis=0))
+            u, v = self.root @ terms.marks, self.root @ self.driven @ feeding
+            own = self.count * within_sets(terms.counts, (u, u, v, v), (u, v, v, u))
+            # The loads are taken as known, so their rows are not needed.
+            count = len(self.lines.terms.owner)
+            both = np.concatenate([own_u[:, :count], own_v[:, :count]], axis=1).T
+            with_u, with_v = both @ u, both @ v
+            products = with_u[:count] * with_v[count:] + with_u[count:] * with_v[:count]
+            by_term = (
+                summed_rows(products, self.lines.terms.counts),
+                np.einsum("ik,nik->nk", u, self._moves[2] @ v),
+            )
+            across = np.zeros((sets.shape[1], len(self.parameters)))
+            across[:, :lines], across[:, lines + size :] = (
+                summed_rows(one.T, terms.counts) for one in by_term
+            )
+            return (
+                self._slopes(terms, feeding) / dispersion,
+                own / dispersion,
+                self.count / dispersion * across,
+            )
 
-        return Solution(self.below, self.values, covariance, along, misfit, self.objective)
+        return Solution(
+            self.lines.below, self.parameters, cache(covariance), along, misfit, self.objective
+        )

@@ -24,7 +24,8 @@ LONGEST_LAG, LONGEST_OWN_LAG = 60, 12
 SAMPLED_ROWS, SAMPLED_METERS = 6000, 60
 CLEARLY_MORE, CHANCE = 1.5, 4
 """Another lag must correlate so many times as well, and by so many standard errors more."""
-SIGN_Z = 5
+SIGN_Z, ROWS_PER_POTENTIAL = 5, 4
+MOST_EXPLAINING = 1500
 
 
 def step_of(times: pd.Index | None) -> float:
@@ -149,12 +150,22 @@ def on_common_rows(
 
 
 def own_changes(potentials: Array, flows: Array) -> tuple[Array, Array]:
-    """Return the standardised changes of both; the potentials' less what all nodes share."""
+    """Return the standardised changes of both; the potentials' less what the other nodes explain.
+
+    What is left of a node's potential is mostly its own flow's doing.
+    """
     own, changes = (
         standardised(np.diff(one[:SAMPLED_ROWS], axis=0)) for one in (potentials, flows)
     )
-    shared = own.mean(axis=1, keepdims=True) * (own.shape[1] > 2)
-    return standardised(np.where(own != 0, own - shared, np.nan)), changes
+    present = own != 0
+    means = own.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
+    own = np.where(present, own, means)
+    for start in range(0, own.shape[1] * (own.shape[1] > 2), MOST_EXPLAINING):
+        part = own[:, start : start + MOST_EXPLAINING]
+        gram = part.T @ part
+        ridge = (part.shape[1] / len(part)) ** 2 * np.median(((part - means) ** 2).sum(axis=0))
+        part[:] = part @ np.linalg.inv(gram + (ridge + 1e-9 * len(part)) * np.eye(len(gram)))
+    return standardised(np.where(present, own, np.nan)), changes
 
 
 class Orientation(NamedTuple):
@@ -196,6 +207,8 @@ def orientation(potentials: Array, flows: Array, account: Account, names: list[A
 
     usual = best(correlations.mean(axis=0), reach, reach, (count * size) ** -0.5)
     places = np.array([best(one, usual, LONGEST_OWN_LAG, count**-0.5) for one in correlations])
+    if len(used := np.unique(places)) > 1 and ROWS_PER_POTENTIAL * size < count:
+        places = used[_best_explained(own, changes, lags[used], used.searchsorted(places))]
     for lag in sorted(set(lags[places]) - {0}):
         which = listed(names[j] for j in np.flatnonzero(lags[places] == lag))
         account.say(
@@ -207,6 +220,23 @@ def orientation(potentials: Array, flows: Array, account: Account, names: list[A
         odd = np.flatnonzero(signs != (np.sign(signs.sum()) or 1))
         account.say(f"These count their flow with the other sign: {listed(names[j] for j in odd)}.")
     return Orientation(lags[places], signs)
+
+
+def _best_explained(own: Array, changes: Array, lags: Indices, chosen: Indices) -> Indices:
+    """Return for each flow the place of the lag at which all potentials together explain it best.
+
+    A flow that hardly moves its own node alone still moves its branch.
+    """
+    basis, (count, size) = np.linalg.qr(own)[0], own.shape
+    shares = np.array(
+        [((basis.T @ np.roll(changes, -lag, axis=0)) ** 2).sum(axis=0) / count for lag in lags]
+    )
+    shares = (shares - size / count).clip(0)
+    is_clear = (
+        shares.max(axis=0)
+        > CLEARLY_MORE**2 * shares[chosen, np.arange(size)] + CHANCE * (2 * size) ** 0.5 / count
+    )
+    return np.where(is_clear, shares.argmax(axis=0), chosen)
 
 
 def _signs(potentials: Array, flows: Array, correlations: Array) -> Array:

@@ -1,7 +1,8 @@
 """Run every method on one simulated feeder, and score it against the truth.
 
 A junction is right if the metered homes of its phase below it are exactly a true junction's.
-Recall counts those at least 3 mΩ below the one above. A whole phase is not counted as one.
+A cable's junction must have the homes of all phases right. Recall counts junctions at least 3 mΩ
+below the one above. A whole phase, or a whole feeder, is not counted as one.
 """
 
 import time
@@ -21,6 +22,7 @@ from lapcore.lowlevel import Array
 from laplearn import FeederLearner
 from laplearn.lowlevel.statistics import pair_forms
 from laplearn_study.feeders import power_flow, rivals
+from laplearn_study.feeders.engine import load_voltages
 from laplearn_study.feeders.networks import Feeder
 
 LEAST_OHMS = 0.003
@@ -44,17 +46,16 @@ def trial(
             yield {"method": method, **placed([], phases), **junctions(feeder, groups, [])}
             continue
         seconds, graph = time.process_time() - start, learner.to_networkx()
-        below = [
-            frozenset(nx.descendants(graph, node) & {*homes})
-            for node, kind in graph.nodes(data="kind")
-            if kind == "junction" and graph.out_degree[next(graph.predecessors(node))] > 1
-        ]
+        below = _sets_below(learner.edges_, homes)
+        cables = junctions(feeder, [homes], _sets_below(learner.cables_, homes))
         yield {
             "method": method,
             **placed(learner.meters_["group"], phases),
             **junctions(feeder, groups, below),
             "ohm_error": ohm_error(feeder, groups, graph) if known else None,
             "seconds": seconds,
+            **{f"cables_{name}": count for name, count in cables.items()},
+            "model_error": model_error(feeder, learner, seed, loads) if learner.model_ else None,
         }
     changes = meters.volts.diff().iloc[1:]
     clusters = placed(rivals.correlation_groups(changes.to_numpy(), len(groups)), phases)
@@ -69,8 +70,37 @@ def trial(
         yield {"method": method, **scores, **junctions(feeder, groups, below)}
 
 
+def _sets_below(lines: pd.DataFrame, homes: np.ndarray) -> list[frozenset[int]]:
+    """Return the homes below each node of a table of lines."""
+    graph = nx.from_pandas_edgelist(lines, create_using=nx.DiGraph)
+    return [frozenset(nx.descendants(graph, node) & {*homes}) for node in graph]
+
+
+def model_error(feeder: Feeder, learner: FeederLearner, seed: int, real: Array | None) -> float:
+    """Return the error in volts of the model, run by OpenDSS on a day of other loads at its meters.
+
+    Each row's mean is taken out.
+    """
+    rng, meters = (
+        np.random.default_rng([seed, 1]),
+        learner.meters_[learner.meters_["model_name"] != ""],
+    )
+    homes = meters["meter"].to_numpy(int)
+    *powers, source = power_flow.operation(
+        rng, len(feeder.homes), power_flow.DEFAULTS | {"days": 1}, real
+    )
+    active, reactive = (one * np.isin(feeder.homes.index, homes) for one in powers)
+    true = power_flow.voltages(feeder, active, reactive, source)[:, homes]
+    assert learner.model_
+    reactive *= learner.cables_["reactance"].notna().any()  # else the resistances allow for it
+    errors = true - load_voltages(
+        learner.model_, list(meters["model_name"]), active[:, homes], reactive[:, homes]
+    )
+    return float(np.sqrt(errors.var(axis=1).mean()))
+
+
 def placed(found: Any, phases: np.ndarray) -> dict[str, int]:
-    """Count the meters on the right phase, with groups and phases matched one to one."""
+    """Return how many meters are on the right phase, with groups and phases matched one to one."""
     counts = pd.crosstab(np.asarray(found), phases[: len(found)]).to_numpy()
     right = counts[linear_sum_assignment(counts, maximize=True)].sum()
     return {"meters": len(phases), "meters_right": int(right)}
@@ -79,6 +109,7 @@ def placed(found: Any, phases: np.ndarray) -> dict[str, int]:
 def junctions(
     feeder: Feeder, groups: list[np.ndarray], found: Iterable[frozenset[int]]
 ) -> dict[str, int]:
+    """Return how many junctions were reported and wanted, and how many of each are right."""
     paths, ohms = feeder.paths(), defaultdict[frozenset[int], float](float)
     for group in groups:
         for marks, resistance in zip(paths[group].T, feeder.resistances, strict=True):

@@ -26,7 +26,7 @@ _TEXT_KEYS = {
     "readings", "record",
 }  # fmt: skip
 _TIMING_KEYS = {**dict.fromkeys(["network", "tau"], ("solve", "path", "learn")), "table": ("fit",)}
-_WITHOUT_NETWORKS = {"datasets", "feeders", "changes", "utility"}
+_WITHOUT_NETWORKS = {"datasets", "feeders", "changes", "utility", "layouts"}
 _FIT_KEYS = {
     "radial",
     "candidates",

@@ -15,6 +15,8 @@ class Field:
         self.study, config = study, study.config
         self.feeders: Config = config.get("feeders", {}).get("networks", {})
         self.changes: Config = config.get("changes", {})
+        self.layouts: Config = config.get("layouts", {})
+        self.layout_trials = f"{study.work}/layouts/{{layout}}.json"
         self.utility: Config = config.get("utility", {})
         self.utility_options = {k: v for k, v in self.utility.items() if k not in UTILITY_KEYS}
         self.feeder_trials = f"{study.work}/feeders/{{feeder}}.json"
@@ -36,6 +38,8 @@ class Field:
         }
 
     def trial_files(self, table: str) -> list[str]:
+        if table == "layouts":
+            return [self.layout_trials.format(layout=name) for name in self.layouts["cases"]]
         if table == "feeders":
             return [self.feeder_trials.format(feeder=name) for name in self.feeders]
         return [

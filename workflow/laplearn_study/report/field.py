@@ -1,4 +1,4 @@
-"""The tables of the feeder study and of the study of changes."""
+"""The tables of the studies of feeders, layouts and changes."""
 
 from collections.abc import Mapping
 
@@ -13,6 +13,20 @@ METHODS = {
     "spanning_tree": "Spanning tree",
     "neighbour_joining": "Neighbour joining",
 }
+CABLE_COLUMNS = [
+    "cables_reported",
+    "cables_reported_true",
+    "cables_wanted",
+    "cables_wanted_found",
+    "model_error",
+]
+PLACERS = {
+    "record": "The record",
+    "correlation": "Correlation clustering",
+    "readings": "laplearn, no record",
+    "with_record": "laplearn, with the record",
+}
+WRONG_UNDER = 0.95
 VARIED = {
     "noise": "Noise (V)",
     "rounding": "Step (V)",
@@ -25,6 +39,9 @@ VARIED = {
 
 def pooled(trials: pd.DataFrame) -> pd.DataFrame:
     """Pool meters and junctions over the feeders, for each setting and method."""
+    trials = trials.reindex(
+        columns=dict.fromkeys([*trials, *CABLE_COLUMNS])
+    )  # older trials lack them
     groups = trials.groupby(["varied", "level", "method"], sort=False, dropna=False)
     sums = groups.sum(numeric_only=True, min_count=1)
     figures = {
@@ -34,6 +51,9 @@ def pooled(trials: pd.DataFrame) -> pd.DataFrame:
         "recall": sums["wanted_found"] / sums["wanted"],
         "ohm_error": groups["ohm_error"].median(),
         "most_seconds": groups["seconds"].max(),
+        "cable_precision": sums["cables_reported_true"] / sums["cables_reported"],
+        "cable_recall": sums["cables_wanted_found"] / sums["cables_wanted"],
+        "model_error": groups["model_error"].median(),
     }
     return pd.DataFrame(figures).reset_index()
 
@@ -57,6 +77,9 @@ def feeders(trials: pd.DataFrame) -> ResultTable:
         "Recall": ("recall", ".3f"),
         "Median error in ohms": ("ohm_error", ".1%"),
         "Most CPU seconds": ("most_seconds", ".1f"),
+        "Cable precision": ("cable_precision", ".3f"),
+        "Cable recall": ("cable_recall", ".3f"),
+        "Model error (V)": ("model_error", ".3f"),
     }
     shown = formatted_columns(rows, columns)
     shown.insert(0, "Method", rows["method"].map(METHODS))
@@ -81,3 +104,40 @@ def changes(trials: pd.DataFrame) -> ResultTable:
         "home within a day, and nothing else is reported."
     )
     return ResultTable(caption, values, values[list(titles)].rename(columns=titles))
+
+
+def layouts(trials: pd.DataFrame) -> ResultTable:
+    """Return the share placed rightly by each method, and whether the verdicts and suspects hold."""
+    trials = trials.assign(share=trials["meters_right"] / trials["meters"])
+    trials["wrong_yet_good"] = (trials["share"] < WRONG_UNDER) & (trials["verdict"] == "good")
+    trials = pd.concat([trials, trials.assign(layout="All")])
+    values = trials.pivot_table("share", "layout", "method", sort=False)[list(PLACERS)]
+    ours = trials.dropna(subset="verdict").groupby("layout", sort=False)
+    sums = ours[["wrong_yet_good", "errors", "sure_suspects", "sure_right"]].sum()
+    values = (
+        values.assign(
+            runs=ours.size(),
+            wrong_yet_good=sums["wrong_yet_good"],
+            suspects_right=sums["sure_right"] / sums["sure_suspects"],
+            errors_found=sums["sure_right"] / sums["errors"],
+        )
+        .rename_axis(columns=None)
+        .reset_index()
+    )
+    columns = {title: (method, ".3f") for method, title in PLACERS.items()} | {
+        "Our runs": ("runs", "d"),
+        "Wrong yet good": ("wrong_yet_good", "d"),
+        "Sure suspects right": ("suspects_right", ".2f"),
+        "Errors found": ("errors_found", ".2f"),
+    }
+    shown = formatted_columns(values, columns)
+    shown.insert(0, "Layout", values["layout"].str.replace("_", " ").str.capitalize())
+    caption = (
+        f"The share of meters on the right transformer and phase: the mean of "
+        f"{trials['seed'].nunique()} "
+        f"draw(s) of N = {trials['rows'].max():,}, simulated. A run is wrong under {WRONG_UNDER}. "
+        "Correlation clustering is told the number of groups. Without a record, a circuit of "
+        "services "
+        "is scored on its phases alone."
+    )
+    return ResultTable(caption, values, shown)

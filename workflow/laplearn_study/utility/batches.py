@@ -3,11 +3,14 @@
 import hashlib
 import json
 import re
-from collections import defaultdict
+import statistics
+from collections import Counter, defaultdict
 from typing import Any
 
 from lapcore.errors import InputError
-from laplearn.lowlevel.runs import Record
+from laplearn.lowlevel.runs import MOST_ON_A_SERVICE, Record
+
+MOST_ON_A_CIRCUIT = 5000
 
 
 def digest(content: Any) -> str:
@@ -20,22 +23,30 @@ def file_name(text: str) -> str:
 
 
 def divide(record: Record, most: int) -> dict[str, list[str]]:
-    """Return each batch's meters. None spans two districts; transformers go in order of name."""
+    """Return each batch's meters. None spans two districts or circuits; transformers go by name.
+
+    Service transformers are too small to tell phases apart, so their circuit is never cut.
+    """
     if not record.transformers:
-        raise InputError("the record needs the columns meter and transformer")
+        raise InputError(
+            "the record needs the columns meter and transformer; the config key 'record_columns' "
+            "names them"
+        )
     members: dict[str, list[str]] = defaultdict(list)
     for meter, transformer in sorted(record.transformers.items()):
         members[transformer].append(meter)
-    districts = {
-        transformer: max(own := [record.districts.get(m, "") for m in meters], key=own.count)
-        for transformer, meters in members.items()
-    }
+    areas: dict[str, list[str]] = defaultdict(list)
+    for transformer, meters in sorted(members.items()):
+        own = Counter(record.circuits.get(m) or record.districts.get(m, "") for m in meters)
+        areas[own.most_common(1)[0][0]].append(transformer)
     batches: dict[str, list[str]] = {}
-    current: list[str] = []
-    last = None
-    for district, transformer in sorted((district, name) for name, district in districts.items()):
-        if district != last or len(current) + len(members[transformer]) > most:
-            current, last = [], district
-            batches[file_name(f"{district} {transformer}".strip())] = current
-        current += members[transformer]
+    for area, transformers in sorted(areas.items()):
+        are_services = (
+            statistics.median(len(members[name]) for name in transformers) <= MOST_ON_A_SERVICE
+        )
+        limit, current = max(most, MOST_ON_A_CIRCUIT) if are_services else most, None
+        for transformer in transformers:
+            if current is None or len(current) + len(members[transformer]) > limit:
+                current = batches[file_name(f"{area} {transformer}".strip())] = []
+            current += members[transformer]
     return batches

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from laplearn.lowlevel.runs import Outputs, Request, as_records, note, page
+from laplearn.lowlevel.files import read_json
+from laplearn.lowlevel.runs import Outputs, Request, as_records, listed, note, page
 from laplearn_study.utility.analysis import BatchOutcome
 
 MOST_SHOWN = 2000
@@ -33,6 +34,14 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
         "faults": [],
         "warnings": as_records(note("unreadable_file", **one) for one in partition["unreadable"]),
     }
+    reports_of = (out / "batches" / folder.name / "summary.json" for folder in folders)
+    whole = [
+        one
+        for file in reports_of
+        if file.exists()
+        for one in read_json(file)["transformer_suspects"]
+    ]
+    summary["transformer_suspects"] = whole
     headline = (
         f"{summary['n_placed']:,} of {len(meters):,} meters placed, on {len(transformers):,} "
         f"transformers. {len(suspects):,} to check in the field; {len(failed):,} transformer(s) "
@@ -58,6 +67,9 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
             list(reports.reindex(shown["meter"]).fillna("")),
         ),
     ]
+    if whole:
+        table = pd.DataFrame(whole).assign(meters=[listed(one["meters"]) for one in whole])
+        sections.insert(1, page.Grid("whole", "Transformers on another phase", table[:MOST_SHOWN]))
     if strangers := partition["not_on_record"][:MOST_SHOWN]:
         sections.append(page.Listing("not_on_record", "Not on record, so not analysed", strangers))
     notes = ["A meter is compared only with the transformers of its batch."]

@@ -15,9 +15,9 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
 from laplearn._feeder.placing.signals import Dendrogram, directions, without_source
 
-APART, CONTINUOUS = 0.4, 0.85
-"""The most that a meter correlates across, over the most within its own set: the highest seen
-between phases with a neutral, and the lowest between two pieces of one cable."""
+UNRELATED, APART, CONTINUOUS = 0.08, 0.4, 0.85
+"""The most that a meter correlates across, over the most within its own set: what chance gives,
+the highest seen between phases with a neutral, and the lowest between two pieces of one cable."""
 COUPLED = 0.12
 """The correlation of two phases' own loads' effects, from which they share a conductor."""
 SMALLEST_ZONE, LEAST_ZONE_SHARE, DISTINCT_ZONE = 12, 0.1, 0.9
@@ -84,6 +84,11 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
     if count == 1 or size < 3:
         return Division(np.ones((size, 1)), SHOWN if 1 in (count, size) else OPEN, plain)
 
+    if count == 2:  # the steadiest mixture of two phases may lie beyond both, and their mean cannot
+        plain = (
+            np.vstack([plain, directions(changes - changes.mean(axis=1, keepdims=True))]) / 2**0.5
+        )
+
     def divided(count: int, zones: Sequence[Indices]) -> tuple[Division, Array, Array]:
         """Return a division, and its pairs' continuities and couplings."""
         own = colouring.centred(plain, zones)
@@ -97,7 +102,7 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
 
     division, continuities, couplings = divided(count or 3, homes)
     has_neutral = couplings.mean() < -COUPLED and continuities.max() < APART
-    if homes or has_neutral or continuities.max() <= 0:
+    if homes or has_neutral:
         return division
     is_zoned = False
     if zones := find_zones(changes, plain):
@@ -105,7 +110,7 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         zoned, _, zoned_couplings = divided(count or 3, zones)
         is_zoned = abs(zoned_couplings.mean()) > abs(couplings.mean()) or len(zones) > FEW_ZONES
         division = zoned if is_zoned else division
-    if count:
+    if count or (continuities.max() < UNRELATED and not is_zoned):
         return division
     are_three = len(couplings) == 3 and continuities.max() < CONTINUOUS
     is_delta = couplings.min() > 2 * COUPLED

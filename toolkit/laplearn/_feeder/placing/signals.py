@@ -16,13 +16,20 @@ QUIET_SHARE = 0.35
 """The windows in which meters move together least count in full, up to this share of them."""
 ROWS_PER_SOURCE_METER = 8
 SOURCE_RIDGE = 0.02
+COMPLETE = 0.9
+"""Of the usual number of readings, what a meter needs to speak for the source."""
 
 
 def source_of(changes: Array) -> Array:
     """Return what all meters share: the steadiest mixture of them."""
-    part = np.asarray(
-        changes[:, :: 1 + changes.shape[1] * ROWS_PER_SOURCE_METER // len(changes)], float
-    )
+    counts = np.count_nonzero(changes, axis=0)
+    complete = np.flatnonzero(counts >= COMPLETE * np.median(counts))
+    part = changes[
+        :, complete[:: 1 + len(complete) * ROWS_PER_SOURCE_METER // len(changes)]
+    ].astype(float)
+    if not part.all():  # a gap is like the rest of its row
+        means = part.sum(axis=1) / np.count_nonzero(part, axis=1).clip(1)
+        part = np.where(part != 0, part, means[:, None])
     covariance = part.T @ part
     own = np.median(covariance.diagonal() - covariance.min())
     ridge = SOURCE_RIDGE * own + 1e-9 * covariance.max() + 1e-300

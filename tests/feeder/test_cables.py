@@ -1,0 +1,178 @@
+"""One tree of cables, and its model, against power-grid-model and OpenDSS."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from laplearn import FeederLearner
+from laplearn._cli.main import main
+from laplearn._datasets.example import example
+from laplearn._feeder.sets import joined_neighbours
+from laplearn._feeder.voltages import VoltageFitter, _Lines, _Point
+from laplearn_study.feeders import layouts, networks, power_flow, scoring
+from laplearn_study.feeders.engine import load_voltages
+
+pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
+FEEDER = networks.load({"case": "european"})
+VOLTS, ACTIVE, REACTIVE = power_flow.simulate(FEEDER, {"noise": 0.1}, 2)
+
+
+@pytest.fixture(scope="module")
+def learner():
+    return FeederLearner().fit(VOLTS, power=ACTIVE, reactive=REACTIVE)
+
+
+def codes(learner):
+    return {one["code"] for one in learner.diagnostics_["warnings"]}
+
+
+def depth(learner):
+    return learner.meters_["resistance_to_source"].median()
+
+
+def test_junctions_of_all_phases_and_the_model_on_other_loads():
+    plain, powered, *_ = scoring.trial(FEEDER, {}, 3, None)
+    for row, precision, recall in (plain, 0.93, 0.7), (powered, 0.96, 0.88):
+        assert row["cables_reported_true"] >= precision * row["cables_reported"]
+        assert row["cables_wanted_found"] >= recall * row["cables_wanted"]
+    assert powered["model_error"] < 0.05
+
+
+def test_the_cables_are_one_tree_whose_leaves_are_the_meters(learner):
+    tree = nx.from_pandas_edgelist(learner.cables_, create_using=nx.DiGraph)
+    assert nx.is_arborescence(tree)
+    assert {node for node in tree if not tree.out_degree[node]} == set(VOLTS)
+    assert learner.diagnostics_["model_error"] < 0.12  # the meters' own noise is 0.104 V
+
+
+def test_impedances_and_their_errors(learner):
+    tree, paths = nx.from_pandas_edgelist(learner.cables_, create_using=nx.DiGraph), FEEDER.paths()
+    true = {
+        frozenset(np.flatnonzero(marks)): line
+        for marks, line in zip(paths.T, FEEDER.lines.itertuples(), strict=True)
+    }
+    scores = []
+    for cable in learner.cables_[learner.cables_["phases"].str.contains(" ")][1:].itertuples():
+        line = true.get(frozenset(nx.descendants(tree, cable.target) & set(VOLTS)))
+        if line and line.r1 > 0.003:
+            scores += [
+                (cable.phase_resistance - line.r1) / cable.phase_resistance_error,
+                (cable.return_resistance - (line.r0 - line.r1) / 3) / cable.return_resistance_error,
+            ]
+    assert len(scores) > 15
+    assert 0.2 < np.median(np.abs(scores)) < 2
+
+
+def test_the_script_runs_as_it_stands_with_the_mean_loads(learner):
+    import opendssdirect
+
+    dss = opendssdirect.dss.NewContext()
+    dss.Text.Commands(learner.model_)
+    assert dss.Solution.Converged()
+    for meter in learner.meters_.itertuples():
+        dss.Loads.Name(meter.model_name)
+        assert (dss.Loads.Phases(), dss.Loads.kW()) == (
+            1,
+            pytest.approx(ACTIVE[meter.meter].mean(), 1e-3),
+        )
+        assert dss.CktElement.VoltagesMagAng()[0] == pytest.approx(
+            VOLTS[meter.meter].mean(), abs=0.15
+        )
+
+
+@pytest.mark.parametrize("reactive", [None, -REACTIVE])
+def test_without_reactive_power_or_with_its_other_sign(reactive):
+    learner = FeederLearner().fit(VOLTS, power=ACTIVE, reactive=reactive)
+    assert scoring.model_error(FEEDER, learner, 0, None) < 0.1
+
+
+def test_no_name_acts_in_the_script(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tables = example(9, 600, 0)
+    names = ["a b", "A_B", "x\nClear", "!c", "bus1=q", '"; quit', "Süd.1", "//", "a.b"]
+    for file in "volts.csv", "power_kw.csv":
+        tables[file].set_axis(["time", *names], axis=1).to_csv(file, index=False)
+    assert main(["feeder", "volts.csv", "--power", "power_kw.csv", "--out", "out"]) == 0
+    loads, ones = pd.read_csv("out/meters.csv")["model_name"], np.ones((1, 9))
+    assert loads.is_unique
+    assert load_voltages(
+        (tmp_path / "out/model.dss").read_text(), loads, ones, ones
+    ) == pytest.approx(230, abs=4)
+    assert main(["feeder", "volts.csv", "--out", "out"]) == 0
+    assert not (tmp_path / "out/model.dss").exists()
+
+
+def test_voltages_of_instants_and_energy_stamped_late_give_true_ohms(learner):
+    later = np.random.default_rng(0).random(ACTIVE.shape) < 0.5
+    instants = (np.where(later, np.roll(one, -1, 0), one) for one in (ACTIVE, REACTIVE))
+    volts = power_flow.voltages(FEEDER, *instants, np.full(len(VOLTS), 230.0)).round(1)
+    found = FeederLearner().fit(pd.DataFrame(volts, VOLTS.index), power=ACTIVE, reactive=REACTIVE)
+    assert "instant_voltages" in codes(found)
+    assert depth(found) == pytest.approx(depth(learner), rel=0.15)
+    active, reactive = (
+        one.apply(lambda own: own.shift(own.name % 2)) for one in (ACTIVE, REACTIVE)
+    )
+    found = FeederLearner().fit(VOLTS, power=active, reactive=reactive)
+    assert depth(found) == pytest.approx(depth(learner), rel=0.03)
+
+
+def test_a_large_error_lowers_the_verdict():
+    found = FeederLearner().fit(VOLTS.iloc[:, ::2], power=ACTIVE.iloc[:, ::2])
+    assert codes(found) & {"model_inexact", "model_useless"}
+    assert found.diagnostics_["verdict"]["level"] != "good"
+
+
+def test_a_delta_is_outside_the_model():
+    found = FeederLearner().fit(layouts.survey("delta", 100, 7).volts)
+    assert "no_cables" in codes(found)
+    assert found.cables_.empty
+    assert found.edges_["group"].nunique() == 3
+
+
+def test_a_home_on_the_wrong_branch_is_named_though_alone_on_its_phase_there(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, table in example(24, 1500, 5).items():
+        table.to_csv(name, index=False)
+    record = pd.read_csv("true_edges.csv")
+    depths = nx.shortest_path_length(nx.from_pandas_edgelist(record), "transformer")
+    record.loc[record["target"] == (far := max(depths, key=depths.get)), "source"] = "j3"
+    record[["source", "target"]].to_csv("moved.csv", index=False)
+    assert (
+        main(
+            [
+                "feeder",
+                "volts.csv",
+                "--power",
+                "power_kw.csv",
+                "--compare",
+                "moved.csv",
+                "--out",
+                "out",
+            ]
+        )
+        == 0
+    )
+    suspects = json.loads((tmp_path / "out/summary.json").read_text())["suspects"]
+    assert [(one["meter"], one["problem"]) for one in suspects] == [(far, "branch")]
+
+
+def test_the_likelihoods_slope_is_its_derivative():
+    changes, phases = VOLTS.diff()[1:].to_numpy()[:, :12], FEEDER.homes["phase"].to_numpy()[:12]
+    fitter = VoltageFitter(np.cov(changes.T), 100, phases)
+    below, lengths = joined_neighbours(fitter.shared())
+    lines, values = _Lines(fitter, below), np.r_[lengths, fitter.rest + 0.01]
+    steps = 1e-6 * np.eye(len(values))
+    rises = [
+        _Point(fitter, lines, values + one).objective
+        - _Point(fitter, lines, values - one).objective
+        for one in steps
+    ]
+    slope = _Point(fitter, lines, values).slope()
+    not_loads = np.r_[: len(lengths), len(lengths) + 12 : len(values)]
+    # The loads' correlation is taken to keep its shape, which is right to its own small size.
+    np.testing.assert_allclose(
+        slope[not_loads], np.array(rises)[not_loads] / 4e-6, atol=0.03 * np.abs(slope).max()
+    )

@@ -1,0 +1,6 @@
+# Phases and transformers on every kind of wiring; the results are in docs/groups.md.
+study: layouts
+
+layouts:
+  cases: [street, flats, one_phase, delta, three_phase, volt_var, stranger, feeders, district, services]
+  seeds: 4

@@ -1,0 +1,46 @@
+"""How often a stated probability comes true, in the study of layouts."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from laplearn_study.report import field
+from laplearn_study.report.figures import style
+
+PANELS = {"confidence": "Confidence in a meter's group", "certainty": "Certainty of a suspect"}
+
+
+def draw(trials: pd.DataFrame) -> Figure:
+    """Return the share that is right against the mean stated probability, class by class."""
+    figure, grid = style.panels(1, 2, 2.8, True, sharey=True)
+    styles = {
+        method: {"color": style.PALETTE[k], "marker": style.MARKERS[k]}
+        for k, method in enumerate(("readings", "with_record"))
+    }
+    for axes, (name, title) in zip(grid[0], PANELS.items(), strict=True):
+        axes.plot([0.4, 1], [0.4, 1], color="0.6", lw=0.8)
+        for method, own in styles.items():
+            rows = trials[trials["method"] == method]
+            count, stated, right = (
+                rows.filter(like=f"{name}_{kind}_").sum().to_numpy()
+                for kind in ("count", "stated", "right")
+            )
+            seen = count > 0
+            x, y = stated[seen] / count[seen], right[seen] / count[seen]
+            axes.plot(x, y, **own)
+            for a, b, n in zip(x, y, count[seen], strict=True):
+                offset = (0, 5 if method == "readings" else -10)
+                axes.annotate(
+                    f"{n:.0f}",
+                    (a, b),
+                    offset,
+                    textcoords="offset points",
+                    ha="center",
+                    size=6,
+                    color=own["color"],
+                )
+        axes.set(xlabel=title, ylim=(-0.03, 1.08))
+        axes.grid(True)
+    grid[0, 0].set_ylabel("Share that is right")
+    style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()], 2)
+    style.footnote(figure, "All layouts and draws together. Each point has its number of meters.")
+    return figure
