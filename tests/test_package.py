@@ -62,7 +62,7 @@ def test_the_wheel_declares_all_that_it_imports(wheel):
         (name,) = (name for name in archive.namelist() if name.endswith("METADATA"))
         requirements = message_from_bytes(archive.read(name)).get_all("Requires-Dist")
         code = b"\n".join(archive.read(name) for name in archive.namelist() if name.endswith(".py"))
-    declared = {line.partition(">")[0] for line in requirements if "extra ==" not in line}
+    declared = {re.split("[<>]", line)[0] for line in requirements if "extra ==" not in line}
     imported = set(re.findall(r"(?m)^ *(?:import|from(?= [\w.]+ import)) (\w+)", code.decode()))
     providers = packages_distributions()
     needed = {

@@ -326,8 +326,7 @@ WARNINGS = {
         FAIR,
         "the number of phases is assumed",
         "The readings do not settle the number of phases, and {count} was assumed. Phases that "
-        "share "
-        "no return look like branches of one phase.",
+        "share no return look like branches of one phase.",
         "State it with the option 'n_phases' or 'wiring', or give a record.",
     ),
     "transformers_assumed": WarningKind(

@@ -65,7 +65,7 @@ def _closest(changes: Array, meter: int, others: Indices, row: int) -> int:
 
 
 def _candidates(changes: Array, signals: Array, labels: Indices, groups: Groups) -> list[list[int]]:
-    """Return each meter's candidates: its transformer's groups, and those it follows best at times."""
+    """Return each meter's candidates: its transformer's groups, and those it follows at times."""
     if signals.shape[1] <= 3:
         return [list(range(signals.shape[1]))] * len(labels)
     common = np.median(signals, axis=1, keepdims=True)

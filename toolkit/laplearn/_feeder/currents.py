@@ -139,7 +139,7 @@ class CurrentFitter:
         return [several | bool(figure.loop) for figure in self.figures]
 
     def impedances(self, fit: Solution) -> tuple[np.ndarray, np.ndarray]:
-        """Return the matrices that turn a fit's values into each line's loop and return impedance."""
+        """Return the matrices that turn a fit's values into loop and return impedances."""
         lines = np.eye(fit.below.shape[1])
         parts = [lines[:, shown] for shown in self._shown(fit.below)]
         loop, back = (
@@ -209,7 +209,7 @@ class CurrentFitter:
         )
 
     def _priors(self, below: Mask, start: Array, shown: list[Mask]) -> Array:
-        """Return each parameter's prior standard deviation. It decides only where the data do not."""
+        """Return each parameter's prior standard deviation. It decides where the data do not."""
         usual = np.median(start[start > 0]) if start.any() else 1
         is_root = below.all(axis=0)
         lengths = np.maximum(start, np.where(is_root, 1, SHORT_LINE) * usual)
@@ -221,7 +221,7 @@ class CurrentFitter:
         return self.size * np.count_nonzero(self.gram.diagonal()) - len(fit.values)
 
     def explains(self, fit: Solution) -> bool:
-        """Return whether a tree explains far more than chance, and most of what any regression could."""
+        """Return whether a tree explains far more than chance, and most of what can be."""
         needed = settings.LEAST_GAIN * len(fit.values), (self.best - self._freedom(fit)) / 2
         return -fit.deviance > max(needed)
 
@@ -232,7 +232,7 @@ class CurrentFitter:
 
 
 def _bounded_solution(information: Array, target: Array, lines: int) -> tuple[Array, Array]:
-    """Return the least-squares values, of which the first ``lines`` are not negative; and their covariance.
+    """Return the least-squares values, the first ``lines`` not negative; and their covariance.
 
     The bounds hold few values, so they are met within the inverse.
     """

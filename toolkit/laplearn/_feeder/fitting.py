@@ -17,7 +17,7 @@ from laplearn._feeder.voltages import VoltageFitter
 MOST_AT_ONCE = 70
 """More meters are divided, if they are on several feeders."""
 BUSBAR_SHARE = 0.1
-"""Of a typical meter's depth. Sets that share less than this beyond all others meet at the busbar."""
+"""Of a typical meter's depth. Sets that share less beyond all others meet at the busbar."""
 SMALLEST_FEEDER = 4
 
 
@@ -68,7 +68,7 @@ def fit_tree(
 
 
 def _of_feeder(rows: SiteRows) -> tuple[Mask, Array, Array, Mask, Array]:
-    """Return one feeder's sets, lengths and scores; and its sets and lengths before the last cut."""
+    """Return one feeder's sets, lengths and scores; and the first two before the last cut."""
     fitter = rows.fitter()
 
     searched = fitter.tree()

@@ -29,7 +29,7 @@ class Groups:
     are_services: bool
     """Whether each transformer has one phase only."""
     circuit_phases: Indices
-    """Each meter's phase. Among service transformers, equal numbers are one phase of the circuit."""
+    """Each meter's phase. Among service transformers, a number is one phase of the circuit."""
     notes: list[Note]
 
     @cached_property
@@ -46,7 +46,7 @@ class Groups:
 
     @property
     def names(self) -> list[str]:
-        """Return what each group is called: by what is known of it, if that tells it from others."""
+        """Return what each group is called: by what is known of it, if that is unique."""
         are_several = len(set(self.transformers) - {""}) > 1
         pairs = zip(self.transformers, self.phases, strict=True)
         wanted = [f"{transformer * are_several} {phase}".strip() for transformer, phase in pairs]

@@ -85,7 +85,8 @@ def _site(number: int, site: Site, flows: Currents, loads: list[str]) -> Iterato
 
     kind = "Circuit.laplearn" if number == 1 else f"Vsource.t{number}"
     yield ""
-    yield f"New {kind} bus1=t{number} phases=3 basekv={source * 3**0.5 / 1e3:.6g} pu=1 r1=1e-6 x1=1e-6 r0=1e-6 x0=1e-6"
+    stiff = "r1=1e-6 x1=1e-6 r0=1e-6 x0=1e-6"
+    yield f"New {kind} bus1=t{number} phases=3 basekv={source * 3**0.5 / 1e3:.6g} pu=1 {stiff}"
     size, above = len(loads), parents(tree.below)
     buses = [*loads, *(f"t{number}_j{k}" for k in range(1, len(loop) - size + 1)), f"t{number}"]
     for line in np.argsort(-tree.below.sum(axis=0), kind="stable").tolist():
@@ -125,9 +126,10 @@ def _impedances(tree: Tree) -> tuple[np.ndarray, np.ndarray]:
     usual = np.nanmedian(services) if np.isfinite(services).any() else LEAST_OHMS
     loop = np.nan_to_num(resistance, nan=usual).clip(LEAST_OHMS)
     back = np.nan_to_num(tree.figure("return_resistance")).clip(-loop / 3, MOST_RETURN * loop)
-    return loop + 1j * np.nan_to_num(tree.figure("reactance")), back + 1j * np.nan_to_num(
-        tree.figure("return_reactance")
-    )
+    back_reactance = np.nan_to_num(tree.figure("apparent_return_reactance"))
+    reactance = tree.figure("reactance")
+    reactance = np.where(np.isnan(reactance), back_reactance, reactance)
+    return loop + 1j * reactance, back + 1j * back_reactance
 
 
 def _matrix(size: int, diagonal: float, beside: float) -> str:

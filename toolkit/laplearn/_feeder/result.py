@@ -61,7 +61,7 @@ def _lines(tree: Tree, meters: list[Any], stem: str) -> tuple[Indices, list[Any]
 def tables(
     names: list[Any], live: Indices, groups: Groups, sites: list[Site], volts_per_reading: float
 ) -> FeederTables:
-    """Return meters.csv, edges.csv and cables.csv. ``live`` are the placed columns among ``names``."""
+    """Return meters.csv, edges.csv and cables.csv. ``live`` are the columns that were placed."""
     prefix, called = free_prefix(names), groups.names
     trees = {
         g: tree for site in sites for g, tree in zip(site.groups, site.trees.by_phase, strict=True)

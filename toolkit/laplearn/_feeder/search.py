@@ -41,7 +41,7 @@ def search(
     rounds: int = settings.ROUNDS,
     near: Solution | None = None,
 ) -> Solution:
-    """Return the fit of a tree to which promising sets were added, and weak ones dropped, in turn."""
+    """Return the fit after rounds that add promising sets and drop weak ones."""
     fit, seen = _pruned(fitter, fitter(below, start, near), settings.PROMISING), set()
     for _ in range(rounds):
         seen.add(frozenset(_keys(fit)))
@@ -86,7 +86,7 @@ def _forecast(fit: Solution, others: Mask) -> tuple[Array, Array, Array]:
 
 
 def _pruned(fitter: TreeFitter, fit: Solution, least: float) -> Solution:
-    """Return the fit without the sets that score under ``least``, nor the weaker of two that cross."""
+    """Return the fit without sets that score under ``least``, nor the weaker of two that cross."""
     size, count = fit.below.shape
     stays = (np.arange(count) < size) | (fit.below.all(axis=0) & fitter.bar.keeps_root)
     limits = np.zeros(len(fit.values))
@@ -126,7 +126,7 @@ def _rivals(fit: Solution) -> dict[bytes, tuple[float, Mask | None]]:
 
 
 def supported(fitter: TreeFitter, fit: Solution) -> tuple[Solution, Array]:
-    """Return the fit with the junctions that explain enough, and more than their rivals; and z-scores.
+    """Return the fit of the junctions that explain enough and beat their rivals; and z-scores.
 
     Resistance trades against load, so Wald's statistic only says which junctions are worth a refit.
     Those are taken the weakest first. Once one is dropped, its neighbours wait for a new forecast.
@@ -165,16 +165,19 @@ def _tried(
         rest &= ~overlaps(rival[:, None], fit.below)[1][0]
         start = np.r_[fit.resistances[rest], fit.resistances[line]]
         lead = _gain(fitter(np.c_[fit.below[:, rest], rival], start, fit), fit)
-    needed = settings.BEYOND_DOUBT if _is_shallow(fit, line, bar.shallow) else bar.alone
-    falls_short = gain < needed**2 or lead < bar.against_rivals**2
-    return np.sqrt(max(min(gain, 2 * lead), 0)), without if falls_short else None
+    score = np.sqrt(max(min(gain, 2 * lead), 0))
+    falls_short = gain < bar.alone**2 or lead < bar.against_rivals**2
+    falls_short |= score < settings.BEYOND_DOUBT and _is_shallow(fit, line, bar.shallow)
+    return score, without if falls_short else None
 
 
 def _is_shallow(fit: Solution, line: int, share: float) -> bool:
-    """Return whether a line has under this share of the resistance that its meters share below it."""
+    """Return whether a line has under this share of what its meters share below it."""
     own = fit.below[fit.below[:, line]]
     inner = own * fit.resistances @ own.T
-    depth = inner.mean() - inner.min()
-    if len(inner) > 3:  # for n homes on one junction, that is an nth of a service line
-        depth = min(depth, (inner.diagonal().mean() - inner.min()) / len(inner))
-    return bool(fit.resistances[line] < share * depth)
+    depth, count = inner.mean() - inner.min(), len(inner)
+    if count > 3:  # for n homes on one junction, that is an nth of a service line
+        depth = min(depth, (inner.diagonal().mean() - inner.min()) / count)
+    # Beside the source's wander, a large set looks the same as the few meters that it leaves out.
+    fewer = min(count, len(fit.below) - count) or count
+    return bool(fit.resistances[line] < share * depth * count / fewer)

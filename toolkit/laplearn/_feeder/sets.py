@@ -113,7 +113,7 @@ class ByPhase:
         self.counts = np.bincount(self.owner, minlength=sets.shape[1])
 
     def feeding(self, pattern: Array) -> Array:
-        """Return what each meter's load adds to each term, given what one phase's does to another."""
+        """Return what each meter's load adds to each term, given the effects between phases."""
         return self.whole * pattern.astype(self.whole.dtype)[self.phase][:, self.phases].T
 
 

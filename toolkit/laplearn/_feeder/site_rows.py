@@ -43,7 +43,7 @@ class SiteRows:
         return np.isfinite(self.changes).mean(axis=0) >= COMPLETE
 
     def part(self, members: Indices) -> "SiteRows":
-        """Return the rows of some meters. The others' currents remain as causes, if need be summed."""
+        """Return the rows of some meters. The others' currents remain as causes."""
         rest = np.setdiff1d(range(self.size), members)
         others = [one[:, rest] for one in self.loads]
         if ROWS_PER_REGRESSOR * len(rest) * len(others) > len(self.changes):
@@ -93,7 +93,7 @@ class SiteRows:
         return found
 
     def _same_place(self, old: int, new: int) -> bool:
-        """Return whether the mixture of neighbours that predicts one meter predicts the other too."""
+        """Return whether the neighbours that predict one meter predict the other too."""
         known = np.nan_to_num(self.changes[:, self.complete])
         (first, own), (second, other) = (
             (known[rows := np.isfinite(self.changes[:, j])], self.changes[rows, j])
@@ -108,7 +108,7 @@ class SiteRows:
         return bool(errors[0] < SAME_PLACE * errors[1])
 
     def merged(self, replacements: Mapping[int, int]) -> tuple["SiteRows", Indices]:
-        """Return the rows with each replaced meter and its successor as one, and each meter's column."""
+        """Return the rows with a replaced meter and its successor as one; and their columns."""
         kept = np.setdiff1d(range(self.size), list(replacements))
         columns = kept.searchsorted([replacements.get(meter, meter) for meter in range(self.size)])
         changes, loads = self.changes[:, kept], [one[:, kept] for one in self.loads]

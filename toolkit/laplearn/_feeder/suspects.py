@@ -47,7 +47,7 @@ def suspects(found: FeederTables, groups: Groups, live: Indices, record: Record)
 def whole_transformers(
     meters: pd.DataFrame, suspected: pd.DataFrame, record: Record
 ) -> list[dict[str, Any]]:
-    """Return the single-phase transformers of which most meters are on record with another phase."""
+    """Return the single-phase transformers that are on record with another phase."""
     own = suspected[suspected["problem"] == "phase"].merge(meters[["meter", "transformer"]])
     known = meters["transformer"][meters["meter"].astype(str).isin(record.phases)].value_counts()
     findings = [
@@ -69,7 +69,7 @@ def whole_transformers(
 def _on_other_branches(
     found: FeederTables, meters: pd.DataFrame, lines: nx.DiGraph
 ) -> Iterator[list[object]]:
-    """Yield the meters that sit elsewhere than on record: among the cables, or else in their phase."""
+    """Yield the meters that sit elsewhere than on record: by the cables, or else by phase."""
     placed = [name for name in found.meters["meter"][found.meters["group"] != ""] if name in lines]
     without_cables = found.edges[
         found.edges["group"].isin(meters["group"][~meters["meter"].isin(found.cables["target"])])

@@ -22,7 +22,7 @@ MOST_ON_A_FEEDER = 220
 LEAST_ACROSS = 0.04
 """A neutral makes a load move the other phases the other way, by at least this share."""
 LEAST_RETURN, DELTA_RETURN = 0.12, -0.15
-"""The return's share of the cables that phases share; and of all lines, under which it is a delta."""
+"""The return's share of the shared cables; and of all lines, under which it is a delta."""
 JOINED_SHARE, BRANCHED_SHARE = 0.3, 0.6
 """If fewer meters share a cable with another phase, though more share one with their own, the
 phases cannot be joined."""
@@ -130,7 +130,7 @@ def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> Sit
 def _group_fit(
     rows: SiteRows, start: tuple[Mask, Array] | None, most: float = settings.MOST_IN_A_GROUP
 ) -> FittedTree | None:
-    """Return the fit to the currents if they explain the voltages, and else to the voltages alone."""
+    """Return the fit to the currents if they explain the voltages, or else to those alone."""
     if rows.loads and rows.loads[0].any():
         found = fit_tree(rows, start, most)
         if found is None or (
@@ -190,7 +190,7 @@ def _shows_a_neutral(rows: SiteRows) -> bool:
 
 
 def _as_tree(rows: SiteRows, found: FittedTree | None) -> Tree:
-    """Return a fit's lines and figures. Without power, they are volts for a typical change of load."""
+    """Return a fit's lines and figures. Without power, they are volts for a usual change."""
     if found is None:
         return Tree.star(rows.size)
     fitter, fit = found.fitter, found.fit
@@ -212,4 +212,6 @@ def _as_tree(rows: SiteRows, found: FittedTree | None) -> Tree:
         )
         figures[prefix + kind] = np.where(is_idle, np.nan, weights @ fit.values)
         figures[f"{prefix}{kind}_error"] = np.where(is_idle, np.nan, errors)
+    # Unmeasured reactive power, too, makes a load move the two other phases unequally.
+    figures["apparent_return_reactance"] = np.where(is_idle, np.nan, back.imag @ fit.values)
     return Tree(fit.below, found.support, figures, fitter.is_looped(fit), True)

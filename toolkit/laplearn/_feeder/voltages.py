@@ -251,7 +251,7 @@ class _Point:
         return information
 
     def _folded(self, products: Array, u: Array, v: Array, counts: Indices) -> Array:
-        """Return the information across some sets and all values, given that between their terms."""
+        """Return the information across some sets and all values, from that of their terms."""
         with_whole = np.einsum("ik,nik->nk", u, self._moves[2] @ v)
         by_term = np.concatenate([summed_rows(products, self.lines.counts), with_whole])
         return self.count * summed_rows(by_term.T, counts)

@@ -85,7 +85,7 @@ class _Canvas:
         self.legend = {f"phase{k % 3}": f"Phase {phase}" for k, phase in enumerate(self.phases[:3])}
 
     def _colour(self, meter: Any) -> str:
-        """Return a meter's style. A group whose phase is not known has none of the phases' colours."""
+        """Return a meter's style. A group of unknown phase has none of the phases' colours."""
         own = self.meters[meter]
         if own["phase"]:
             return f"phase{self.phases.index(own['phase']) % 3}"

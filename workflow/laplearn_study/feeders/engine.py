@@ -18,6 +18,7 @@ def load_voltages(
     """Return the voltage across each Load, a row a moment. ``source`` is in per unit."""
     import opendssdirect
 
+    opendssdirect.dss.Basic.AllowChangeDir(False)  # or it returns to where it was imported
     dss = opendssdirect.dss.NewContext()
     dss.Text.Commands(script)
     dss.Solution.Solve()

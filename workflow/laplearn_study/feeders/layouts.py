@@ -132,7 +132,7 @@ def _circuit(layout: str, rng: np.random.Generator) -> _Circuit:
 
 
 def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Survey:
-    """Return what the meters of a layout read, with noise and steps of 0.1 V; its truth; and a record."""
+    """Return a layout's readings, with noise and steps of 0.1 V; its truth; and a record."""
     rng = np.random.default_rng([seed, *layout.encode()])
     circuit = _circuit(layout, rng)
     names, setting = list(circuit.meters), {**power_flow.DEFAULTS, "days": days}

@@ -19,7 +19,7 @@ BIN_EDGES = (0.6, 0.7, 0.8, 0.9, 0.97, 0.99)
 
 
 def trial(case: Survey) -> Iterator[dict[str, Any]]:
-    """Yield a row a method. Without a record, a circuit's meters are scored on their phase alone."""
+    """Yield a row a method. Without a record, a circuit is scored on phases alone."""
     truth, record = case.truth, case.record
     groups = truth["transformer"] + truth["phase"]
     unaided = (

@@ -107,7 +107,7 @@ def changes(trials: pd.DataFrame) -> ResultTable:
 
 
 def layouts(trials: pd.DataFrame) -> ResultTable:
-    """Return the share placed rightly by each method, and whether the verdicts and suspects hold."""
+    """Return each method's share placed rightly, and whether verdicts and suspects hold."""
     trials = trials.assign(share=trials["meters_right"] / trials["meters"])
     trials["wrong_yet_good"] = (trials["share"] < WRONG_UNDER) & (trials["verdict"] == "good")
     trials = pd.concat([trials, trials.assign(layout="All")])

@@ -69,7 +69,7 @@ def on_different_phases(chances: Array, meters: Sequence[Indices]) -> Array:
 
 
 def by_substation(signals: Array, changes: Array, names: Sequence[Any]) -> list[str]:
-    """Return each group's phase: that whose departure from the mean of the three matches its own."""
+    """Return each group's phase: that whose departure from the three's mean matches its own."""
     own, theirs = (
         directions(rows - rows.mean(axis=1, keepdims=True) * (rows.shape[1] > 1))
         for rows in (signals, changes)

@@ -137,7 +137,7 @@ def _are_branches(own: Array, labels: Indices) -> bool:
 
 
 def find_zones(changes: Array, own: Array) -> list[Indices]:
-    """Return the sets of meters that have three coupled phases, and are more alike than those differ.
+    """Return the sets of meters that have three coupled phases, and stand apart from the rest.
 
     Feeders without a neutral are such sets, and so are transformers whose sources wander apart.
     """

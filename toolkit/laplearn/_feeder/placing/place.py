@@ -141,7 +141,7 @@ class _Placing:
         return same >= ONE_PHASE_SHARE * every
 
     def _phases_of_services(self) -> None:
-        """Set the phases among the sites' mean signals. A record is wrong for a whole site at once."""
+        """Set the phases among the sites' mean signals. A record errs for a whole site at once."""
         _, site = np.unique(self.site, return_inverse=True)
         count, known = site.max() + 1, self.recorded_phase >= 0
         tallies = np.zeros((count, max(len(self.phase_names), 1)))
@@ -170,7 +170,7 @@ class _Placing:
             three = (
                 phases.divide(changes, 3, homes) if is_one and not self.wiring.count else division
             )
-            if (labels := sites.district_groups(three.own, three.labels)) is not None:
+            if (labels := sites.district_groups(changes, three.own, three.labels)) is not None:
                 self._set_district(members, three.own, labels)
                 return
         chances, is_named = self._chances(division, recorded)

@@ -4,14 +4,23 @@ import numpy as np
 from scipy.special import ndtr
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._feeder.placing.signals import Dendrogram, class_means, directions, without_source
+from laplearn._feeder.placing.phases import APART, COUPLED, relation
+from laplearn._feeder.placing.signals import (
+    Dendrogram,
+    class_means,
+    directions,
+    without_source,
+)
+from laplearn._stats.pairs import largest
 
-ONE_GROUP = 0.35
+ONE_GROUP = 0.4
 """The halves of one phase of one feeder correlate better than this."""
 SMALLEST_GROUP = 3
-COHESION_PER_METER, COHESION_RANGE = 1e-4, (0.04, 0.12)
+COHESION_PER_METER, MOST_COHESION = 1e-4, 0.12
 """Feeders of one transformer correlate by phase, through its impedance. The more meters there
 are, the less likely is one transformer, and the more of that is asked for."""
+CHANCE_COHESION = 2
+"""Standard errors of a correlation, which a division of unrelated groups reaches by its choice."""
 CHANCE_Z = 4
 CLOSE_NEIGHBOUR = 0.8
 STRANGER_SPREAD = 0.8
@@ -36,13 +45,15 @@ def strangers(changes: Array) -> Mask:
     return is_apart | (raw < min(1.5 * chance, np.median(raw) / 3))
 
 
-def district_groups(own: Array, phases: Indices) -> Indices | None:
+def district_groups(changes: Array, own: Array, phases: Indices) -> Indices | None:
     """Return each meter's group if the phases fall apart into several transformers'; else None."""
     if phases.min() == phases.max():
         return None
     own = directions(own - own.mean(axis=1, keepdims=True))
     parts = [
-        part for k in np.unique(phases) for part in _coherent(own, np.flatnonzero(phases == k))
+        part
+        for k in np.unique(phases)
+        for part in _coherent(changes, own, np.flatnonzero(phases == k))
     ]
     if sum(len(part) >= SMALLEST_GROUP for part in parts) < 6:
         return None
@@ -53,14 +64,15 @@ def district_groups(own: Array, phases: Indices) -> Indices | None:
     phase_of = np.array([phases[part[0]] for part in parts])
     likeness, same = means.T @ means, np.equal.outer(phase_of, phase_of)
     cohesion = np.median(likeness[np.triu(same, 1)]) - np.median(likeness[~same])
-    if cohesion > np.clip(COHESION_PER_METER * len(phases), *COHESION_RANGE):
+    needed = min(COHESION_PER_METER * len(phases), MOST_COHESION)
+    if cohesion > max(needed, CHANCE_COHESION / len(own) ** 0.5):
         return None
     for _ in range(ROUNDS):
         labels = np.unique(_closest(own, labels), return_inverse=True)[1]
-    return _joined(own, labels)
+    return _joined(changes, own, labels)
 
 
-def _coherent(own: Array, members: Indices) -> list[Indices]:
+def _coherent(changes: Array, own: Array, members: Indices) -> list[Indices]:
     """Return the largest branches of the members' dendrogram whose halves correlate well."""
     if len(members) < 2 * SMALLEST_GROUP:
         return [members]
@@ -70,16 +82,25 @@ def _coherent(own: Array, members: Indices) -> list[Indices]:
         node = waiting.pop()
         children = tree.children[node - tree.size]
         halves = [members[tree.leaves(one)] for one in children]
-        means = directions(np.column_stack([own[:, half].sum(axis=1) for half in halves]))
         large = [
             one for one, half in zip(children, halves, strict=True) if len(half) >= SMALLEST_GROUP
         ]
-        if large and means[:, 0] @ means[:, 1] < ONE_GROUP:
+        if large and not _are_one_group(changes, own, *halves):
             waiting += large
             parts += [half for half in halves if len(half) < SMALLEST_GROUP]
         else:
             parts.append(members[tree.leaves(node)])
     return parts
+
+
+def _are_one_group(changes: Array, own: Array, first: Indices, second: Indices) -> bool:
+    """Return whether two sets correlate well, and not as phases that share a wandering source."""
+    means = directions(np.column_stack([own[:, half].sum(axis=1) for half in (first, second)]))
+    if means[:, 0] @ means[:, 1] < ONE_GROUP:
+        return False
+    rest = without_source(changes[:, np.r_[first, second]])
+    continuity, coupling = relation(rest, *np.split(np.arange(rest.shape[1]), [len(first)]))
+    return bool(coupling > -2 * COUPLED or continuity > APART)
 
 
 def _fits(own: Array, labels: Indices) -> Array:
@@ -97,15 +118,21 @@ def _closest(own: Array, labels: Indices) -> Indices:
     return _fits(own, labels).argmax(axis=1)
 
 
-def _joined(own: Array, labels: Indices) -> Indices:
-    """Return the labels, after joining groups whose means correlate as one group's halves do."""
+def _joined(changes: Array, own: Array, labels: Indices) -> Indices:
+    """Return the labels, after joining groups that go together as one group's halves do."""
     while True:
         means = directions(class_means(own, labels, labels.max() + 1))
         likeness = np.triu(means.T @ means, 1)
-        if likeness.max() < ONE_GROUP:
+        for place in largest(likeness - ONE_GROUP, len(likeness)):
+            first, second = divmod(int(place), len(likeness))
+            if _are_one_group(
+                changes, own, *(np.flatnonzero(labels == k) for k in (first, second))
+            ):
+                labels = np.where(labels == second, first, labels)
+                labels = np.unique(labels, return_inverse=True)[1]
+                break
+        else:
             return labels
-        first, second = divmod(int(likeness.argmax()), len(likeness))
-        labels = np.unique(np.where(labels == second, first, labels), return_inverse=True)[1]
 
 
 def group_confidence(own: Array, labels: Indices) -> Array:
