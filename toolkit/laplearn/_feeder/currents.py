@@ -13,7 +13,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import four_wire, settings
 from laplearn._feeder.four_wire import USUAL_RETURN, USUAL_X
-from laplearn._feeder.search import Solution, search
+from laplearn._feeder.search import Solution, restarted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.gaps import fitted
 from laplearn._stats.scoring import nonnegative
@@ -124,7 +124,17 @@ class CurrentFitter:
         for _ in range(1 + GAP_ROUNDS * self.gaps.any()):
             self.weigh(self.effects(fit))
             fit = self(fit.below, fit.resistances)
-        return search(self, fit.below, fit.resistances)
+        fit = search(self, fit.below, fit.resistances)
+        return restarted(self, fit, self._joined_anew) if self.phases.any() else fit
+
+    def _joined_anew(self, fit: Solution) -> Mask:
+        """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
+        left = (self.free @ (self.cross - self.gram @ self.effects(fit)))[: self.size]
+        left -= np.median(left, axis=1, keepdims=True)  # the source's wander
+        sureness = 1 / self.free.diagonal()[: self.size, None]
+        change = (sureness * left + (sureness * left).T) / (sureness + sureness.T)
+        change /= np.where(np.equal.outer(self.phases, self.phases), 1, four_wire.ACROSS)
+        return joined_neighbours(fit.below * fit.resistances @ fit.below.T + change)[0]
 
     def refitted(self, fit: Solution, rows: Mask) -> Solution:
         """Return the same lines fitted to some rows alone."""

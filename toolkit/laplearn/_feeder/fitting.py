@@ -14,7 +14,7 @@ from laplearn._feeder.sets import parents
 from laplearn._feeder.site_rows import SiteRows
 from laplearn._feeder.voltages import VoltageFitter
 
-MOST_AT_ONCE = 70
+MOST_AT_ONCE = 112
 """More meters are divided, if they are on several feeders."""
 BUSBAR_SHARE = 0.1
 """Of a typical meter's depth. Sets that share less beyond all others meet at the busbar."""

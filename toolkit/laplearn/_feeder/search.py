@@ -7,7 +7,8 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Mask
 from laplearn._feeder import settings
-from laplearn._feeder.sets import overlaps, parents, proposals
+from laplearn._feeder.sets import overlaps, parents, proposals, restricted, uncrossed
+from laplearn._stats.pairs import largest
 from laplearn._stats.scoring import eliminate
 
 
@@ -41,30 +42,54 @@ def search(
     rounds: int = settings.ROUNDS,
     near: Solution | None = None,
 ) -> Solution:
-    """Return the fit after rounds that add promising sets and drop weak ones."""
-    fit, seen = _pruned(fitter, fitter(below, start, near), settings.PROMISING), set()
+    """Return the fit after rounds that add promising sets and drop weak ones.
+
+    Many sets at once may get in each other's way. A round that loses is undone, and the next
+    takes fewer.
+    """
+    fit = _pruned(fitter, fitter(below, start, near), settings.PROMISING)
+    most, waiting = len(below) // 3 + 2, None
     for _ in range(rounds):
-        seen.add(frozenset(_keys(fit)))
-        others = proposals(fit.below)
-        if not others.size:
+        waiting = _promising(fit) if waiting is None else waiting
+        if not (count := min(most, waiting.shape[1])):
             break
-        slopes, curvatures, _ = _forecast(fit, others)
-        promise = slopes / np.sqrt(curvatures)
-        count = min(len(below) // 3 + 2, (promise > settings.PROMISING).sum())
-        if not count:
-            break
-        wider = np.c_[fit.below, others[:, np.argsort(-promise)[:count]]]
-        before, fit = (
-            fit,
-            _pruned(
-                fitter,
-                fitter(wider, np.r_[fit.resistances, np.zeros(count)], fit),
-                settings.PROMISING,
-            ),
-        )
-        if frozenset(_keys(fit)) in seen or abs(_gain(before, fit)) < settings.SETTLED:
+        wider = np.c_[fit.below, waiting[:, :count]]
+        trial = fitter(wider, np.r_[fit.resistances, np.zeros(count)], fit)
+        trial = _pruned(fitter, trial, settings.PROMISING)
+        if (gain := _merit(fit, trial)) > 0:
+            fit, waiting = trial, None
+            most = min(2 * most, len(below) // 3 + 2)
+        else:
+            most, waiting = max(count // 3, 1), waiting[:, count == 1 :]
+        if abs(gain) < settings.SETTLED:
             break
     return fit
+
+
+def restarted(fitter: TreeFitter, fit: Solution, joined: Callable[[Solution], Mask]) -> Solution:
+    """Return the fit after its sets have competed with those of a tree that is ``joined`` anew.
+
+    Local moves cannot mend a branch that is joined in the wrong place.
+    """
+    for _ in range(settings.RESTARTS):
+        known = set(_keys(fit))
+        new = [one for one in joined(fit).T if one.tobytes() not in known]
+        lengths = np.r_[fit.resistances, np.zeros(len(new))]
+        other = search(fitter, np.column_stack([fit.below, *new]), lengths, near=fit)
+        if _merit(fit, other) < settings.SETTLED:
+            break
+        fit = other
+    return fit
+
+
+def _promising(fit: Solution) -> Mask:
+    """Return the sets one move away that promise enough, the best first."""
+    others = proposals(fit.below)
+    if not others.size:
+        return others
+    slopes, curvatures, _ = _forecast(fit, others)
+    promise = slopes / np.sqrt(curvatures)
+    return others[:, largest(promise - settings.PROMISING, len(promise))]
 
 
 def _keys(fit: Solution) -> list[bytes]:
@@ -77,6 +102,11 @@ def _gain(worse: Solution, better: Solution) -> float:
     return (worse.deviance - better.deviance) / max(better.misfit, 1)
 
 
+def _merit(old: Solution, new: Solution) -> float:
+    """Return the gain of the new fit, less the price of its further lines."""
+    return _gain(old, new) + (old.below.shape[1] - new.below.shape[1]) * settings.PROMISING**2
+
+
 def _forecast(fit: Solution, others: Mask) -> tuple[Array, Array, Array]:
     """Return the others' slopes and curvatures with all else refitted, and how that moves."""
     slopes, own, cross = fit.along(others)
@@ -86,22 +116,20 @@ def _forecast(fit: Solution, others: Mask) -> tuple[Array, Array, Array]:
 
 
 def _pruned(fitter: TreeFitter, fit: Solution, least: float) -> Solution:
-    """Return the fit without sets that score under ``least``, nor the weaker of two that cross."""
+    """Return the fit without sets that score under ``least``. Of two that cross, one gives way."""
     size, count = fit.below.shape
     stays = (np.arange(count) < size) | (fit.below.all(axis=0) & fitter.bar.keeps_root)
     limits = np.zeros(len(fit.values))
     limits[:count] = least**2 * ((fit.resistances > 0) & ~stays)
     cut = eliminate(fit.values, fit.covariance(), limits, count)
-    lengths, crossing = cut.values[:count], overlaps(fit.below, fit.below)[1]
-    kept, scores = (
-        (lengths > 0) | stays,
-        lengths / np.sqrt(np.maximum(cut.variances[:count], 1e-300)),
-    )
-    contested = np.flatnonzero(crossing.any(axis=0))
-    for line in contested[np.argsort(-scores[contested])]:
-        kept &= ~(crossing[line] & kept[line])
-    start = np.where(lengths > 0, lengths, fit.resistances / 2)
-    return fit if kept.all() else fitter(fit.below[:, kept], start[kept], fit)
+    lengths = cut.values[:count]
+    kept, scores = (lengths > 0) | stays, lengths / np.sqrt(cut.variances[:count].clip(1e-300))
+    start = np.where(lengths > 0, lengths, fit.resistances / 2)[kept]
+    sets = uncrossed(fit.below[:, kept], scores[kept])
+    if np.array_equal(sets, fit.below[:, kept]):
+        return fit if kept.all() else fitter(sets, start, fit)
+    sets, start = restricted(sets, start, np.arange(size))
+    return _pruned(fitter, fitter(sets, start, fit), least)
 
 
 def _rivals(fit: Solution) -> dict[bytes, tuple[float, Mask | None]]:

@@ -14,6 +14,7 @@ from lapcore.lowlevel import Array, Indices, Mask
 
 MOST_SIBLINGS = 25
 """Of a junction with more lines, only some pairs are tried together."""
+MOST_MENDS = 4
 SHORTEST_START = 0.01
 """Of the mean length: no line of a first tree is shorter."""
 
@@ -50,6 +51,29 @@ def overlaps(first: Mask, second: Mask) -> tuple[Mask, Mask]:
     common = first.T.astype(np.float32) @ second.astype(np.float32)
     inside = common == first.sum(axis=0, dtype=np.float32)[:, None]
     return inside, (common > 0) & ~inside & (common < second.sum(axis=0, dtype=np.float32))
+
+
+def uncrossed(below: Mask, scores: Array) -> Mask:
+    """Return the sets, each changed by the fewest meters so that it crosses none of a higher score.
+
+    A set that cannot be mended so is left empty.
+    """
+    result, crossing = below.copy(), overlaps(below, below)[1]
+    contested = np.flatnonzero(crossing.any(axis=0))
+    settled = ~crossing.any(axis=0)
+    for line in contested[np.argsort(-scores[contested])]:
+        own, others = result[:, line], result[:, settled]
+        for _ in range(MOST_MENDS):
+            rivals = others[:, overlaps(own[:, None], others)[1][0]]
+            if not rivals.size:
+                break
+            ways = np.hstack([own[:, None] | rivals, own[:, None] & rivals, own[:, None] & ~rivals])
+            changed = (ways != own[:, None]).sum(axis=0)
+            own = ways[:, (changed + overlaps(ways, others)[1].sum(axis=1)).argmin()]
+        else:
+            own = np.zeros(len(own), bool)
+        result[:, line], settled[line] = own, True
+    return result
 
 
 def parents(below: Mask) -> Indices:

@@ -10,7 +10,7 @@ MOST_IN_A_GROUP = 400
 # Junctions are judged by z-scores, shrunk by the misfit.
 PROMISING = 2.0
 BEYOND_DOUBT = 7.0
-ROUNDS = 8
+ROUNDS, RESTARTS = 20, 2
 SETTLED = 4.0
 """A round of the search that moves the deviance by less is the last."""
 

@@ -15,13 +15,13 @@ from scipy.linalg import eigh, lapack
 
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._feeder import four_wire, settings
-from laplearn._feeder.search import Solution, search
+from laplearn._feeder.search import Solution, restarted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.scoring import fisher_scoring
 
 FIRST_WANDER, FIRST_NOISE = 0.9, 0.5
 """The shares, of the most that each could be, at which the source's wander and the noise start."""
-MOST_STEPS, NEGLIGIBLE_GAIN, RESTARTS = 40, 0.7, 2
+MOST_STEPS, NEGLIGIBLE_GAIN = 40, 0.7
 SMALL_CHANGE = 0.7
 """Of a resistance. A larger step is taken as it is, so that it can reach zero."""
 UNLOADED = 1e-3
@@ -73,21 +73,9 @@ class VoltageFitter:
         return four_wire.shared_resistance(root, self.phases)
 
     def tree(self, start: tuple[Mask, Array] | None = None) -> Solution:
-        """Return the fit of the best tree found.
-
-        Local moves cannot mend a branch that is joined in the wrong place. So the tree is joined
-        anew with the fitted loads, and the sets of both are left to compete.
-        """
+        """Return the fit of the best tree found."""
         fit = search(self, *(start or joined_neighbours(self.shared())))
-        for _ in range(RESTARTS * bool(self.patterns)):
-            known = {one.tobytes() for one in fit.below.T}
-            new = [one for one in self._joined_anew(fit).T if one.tobytes() not in known]
-            lengths = np.r_[fit.resistances, np.zeros(len(new))]
-            other = search(self, np.column_stack([fit.below, *new]), lengths, near=fit)
-            if fit.deviance - other.deviance < settings.SETTLED * max(fit.misfit, 1):
-                break
-            fit = other
-        return fit
+        return restarted(self, fit, self._joined_anew) if self.patterns else fit
 
     def _joined_anew(self, fit: Solution) -> Mask:
         """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
