@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import settings
 from laplearn._feeder.sets import overlaps, parents, proposals, restricted, uncrossed
 from laplearn._stats.pairs import largest
@@ -31,6 +31,7 @@ class Solution(NamedTuple):
 
 class TreeFitter(Protocol):
     bar: settings.Bar
+    phases: Indices
 
     def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution: ...
 
@@ -50,7 +51,7 @@ def search(
     fit = _pruned(fitter, fitter(below, start, near), settings.PROMISING)
     most, waiting = len(below) // 3 + 2, None
     for _ in range(rounds):
-        waiting = _promising(fit) if waiting is None else waiting
+        waiting = _promising(fitter, fit) if waiting is None else waiting
         if not (count := min(most, waiting.shape[1])):
             break
         wider = np.c_[fit.below, waiting[:, :count]]
@@ -82,9 +83,9 @@ def restarted(fitter: TreeFitter, fit: Solution, joined: Callable[[Solution], Ma
     return fit
 
 
-def _promising(fit: Solution) -> Mask:
+def _promising(fitter: TreeFitter, fit: Solution) -> Mask:
     """Return the sets one move away that promise enough, the best first."""
-    others = proposals(fit.below)
+    others = proposals(fit.below, fitter.phases if fitter.bar.parts_by_phase else None)
     if not others.size:
         return others
     slopes, curvatures, _ = _forecast(fit, others)

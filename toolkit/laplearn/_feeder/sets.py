@@ -83,20 +83,19 @@ def parents(below: Mask) -> Indices:
     return np.where(above.any(axis=1), np.where(above, sizes, np.inf).argmin(axis=1), -1)
 
 
-def proposals(below: Mask) -> Mask:
+def proposals(below: Mask, phases: Indices | None = None) -> Mask:
     """Return the sets that one move makes.
 
     A move joins two siblings, or all but one; or takes a set up past its parent, or down into a
-    sibling. Sets are Python's integers here, a bit a meter.
+    sibling; or parts a set by ``phases``. Sets are Python's integers here, a bit a meter.
     """
     size, up = len(below), parents(below).tolist()
-    sets = [
-        int.from_bytes(one, "little") for one in np.packbits(below.T, axis=1, bitorder="little")
-    ]
+    sets = _as_integers(below)
+    on_phase = [] if phases is None else _as_integers(phases[:, None] == np.unique(phases))
     children: dict[int, list[int]] = {}
     for line, above in enumerate(up):
         children.setdefault(above, []).append(line)
-    new = [2**size - 1]
+    new = [2**size - 1, *(own & k for own in sets[size:] for one in on_phase for k in (one, ~one))]
     for node, lines in children.items():
         own = [sets[line] for line in lines]
         whole, some = sum(own), own[:: 1 + (len(own) - 1) // MOST_SIBLINGS]
@@ -112,6 +111,12 @@ def proposals(below: Mask) -> Mask:
     )
     bits = np.frombuffer(packed, np.uint8).reshape(-1, width)
     return np.unpackbits(bits, axis=1, count=size, bitorder="little").T.astype(bool)
+
+
+def _as_integers(sets: Mask) -> list[int]:
+    """Return each set as an integer with a bit a meter."""
+    packed = np.packbits(sets.T, axis=1, bitorder="little")
+    return [int.from_bytes(one.tobytes(), "little") for one in packed]
 
 
 def restricted(below: Mask, lengths: Array, members: Indices) -> tuple[Mask, Array]:

@@ -27,10 +27,12 @@ class Bar(NamedTuple):
     """From this forecast score on, it stands without a refit."""
     keeps_root: bool = False
     """Whether the line above all meters always stays, as the transformer."""
+    parts_by_phase: bool = False
+    """Whether a cable may be parted into one for each phase. Only power shows that reliably."""
 
 
 VOLTAGE_BAR, CURRENT_BAR = Bar(3.3, 2.5, 0.3, 14), Bar(2.7, 1.8, 0, 5)
-CABLE_VOLTAGE_BAR, CABLE_CURRENT_BAR = Bar(3.3, 2.5, 0.3, 8, True), Bar(2.7, 1.8, 0, 5, True)
+CABLE_VOLTAGE_BAR, CABLE_CURRENT_BAR = Bar(3.3, 2.5, 0.3, 8, True), Bar(2.7, 1.8, 0, 5, True, True)
 
 MEMORY = 0.85
 """The share of the row before that is subtracted. Differencing in full would double the noise."""

@@ -26,6 +26,9 @@ LEAST_RETURN, DELTA_RETURN = 0.12, -0.15
 JOINED_SHARE, BRANCHED_SHARE = 0.3, 0.6
 """If fewer meters share a cable with another phase, though more share one with their own, the
 phases cannot be joined."""
+ROUGH_CORRELATION, ROUGH_SCORE = 0.021, 2.5
+"""If the cables leave correlations of this size, a third of their junctions are wrong; this score
+says as much."""
 UNSEEN_RETURN = 0.15
 """Of a line's resistance: the error of a return that is assumed to be half of it."""
 NO_LINE = 0.05
@@ -177,7 +180,22 @@ def _cables(rows: SiteRows, wiring: str | None) -> tuple[FittedTree | None, str]
     joined, branched = (below[:, lines].any(axis=1).mean() for lines in (joining, inner))
     if not has_return or (joined < JOINED_SHARE and branched > BRANCHED_SHARE):
         return None, NO_NEUTRAL
-    return found, ""
+    is_rough = isinstance(fitter, VoltageFitter) and fitter.leftover(found.fit) > ROUGH_CORRELATION
+    return _rough(found, rows.phases) if is_rough else found, ""
+
+
+def _rough(found: FittedTree, phases: Indices) -> FittedTree:
+    """Return a tree without the branches that lack a phase, and with no junction firm.
+
+    Voltages alone tie the phases together only faintly. Correlated loads, or cables with unlike
+    returns, can outweigh that tie. Pairs of neighbours still show.
+    """
+    below, fit = found.fit.below, found.fit
+    kept = (ByPhase(below, phases).counts == phases.max() + 1) | (below.sum(axis=0) <= 2)
+    return found._replace(
+        fit=found.fitter(below[:, kept], fit.resistances[kept], fit),
+        scores=np.minimum(found.scores[kept], ROUGH_SCORE),
+    )
 
 
 def _shows_a_neutral(rows: SiteRows) -> bool:

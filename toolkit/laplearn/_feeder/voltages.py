@@ -97,6 +97,10 @@ class VoltageFitter:
         first = _Point(self, _Lines(self, below), np.concatenate([start, rest + 1e-9]))
         return fisher_scoring(first, MOST_STEPS, lambda _: negligible)[0].solution()
 
+    def leftover(self, fit: Solution) -> float:
+        """Return the root mean square of the correlations that a fit leaves beyond chance."""
+        return float(np.sqrt(max(fit.misfit - 1, 0) / self.count))
+
     def is_looped(self, fit: Solution, complete: Mask) -> bool:
         """Return whether the meters that have ``complete`` readings show a loop.
 
@@ -110,7 +114,7 @@ class VoltageFitter:
         )
         stillest = spectrum[0] / max(1 - np.sqrt(size / self.count), 0.01) ** 2
         is_too_still = UNLOADED < stillest < settings.LOOP_VARIANCE
-        return bool(is_too_still or fit.misfit - 1 > self.count * settings.LOOP_CORRELATION**2)
+        return bool(is_too_still or self.leftover(fit) > settings.LOOP_CORRELATION)
 
 
 class _Lines:
