@@ -7,31 +7,30 @@
  * reuses it for as long as that is cheaper than a new one. An iteration is one factorisation.
  */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
 #define EACH(i, from, to) for (int i = (from); i < (to); i++)
 
 #if defined(__x86_64__) && defined(__GLIBC__)
-#define WIDE __attribute__((target_clones("avx2", "default")))
+#define WIDE __attribute__((target_clones("avx512f", "avx2", "default")))
+#define WITH_TILES
 #else
 #define WIDE
 #endif
 
 /* In the order of _kernel.py's ROUTINES. */
 static struct {
-    void (*trsv)(char *, char *, char *, int *, double *, int *, double *, int *);
-    void (*trsm)(char *, char *, char *, char *, int *, int *, double *, double *, int *, double *,
-                 int *);
     void (*gemm)(char *, char *, int *, int *, int *, double *, const double *, int *,
                  const double *, int *, double *, double *, int *);
     void (*syrk)(char *, char *, int *, int *, double *, double *, int *, double *, double *,
                  int *);
     void (*potrf)(char *, int *, double *, int *, int *);
-    void (*potri)(char *, int *, double *, int *, int *);
 } blas;
-static int one = 1;
+/* Factors are worked on in blocks of 8 rows and columns. A block may reach past the last row, so
+ * every column has that many to spare. */
+enum { BLOCK = 8 };
+
 static double plus = 1, minus = -1, zero = 0;
 
 /* A coordinate: the pair i < j, or with j = p the row sum of node i. */
@@ -45,6 +44,7 @@ typedef struct {
     const double *S, *theta;
     const double *penalty; /* infinite where no edge is allowed */
     double *L, *W, *G, *trial, *scratch;
+    double *tall; /* the factor of L, and below it the factor's inverse */
     double objective, residual, magnification;
     Coordinate *violators;
     int violating;
@@ -61,9 +61,145 @@ static double now(void) {
     return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
-static int by_rank(const void *a, const void *b) {
-    double first = ((const Coordinate *)a)->rank, second = ((const Coordinate *)b)->rank;
-    return (first < second) - (first > second);
+/* Sort by falling rank. Shell's method is quicker here than qsort's calls. */
+static void sort(Coordinate *list, int count) {
+    for (int gap = 121; gap > 0; gap /= 3) EACH(k, gap, count) {
+        Coordinate moved = list[k];
+        int at = k;
+        for (; at >= gap && list[at - gap].rank < moved.rank; at -= gap) list[at] = list[at - gap];
+        list[at] = moved;
+    }
+}
+
+/* Define `subtract` for processors whose vectors have N lanes. It works on tiles of three vectors
+ * by N columns, which just fit in the registers. */
+#define UNROLLED _Pragma("GCC unroll 8")
+#define DEFINE_SUBTRACT(N, instructions)                                                           \
+    __attribute__((target(instructions), always_inline)) static inline void tile_##N(              \
+        int height, int width, int depth, const double *A, const double *B, double *C, int step) { \
+        typedef double Lanes __attribute__((vector_size(8 * N), aligned(8), may_alias));           \
+        Lanes sums[N][3] = {0};                                                                    \
+        for (int k = 0; k < depth; k++, A += step, B += step)                                      \
+            UNROLLED EACH(j, 0, N) UNROLLED EACH(h, 0, height)                                     \
+                sums[j][h] += ((const Lanes *)A)[h] * B[j];                                        \
+        UNROLLED EACH(j, 0, N) if (j < width) UNROLLED EACH(h, 0, height)                          \
+            ((Lanes *)(C + j * step))[h] -= sums[j][h];                                            \
+    }                                                                                              \
+    __attribute__((target(instructions))) static void subtract_##N(                                \
+        int rows, int width, int depth, const double *A, const double *B, double *C, int stride) { \
+        for (; rows > 0; rows -= 3 * N, A += 3 * N, C += 3 * N)                                    \
+            for (int j = 0; j < width; j += N) {                                                   \
+                double *own = C + j * stride;                                                      \
+                if (rows > 2 * N) tile_##N(3, width - j, depth, A, B + j, own, stride);            \
+                else if (rows > N) tile_##N(2, width - j, depth, A, B + j, own, stride);           \
+                else tile_##N(1, width - j, depth, A, B + j, own, stride);                         \
+            }                                                                                      \
+    }
+#ifdef WITH_TILES
+DEFINE_SUBTRACT(8, "avx512f")
+DEFINE_SUBTRACT(4, "fma")
+#endif
+
+/* C -= A Bᵀ, for at most a block of columns. BLAS spends much of this on copying. */
+static void subtract(int rows, int width, int depth, const double *A, const double *B, double *C,
+                     int stride) {
+#ifdef WITH_TILES
+    if (__builtin_cpu_supports("fma")) {
+        (__builtin_cpu_supports("avx512f") ? subtract_8 : subtract_4)(rows, width, depth, A, B, C,
+                                                                      stride);
+        return;
+    }
+#endif
+    blas.gemm("N", "T", &rows, &width, &depth, &minus, A, &stride, B, &stride, &plus, C, &stride);
+}
+
+/* Divide rows `from` to `to` of some columns by the transpose of their diagonal block. */
+WIDE static void divide(double *R, int stride, int start, int width, int from, int to) {
+    double *columns = R + start * stride, corner[BLOCK][BLOCK];
+    EACH(a, 0, width) {
+        EACH(k, 0, a) corner[a][k] = columns[k * stride + start + a];
+        corner[a][a] = 1 / columns[a * stride + start + a];
+    }
+    EACH(a, 0, width) for (int row = from; row < to; row += BLOCK) {
+        double lanes[BLOCK], *own = columns + a * stride + row;
+        EACH(b, 0, BLOCK) lanes[b] = own[b];
+        EACH(k, 0, a) {
+            const double *earlier = columns + k * stride + row;
+            _Pragma("GCC unroll 1") EACH(b, 0, BLOCK) lanes[b] -= corner[a][k] * earlier[b];
+        }
+        EACH(b, 0, BLOCK) own[b] = lanes[b] * corner[a][a];
+    }
+}
+
+/* Turn rows `from` to `to` into themselves times R⁻ᵀ, where R has `count` finished columns.
+ * With `triangular`, each row is zero before its own place. */
+static void solve_rows(double *R, int stride, int count, int from, int to, int triangular) {
+    for (int start = 0; start < count; start += BLOCK) {
+        int width = fmin(BLOCK, count - start), stop = triangular ? from + start + width : to;
+        subtract(stop - from, width, start, R + from, R + start, R + start * stride + from, stride);
+        divide(R, stride, start, width, from, stop);
+    }
+}
+
+/* Finish a Cholesky factor from column `first` on. On small matrices this beats LAPACK's. */
+static int cholesky(double *R, int n, int stride, int first) {
+    int failed = 0, rest = n - first;
+    if (rest > 400) {
+        double *corner = R + first * (stride + 1);
+        blas.syrk("L", "N", &rest, &first, &minus, R + first, &stride, &plus, corner, &stride);
+        blas.potrf("L", &rest, corner, &stride, &failed);
+        return !failed;
+    }
+    for (int start = first; start < n; start += BLOCK) {
+        int end = fmin(start + BLOCK, n);
+        subtract(n - start, end - start, start, R + start, R + start, R + start * (stride + 1),
+                 stride);
+        EACH(a, start, end) {
+            double *column = R + a * stride;
+            if (!(column[a] > 0)) return 0;
+            double scale = 1 / sqrt(column[a]);
+            EACH(b, a, end) column[b] *= scale;
+            EACH(k, a + 1, end) EACH(b, k, end) R[k * stride + b] -= column[k] * column[b];
+        }
+        divide(R, stride, start, end - start, end, n);
+    }
+    return 1;
+}
+
+/* Overwrite the factor R in `tall` with the lower triangle of −R⁻ᵀ R⁻¹. */
+static void invert(double *tall, int p, int stride) {
+    double *below = tall + p + BLOCK;
+    EACH(i, 0, p) {
+        memset(below + i * stride, 0, sizeof(double) * (p + BLOCK));
+        below[i * stride + i] = 1;
+    }
+    solve_rows(tall, stride, p, p + BLOCK, 2 * p + BLOCK, 1);
+    EACH(i, 0, p) memset(tall + i * stride, 0, sizeof(double) * p);
+    for (int start = 0; start < p; start += BLOCK) {
+        const double *corner = below + start * (stride + 1);
+        subtract(p - start, fmin(BLOCK, p - start), p - start, corner, corner,
+                 tall + start * (stride + 1), stride);
+    }
+}
+
+/* x = (R Rᵀ)⁻¹ x. */
+WIDE static void solve(const double *R, int n, int stride, double *restrict x) {
+    EACH(a, 0, n) {
+        const double *restrict column = R + a * stride;
+        double value = x[a] /= column[a];
+        if (value != 0) EACH(b, a + 1, n) x[b] -= value * column[b];
+    }
+    for (int a = n - 1; a >= 0; a--) {
+        const double *column = R + a * stride;
+        double lanes[2 * BLOCK] = {0}, sum = 0;
+        int b = n;
+        for (; b - 2 * BLOCK > a; b -= 2 * BLOCK)
+            _Pragma("GCC unroll 1") EACH(k, 0, 2 * BLOCK)
+                lanes[k] += column[b - 2 * BLOCK + k] * x[b - 2 * BLOCK + k];
+        EACH(k, 0, BLOCK) sum += lanes[k] + lanes[k + BLOCK];
+        while (--b > a) sum += column[b] * x[b];
+        x[a] = (x[a] - sum) / column[a];
+    }
 }
 
 /* out = A B, skipping the zeros of a large A. */
@@ -81,15 +217,14 @@ WIDE static void multiply(int p, const double *A, const double *B, double *restr
 
 /* Move to `trial` if its objective is at most `bar`, and with `rescale` to its best multiple. */
 WIDE static int accept(State *s, double bar, int rescale) {
-    int p = s->p, failed;
-    memcpy(s->W, s->trial, sizeof(double) * p * p);
-    blas.potrf("L", &p, s->W, &p, &failed);
-    if (failed) return 0;
+    int p = s->p, stride = 2 * (p + BLOCK);
+    EACH(i, 0, p) memcpy(s->tall + i * stride, s->trial + i * p, sizeof(double) * p);
+    if (!cholesky(s->tall, p, stride, 0)) return 0;
     multiply(p, s->trial, s->S, s->scratch);
     if (s->correlated) multiply(p, s->theta, s->scratch, s->G);
     else EACH(i, 0, p) EACH(j, 0, p) s->G[i * p + j] = s->theta[i * p + i] * s->scratch[i * p + j];
     double a = 0, b = 0, log_det = 0, t = 1;
-    EACH(i, 0, p) log_det += 2 * log(s->W[i * p + i]);
+    EACH(i, 0, p) log_det += 2 * log(s->tall[i * stride + i]);
     EACH(k, 0, p * p) if (s->trial[k] != 0) {
         a += s->trial[k] * s->G[k];
         b += k % (p + 1) ? s->penalty[k] * fabs(s->trial[k]) : 0;
@@ -98,11 +233,11 @@ WIDE static int accept(State *s, double bar, int rescale) {
     if (!(isfinite(objective) && objective <= bar)) return 0;
     if (rescale && a > 0) t = 4 * p / (b + sqrt(b * b + 16 * a * p));
     s->objective = (a * t + b) * t - 2 * (log_det + p * log(t));
-    blas.potri("L", &p, s->W, &p, &failed);
+    invert(s->tall, p, stride);
     EACH(i, 0, p) EACH(j, i, p) {
         int upper = i * p + j, lower = j * p + i;
         s->L[upper] = s->L[lower] = t * s->trial[upper];
-        s->W[upper] = s->W[lower] = s->W[upper] * (1 / t);
+        s->W[upper] = s->W[lower] = s->tall[i * stride + j] * (-1 / t);
         s->G[upper] = s->G[lower] = t * (s->G[upper] + s->G[lower]) - 2 * s->W[upper];
     }
     return 1;
@@ -130,7 +265,7 @@ static void score(State *s) {
     s->violating = 0; /* slight ones are mostly turned back, so they wait */
     EACH(k, 0, found) if (s->violators[k].rank > s->residual / 10)
         s->violators[s->violating++] = s->violators[k];
-    qsort(s->violators, s->violating, sizeof(Coordinate), by_rank);
+    sort(s->violators, s->violating);
     s->violating = fmin(s->violating, fmax(p, edges));
 }
 
@@ -138,42 +273,17 @@ static void score(State *s) {
 WIDE static void hessian(State *s, int a, int from, double *restrict out) {
     int p = s->p, i = s->set[a].i, j = s->set[a].j;
     const double *matrices[] = {s->held, s->S, s->theta};
+    double *restrict w = s->ends, *restrict c = w + p + 1, *restrict t = c + p + 1;
     EACH(m, 0, 3) {
         const double *first = matrices[m] + i * p, *second = matrices[m] + j * p;
-        EACH(k, 0, p) s->ends[3 * k + m] = j < p ? first[k] - second[k] : first[k];
-        s->ends[3 * p + m] = 0;
+        double *own = m == 0 ? w : m == 1 ? c : t;
+        EACH(k, 0, p) own[k] = j < p ? first[k] - second[k] : first[k];
+        own[p] = 0;
     }
     EACH(b, from, s->count) {
-        const double *k = s->ends + 3 * s->set[b].i, *l = s->ends + 3 * s->set[b].j;
-        out[b] = (k[0] - l[0]) * (k[0] - l[0]) + (k[1] - l[1]) * (k[2] - l[2]);
+        int k = s->set[b].i, l = s->set[b].j;
+        out[b] = (w[k] - w[l]) * (w[k] - w[l]) + (c[k] - c[l]) * (t[k] - t[l]);
     }
-}
-
-/* Finish a Cholesky factor from column `first` on. On small matrices this beats LAPACK's. */
-WIDE static int cholesky(double *R, int n, int stride, int first) {
-    int failed = 0, rest = n - first;
-    if (rest > 400) {
-        double *corner = R + first * (stride + 1);
-        blas.syrk("L", "N", &rest, &first, &minus, R + first, &stride, &plus, corner, &stride);
-        blas.potrf("L", &rest, corner, &stride, &failed);
-        return !failed;
-    }
-    for (int start = first; start < n; start += 8, rest -= 8) {
-        int width = rest < 8 ? rest : 8;
-        blas.gemm("N", "T", &rest, &width, &start, &minus, R + start, &stride, R + start, &stride,
-                  &plus, R + start * (stride + 1), &stride);
-        EACH(a, start, start + width) {
-            double *restrict column = R + a * stride;
-            EACH(k, start, a) {
-                const double *restrict earlier = R + k * stride;
-                EACH(b, a, n) column[b] -= earlier[a] * earlier[b];
-            }
-            if (!(column[a] > 0)) return 0;
-            double scale = 1 / sqrt(column[a]);
-            EACH(b, a, n) column[b] *= scale;
-        }
-    }
-    return 1;
 }
 
 /* Factor the columns from `first` on, given those before. */
@@ -192,15 +302,14 @@ static int factor(State *s, int first) {
 static int extend(State *s) {
     int first = s->count, added = s->violating;
     if (!added) return 1;
-    if (first + added > s->stride) return 0;
+    if (first + added + BLOCK > s->stride) return 0;
     memcpy(s->set + first, s->violators, sizeof(Coordinate) * added);
     s->count += added;
     EACH(b, first, s->count) {
         hessian(s, b, 0, s->column);
         EACH(a, 0, first) s->R[a * s->stride + b] = s->set[a].pinned ? 0 : s->column[a];
     }
-    blas.trsm("R", "L", "T", "N", &added, &first, &plus, s->R, &s->stride, s->R + first,
-              &s->stride);
+    solve_rows(s->R, s->stride, first, first, s->count, 0);
     return factor(s, first);
 }
 
@@ -210,10 +319,10 @@ static int rebuild(State *s) {
     s->count = 0;
     EACH(i, 0, p) s->set[s->count++] = (Coordinate){i, p, 0, 0};
     EACH(i, 0, p) EACH(j, i + 1, p) if (s->L[i * p + j] != 0) {
-        if (s->count + s->violating >= s->most) return 0;
+        if (s->count + s->violating + BLOCK >= s->most) return 0;
         s->set[s->count++] = (Coordinate){i, j, 0, fabs(s->L[i * p + j])};
     }
-    qsort(s->set + p, s->count - p, sizeof(Coordinate), by_rank);
+    sort(s->set + p, s->count - p);
     memcpy(s->set + s->count, s->violators, sizeof(Coordinate) * s->violating);
     s->count += s->violating;
     s->stride = fmin(s->most, (s->count + s->count / 4) / 16 * 16 + 24);
@@ -242,8 +351,7 @@ static double direction(State *s, int careful) {
     }
     for (;;) {
         EACH(a, 0, n) target[a] = s->set[a].pinned ? 0 : -s->gradient[a] - s->pull[a];
-        blas.trsv("L", "N", "N", &n, s->R, &s->stride, target, &one);
-        blas.trsv("L", "T", "N", &n, s->R, &s->stride, target, &one);
+        solve(s->R, n, s->stride, target);
         double *reach = s->column, length = 1;
         EACH(a, 0, n) {
             int crosses = !s->set[a].pinned && s->sign[a] * (s->weight[a] + target[a]) < 0;
@@ -302,7 +410,7 @@ static int worth_reusing(const State *s, double previous, double goal) {
 /* Improve L in place, and return the number of iterations. It stops early at any trouble.
  *
  * `history` gets the last residual but one, then seconds, objective and residual for each.
- * `memory` holds most² + 12 most + 8 (p + 1)² numbers.
+ * `memory` holds most² + 12 most + 10 (p + 8)² numbers.
  */
 int descend(int p, const double *S, const double *theta, const double *penalty, int nonpositive,
             double *L, double tol, int max_iter, int most, double *memory, double *history) {
@@ -313,6 +421,7 @@ int descend(int p, const double *S, const double *theta, const double *penalty, 
     EACH(k, 0, 6) *squares[k] = memory, memory += (p + 1) * (p + 1) + 2 * (k == 5);
     EACH(k, 0, 6) *vectors[k] = memory, memory += most;
     s->violators = (Coordinate *)memory, memory += 2 * p * p;
+    s->tall = memory, memory += 2 * p * (p + BLOCK);
     s->set = (Coordinate *)memory, s->R = memory + 3 * most;
     EACH(i, 0, p) EACH(j, 0, i) s->correlated |= theta[i * p + j] != 0;
 

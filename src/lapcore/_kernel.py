@@ -19,7 +19,7 @@ from lapcore._edge_basis import EdgeBasis
 from lapcore._problem import Problem
 from lapcore._symmetric import SPARSE_FROM, Array, Symmetric
 
-ROUTINES = ("dtrsv", "dtrsm", "dgemm", "dsyrk", "dpotrf", "dpotri")
+ROUTINES = ("dgemm", "dsyrk", "dpotrf")
 MOST_COORDINATES = 1300
 """Beyond this, conjugate gradients can beat a factorisation, and _newton.py carries on."""
 MOST_ITERATIONS = 200
@@ -68,8 +68,8 @@ def descend(
     laplacian, penalty = start.dense(), np.full((size, size), problem.penalty, float)
     if problem.allowed is not None:
         penalty[~problem.allowed & (laplacian == 0)] = np.inf
-    most, max_iter = min((size + 1) ** 2, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
-    memory, history = np.empty(most * (most + 12) + 8 * (size + 1) ** 2), np.empty(1 + 3 * max_iter)
+    most, max_iter = min((size + 1) ** 2 + 24, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
+    memory, history = np.empty(most * (most + 12) + 10 * (size + 8) ** 2), np.empty(1 + 3 * max_iter)
     inputs = _contiguous(float, problem.covariance, problem.precision_matrix, penalty)
     count = library().descend(
         size, *_addresses(*inputs), problem.nonpositive, *_addresses(laplacian),
