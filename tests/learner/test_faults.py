@@ -142,11 +142,13 @@ def test_injections_that_do_not_fit_are_set_aside():
     assert "relative" in diagnostics["weight_unit"]
 
 
-def test_differences_that_are_noise_are_set_aside():
+def test_differences_that_are_noise_are_used_as_asked_with_a_warning():
     slow = feeder(memory=0.99)[0] + np.random.default_rng(1).normal(0, 0.3, VOLTS.shape)
     for table in VOLTS, slow:
         found, diagnostics = learn(table, difference=True)
-        assert (found, "difference_unused" in codes(diagnostics)) == (learn(table)[0], True)
+        assert "difference_unsuited" in codes(diagnostics)
+        assert diagnostics["n_samples"] == len(table) - 1
+        assert found
 
 
 def test_many_slow_causes_are_differenced_away_unasked():

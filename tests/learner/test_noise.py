@@ -13,7 +13,6 @@ from laplearn._mesh.model.components import MeterNoise
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.model import NetworkModel
-from laplearn._mesh.search import driver
 from laplearn._mesh.search.rewiring import rewire
 from laplearn._stats.moments import measure
 from laplearn_study.fit.methods.baselines import chow_liu, variance_mst
@@ -157,12 +156,7 @@ def common_swings(count):
     return truth, potentials(truth, 3000, 0) + 2 * np.linalg.solve(truth, swings.T).T
 
 
-@pytest.mark.parametrize(("count", "hopeless"), [(4, False), (20, True)])
-def test_the_search_is_cut_short_only_if_no_model_can_fit(monkeypatch, count, hopeless):
-    thorough, verdicts = driver._hopeless, []
-    monkeypatch.setattr(
-        driver, "_hopeless", lambda *given: verdicts.append(thorough(*given)) or verdicts[-1]
-    )
+@pytest.mark.parametrize(("count", "is_poor"), [(4, False), (20, True)])
+def test_the_verdict_is_poor_only_if_no_model_can_fit(count, is_poor):
     learner = NetworkLearner().fit(common_swings(count)[1])
-    assert verdicts == [hopeless]
-    assert (learner.diagnostics_["verdict"]["level"] == "poor") == hopeless
+    assert (learner.diagnostics_["verdict"]["level"] == "poor") == is_poor

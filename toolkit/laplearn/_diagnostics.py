@@ -218,11 +218,18 @@ WARNINGS = {
         "weights are relative. They may be of other moments, or the flows far from linear.",
         "Check the injections' times and their nodes' names.",
     ),
-    "difference_unused": WarningKind(
+    "no_intervals": WarningKind(
         GOOD,
+        "the weights depend on the flows",
+        "The weights have no standard errors. In pipes a weight falls as its flow rises, so it is "
+        "a mean over these readings, and no property of the pipe.",
+        "Rely on the lines and their support, and take the weights as rough.",
+    ),
+    "difference_unsuited": WarningKind(
+        FAIR,
         "differencing does not suit the data",
-        "The option 'difference' was not used: {why}.",
-        "Leave the option out.",
+        "The changes between rows were used, as asked, but {why}.",
+        "Leave the option 'difference' out, and the better filter is chosen.",
     ),
     "extended_model": WarningKind(
         GOOD,

@@ -37,6 +37,8 @@ networks:
     case: Net3
     methods: *meshed
   ky4: {<<: *water, case: ky4, methods: *large}
+  Net1: {<<: *water, case: Net1, methods: *meshed}
+  Net2: {<<: *water, case: Net2, methods: *meshed}
 
 scenarios:
   model:
@@ -73,6 +75,15 @@ scenarios:
   hydraulic_daily: {<<: *hydraulic, label: "EPANET, daily profile 1", daily_profile: 1}
   hydraulic_hidden: {<<: *hydraulic, label: "EPANET, 10 % unmeasured", unmeasured: 0.1}
 
+  period: &period # a row an hour, with the models' patterns, tanks and pumps
+    label: EPANET over time
+    sampler: epanet_period
+    networks: [Net1, Net2]
+    taus: [30]
+    variation: 0.2
+    seeds: 3
+  period_large: {<<: *period, networks: [Net3], taus: [4], seeds: 1}
+  period_rounding: {<<: *period, label: "EPANET over time, step 0.1 %", rounding: 0.001}
   ac_noise: {<<: &feeder {<<: *ac, networks: [case69]}, label: "AC, noise 5 %", noise: 0.05}
   ac_rounding: {<<: *feeder, label: "AC, step 3 %", rounding: 0.03}
   ac_spread: {<<: *feeder, label: "AC, log sd 0.7", spread: 0.7}

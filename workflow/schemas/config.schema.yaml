@@ -118,7 +118,7 @@ $defs:
     properties:
       label: {$ref: "#/$defs/text"}
       networks: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
-      sampler: {enum: [gaussian, ac_power_flow, epanet, pure_noise]}
+      sampler: {enum: [gaussian, ac_power_flow, epanet, pure_noise, epanet_period]}
       variation: {$ref: "#/$defs/positive"}
       noise: {$ref: "#/$defs/non_negative"}
       rounding: {$ref: "#/$defs/non_negative"}

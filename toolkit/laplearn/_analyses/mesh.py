@@ -65,10 +65,8 @@ def analyse_mesh(
     if options.difference:
         columns = find_nodes(moments, names, reference).columns
         if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
-            differenced = False
-            notes.append(note("difference_unused", why=why))
-        else:
-            moments = measure(readings, names, reference, difference=True)
+            notes.append(note("difference_unsuited", why=why))
+        moments = measure(readings, names, reference, difference=True)
 
     prior = _prior(options, injections, readings.table, readings, differenced)
     notes = [*readings.notes(), *notes]
@@ -119,4 +117,11 @@ def _prior(
     elif options.injection_precision is not None:
         theta = check_precision(options.injection_precision, len(names))
         known = Injections(1 / theta if theta.ndim == 1 else np.linalg.inv(theta).astype(float))
-    return PriorKnowledge(options.method, options.lam, options.radial, options.candidates, known)
+    return PriorKnowledge(
+        options.method,
+        options.lam,
+        options.radial,
+        options.candidates,
+        known,
+        table.kind == "pressure",
+    )

@@ -35,7 +35,7 @@ KINDS = {
 }
 
 
-def cleaned(piece: Piece, lasting: bool = True) -> Repairs:
+def cleaned(piece: Piece, lasting: bool = True, kind: str = "") -> Repairs:
     """Return a piece's readings with their faults repaired or masked, and the findings."""
     work = Repairs(piece.values)
     with np.errstate(all="ignore"), threads_for(piece.values.shape[1]):
@@ -43,7 +43,7 @@ def cleaned(piece: Piece, lasting: bool = True) -> Repairs:
             work.mask(piece.flagged, "flagged")
         if len(work.values) >= FEWEST_ROWS:
             levels.unwrap(work)
-            levels.mask_outages(work, nominal := levels.nominal_level(work.values))
+            levels.mask_outages(work, nominal := levels.nominal_level(work.values), kind)
             mask_stuck(work)
             suspects = outliers.far_out(work.values, nominal)
             clocks.mend_clocks(work, suspects)
@@ -79,7 +79,7 @@ class CleanedTable:
             self.present += present.sum(axis=0)
             tell(f"checking {self.rows:,} rows")
             if self.clean:
-                work = cleaned(piece, self.lasting)
+                work = cleaned(piece, self.lasting, self.table.kind)
                 self._record(work, piece)
                 piece = replace(piece, values=work.values)
             if not number:

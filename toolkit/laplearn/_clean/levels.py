@@ -15,6 +15,8 @@ NEAR_NOMINAL = 0.2
 """Supply standards keep voltages within a tenth of nominal; this is twice that."""
 MOST_AT_NOMINAL = 0.6
 """The share of the meters that must be near one level for it to be the nominal one."""
+SUPPLY_LEVELS = ((0.9, 1.1), (108, 132), (200, 255), (370, 430), (1000, np.inf))
+"""Per unit, low voltages, and higher ones in volts. Pressures and heads are seldom there."""
 DEAD_BEYOND = 0.5
 """A constant meter this far from nominal, as a share of it, is no slack bus."""
 OUTAGE_LEVEL = 0.05
@@ -64,15 +66,24 @@ def nominal_level(values: Array) -> float:
     return level if shared[live].mean() > MOST_AT_NOMINAL else np.nan
 
 
-def mask_outages(work: Repairs, nominal: float) -> None:
-    """Mask dead meters, outages, zeros, and meters that never move from an ordinary level."""
+def is_supply_voltage(level: float) -> bool:
+    """Return whether a level is one at which power is supplied."""
+    return any(low < level < high for low, high in SUPPLY_LEVELS)
+
+
+def mask_outages(work: Repairs, nominal: float, kind: str) -> None:
+    """Mask dead meters, outages, zeros, and meters that never move from an ordinary level.
+
+    Only among voltages is a constant a fault. A reservoir may have any head, or a pressure of 0.
+    """
     values, has_nominal = work.values, np.isfinite(nominal)
     centre, scale = typical(
         np.where(values == 0, np.nan, values) if (values == 0).any() else values
     )
     present = np.isfinite(values)
     constant = ~(np.abs(values - centre) * (values != 0) > 0).any(axis=0)
-    if has_nominal:
+    are_voltages = kind == "voltage" or (kind != "pressure" and is_supply_voltage(nominal))
+    if has_nominal and are_voltages:
         work.mask(present & constant & ~(np.abs(centre / nominal - 1) < DEAD_BEYOND), "dead")
 
     # Coarse rounding can make a lone level, beside 0, look steady.
@@ -86,7 +97,7 @@ def mask_outages(work: Repairs, nominal: float) -> None:
     moving = centre[~constant & (np.abs(centre / nominal - 1) < NEAR_NOMINAL)]
     among = (centre > moving.min(initial=np.inf)) & (centre < moving.max(initial=-np.inf))
     odd = np.array([float(f"{level:.{SET_POINT_DIGITS}g}") != level for level in centre.round(12)])
-    work.mask(present & constant & among & odd, "stuck")
+    work.mask(present & constant & among & odd & are_voltages, "stuck")
 
 
 def usual_factor(ratio: float, slack: float) -> float | None:

@@ -40,7 +40,7 @@ class NetworkLearner(BaseEstimator):
         injection_precision: Θ, of shape (p,) or (p, p). Without it, or ``injections`` in
             `fit`, weights are relative to a typical injection's standard deviation.
         reference: A node whose potential is subtracted from all the others.
-        difference: Learn from the changes between consecutive rows, unless that clearly harms.
+        difference: Learn from the changes between consecutive rows. By default the fit decides.
         clean: Find wrong readings, and repair or mask them.
         quantity: Which columns to use, if their names show several quantities.
 

@@ -60,7 +60,7 @@ def uncrossed(below: Mask, scores: Array) -> Mask:
     """
     result, crossing = below.copy(), overlaps(below, below)[1]
     contested = np.flatnonzero(crossing.any(axis=0))
-    settled = ~crossing.any(axis=0)
+    settled = np.isin(np.arange(len(scores)), contested, invert=True)
     for line in contested[np.argsort(-scores[contested])]:
         own, others = result[:, line], result[:, settled]
         for _ in range(MOST_MENDS):

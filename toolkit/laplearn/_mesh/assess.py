@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask, Symmetric
+from laplearn._clean.levels import NEAR_NOMINAL, is_supply_voltage
 from laplearn._diagnostics import Note, listed, note
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.likelihood import Likelihood
@@ -15,7 +16,7 @@ from laplearn._mesh.search.criterion import edge_penalty
 from laplearn._mesh.settings import Settings
 from laplearn._mesh.support import Evidence, support
 from laplearn._stats.moments import Moments
-from laplearn._stats.pairs import pair_forms
+from laplearn._stats.pairs import pair_forms, standardised
 from laplearn._stats.scoring import eliminate
 
 DOUBTFUL_PENALTIES = 2
@@ -27,6 +28,9 @@ SHUNTS_Z = 4
 LEAST_SHRINKAGE = 0.5
 STANDING_DROP = 0.25
 """A squared mean drop, over the drop's variance, from which the lines carry a standing flow."""
+CURVED_SKEW, CURVED_Z = 0.05, 5
+"""The lines' mean skewness towards their flow from which their law is curved; and its z-score."""
+SKEW_ROWS = 5000
 CHANCE_DROP = 10
 """Over the number of rows, what chance gives of that ratio."""
 
@@ -123,3 +127,22 @@ def _has_standing_flow(moments: Moments, first: Indices, second: Indices, rows: 
     variances = pair_forms(moments.covariance)[first, second].clip(1e-300)
     drops = (moments.means[first] - moments.means[second]) ** 2 / variances
     return bool(np.median(drops) > max(STANDING_DROP, CHANCE_DROP / rows))
+
+
+def is_curved(fit: NetworkFit, moments: Moments, columns: Indices) -> bool:
+    """Return whether the drops grow faster than the flows, as in pipes.
+
+    Such drops are skewed in the direction of their flow. Bursts of load skew them too, so voltages
+    are not asked.
+    """
+    if moments.rows is None or moments.means is None:
+        return False
+    first, second = columns[fit.laplacian.rows], columns[fit.laplacian.columns]
+    rows, means = moments.rows[:SKEW_ROWS], moments.means
+    level = float(np.median(means[columns]))
+    are_voltages = is_supply_voltage(level) and np.ptp(means[columns]) < NEAR_NOMINAL * level
+    if are_voltages or not _has_standing_flow(moments, first, second, len(rows)):
+        return False
+    drops = standardised(rows[:, first] - rows[:, second])
+    skews = (drops**3).mean(axis=0).clip(-1, 1) * np.sign(means[first] - means[second])
+    return bool(skews.mean() > max(CURVED_SKEW, CURVED_Z * np.sqrt(6 / drops.size)))

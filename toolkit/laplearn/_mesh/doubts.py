@@ -35,7 +35,7 @@ def warnings_about(fit: NetworkFit, rows: int, memory: float, rho: float) -> Ite
         consequence = (
             "The penalty shrinks the weights, which adds to this"
             if fit.lam
-            else "Where the model gave no firm lines, those of a simple spanning tree were taken"
+            else "Where the readings refute the model's lines, a simple spanning tree's were taken"
         )
         yield note("poor_fit", misfit=fit.misfit, consequence=consequence)
     if fit.components:

@@ -21,6 +21,8 @@ DRIFT = 0.99
 """The memory of a component that never returns within the table."""
 SLOW_SHARE, SLOW_Z = 0.4, 5
 """A component is slow if its changes are under this share of the usual, and beyond chance."""
+HARMFUL_DIFFERENCING = -0.5
+"""A loss of support beyond which the changes are mostly noise, even for a spanning tree."""
 MOST_FACTORED = 2
 """Slow components that the model's factors take up well."""
 FEWEST_ROWS = 64
@@ -118,7 +120,7 @@ class NodeSeries:
         return self.moments.count >= FEWEST_ROWS and len(self.columns) > 2
 
     def best_filter(self) -> float:
-        """Return the ρ to filter by: the memory, or 1 if the readings drift and 1 does no harm."""
+        """Return the ρ to try first: the memory, or 1 if the readings drift and 1 does no harm."""
         is_slow = self.slow > MOST_FACTORED or self.memory > LONG_MEMORY
         drifts = self.memories.max(initial=0) > DRIFT
         if drifts and self.slow == 1:
@@ -129,6 +131,17 @@ class NodeSeries:
             return 1
         return max(self.memory, 0)
 
+    def may_be_differenced(self) -> bool:
+        """Return whether something moves slowly, and the changes are more than noise."""
+        is_slow = self.slow or self.memory > 0
+        return bool(is_slow) and self.differencing_gain() > HARMFUL_DIFFERENCING
+
+    def other_filter(self, rho: float) -> float | None:
+        """Return the ρ to try if the fit under this one is in doubt; None if there is none."""
+        if rho == 1:
+            return max(self.memory, 0) if self.memory <= NEARLY_DIFFERENCED else None
+        return 1 if self._can_compare and self.may_be_differenced() else None
+
     def unsuited_to_differencing(self) -> str | None:
         """Return why differencing harms these readings, or None if it does not."""
         if (
@@ -138,7 +151,7 @@ class NodeSeries:
         ):
             return "the rows do not resemble each other, so their changes say less than they do"
         if self.differencing_gain() < GAIN_WITH_ONE_DRIFT:
-            return "the changes between rows are mostly noise or rounding"
+            return "they are mostly noise or rounding"
         return None
 
 

@@ -25,6 +25,9 @@ BYTES_PER_PAIR = 700
 """The search's peak memory over p², as measured at 1,353 nodes."""
 EXACT_MISFIT = 0.5
 """If Θ comes from the very rows of the potentials, an exact law leaves less misfit than chance."""
+DOUBTFUL_MISFIT, CLEARLY_BETTER = 1.8, 0.8
+"""From this misfit the other filter in time is tried, and it is taken if it leaves this share.
+Noise fits any model, so a small lead means nothing."""
 CHECKED_UP_TO = 30
 """Nodes. In a larger network a misfit of about 1 is proof enough that the injections fit."""
 SUPPORT_SLACK = 0.3
@@ -40,6 +43,8 @@ class PriorKnowledge:
     radial: bool = False
     candidates: Iterable[Sequence[Hashable]] | None = None
     injections: Injections | None = None
+    is_water: bool = False
+    """Whether the readings are named as pressures or heads."""
 
     def __post_init__(self) -> None:
         if self.method not in ("wald", "l1"):
@@ -86,6 +91,11 @@ def learn(
         if prior.method == "wald":
             result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
         result = assess.with_support(result, series.filtered(rho), moments, columns, data.settings)
+        if prior.method == "wald" and (
+            prior.is_water or assess.is_curved(result, moments, columns)
+        ):
+            result = replace(result, errors=np.full(len(result.errors), np.nan))
+            notes.append(note("no_intervals"))
 
     notes += doubts.warnings_about(result, moments.count, series.memory, rho)
     return LearnedNetwork(
@@ -111,15 +121,19 @@ def _allowed_pairs(
 def _without_injections(
     data: Observations, series: NodeSeries, rho: float, radial: bool, nodes: Nodes
 ) -> tuple[NetworkFit, float]:
-    """Return the fit to the potentials alone, and the ρ that it was filtered by."""
-    result = fit_network(data, series, rho, radial)
-    differenced_for_a_swing = rho == 1 and not series.memory
-    if differenced_for_a_swing and len(nodes.references) and not result.ground_lines:
-        # What differencing leaves of a common swing looks like ties to the reference.
-        levels = fit_network(data, series, 0, radial)
-        if levels.ground_lines and not levels.poor:
-            return levels, 0
-    return result, rho
+    """Return the fit to the potentials alone, and the ρ of the filter under which it is best."""
+    result, other_rho = fit_network(data, series, rho, radial), series.other_filter(rho)
+    # What differencing leaves of a common swing looks like ties to the reference.
+    hides_ties = (
+        rho == 1 and not series.memory and len(nodes.references) and not result.ground_lines
+    )
+    if other_rho is None or not (hides_ties or result.misfit > DOUBTFUL_MISFIT):
+        return result, rho
+    tell("trying another filter in time")
+    other = fit_network(data, series, other_rho, radial)
+    fits_better = result.misfit > DOUBTFUL_MISFIT and other.misfit < CLEARLY_BETTER * result.misfit
+    shows_ties = hides_ties and other.ground_lines and not other.poor
+    return (other, other_rho) if fits_better or shows_ties else (result, rho)
 
 
 def _with_injections(

@@ -22,8 +22,6 @@ from laplearn._stats.trees import variance_tree
 ROUNDING_MARGIN = 1.5
 """If taking shared rounding errors out leaves a negative eigenvalue, this multiple is added
 back."""
-HARMFUL_DIFFERENCING = -0.5
-"""A loss of support beyond which the changes are mostly noise, even for a spanning tree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +77,7 @@ def search_network(
     model = search(data)
     misfit = dispersion(data, model)
     if data.is_poor(misfit):
-        model = _firm_lines_and_tree(data, model, series, evidence, radial)
+        model = _firm_lines_and_tree(data, model, misfit, series, evidence, radial)
     elif radial and len(model.weights):
         tell("looking for the best tree")
         model = best_tree(data, model)
@@ -106,21 +104,29 @@ def _without_shared_rounding(covariance: Array, series: NodeSeries) -> Array:
 
 
 def _firm_lines_and_tree(
-    data: Observations, model: NetworkModel, series: NodeSeries, evidence: Evidence, radial: bool
+    data: Observations,
+    model: NetworkModel,
+    misfit: float,
+    series: NodeSeries,
+    evidence: Evidence,
+    radial: bool,
 ) -> NetworkModel:
     """Return the fit of the model's firm lines, and of a spanning tree for what they leave apart.
 
-    A model that misfits is no guide to doubtful lines.
+    A model that is far off is no guide to doubtful lines. One that nearly fits still is, and loses
+    only the lines that the readings refute.
     """
     rows, columns, settings = model.basis.rows, model.basis.columns, data.settings
-    firm = support(evidence, rows, columns, exact_meters=False) >= settings.firm_support
+    correlation, lenient = settings.near_miss
+    least = lenient if misfit < 1 + data.count * correlation**2 else settings.firm_support
+    firm = support(evidence, rows, columns, exact_meters=False) >= least
     kept = np.zeros(data.allowed.shape, dtype=bool)
     if firm.sum() >= settings.firm_share * data.size:
         kept[rows[firm], columns[firm]] = True
     kept = (kept | kept.T) & data.allowed
 
-    covariance, is_slow = evidence.covariance, series.slow or series.memory > 0
-    if series.changes is not None and is_slow and series.differencing_gain() > HARMFUL_DIFFERENCING:
+    covariance = evidence.covariance
+    if series.changes is not None and series.may_be_differenced():
         covariance = series.changes
     tree = variance_tree(covariance, data.allowed, first=kept)
     if radial:

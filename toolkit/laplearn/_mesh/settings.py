@@ -57,6 +57,7 @@ class Settings:
     chance_misfit: tuple[float, float] = (1.3, 10)  # a + b / p, which few nodes reach by chance
     poor_correlation: float = 0.03  # the root mean square of the correlations left beyond chance
     firm_support: float = 0.7
+    near_miss: tuple[float, float] = (0.11, 0.05)  # up to that correlation, this support will do
     firm_share: float = 0.5  # per node; with fewer firm lines, a poor fit gives way to a tree
     linearisation_error: float = 0.13  # relative; it covers 1/x on MATPOWER's AC power flows
 
@@ -71,13 +72,8 @@ class Settings:
     refusals: int = 10  # lines that prove indispensable, against the forecast, before pruning stops
     sweeps: int = 30
     restarts: int = 2
-    least_progress: float = 0.8  # a poor fit is given up once more lines leave this share of misfit
     frugal_from: int = 200  # nodes from which candidate pairs are chosen with care
     large_from: int = 401  # nodes from which a step with components takes seconds
-
-    def hasty(self) -> "Settings":
-        """Return settings for data that no model fits, where only firm lines will be kept."""
-        return replace(self, extended_rounds=1, refusals=2, sweeps=1, cut_steps=6, move_steps=4)
 
     def for_size(self, size: int) -> "Settings":
         """Return the settings for a network of so many nodes."""

@@ -54,7 +54,8 @@ def _page(
     """Return report.html."""
     about = summary["weight_unit"]
     if edges["std_error"].isna().any():
-        about += " The ℓ1 penalty shrinks the weights, so they have no standard errors."
+        if summary["lam"] is not None:  # otherwise a warning says why
+            about += " The ℓ1 penalty shrinks the weights, so they have no standard errors."
         edges = edges.drop(columns="std_error")
     else:
         half = Z_95 * edges["std_error"]

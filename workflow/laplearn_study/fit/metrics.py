@@ -37,7 +37,7 @@ def firm_lines(support: Array, truth: Array) -> dict[str, int]:
 
 def coverage(estimate: Array, errors: Array, truth: Array) -> float | None:
     """Return the share of the true edges found whose 95 % interval holds the true weight."""
-    both = edges(estimate) & edges(truth)
+    both = edges(estimate) & edges(truth) & np.isfinite(errors)
     return (
         float(np.mean(np.abs(estimate - truth)[both] <= 1.96 * errors[both]))
         if both.any()

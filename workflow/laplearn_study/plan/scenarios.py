@@ -15,8 +15,13 @@ DISTURBANCES = {
     "wrong_readings": "Share of readings wrong",
     "clock_errors": "Share of meters a row late",
 }
-_TITLES = {"ac_power_flow": ", AC power flow", "epanet": ", EPANET", "pure_noise": ", pure noise"}
-_NEEDS = {"ac_power_flow": "matpower", "epanet": "epanet"}
+_TITLES = {
+    "ac_power_flow": ", AC power flow",
+    "epanet": ", EPANET",
+    "epanet_period": ", EPANET over time",
+    "pure_noise": ", pure noise",
+}
+_NEEDS = {"ac_power_flow": "matpower", "epanet": "epanet", "epanet_period": "epanet"}
 
 
 def setting_name(network: str, scenario: str) -> str:

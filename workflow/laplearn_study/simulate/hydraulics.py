@@ -2,10 +2,12 @@
 
 import ctypes
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
@@ -14,7 +16,11 @@ from laplearn.lowlevel.networks import toolkit as en
 
 UNSOLVED = (1, 2, 3)
 """EPANET's warnings that the network is unbalanced, unstable or disconnected."""
-PATTERN_STEP, PATTERN_START = 3, 4
+DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP, REPORT_START = 0, 1, 3, 4, 5, 6
+TANK, CAN_OVERFLOW = 2, 26
+HOUR, ABSURD_HEAD = 3600, 1e5
+DEMAND_MEMORY = 0.5
+"""The correlation of a junction's own variation from one hour to the next."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,66 @@ class Hydraulics:
             for code in warned.keys() - {0}:
                 print(f"In {warned[code]} of {heads.shape[1]} samples, {project.explain(code)}")
             return heads * (1 if project.metric else en.FOOT)
+
+
+@dataclass(frozen=True)
+class ExtendedPeriod:
+    """Runs the model through time, a sample an hour, with its patterns, tanks and controls.
+
+    Each demand also varies by the share ``variation`` of itself, so a junction without demand has
+    none. Pumps switch as the model says, and a full tank overflows. Heads are in metres.
+    """
+
+    path: PathLike
+    nodes: Sequence[str]
+    variation: float
+
+    def __call__(self, injections: Array) -> Array:
+        own = lfilter([(1 - DEMAND_MEMORY**2) ** 0.5], [1, -DEMAND_MEMORY], injections)
+        factors = np.exp(-self.variation * own - self.variation**2 / 2)
+        heads = np.empty_like(injections)
+        with en.opened(self.path, to_simulate=True) as project:
+            index_of = {project.name("node", index): index for index in project.indices(en.NODES)}
+            indices = [index_of[node] for node in self.nodes]
+            demands = [
+                (place, index, category, project.get("basedemand", index, category))
+                for place, index in enumerate(indices)
+                for category in range(1, project.integer("numdemands", index) + 1)
+            ]
+            demands = [one for one in demands if one[-1] > 0]  # a supply keeps to its pattern
+            for node in project.indices(en.NODES):
+                if project.integer("nodetype", node) == TANK:
+                    project.call("setnodevalue", node, CAN_OVERFLOW, 1.0)
+            for sample, solve in enumerate(_hours(project, heads.shape[1])):
+                for place, index, category, base in demands:
+                    project.call("setbasedemand", index, category, base * factors[place, sample])
+                if (code := solve()) in UNSOLVED:
+                    raise InputError(f"hour {sample} has no solution. {project.explain(code)}")
+                heads[:, sample] = [project.get("nodevalue", index, en.HEAD) for index in indices]
+                if np.abs(heads[:, sample]).max() > ABSURD_HEAD:
+                    raise InputError(f"at hour {sample} some junctions are cut off from all water")
+            return heads * (1 if project.metric else en.FOOT)
+
+
+def _hours(project: en.Project, count: int) -> Iterator[Callable[[], int]]:
+    """Yield, for each hour, a function that solves it. The events between the hours are run too."""
+    times = {DURATION: count * HOUR, REPORT_STEP: HOUR, HYDRAULIC_STEP: HOUR, REPORT_START: 0}
+    for key, seconds in times.items():
+        project.call("settimeparam", key, ctypes.c_long(seconds))
+    project.call("setoption", en.ACCURACY, 1e-5)
+    project.call("setoption", en.TRIALS, 200.0)
+    project.call("setstatusreport", 0)
+    project.call("openH")
+    project.call("initH", 0)
+    now, step = ctypes.c_long(), ctypes.c_long()
+    solve = partial(project.call, "runH", ctypes.byref(now))
+    for hour in range(count):
+        yield solve
+        project.call("nextH", ctypes.byref(step))
+        while step.value and now.value + step.value < (hour + 1) * HOUR:
+            solve()
+            project.call("nextH", ctypes.byref(step))
+    project.call("closeH")
 
 
 def _open_links(project: en.Project, junctions: set[int]) -> list[int]:

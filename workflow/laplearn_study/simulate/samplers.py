@@ -22,10 +22,10 @@ def make_sampler(
     from laplearn_study.simulate.build import source_file
 
     arguments = source_file(spec), truth.nodes, sampling.get("variation", VARIATION)
-    if name == "epanet":
-        from laplearn_study.simulate.hydraulics import Hydraulics
+    if name in ("epanet", "epanet_period"):
+        from laplearn_study.simulate.hydraulics import ExtendedPeriod, Hydraulics
 
-        return Hydraulics(*arguments)
+        return (Hydraulics if name == "epanet" else ExtendedPeriod)(*arguments)
     from laplearn_study.simulate.power_flow import PowerFlow
 
     return PowerFlow(*arguments)

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search import starts
 from laplearn._mesh.search.components import count_factors, simplify, vary
-from laplearn._mesh.search.criterion import better, dispersion, excess
+from laplearn._mesh.search.criterion import better, excess
 from laplearn._mesh.search.diagnosis import examine, mostly_triangles
-from laplearn._mesh.search.edges import improve, widened
+from laplearn._mesh.search.edges import improve
 from laplearn._progress import tell
 
 OUTSIDE_SHARE = 0.1
@@ -33,34 +32,10 @@ def search(data: Observations) -> NetworkModel:
         return plain
 
     tell("the plain model misfits; allowing for unequal injections, noise and latent factors")
-    if data.large:
-        best = starts.cut_from_plain(data, plain)
-    elif _hopeless(data, plain):
-        hasty = replace(data, settings=data.settings.hasty())
-        best = starts.grown_from_tree(hasty, plain) or starts.cut_from_plain(hasty, plain)
-    else:
-        best = _best_extension(data, plain)
+    best = starts.cut_from_plain(data, plain) if data.large else _best_extension(data, plain)
     # With negative shunts, and lines to spare, the plain model can mimic components more cheaply.
     mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) >= len(best.weights)
     return _beyond_candidates(data, plain, best if mimics else better(data, plain, best))
-
-
-def _hopeless(data: Observations, plain: NetworkModel) -> bool:
-    """Return whether the fit stays poor with every component and with lines to spare."""
-    settings = data.settings
-    if not data.is_poor(dispersion(data, plain)):
-        return False
-    model = starts.with_all_components(data, plain)
-    if not data.is_poor(dispersion(data, model)):
-        return False
-    model = fit(data, model.switched(factors=settings.most_factors), settings.refit_steps)
-    misfit = dispersion(data, model)
-    while np.isfinite(misfit) and data.is_poor(misfit):
-        model = fit(data, widened(data, model), settings.move_steps)
-        before, misfit = misfit, dispersion(data, model)
-        if misfit > settings.least_progress * before:
-            return data.is_poor(misfit)
-    return False
 
 
 def _best_extension(data: Observations, plain: NetworkModel) -> NetworkModel:
