@@ -69,7 +69,10 @@ def descend(
     if problem.allowed is not None:
         penalty[~problem.allowed & (laplacian == 0)] = np.inf
     most, max_iter = min((size + 1) ** 2 + 24, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
-    memory, history = np.empty(most * (most + 12) + 10 * (size + 8) ** 2), np.empty(1 + 3 * max_iter)
+    memory, history = (
+        np.empty(most * (most + 12) + 10 * (size + 8) ** 2),
+        np.empty(1 + 3 * max_iter),
+    )
     inputs = _contiguous(float, problem.covariance, problem.precision_matrix, penalty)
     count = library().descend(
         size, *_addresses(*inputs), problem.nonpositive, *_addresses(laplacian),

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas
 
 from lapcore.lowlevel import cholesky
@@ -14,6 +13,8 @@ from laplearn._mesh.model.model import NetworkModel
 SHUNT_MARGIN = 6
 """Added to 2 ln p, the largest squared z-score among p shunts, it leaves 1 % of false alarms."""
 FEWEST_TRIANGLES = 2
+FAINT = 0.2
+"""Mild noise closes a triangle with a line of under this share of either other line's weight."""
 
 
 def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
@@ -30,7 +31,7 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
         scores[model.layout["noise"]],
     )
     unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
-    noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain)
+    noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain, FAINT)
     misfits = likelihood.misfit() > 1 + data.settings.doubtful_excess / size
     doubtful = (
         unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0
@@ -41,12 +42,14 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
     return lowest_shunt < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN), doubtful
 
 
-def mostly_triangles(model: NetworkModel) -> bool:
+def mostly_triangles(model: NetworkModel, share: float = 1) -> bool:
     """Return whether at least half of the loops are triangles.
 
-    The plain model absorbs mild meter noise in false edges two steps long, and so hides it.
+    The plain model absorbs mild meter noise in false edges two steps long, and so hides it. A
+    triangle counts if one of its lines has at most this ``share`` of each other's weight.
     """
-    linked = sparse.csr_array(model.adjacency > 0, dtype=float)
-    triangles = (linked @ linked * linked).sum() / 6
-    loops = len(model.weights) - model.basis.size + model.parts.max() + 1
+    adjacency, basis = model.adjacency, model.basis
+    detours = np.minimum(adjacency[basis.rows], adjacency[basis.columns])
+    triangles = np.count_nonzero(share * detours > model.weights[:, None])
+    loops = len(model.weights) - basis.size + model.parts.max() + 1
     return bool(triangles >= max(FEWEST_TRIANGLES, loops / 2))
