@@ -24,6 +24,8 @@ LARGEST_EXPLICIT = 10_000
 """Coordinates up to which the Hessian may be formed (0.8 GB a copy)."""
 FEWEST_CG_STEPS = 15
 """What conjugate gradients must be able to afford before they are worth trying."""
+FEWEST_UNPENALISED_CG_STEPS = 3
+"""Without a penalty S is near W Θ⁻¹ W, and the preconditioner is then nearly exact."""
 
 
 def minimise(
@@ -52,7 +54,7 @@ def descend(
         recorder.record_steps(began, steps)
         recorder.record_scored(len(steps), point)
     system: System | None = None
-    cg_steps = FEWEST_CG_STEPS
+    cg_steps = FEWEST_CG_STEPS if np.any(problem.penalty) else FEWEST_UNPENALISED_CG_STEPS
     for iteration in range(len(steps) + 1, max_iter + 1):
         if _finished(point, previous, tol):
             break
@@ -104,7 +106,9 @@ def _system(problem: Problem, basis: EdgeBasis, point: Score, cg_steps: int) -> 
     fits = count <= LARGEST_EXPLICIT and 64 * count**2 < installed_memory()
     if fits and affordable < cg_steps:
         return Explicit(hessian(problem, basis, point.inverse))
-    return Iterative(problem, basis, point, min(2 * affordable, 3000) if fits else 3000)
+    return Iterative(
+        problem, basis, point, np.clip(2 * affordable, 2 * FEWEST_CG_STEPS, 3000) if fits else 3000
+    )
 
 
 def _direction(

@@ -3,14 +3,17 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from problems import distance, laplacian, potentials, precision
+from problems import distance, grounded, laplacian, potentials, precision
+from scipy.sparse import csr_array
 
 from lapcore._symmetric import Symmetric
+from lapcore.lowlevel import sparse_cholesky
 from laplearn._mesh.model.components import MeterNoise, UnequalVariances
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
+from laplearn._stats.selected_inverse import SelectedInverse
 
 SIZE = 7
 MATRIX = laplacian(np.random.default_rng(0), SIZE)
@@ -116,3 +119,11 @@ def test_no_pair_can_gain_much_more_than_its_screen_allows():
     exact = -slopes * np.sqrt(data.count / (own - explained))
     ratios = likelihood.most_pair_scores()[rows, columns] / exact
     assert 0.95 < ratios.min() <= ratios.max() < 3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_selected_inverse_is_the_inverse(seed):
+    matrix = grounded(seed, 60, 0.02 * seed)
+    selected, dense = SelectedInverse(sparse_cholesky(csr_array(matrix))), np.linalg.inv(matrix)
+    np.testing.assert_allclose(selected.diagonal(), dense.diagonal())
+    np.testing.assert_allclose(selected[7], dense[7])

@@ -16,8 +16,9 @@ from laplearn._changes.stretches import Stretch
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note, Verdict, judge, note
 from laplearn._feeder.doubts import unsure_groups
-from laplearn._feeder.placing.place import Wiring, place
+from laplearn._feeder.placing.place import place
 from laplearn._feeder.rows import live_rows, relative_changes, slots_of
+from laplearn._feeder.wiring import Wiring
 from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure

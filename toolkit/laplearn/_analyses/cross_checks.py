@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from lapcore.lowlevel import Array, threads_for
-from laplearn._changes import lines, moves
+from laplearn._changes import lines
 from laplearn._changes.scan import near_pairs, scan
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import nominal_level
 from laplearn._diagnostics import FIRM, GOOD, Note, note
 from laplearn._feeder import settings
 from laplearn._feeder.groups import Groups
-from laplearn._feeder.placing.place import Wiring, place
 from laplearn._feeder.rows import changes_of, slots_of, usable
 from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
@@ -44,6 +43,8 @@ def after_fit(readings: CleanedTable, network: LearnedNetwork, differenced: bool
 
 def after_feeder(volts: Piece, changes: Array, groups: Groups) -> Iterator[Note]:
     """Yield a warning if a home seems to move from one group to another."""
+    from laplearn._changes import moves  # `fit` should not wait for SciPy's clustering to load
+
     for move in moves.find(changes, groups)[0][:1]:
         yield note("spans_change", when=volts.when(move.row), command="laplearn changes --feeder")
 
@@ -78,6 +79,9 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
         return True
     if not 3 < len(live := usable(head.values)) < MOST_METERS_GROUPED:
         return False
+    from laplearn._feeder.placing.place import place
+    from laplearn._feeder.wiring import Wiring
+
     slots, table = slots_of(head), Table(live.tolist(), list)
     groups = place(
         np.nan_to_num(changes_of(head.values[:, live], slots)), slots, table, Record(), Wiring()

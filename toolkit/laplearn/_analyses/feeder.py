@@ -14,13 +14,14 @@ from laplearn._diagnostics import Note
 from laplearn._feeder import doubts, opendss, result
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.placing.naming import by_substation
-from laplearn._feeder.placing.place import Wiring, place
+from laplearn._feeder.placing.place import place
 from laplearn._feeder.power import Currents, currents
 from laplearn._feeder.result import FeederTables
 from laplearn._feeder.rows import changes_of, live_rows, relative_changes, slots_of
-from laplearn._feeder.sites import fit_sites
+from laplearn._feeder.sites import fit_sites, workers_starting
 from laplearn._feeder.suspects import suspects, whole_transformers
 from laplearn._feeder.units import POWER_UNITS
+from laplearn._feeder.wiring import Wiring
 from laplearn._io.labels import conductors
 from laplearn._io.record import Record, against
 from laplearn._progress import tell
@@ -77,7 +78,8 @@ def analyse_feeder(
 
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
-        groups, moved = _groups(volts, table, record, known.substation, options.wiring)
+        with workers_starting(len(live), options.n_jobs):
+            groups, moved = _groups(volts, table, record, known.substation, options.wiring)
         sites = fit_sites(groups, volts, flows, options.wiring.wiring, options.n_jobs)
         in_ohms = flows if flows and flows.unit == "ohm" else None
         scale = in_ohms.volts_per_reading if in_ohms else np.nan

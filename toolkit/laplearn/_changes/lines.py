@@ -19,6 +19,8 @@ from laplearn._mesh.model.likelihood import Likelihood
 
 WORTH_A_CUT = 24
 """The scan's squared z-score from which both sides are learned. A false cut costs only time."""
+CHANCE_MARGIN = 12
+"""A large network's many pairs reach 2 ln(pairs) by chance, so it needs that and this much more."""
 LEAST_EVIDENCE = 24
 """The deviance by which one side must demand a line, and the other rule it out."""
 MOST_CUTS = 30
@@ -45,10 +47,12 @@ def find(values: Array) -> tuple[list[Change], Scan, list[Stretch]]:
         one = waiting.pop()
         scans.append(found := _scanned(values, one))
         jump = level_jump(values[one.start : one.stop])
-        if (not jump and found.strength < WORTH_A_CUT) or len(scans) > 2 * MOST_CUTS:
+        if (not jump and found.strength < _worth_a_cut(one)) or len(scans) > 2 * MOST_CUTS:
             stretches.append(one)
         else:
-            before, after = sides_of(values, one.start, one.start + (jump or found.best), one.stop)
+            before, after = sides_of(
+                values, one.start, one.start + (jump or found.best), one.stop, one
+            )
             waiting += [after, before]
 
     while True:
@@ -63,6 +67,14 @@ def find(values: Array) -> tuple[list[Change], Scan, list[Stretch]]:
             else learn_stretch(values, stretches[a].start, stretches[b - 1].stop)
             for a, b in pairwise(ends)
         ]
+
+
+def _worth_a_cut(stretch: Stretch) -> float:
+    """Return the strength from which a stretch is cut."""
+    if stretch.data.size <= ALL_PAIRS_UP_TO:
+        return WORTH_A_CUT
+    pairs = near_pairs(stretch.model.laplacian.dense(), HOPS).sum()
+    return max(WORTH_A_CUT, 2 * np.log(pairs + 1) + CHANCE_MARGIN)
 
 
 def _scanned(values: Array, stretch: Stretch) -> Scan:

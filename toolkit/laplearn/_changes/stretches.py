@@ -49,21 +49,28 @@ class Stretch:
         )
 
 
-def learn_stretch(values: Array, start: int, stop: int) -> Stretch:
-    """Return the network of the rows from ``start`` to before ``stop``."""
+def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = None) -> Stretch:
+    """Return the network of the rows from ``start`` to before ``stop``.
+
+    A large network's search starts from that of the ``whole`` of which these rows are a part.
+    """
     tell(f"learning the network of rows {start:,} to {stop:,}")
     size, own = values.shape[1], _with_every_meter(values, values[start:stop])
     series = NodeSeries.of(measure(lambda: [own], range(size)), np.arange(size))
     rho = series.best_filter()
-    found = search_network(plain_observations(series), series, rho)
+    data = plain_observations(series)
+    near = whole.model if whole and data.large and not whole.model.extended else None
+    found = search_network(data, series, rho, near=near)
     return Stretch(start, stop, found.data, found.model, rho, found.variance, found.misfit)
 
 
-def sides_of(values: Array, start: int, cut: int, stop: int) -> Iterator[Stretch]:
+def sides_of(
+    values: Array, start: int, cut: int, stop: int, whole: Stretch | None = None
+) -> Iterator[Stretch]:
     """Yield the stretches before and after a cut, which is only roughly placed."""
     margin = min(CUT_MARGIN, (min(cut - start, stop - cut) - FEWEST_ROWS) // 2)
-    yield learn_stretch(values, start, cut - margin)
-    yield learn_stretch(values, cut + margin, stop)
+    yield learn_stretch(values, start, cut - margin, whole)
+    yield learn_stretch(values, cut + margin, stop, whole)
 
 
 def _with_every_meter(values: Array, own: Array) -> Array:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
 from lapcore.lowlevel import Array, Indices, Mask
@@ -69,8 +69,8 @@ def _proposals(changes: Array) -> list[tuple[int, int]]:
     """Return the columns and lags at which a meter follows the others more than is usual."""
     count, size = changes.shape
     reach = min(LONGEST_LAG, count // 4)
-    length = fft.next_fast_len(count + reach, real=True)
-    spectra = fft.rfft(changes.T, length)
+    length = min(k * 2 ** int(np.ceil(np.log2((count + reach) / k))) for k in (1, 3, 5, 9))
+    spectra = fft.rfft(np.ascontiguousarray(changes.T), length)
     others = spectra.sum(axis=0) - spectra
     norms = np.sqrt(count * 2 / length * (np.abs(others) ** 2).sum(axis=1, keepdims=True))
     lags = np.r_[: reach + 1, -reach:0]
@@ -111,10 +111,23 @@ def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, 
                 whole[columns] = 0
                 spans = (before, 0, row - 1), (after, row, count)
                 yield from ((j, *span) for j in columns.tolist() for span in spans if span[0])
-    for column in np.flatnonzero(whole).tolist():
+    for column in _off_the_common_wander(changes, whole):
         is_throughout = first[column] == last[column]
         if is_throughout or not _trial(changes, _squares(changes), column, int(whole[column]))[0]:
             yield column, int(whole[column]), 0, count
+
+
+def _off_the_common_wander(changes: Array, offsets: Indices) -> Iterator[int]:
+    """Yield the columns with an offset, unless they clearly follow the others better without it.
+
+    A meter that is alone on its transformer may just have the habits of some other home.
+    """
+    common = changes @ (offsets == 0).astype(np.float32)
+    chance = CHANCE * np.linalg.norm(common)
+    for column in np.flatnonzero(offsets).tolist():
+        own = changes[:, column]
+        if own @ common - max(_shifted(own, offsets[column], 0) @ common, 0) < chance:
+            yield column
 
 
 def _turning_row(own: Array, steady: Array, before: int, after: int) -> int:
@@ -162,10 +175,13 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
         np.sqrt(1 - (1 - best**2).clip(0) / LESS_LEFT),
     )
     for lag in (lag for lag in lags if 4 * lag <= len(unit)):
-        later = unit[lag:].T @ unit[:-lag]
+        if (later := unit[lag:].T @ unit[:-lag]).max() <= least:
+            continue
         for signed, matrix in (lag, later), (-lag, later.T):
             wins = (matrix > needed) & (matrix > best)
             best[wins], lag_of[wins] = matrix[wins], signed
+    if not lag_of[best > least].any():
+        return np.zeros(len(now), int), _parts(best > least)
     forest = minimum_spanning_tree(np.triu(np.where(best > least, 2 - best, 0), 1))
     trees, offsets = connected_components(forest, directed=False)[1], np.zeros(len(now), int)
     for root in np.unique(trees, return_index=True)[1][np.bincount(trees) > 1]:
@@ -173,6 +189,19 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
         for node in order[1:]:
             offsets[node] = offsets[above[node]] + lag_of[node, above[node]]
     return offsets, trees
+
+
+def _parts(linked: Mask) -> Indices:
+    """Return each node's connected part. On a dense matrix this is far quicker than SciPy's."""
+    labels, count = np.full(len(linked), -1), 0
+    for node in range(len(linked)):
+        if labels[node] < 0:
+            reached = np.array([node])
+            while len(reached):
+                labels[reached] = count
+                reached = np.flatnonzero(linked[reached].any(axis=0) & (labels < 0))
+            count += 1
+    return labels
 
 
 def _mend_stretches(

@@ -9,7 +9,6 @@ reading is wrong only if its row is ordinary without it. The steps are:
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._clean.levels import NEAR_NOMINAL, usual_factor
@@ -110,13 +109,22 @@ def _gather_suspects(values: Array, suspects: Mask) -> tuple[Normal, float]:
         scores = np.abs(scores - centre) / np.maximum(scale, 1e-6)
         tails = max(float(np.nanmedian(quantile(scores, TAIL))) / NORMAL_TAIL, 1)
         limit, scores = WRONG * tails**2, np.nan_to_num(scores)
-        steady = uniform_filter1d(np.minimum(scores, limit), 2 * STRETCH, axis=0)
+        steady = _moving_mean(np.minimum(scores, limit, dtype=np.float32))
         new = _worst_beyond(scores, limit) | _worst_beyond(steady, STEADY_SHARE * limit)
         new &= ~events[:, None] & ~suspects & np.isfinite(values)
         suspects |= new
         if new.sum() < FEW_NEW:
             break
     return normal, tails
+
+
+def _moving_mean(scores: Array) -> Array:
+    """Return each column's mean over `STRETCH` rows on each side. The ends are mirrored."""
+    padded = np.pad(scores, [(STRETCH, STRETCH - 1), (0, 0)], "symmetric")
+    total = np.zeros_like(scores)
+    for shift in range(2 * STRETCH):
+        total += padded[shift : shift + len(scores)]
+    return total / (2 * STRETCH)
 
 
 def _worst_beyond(scores: Array, limit: float) -> Mask:

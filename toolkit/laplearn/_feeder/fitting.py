@@ -14,8 +14,9 @@ from laplearn._feeder.sets import parents
 from laplearn._feeder.site_rows import SiteRows
 from laplearn._feeder.voltages import VoltageFitter
 
-MOST_AT_ONCE = 112
-"""More meters are divided, if they are on several feeders."""
+MOST_AT_ONCE, DIVIDED_FROM, LARGEST_SHARE = 112, 70, 0.6
+"""More meters are divided if they are on several feeders. Fewer are, from the second number on, if
+no feeder has more than this share: small branches are too often cut off wrongly."""
 BUSBAR_SHARE = 0.1
 """Of a typical meter's depth. Sets that share less beyond all others meet at the busbar."""
 SMALLEST_FEEDER = 4
@@ -45,10 +46,11 @@ def fit_tree(
 ) -> FittedTree | None:
     """Return the supported tree, or None if one feeder has more than ``most`` meters."""
     fitter = rows.fitter()
-    feeders = _feeders(fitter.shared()) if rows.size > MOST_AT_ONCE and not start else []
+    feeders = _feeders(fitter.shared()) if rows.size > DIVIDED_FROM and not start else []
     if max(map(len, feeders), default=rows.size) > most:
         return None
-    if len(feeders) < 2:
+    is_lopsided = max(map(len, feeders), default=0) > LARGEST_SHARE * rows.size
+    if len(feeders) < 2 or (rows.size <= MOST_AT_ONCE and (is_lopsided or bool(rows.loads))):
         searched = fitter.tree(start)
         return FittedTree(fitter, *supported(fitter, searched), searched)
 

@@ -1,10 +1,12 @@
 """Fit every transformer's trees, and check each model on rows that it was not fitted to."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import settings
@@ -37,6 +39,21 @@ class Site:
     """What there was to predict: the like figure for a model of no cables."""
     within_phases: tuple[float, float]
     """The error and the spread, if each phase may have a source of its own."""
+
+
+@contextmanager
+def workers_starting(meters: int, n_jobs: int | None) -> Iterator[None]:
+    """Let the processes that `fit_sites` will use load their libraries meanwhile."""
+    count = effective_n_jobs(n_jobs) if meters > PARALLEL_FROM else 1
+    starting = Parallel(count, return_as="generator")(delayed(_loaded)() for _ in range(count))
+    try:
+        yield
+    finally:
+        list(starting)
+
+
+def _loaded() -> None:
+    """Do nothing. To be called, it has to be imported."""
 
 
 def fit_sites(

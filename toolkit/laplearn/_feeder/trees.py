@@ -11,11 +11,11 @@ from laplearn._feeder import settings
 from laplearn._feeder.currents import CurrentFitter
 from laplearn._feeder.fitting import FittedTree, fit_tree
 from laplearn._feeder.placing.phases import COUPLED, relation
-from laplearn._feeder.placing.place import THREE_WIRE
 from laplearn._feeder.placing.signals import without_source
 from laplearn._feeder.sets import ByPhase, restricted
 from laplearn._feeder.site_rows import SiteRows
 from laplearn._feeder.voltages import VoltageFitter
+from laplearn._feeder.wiring import THREE_WIRE
 
 MOST_ON_A_FEEDER = 220
 """The search for cables takes about half a minute at this size."""

@@ -22,6 +22,8 @@ from laplearn._stats.scoring import fisher_scoring
 FIRST_WANDER, FIRST_NOISE = 0.9, 0.5
 """The shares, of the most that each could be, at which the source's wander and the noise start."""
 MOST_STEPS, NEGLIGIBLE_GAIN = 40, 0.7
+NEGLIGIBLE_SHARE = 0.1
+"""Of what a fit lacks to match the one near it. A step that promises less is the last."""
 SMALL_CHANGE = 0.7
 """Of a resistance. A larger step is taken as it is, so that it can reach zero."""
 UNLOADED = 1e-3
@@ -95,7 +97,12 @@ class VoltageFitter:
         rest = self.rest if near is None else near.values[near.below.shape[1] :]
         negligible = NEGLIGIBLE_GAIN * max(near.misfit if near else 1, 1)
         first = _Point(self, _Lines(self, below), np.concatenate([start, rest + 1e-9]))
-        return fisher_scoring(first, MOST_STEPS, lambda _: negligible)[0].solution()
+        bar = near.deviance if near else np.inf
+
+        def negligible_gain(point: _Point) -> float:
+            return max(negligible, NEGLIGIBLE_SHARE * (point.objective - bar))
+
+        return fisher_scoring(first, MOST_STEPS, negligible_gain)[0].solution()
 
     def leftover(self, fit: Solution) -> float:
         """Return the root mean square of the correlations that a fit leaves beyond chance."""

@@ -58,7 +58,11 @@ def plain_observations(series: NodeSeries, allowed: Mask | None = None) -> Obser
 
 
 def search_network(
-    data: Observations, series: NodeSeries, rho: float, radial: bool = False
+    data: Observations,
+    series: NodeSeries,
+    rho: float,
+    radial: bool = False,
+    near: NetworkModel | None = None,
 ) -> Searched:
     """Return the best model of the series filtered by ``rho``, on the allowed pairs."""
     evidence = series.filtered(rho)
@@ -74,7 +78,7 @@ def search_network(
         precision=data.precision / theta,
     )
 
-    model = search(data)
+    model = search(data, near)
     misfit = dispersion(data, model)
     if data.is_poor(misfit):
         model = _firm_lines_and_tree(data, model, misfit, series, evidence, radial)

@@ -2,10 +2,13 @@
 
 import networkx as nx
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
-from scipy.spatial.distance import cdist
 
 from lapcore.lowlevel import Array
+
+CLOSEST = 0.05
+"""Of a hop. Single precision cannot tell shorter distances."""
 
 
 def place(graph: nx.Graph) -> Array:
@@ -22,9 +25,8 @@ def place(graph: nx.Graph) -> Array:
         for part in nx.connected_components(joined)
     ]
     nx.add_path(joined, ends)
-    hops = shortest_path(
-        nx.to_scipy_sparse_array(joined).astype(float).toarray(), "D", unweighted=True
-    )
+    links = csr_array(nx.to_numpy_array(joined))
+    hops = shortest_path(links, "D", unweighted=True).astype(np.float32)
 
     # Classical scaling on a few pivots gives the outline; stress majorisation the detail.
     pivots = hops[:, np.linspace(0, len(hops) - 1, min(len(hops), 100)).astype(int)] ** 2
@@ -34,10 +36,14 @@ def place(graph: nx.Graph) -> Array:
         0, 0.1, points.shape
     )
     np.fill_diagonal(hops, np.inf)
-    weights = hops**-2
+    nearness, points = 1 / hops, points.astype(np.float32)
+    weights = nearness**2
+    totals, push = weights.sum(axis=1, keepdims=True), np.empty_like(hops)
     for _ in range(min(300, 10**8 // len(hops) ** 2)):
-        push = 1 / (hops * (cdist(points, points) + 1e-9))
-        points = (
-            weights @ points + push.sum(axis=1, keepdims=True) * points - push @ points
-        ) / weights.sum(axis=1, keepdims=True)
-    return points
+        own = np.einsum("ij,ij->i", points, points)
+        ones = np.ones_like(own)
+        np.matmul(np.c_[points, own, ones], np.c_[-2 * points, ones, own].T, out=push)
+        np.divide(nearness, np.sqrt(push.clip(CLOSEST**2, out=push), out=push), out=push)
+        pushed = push @ np.c_[points, ones]
+        points = (weights @ points + pushed[:, 2:] * points - pushed[:, :2]) / totals
+    return points.astype(float)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from lapcore.lowlevel import Array, Explicit, Mask, orthant_step
+from laplearn._stats.selected_inverse import SelectedInverse
 
 LONGEST_LOG_STEP = 3
 """Far from the optimum, scoring proposes absurd changes of the unbounded logarithms."""
@@ -127,7 +128,7 @@ SPARSE_UPDATES_FROM = 100
 """Eliminations from which it pays to pass over those too far away to matter."""
 
 
-def eliminate(values: Array, covariance: Array, limits: Array, most: int) -> Cut:
+def eliminate(values: Array, covariance: Array | SelectedInverse, limits: Array, most: int) -> Cut:
     """Return the forecast for zeroing up to ``most`` values with a low Wald statistic.
 
     The one furthest under its limit goes first, and the others move to their conditional means. A
@@ -142,11 +143,13 @@ def eliminate(values: Array, covariance: Array, limits: Array, most: int) -> Cut
         wald = values * np.abs(values) / np.maximum(variances, 1e-150)
         share = np.divide(wald, limits, out=np.full(len(values), np.inf), where=droppable)
         weakest = int(share.argmin())
+        if not share[weakest] < 1:
+            break
         earlier = updates[:done, weakest]
         felt = earlier**2 > 1e-8 * variances[weakest]
         near = felt if done > SPARSE_UPDATES_FROM and 4 * felt.sum() < done else slice(None)
         column = covariance[weakest] - earlier[near] @ updates[:done][near]
-        if not (share[weakest] < 1 and column[weakest] > 0):
+        if not column[weakest] > 0:
             break
         deviance += abs(wald[weakest])
         values -= column * (values[weakest] / column[weakest])

@@ -2,13 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._diagnostics import FIRM, Note, listed, note
 from laplearn._feeder.groups import Groups
@@ -16,11 +14,11 @@ from laplearn._feeder.placing import naming, phases, sites, transformers
 from laplearn._feeder.placing.phases import Division
 from laplearn._feeder.placing.signals import class_means, weighted
 from laplearn._feeder.placing.votes import vote
+from laplearn._feeder.wiring import SERVICE, Wiring
 from laplearn._io.labels import third_phase
 from laplearn._io.record import Record
 from laplearn._table import Table
 
-WIRINGS = FOUR_WIRE, THREE_WIRE, SERVICE = ("four-wire", "three-wire", "service-transformers")
 MOST_ON_A_SERVICE = 10
 """Transformers that usually have no more meters than this are taken together, as a circuit."""
 ONE_PHASE_SHARE = 0.75
@@ -28,25 +26,6 @@ ONE_PHASE_SHARE = 0.75
 SMALLEST_DISTRICT, MOST_ON_ONE_PHASE = 18, 300
 UNSURE = 0.5
 """The confidence of a meter that is like no other."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Wiring:
-    """What the user knows of it."""
-
-    n_phases: int | None = None
-    wiring: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.n_phases not in (None, 1, 2, 3):
-            raise InputError("n_phases must be 1, 2 or 3")
-        if self.wiring not in (None, *WIRINGS):
-            raise InputError(f"wiring must be one of {', '.join(WIRINGS)}")
-
-    @property
-    def count(self) -> int | None:
-        """Return the number of phases, if it is known."""
-        return self.n_phases or (3 if self.wiring else None)
 
 
 def place(

@@ -10,8 +10,8 @@ from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.scoring import fisher_scoring
 
-SEARCH_TOL, FINAL_TOL = 1e-4, 1e-7
-"""The optimality residual of a plain fit, within the search and at its end."""
+SEARCH_TOL, FRUGAL_TOL, FINAL_TOL = 1e-4, 2e-3, 1e-7
+"""The optimality residual of a plain fit: in the search, in a large one, and at the end."""
 FINAL_CARE = 10
 """The factor by which an extended fit's negligible gain is smaller at the end."""
 NODES_PER_GAIN = 50
@@ -25,7 +25,7 @@ def fit(
     if model.extended:
         least = data.settings.negligible_gain / (FINAL_CARE if final else 1)
         return _fit_extended(data, model, steps, least * max(data.size / NODES_PER_GAIN, 1))
-    tol = FINAL_TOL if final else SEARCH_TOL
+    tol = FINAL_TOL if final else FRUGAL_TOL if data.frugal else SEARCH_TOL
     allowed = np.zeros_like(data.allowed)
     allowed[model.basis.rows, model.basis.columns] = allowed[
         model.basis.columns, model.basis.rows

@@ -22,12 +22,14 @@ from lapcore.lowlevel import (
     factorise,
     hessian,
     mirror,
+    sparse_cholesky,
     unit_diagonal,
 )
 from laplearn._mesh.model.components import LatentFactors
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.pairs import pair_forms
+from laplearn._stats.selected_inverse import SelectedInverse
 
 Projection = Callable[[Array], Array]
 """Reads a matrix along some vectors b: as BᵀA, or as the forms bᵀA b."""
@@ -244,6 +246,21 @@ class Likelihood:
         inverse[pinned, pinned] = 0
         inverse /= self.data.count
         return inverse
+
+    def rough_covariance(self) -> Array | SelectedInverse:
+        """Return a covariance whose variances are seldom too large, and mostly a tenth too small.
+
+        In the plain model, the information couples coordinates that share no node only through its
+        log-determinant. Without those couplings it is sparse.
+        """
+        basis = self.model.basis
+        if self.model.extended or self.whitener.ndim == 2 or not basis.thin:
+            return self.covariance()
+        expected = self.colouring @ self.colouring.T
+        information = basis.gram_product(expected, self.whitener**2)
+        information.diagonal[:] += self.resistances**2
+        factor = sparse_cholesky(self.data.count * information.csr())
+        return self.covariance() if factor is None else SelectedInverse(factor)
 
     def along(self, vectors: Array) -> tuple[Array, Array, Array]:
         """Return the slopes of further coordinates, their own information, and the shared one.

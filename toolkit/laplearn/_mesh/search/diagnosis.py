@@ -12,13 +12,15 @@ from laplearn._mesh.model.model import NetworkModel
 
 SHUNT_MARGIN = 6
 """Added to 2 ln p, the largest squared z-score among p shunts, it leaves 1 % of false alarms."""
+FEW_ROWS_EXCESS = 3
+"""With no more rows than nodes, the weak lines that are missed leave this much excess misfit."""
 FEWEST_TRIANGLES = 2
 FAINT = 0.2
 """Mild noise closes a triangle with a line of under this share of either other line's weight."""
 
 
-def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
-    """Return whether the plain model has a clearly negative shunt, and whether tests doubt it."""
+def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
+    """Return the plain model's number of clearly negative shunts, and whether tests doubt it."""
     size, own, (first_z, other_z) = data.size, plain.basis.count, data.settings.doubtful_z
     model = plain.switched(variances=not data.precision_known, noise=True)
     likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
@@ -32,14 +34,15 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[bool, bool]:
     )
     unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
     noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain, FAINT)
-    misfits = likelihood.misfit() > 1 + data.settings.doubtful_excess / size
+    bias = FEW_ROWS_EXCESS * min(size / data.count, 1)
+    misfits = likelihood.misfit() > 1 + (data.settings.doubtful_excess + bias) / size
     doubtful = (
         unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0
     )
 
     errors = np.linalg.norm(blas.dtrsm(1, lower[:own, :own], np.eye(own, size), lower=True), axis=0)
-    lowest_shunt = (plain.shunts / errors).min() * np.sqrt(data.count)
-    return lowest_shunt < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN), doubtful
+    shunts = plain.shunts / errors * np.sqrt(data.count)
+    return int((shunts < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN)).sum()), doubtful
 
 
 def mostly_triangles(model: NetworkModel, share: float = 1) -> bool:

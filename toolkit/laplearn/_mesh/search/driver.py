@@ -5,26 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from laplearn._mesh.model.data import Observations
+from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search import starts
 from laplearn._mesh.search.components import count_factors, simplify, vary
-from laplearn._mesh.search.criterion import better, excess
+from laplearn._mesh.search.criterion import better, dispersion, excess
 from laplearn._mesh.search.diagnosis import examine, mostly_triangles
 from laplearn._mesh.search.edges import improve
+from laplearn._mesh.search.pruning import prune
 from laplearn._progress import tell
 
 OUTSIDE_SHARE = 0.1
 """Lines beyond the candidates count as an oversight only while they are this few, and one more."""
 
 
-def search(data: Observations) -> NetworkModel:
-    """Return the best model that the search meets.
+def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel:
+    """Return the best model that the search meets. It may start from a plain one ``near`` it.
 
     It has lines outside ``data.allowed`` only if these alone make the plain model fit.
     """
     tell("fitting the likeliest lines")
-    plain = improve(data, starts.nearest_neighbours(data))
+    plain = improve(data, fit(data, near) if near else starts.nearest_neighbours(data))
     if not len(plain.weights):
         return plain
     unphysical, doubtful = examine(data, plain)
@@ -32,6 +34,11 @@ def search(data: Observations) -> NetworkModel:
         return plain
 
     tell("the plain model misfits; allowing for unequal injections, noise and latent factors")
+    if data.frugal and unphysical == 1 and not doubtful:  # that is a false line, and no component
+        grounded = plain.switched(sparse_shunts=True)
+        best = prune(data, fit(data, grounded, data.settings.refit_steps), dispersion(data, plain))
+        if excess(data, best) < excess(data, plain) + data.settings.clear_excess:
+            return best
     best = starts.cut_from_plain(data, plain) if data.large else _best_extension(data, plain)
     # With negative shunts, and lines to spare, the plain model can mimic components more cheaply.
     mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) >= len(best.weights)

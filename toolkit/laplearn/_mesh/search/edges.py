@@ -24,19 +24,19 @@ def improve(data: Observations, model: NetworkModel, rounds: int | None = None) 
     """Return the model pruned, and then widened and pruned while that lowers the criterion."""
     if not np.isfinite(model.objective):
         return model
-    settings = data.settings
-    best = rewire(data, prune(data, model, dispersion(data, model)))
+    settings, roughly = data.settings, data.large and not model.extended
+    best = rewire(data, prune(data, model, dispersion(data, model), roughly))
     for _ in range(rounds or (settings.extended_rounds if model.extended else settings.rounds)):
         tell(f"{len(best.weights)} lines so far; looking for others")
         wider = widened(data, best)
         inflation = dispersion(data, wider)
-        pruned = rewire(data, prune(data, wider, inflation))
+        pruned = rewire(data, prune(data, wider, inflation, roughly))
         gain = (criterion(data, best, inflation) - criterion(data, pruned, inflation)) / inflation
         if gain > 0:
             best = pruned
         if gain < settings.round_gain:
             break
-    return best
+    return prune(data, best, dispersion(data, best)) if roughly else best
 
 
 def widened(data: Observations, model: NetworkModel) -> NetworkModel:

@@ -22,12 +22,14 @@ RESTART_SHARE = 0.1
 """A weight that the forecast takes below zero starts at this share of its old value."""
 
 
-def prune(data: Observations, model: NetworkModel, dispersion: float) -> NetworkModel:
+def prune(
+    data: Observations, model: NetworkModel, dispersion: float, roughly: bool = False
+) -> NetworkModel:
     """Return the model without the edges that fail to pay their penalty times ``dispersion``.
 
     Wald's statistic is only a forecast of the deviance, so each cut is refitted. If one costs
     much more than forecast, the edges that the refit misses are kept; if it misses none in
-    particular, the cut is halved.
+    particular, the cut is halved. ``roughly`` is far quicker, and leaves a few edges too many.
     """
     refusals, most = 0, len(model.coordinates)
     frugal = data.frugal and not model.extended
@@ -35,7 +37,8 @@ def prune(data: Observations, model: NetworkModel, dispersion: float) -> Network
     while len(model.weights):
         likelihood = Likelihood(data, model)
         penalty = dispersion * edge_penalty(data, len(model.weights) - 1)
-        values, covariance = model.parameters, likelihood.covariance()
+        values = model.parameters
+        covariance = likelihood.rough_covariance() if roughly else likelihood.covariance()
         limits = penalty * _shares(likelihood)
         rows, columns = (np.r_[: data.size, end] for end in (model.basis.rows, model.basis.columns))
         limits[: model.basis.count] *= ~(kept[rows, columns] | kept[columns, rows])

@@ -1,0 +1,59 @@
+"""The inverse of a large sparse matrix, of which only the diagonal and some rows are wanted."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU
+
+from lapcore.lowlevel import Array, Indices
+
+
+class SelectedInverse:
+    """It stands in for a dense covariance. ``factor`` is a result of `sparse_cholesky`."""
+
+    def __init__(self, factor: SuperLU) -> None:
+        self.factor = factor
+
+    def __getitem__(self, row: int) -> Array:
+        unit = np.zeros(self.factor.shape[0])
+        unit[row] = 1
+        return self.factor.solve(unit)
+
+    def diagonal(self) -> Array:
+        """Return the inverse's diagonal, by Takahashi's recurrence on the factor's own pattern.
+
+        A column's rows all lie among its first row and that one's rows. So each column needs only
+        a part of one small block that is already known.
+        """
+        lower = sparse.csc_array(self.factor.L)
+        lower.sort_indices()
+        patterns, pivots = _closed_patterns(lower), 1 / self.factor.U.diagonal()
+        waiting = np.bincount([own[1] for own in patterns if len(own) > 1], minlength=len(pivots))
+        diagonal, blocks, starts = pivots.copy(), dict[int, Array](), lower.indptr.tolist()
+        for column in range(len(pivots) - 1, -1, -1):
+            own = patterns[column]
+            block = np.empty((len(own), len(own)))
+            if len(own) > 1:
+                span, weights = slice(starts[column], starts[column + 1]), np.zeros(len(own))
+                weights[own.searchsorted(lower.indices[span])] = -lower.data[span]
+                parent = int(own[1])
+                places = patterns[parent].searchsorted(own[1:])
+                block[1:, 1:] = known = blocks[parent].take(places, 0).take(places, 1)
+                block[0, 1:] = block[1:, 0] = row = known @ weights[1:]
+                diagonal[column] += row @ weights[1:]
+                waiting[parent] -= 1
+                if not waiting[parent]:
+                    del blocks[parent]
+            if waiting[column]:
+                block[0, 0], blocks[column] = diagonal[column], block
+        return diagonal[self.factor.perm_c]
+
+
+def _closed_patterns(lower: sparse.csc_array) -> list[Indices]:
+    """Return each column's rows, with those whose entries cancelled to zero put back."""
+    patterns = np.split(lower.indices.astype(np.intp), lower.indptr[1:-1])
+    for own in patterns:
+        if len(own) > 2:
+            above = patterns[own[1]]
+            if (above.take(above.searchsorted(own[2:]), mode="clip") != own[2:]).any():
+                patterns[own[1]] = np.union1d(above, own[2:])
+    return patterns
