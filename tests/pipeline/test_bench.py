@@ -35,3 +35,12 @@ def test_a_studys_time_is_split_between_its_fits_and_the_rest():
     config = {"seeds": 2, "methods": {"chow-liu": {}}, "networks": {"ring": ring}}
     whole, outside = time_command({"task": "study", "config": config}, None)
     assert 0 < outside["seconds"] < whole["seconds"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("long", [False, True])
+def test_a_command_is_timed_beside_pandas(long):
+    case = {"task": "wait", "simulate": {"nodes": 5, "samples": 200}, "long": long, "repeats": 1}
+    table = timings([{"case": "one", **row} for row in time_command(case, None)]).values
+    assert table["contender"].tolist() == ["laplearn fit", "pandas"]
+    assert table["ours_over"][1] == pytest.approx(table["seconds"][0] / table["seconds"][1])

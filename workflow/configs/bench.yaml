@@ -34,6 +34,12 @@ benchmark:
   pola_65025: {<<: *fit, table: measurements/pola_65025/voltages.csv}
   pola_86315: {<<: *fit, table: measurements/pola_86315_buses/voltages.csv}
   eulv_phases: {<<: *fit, table: measurements/eulv_phases/voltages.csv}
+  # What people wait for, beside pandas' import and read of the same table.
+  fit_30: {task: wait, simulate: {nodes: 30, samples: 1000}, repeats: 9}
+  fit_1000: {<<: &large {task: wait, simulate: {nodes: 1000, samples: 3500}, repeats: 3}}
+  changes_1000: {<<: *large, command: changes}
+  feeder_melbourne: {task: wait, command: feeder, table: layouts/melbourne_cre21/volts.csv.xz, repeats: 3}
+  fit_long: {task: wait, simulate: {nodes: 100, samples: 30000}, long: true, repeats: 3}
   default_study: {task: study, threads: 2}
   # 500,000 fits: 10,000 batches of 50.
   large_plan:

@@ -246,7 +246,13 @@ $defs:
       config: {type: object}
       network: {$ref: "#/$defs/text"}
       tau: {$ref: "#/$defs/positive"}
-      task: {enum: [solve, path, learn, fit, study, plan]}
+      task: {enum: [solve, path, learn, fit, study, plan, wait]}
+      command: {enum: [fit, changes, feeder]}
+      simulate:
+        type: object
+        additionalProperties: false
+        properties: {nodes: {$ref: "#/$defs/count"}, samples: {$ref: "#/$defs/count"}}
+      long: {type: boolean}
       lam: {$ref: "#/$defs/positive"}
       down_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       peers: {type: array, uniqueItems: true, items: {type: string}}

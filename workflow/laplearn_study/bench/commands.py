@@ -2,43 +2,31 @@
 
 import csv
 import json
-import resource
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-from lapcore.errors import InputError
 from laplearn.lowlevel.files import read_json
+from laplearn_study.bench.processes import Rows, run_python
+from laplearn_study.bench.waiting import time_wait
 
 SNAKEFILE = Path(__file__).parents[3] / "Snakefile"
-Rows = dict[str, dict[str, Any]]
 
 
 def time_command(case: Mapping[str, Any], data_dir: str | None) -> list[dict[str, Any]]:
+    """Return the benchmark's rows for a case that runs a command or a study."""
     with tempfile.TemporaryDirectory() as folder:
-        if case["task"] == "fit":
+        if case["task"] == "wait":
+            rows = time_wait(case, data_dir, Path(folder))
+        elif case["task"] == "fit":
             rows = _fit(Path(data_dir or "", case["table"]).resolve(), case, Path(folder))
         else:
             Path(folder, "given.json").write_text(json.dumps(case.get("config", {})))
             rows = (_study if case["task"] == "study" else _plan)(case, Path(folder))
     common = {"group": case.get("group"), "task": case["task"], "status": "done"}
     return [{**common, "contender": name, **row} for name, row in rows.items()]
-
-
-def _run(folder: Path, *arguments: object) -> tuple[float, float]:
-    """Return the wall time and the CPU time of Python with these arguments."""
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise InputError(f"the timed command failed: {done.stderr[-2000:]}")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.perf_counter() - started, sum(after[:2]) - sum(before[:2])
 
 
 def _fit(table: Path, case: Mapping[str, Any], folder: Path) -> Rows:
@@ -50,7 +38,7 @@ def _fit(table: Path, case: Mapping[str, Any], folder: Path) -> Rows:
         "imports": ["-c", "import gc; gc.disable(); import laplearn.lowlevel.runs; gc.freeze()"],
     }
     repeats = case.get("repeats", 5)
-    turns = [[_run(folder, *one)[1] for one in commands.values()] for _ in range(repeats)]
+    turns = [[run_python(folder, *one).cpu for one in commands.values()] for _ in range(repeats)]
     summary = read_json(folder / "summary.json")
     common = {"repeats": repeats, **{key: summary[key] for key in ("n_nodes", "n_samples")}}
     return {
@@ -66,7 +54,7 @@ def _snakemake(case: Mapping[str, Any]) -> list[object]:
 
 def _study(case: Mapping[str, Any], folder: Path) -> Rows:
     """The CPU time of a whole study, and of all in it but the fits, traced ones included."""
-    total = _run(folder, *_snakemake(case), "--configfile", "given.json")[1]
+    total = run_python(folder, *_snakemake(case), "--configfile", "given.json").cpu
     with next(folder.glob("results/*/fits.csv")).open(encoding="utf-8") as file:
         fits = sum(float(row["cpu_seconds"] or 0) for row in csv.DictReader(file))
     traces = [row for file in folder.glob("results/*/work/trace/*") for row in read_json(file)]
@@ -82,6 +70,9 @@ def _plan(case: Mapping[str, Any], folder: Path) -> Rows:
     """The wall time of a dry run, which is what precedes the first job, and the default's."""
     plans = {"plan": ["--configfile", "given.json"], "default plan": []}
     return {
-        name: {"repeats": 1, "seconds": _run(folder, *_snakemake(case), "--dry-run", *more)[0]}
+        name: {
+            "repeats": 1,
+            "seconds": run_python(folder, *_snakemake(case), "--dry-run", *more).wall,
+        }
         for name, more in plans.items()
     }

@@ -192,7 +192,17 @@ def _contradictions(config: Config, solvers: list[str]) -> Iterable[str]:
     for name, case in config.get("benchmark", {}).items():
         if ("lam" in case) != (case.get("task", "solve") == "solve"):
             yield f"benchmark.{name}.lam: the task 'solve' needs it, and the others take none"
+        if is_wait := case.get("task") == "wait":
+            if ("table" in case) == ("simulate" in case):
+                yield f"benchmark.{name}: the task 'wait' needs either table or simulate"
+            if case.get("long") and "table" in case:
+                yield f"benchmark.{name}.long: applies to a simulated table only"
+        else:
+            for key in case.keys() & {"command", "simulate", "long"}:
+                yield f"benchmark.{name}.{key}: applies to the task 'wait' only"
         for key, tasks in _TIMING_KEYS.items():
+            if is_wait and key == "table":
+                continue
             if (key in case) != (case.get("task", "solve") in tasks):
                 yield f"benchmark.{name}.{key}: needed by {', '.join(tasks)}, and by no other task"
         for peer in set(case.get("peers", ())) - set(PEERS):

@@ -39,17 +39,19 @@ def timings(rows: Sequence[Mapping[str, Any]]) -> ResultTable:
     )
     seconds = values["seconds"].astype(float)
     values["ratio"] = seconds / seconds.groupby(values["case"]).transform(lambda own: own.iloc[0])
+    values["ours_over"] = 1 / values["ratio"]
     shown = pd.DataFrame({"Case": values["case"], "Contender": values["contender"]})
     shown = shown.join(formatted_columns(values, _COLUMNS))
     shown["Status"] = (
         values["status"].str.replace("_", " ").mask(values["converged"].eq(False), "not converged")
     )
     shown["Kernel"] = values["kernel"].astype(object).fillna("–")
+    shown = shown.join(formatted_columns(values, {"Ours / time": ("ours_over", ".3g")}))
 
     caption = (
-        "1 draw a case; medians over repeats. Ours is the first contender of each case. Commands "
-        "and studies are in CPU time, all else in wall time. glasso and skglm solve the graphical "
-        "lasso, which is another problem."
+        "1 draw a case; medians over repeats. Ours is the first contender of each case. Studies, "
+        "and fits beside their imports, are in CPU time, all else in wall time. glasso and skglm "
+        "solve the graphical lasso, which is another problem."
     )
     peers = values[values["ratio"].notna() & values["case"].duplicated()]
     for group, own in peers.groupby("group"):
