@@ -13,7 +13,8 @@ from laplearn._mesh.model.model import NetworkModel
 SHUNT_MARGIN = 6
 """Added to 2 ln p, the largest squared z-score among p shunts, it leaves 1 % of false alarms."""
 FEW_ROWS_EXCESS = 3
-"""With no more rows than nodes, the weak lines that are missed leave this much excess misfit."""
+"""With no more rows than nodes, the weak lines that are missed leave this much excess misfit.
+It is excused in large networks only: in small ones the second search is quick, and mends lines."""
 FEWEST_TRIANGLES = 2
 FAINT = 0.2
 """Mild noise closes a triangle with a line of under this share of either other line's weight."""
@@ -34,7 +35,7 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     )
     unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
     noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain, FAINT)
-    bias = FEW_ROWS_EXCESS * min(size / data.count, 1)
+    bias = FEW_ROWS_EXCESS * min(size / data.count, 1) if data.frugal else 0
     misfits = likelihood.misfit() > 1 + (data.settings.doubtful_excess + bias) / size
     doubtful = (
         unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0

@@ -18,6 +18,8 @@ from laplearn._progress import tell
 
 OUTSIDE_SHARE = 0.1
 """Lines beyond the candidates count as an oversight only while they are this few, and one more."""
+STRAY_SHUNTS = 0.01
+"""Up to this share of the nodes, negative shunts come from false lines, and from no component."""
 
 
 def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel:
@@ -34,7 +36,7 @@ def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel
         return plain
 
     tell("the plain model misfits; allowing for unequal injections, noise and latent factors")
-    if data.frugal and unphysical == 1 and not doubtful:  # that is a false line, and no component
+    if data.frugal and not doubtful and unphysical <= STRAY_SHUNTS * data.size:
         grounded = plain.switched(sparse_shunts=True)
         best = prune(data, fit(data, grounded, data.settings.refit_steps), dispersion(data, plain))
         if excess(data, best) < excess(data, plain) + data.settings.clear_excess:
