@@ -40,7 +40,7 @@ def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel
         grounded = plain.switched(sparse_shunts=True)
         best = prune(data, fit(data, grounded, data.settings.refit_steps), dispersion(data, plain))
         if excess(data, best) < excess(data, plain) + data.settings.clear_excess:
-            return best
+            return improve(data, best)
     best = starts.cut_from_plain(data, plain) if data.large else _best_extension(data, plain)
     # With negative shunts, and lines to spare, the plain model can mimic components more cheaply.
     mimics = unphysical and np.isfinite(best.objective) and len(plain.weights) >= len(best.weights)
