@@ -34,7 +34,7 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
     )
     members = [np.flatnonzero(labels == label) for label in range(signals.shape[1])]
     for meter, local in enumerate(_candidates(changes, signals, labels, groups)):
-        own, group = changes[:, meter], labels[meter]
+        own, group = changes[:, meter].astype(float), labels[meter]
         candidates = signals[:, local]
         if (size := len(members[group])) > 1:
             candidates[:, local.index(group)] += (signals[:, group] - own) / (size - 1)
@@ -44,7 +44,7 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
         for block, old, new, strength in _switches(blocks, evidence):
             pair = [np.setdiff1d(members[local[k]], [meter]) for k in (old, new)]
             if strength >= LEAST_EVIDENCE and all(map(len, pair)):
-                row = _timed(own, [changes[:, one] for one in pair], block * BLOCK)
+                row = _timed(own, [changes[:, one].astype(float) for one in pair], block * BLOCK)
                 target = local[new]
                 if groups.are_services:
                     target = groups.labels[_closest(changes, meter, pair[1], row)]
@@ -55,7 +55,7 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
 def _by_phase(changes: Array, groups: Groups) -> tuple[Array, Indices]:
     """Return the signals and labels of a circuit's phases. Its services are too small to follow."""
     labels = np.unique(groups.circuit_phases, return_inverse=True)[1]
-    return class_means(changes, labels, labels.max() + 1), labels
+    return class_means(changes, labels, labels.max() + 1).astype(float), labels
 
 
 def _closest(changes: Array, meter: int, others: Indices, row: int) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._clean.levels import NEAR_NOMINAL, usual_factor
 from laplearn._clean.repairs import FEWEST_READINGS, Repairs, quantile, runs, typical
+from laplearn._stats.blocks import row_blocks
 from laplearn._stats.gaps import Filled, Normal, fitted
 
 WRONG = 8
@@ -62,12 +63,9 @@ def mask_outliers(work: Repairs, suspects: Mask, nominal: float, lasting: bool) 
 
     Without ``lasting``, a stretch that no factor mends is left: it may be a real change.
     """
-    trusted = np.where(suspects, np.nan, work.values)
-    judged = np.isfinite(trusted).sum(axis=0) >= FEWEST_READINGS
-    live = np.flatnonzero(judged & (np.fmax.reduce(trusted) > np.fmin.reduce(trusted)))
-    if len(live) < 3:
+    if len(live := _live(np.where(suspects, np.nan, work.values))) < 3:
         return
-    values, suspects = work.values[:, live], suspects[:, live]
+    values, suspects = work.values.take(live, axis=1), suspects.take(live, axis=1)
     normal, tails = _gather_suspects(values, suspects)
     if not (rows := np.flatnonzero(suspects.any(axis=1))).size:
         return
@@ -93,6 +91,12 @@ def mask_outliers(work: Repairs, suspects: Mask, nominal: float, lasting: bool) 
     work.mask(cells, "spike")
 
 
+def _live(trusted: Array) -> Indices:
+    """Return the columns that have enough readings to be judged, and that move."""
+    judged = np.isfinite(trusted).sum(axis=0) >= FEWEST_READINGS
+    return np.flatnonzero(judged & (np.fmax.reduce(trusted) > np.fmin.reduce(trusted)))
+
+
 def _gather_suspects(values: Array, suspects: Mask) -> tuple[Normal, float]:
     """Return a model of the trusted readings, and its tails' weight over a normal's.
 
@@ -101,21 +105,30 @@ def _gather_suspects(values: Array, suspects: Mask) -> tuple[Normal, float]:
     """
     events = suspects.sum(axis=1) > np.isfinite(values).sum(axis=1) / 2
     suspects[events] = False
+    modelled = np.flatnonzero(~events)[:: 1 + values.size // MODELLED_CELLS]
     for _ in range(ROUNDS):
-        trusted = np.where(suspects, np.nan, values)
-        normal = fitted(trusted[~events][:: 1 + values.size // MODELLED_CELLS], ROUGH_EM)[1]
-        scores, _ = _scores(normal, trusted)
-        centre, scale = typical(scores)
-        scores = np.abs(scores - centre) / np.maximum(scale, 1e-6)
+        normal = fitted(np.where(suspects[modelled], np.nan, values[modelled]), ROUGH_EM)[1]
+        scores = _score_sizes(normal, values, suspects)
         tails = max(float(np.nanmedian(quantile(scores, TAIL))) / NORMAL_TAIL, 1)
-        limit, scores = WRONG * tails**2, np.nan_to_num(scores)
-        steady = _moving_mean(np.minimum(scores, limit, dtype=np.float32))
+        limit, scores[np.isnan(scores)] = WRONG * tails**2, 0
+        steady = _moving_mean(np.minimum(scores, np.float32(limit)))
         new = _worst_beyond(scores, limit) | _worst_beyond(steady, STEADY_SHARE * limit)
         new &= ~events[:, None] & ~suspects & np.isfinite(values)
         suspects |= new
         if new.sum() < FEW_NEW:
             break
     return normal, tails
+
+
+def _score_sizes(normal: Normal, values: Array, suspects: Mask) -> np.ndarray:
+    """Return how far each trusted reading's score is from its meter's usual one, in spreads."""
+    scores: np.ndarray = np.empty(values.shape, np.float32)
+    for rows in row_blocks(values):
+        scores[rows] = _scores(normal, np.where(suspects[rows], np.nan, values[rows]))[0]
+    centre, scale = typical(scores)
+    scores -= centre
+    scores /= np.maximum(scale, 1e-6)
+    return np.abs(scores, out=scores)
 
 
 def _moving_mean(scores: Array) -> Array:

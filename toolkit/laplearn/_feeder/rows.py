@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from lapcore.errors import InputError, too_many_nodes
 from lapcore.lowlevel import Array, Indices
@@ -10,6 +11,7 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import FAR_FROM_ZERO
 from laplearn._clean.repairs import typical
 from laplearn._feeder import settings
+from laplearn._stats.blocks import row_blocks
 from laplearn._stats.time_filter import filter_rows
 from laplearn._table import HOUR, Piece, has_clock, ticks
 
@@ -45,22 +47,17 @@ def slots_of(piece: Piece) -> np.ndarray | None:
 
 def usable(values: Array) -> Indices:
     """Return the columns that change often enough to be placed."""
-    return np.flatnonzero(
-        (np.abs(np.diff(values, axis=0)) > 0).sum(axis=0) >= min(FEWEST_CHANGES, len(values) / 4)
-    )
+    moves = (values[1:] > values[:-1]) | (values[1:] < values[:-1])
+    return np.flatnonzero(moves.sum(axis=0) >= min(FEWEST_CHANGES, len(values) / 4))
 
 
 def changes_of(values: Array, slots: np.ndarray | None, memory: float = 1) -> Array:
     """Return the changes between rows less the daily pattern, which makes all homes look alike."""
     changes = filter_rows(values, memory)
     slots = np.zeros(len(changes), int) if slots is None else slots[1:]
-    present, order = ~np.isnan(changes), slots.argsort(kind="stable")
-    _, starts, kind = np.unique(slots[order], return_index=True, return_inverse=True)
-    sums, counts = (
-        np.add.reduceat(part[order], starts, dtype=float)
-        for part in (np.where(present, changes, 0), present)
-    )
-    changes[order] -= (sums / counts.clip(1))[kind]
+    present, rows = ~np.isnan(changes), np.arange(len(changes))
+    marks = sparse.csr_array((np.ones(len(rows)), (slots, rows)))
+    changes -= (marks @ np.where(present, changes, 0) / (marks @ present).clip(1))[slots]
     return changes
 
 
@@ -84,9 +81,14 @@ def live_rows(readings: CleanedTable) -> tuple[Piece, Indices]:
 def relative_changes(volts: Piece, slots: np.ndarray | None) -> Array:
     """Return the changes as shares of each meter's level, with 0 for gaps.
 
-    Meters of different nominal voltages are then alike. Deviations stay as they are.
+    Meters of different nominal voltages are then alike. Deviations stay as they are. Single
+    precision halves the memory, and is far finer than any meter.
     """
-    changes, (centres, spreads) = changes_of(volts.values, slots), typical(volts.values)
-    if (np.abs(centres) > FAR_FROM_ZERO * spreads).all():
-        changes /= centres / np.median(centres)
-    return np.nan_to_num(changes, copy=False)
+    centres, spreads = typical(volts.values)
+    are_levels = (np.abs(centres) > FAR_FROM_ZERO * spreads).all()
+    levels = centres / np.median(centres) if are_levels else np.ones(len(centres))
+    changes: np.ndarray = np.empty((len(volts.values) - 1, len(centres)), np.float32)
+    for meters in row_blocks(changes.T):
+        own = changes_of(volts.values[:, meters], slots) / levels[meters]
+        changes[:, meters] = np.where(np.isnan(own), 0, own)
+    return changes

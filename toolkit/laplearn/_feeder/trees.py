@@ -201,9 +201,10 @@ def _rough(found: FittedTree, phases: Indices) -> FittedTree:
 def _shows_a_neutral(rows: SiteRows) -> bool:
     """Return whether a neutral is possible: no two phases' loads move their voltages alike."""
     changes = without_source(np.nan_to_num(rows.changes))
+    products = changes.T @ changes
     groups = [np.flatnonzero(rows.phases == phase) for phase in range(rows.phases.max() + 1)]
     return bool(
-        np.mean([relation(changes, *pair).coupling for pair in combinations(groups, 2)]) < COUPLED
+        np.mean([relation(products, *pair).coupling for pair in combinations(groups, 2)]) < COUPLED
     )
 
 

@@ -80,19 +80,19 @@ class Normal:
     def fill(self, rows: Array, patterns: "Patterns | None" = None) -> Filled:
         """Return the rows with each gap at its mean, given the rest of its row."""
         gaps, size = np.isnan(rows), len(self.mean)
-        offsets = np.where(gaps, 0, rows - self.mean)
-        variances, squares = np.zeros(rows.shape), np.zeros(size * size)
-        pulls = offsets @ self.precision if gaps.any() else offsets
+        filled, variances, squares = np.array(rows, float), np.zeros(rows.shape), np.zeros(size**2)
+        partial = gaps.any(axis=1)
+        pulls = np.where(gaps[partial], 0, rows[partial] - self.mean) @ self.precision
+        places = partial.cumsum() - 1
         for members, kind, columns in patterns or list(_patterns(gaps)):
             pairs = columns[:, :, None] * size + columns[:, None, :]
             blocks = np.linalg.inv(self.precision.take(pairs))
             cells = members[:, None], columns[kind]
-            offsets[cells] = -np.einsum("nij,nj->ni", blocks[kind], pulls[cells])
+            own = pulls[places[members, None], columns[kind]]
+            filled[cells] = self.mean[columns[kind]] - np.einsum("nij,nj->ni", blocks[kind], own)
             variances[cells] = blocks.diagonal(axis1=1, axis2=2)[kind]
             np.add.at(squares, pairs.ravel(), (blocks * np.bincount(kind)[:, None, None]).ravel())
-        return Filled(
-            np.where(gaps, offsets + self.mean, rows), variances, squares.reshape(size, size)
-        )
+        return Filled(filled, variances, squares.reshape(size, size))
 
 
 Patterns = list[tuple[Indices, Indices, Indices]]

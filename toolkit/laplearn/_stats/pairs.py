@@ -15,9 +15,11 @@ def standardised(rows: Array) -> Array:
     """Return each column centred and scaled over its readings; gaps and constants become 0."""
     present = ~np.isnan(rows)
     counts = np.maximum(present.sum(axis=0), 1)
-    centred = np.where(present, rows - np.nansum(rows, axis=0) / counts, 0)
+    centred = rows - rows.sum(axis=0, where=present) / counts
+    centred[~present] = 0
     deviations = np.sqrt(np.einsum("ij,ij->j", centred, centred) / counts)
-    return centred / np.where(deviations > 0, deviations, np.inf)
+    centred /= np.where(deviations > 0, deviations, np.inf)
+    return centred
 
 
 def correlations(rows: Array) -> Array:

@@ -13,7 +13,7 @@ from scipy.cluster import hierarchy
 from scipy.special import log_ndtr, softmax
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._feeder.placing.signals import Dendrogram, directions
+from laplearn._feeder.placing.signals import Dendrogram, off_the_mean
 
 STARTS = (3, 4, 5, 6, 9, 9, 14, 14, 21, 21)
 """Each start deals out so many clusters among the phases."""
@@ -26,18 +26,19 @@ DISCOUNT = 1
 
 def centred(own: Array, zones: Sequence[Indices] = ()) -> Array:
     """Return the directions, with each zone's own mean taken out of its meters."""
-    own = own.copy()
+    own = own.copy() if zones else own
     for zone in zones:
-        own[:, zone] = directions(own[:, zone] - own[:, zone].mean(axis=1, keepdims=True))
+        own[:, zone] = off_the_mean(own[:, zone])
     return own
 
 
-def colour(own: Array, count: int, zones: Sequence[Indices] = ()) -> tuple[Indices, Dendrogram]:
-    """Return the best division found of these directions, and their dendrogram.
+def colour(
+    likeness: Array, count: int, zones: Sequence[Indices] = ()
+) -> tuple[Indices, Dendrogram]:
+    """Return the best division found of meters with these correlations, and their dendrogram.
 
     Within a zone, two phases may also be exchanged.
     """
-    likeness = own.T @ own
     tree = Dendrogram.of(likeness)
     means = likeness.mean(axis=0)
     pull = (likeness - means - means[:, None] + means.mean())[np.ix_(tree.order, tree.order)]
@@ -105,17 +106,15 @@ def chances(own: Array, labels: Indices, tree: Dendrogram, count: int) -> Array:
     A meter is as sure as the least sure branch that it is on: each branch's lead over another
     phase is set against how that lead varies along the rows.
     """
-    rest, marks = (
-        (own - own.mean(axis=1, keepdims=True))[:, tree.order],
-        np.eye(count)[labels[tree.order]],
-    )
+    marks = np.eye(count)[labels[tree.order]]
     counts, sizes = tree.sums(marks), tree.spans[1] - tree.spans[0]
     now, nodes = counts.argmax(axis=1), np.arange(len(sizes))
     leads = []
-    for rows in np.array_split(rest, STRETCHES):
+    for stretch in np.array_split(own, STRETCHES):
+        rows = (stretch - stretch.mean(axis=1, keepdims=True))[:, tree.order]
         branches, phases = tree.sums(rows.T), rows @ marks
         towards = branches @ phases
-        leads.append((towards[nodes, now] - (branches**2).sum(axis=1))[:, None] - towards)
+        leads.append((towards[nodes, now] - np.vecdot(branches, branches))[:, None] - towards)
     scores = np.mean(leads, axis=0) * STRETCHES**0.5 / (np.std(leads, axis=0, ddof=1) + 1e-30)
     scores = np.maximum(scores - DISCOUNT, 0)
     is_whole_phase = sizes == marks.sum(axis=0)[now]

@@ -13,7 +13,13 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
-from laplearn._feeder.placing.signals import Dendrogram, directions, without_source
+from laplearn._feeder.placing.signals import (
+    Dendrogram,
+    directions,
+    likeness_of,
+    off_the_mean,
+    without_source,
+)
 
 UNRELATED, APART, CONTINUOUS = 0.08, 0.4, 0.85
 """The most that a meter correlates across, over the most within its own set: what chance gives,
@@ -52,25 +58,27 @@ class Relation(NamedTuple):
     """The correlation of their loads' effects: negative through a neutral, positive in a delta."""
 
 
-def relation(rows: Array, first: Indices, second: Indices) -> Relation:
-    """Return the relation of two sets, given changes without the source's wander."""
-    sets = [rows[:, members] for members in (first, second)]
-    across = directions(sets[0]).T @ directions(sets[1])
-    ratios, loads = [0.0], []
-    for own, best_across in zip(sets, (across.max(axis=1), across.max(axis=0)), strict=True):
-        best = (directions(own).T @ directions(own) - 2 * np.eye(own.shape[1])).max(axis=1)
+def relation(products: Array, first: Indices, second: Indices) -> Relation:
+    """Return the relation of two sets, given the products of changes without the source."""
+    both = np.r_[first, second]
+    products = products[np.ix_(both, both)].astype(float)
+    likeness, sides = likeness_of(products), (slice(len(first)), slice(len(first), None))
+    np.fill_diagonal(likeness, -1)
+    ratios, loads = [0.0], np.zeros((len(both), 2))
+    for side, (own, other) in enumerate([sides, sides[::-1]]):
+        best, best_across = likeness[own, own].max(axis=1), likeness[own, other].max(axis=1)
         tied = best >= np.quantile(best, 0.3)
-        ratios += (best_across / best.clip(1e-9))[tied].tolist() * (own.shape[1] > 1)
+        ratios += (best_across / best.clip(1e-9))[tied].tolist() * (len(best) > 1)
         # A set's deep meters less its shallow ones show its own load, and nothing from upstream.
-        depths = own.T @ own.mean(axis=1)
-        loads.append(own @ (depths - depths.mean()))
-    return Relation(max(ratios), float(np.prod(directions(np.array(loads).T), axis=1).sum()))
+        depths = products[own, own].mean(axis=1)
+        loads[own, side] = (depths - depths.mean()) / max(np.ptp(depths), 1e-300)
+    return Relation(max(ratios), float(likeness_of(loads.T @ products @ loads)[0, 1]))
 
 
-def _relations(rows: Array, labels: Indices) -> Array:
+def _relations(products: Array, labels: Indices) -> Array:
     """Return a row of continuities and one of couplings, for the pairs of phases with meters."""
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    found = [relation(rows, *pair) for pair in combinations(members, 2)]
+    found = [relation(products, *pair) for pair in combinations(members, 2)]
     return np.array(found or [Relation(1, 0)]).T
 
 
@@ -80,20 +88,20 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
     ``homes`` are the three channels of each three-phase meter.
     """
     rows, size = without_source(changes), changes.shape[1]
-    plain = directions(rows)
+    products = rows.T @ rows
+    plain, likeness = directions(rows, overwrite=True), likeness_of(products)
     if count == 1 or size < 3:
         return Division(np.ones((size, 1)), SHOWN if 1 in (count, size) else OPEN, plain)
 
     if count == 2:  # the steadiest mixture of two phases may lie beyond both, and their mean cannot
-        plain = (
-            np.vstack([plain, directions(changes - changes.mean(axis=1, keepdims=True))]) / 2**0.5
-        )
+        plain = np.vstack([plain, off_the_mean(changes)]) / 2**0.5
+        likeness = plain.T @ plain
 
     def divided(count: int, zones: Sequence[Indices]) -> tuple[Division, Array, Array]:
         """Return a division, and its pairs' continuities and couplings."""
         own = colouring.centred(plain, zones)
-        labels, tree = colouring.colour(own, count, zones)
-        continuities, couplings = _relations(rows, labels)
+        labels, tree = colouring.colour(own.T @ own if zones else likeness, count, zones)
+        continuities, couplings = _relations(products, labels)
         return (
             Division(colouring.chances(own, labels, tree, count), SHOWN, own),
             continuities,
@@ -105,7 +113,7 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
     if homes or has_neutral:
         return division
     is_zoned = False
-    if zones := find_zones(changes, plain):
+    if zones := find_zones(changes, likeness):
         # True phases share conductors, so the division whose parts are coupled more is the better.
         zoned, _, zoned_couplings = divided(count or 3, zones)
         is_zoned = abs(zoned_couplings.mean()) > abs(couplings.mean()) or len(zones) > FEW_ZONES
@@ -136,14 +144,13 @@ def _are_branches(own: Array, labels: Indices) -> bool:
     return bool(likeness[same].min() < np.quantile(likeness[~same], 0.75))
 
 
-def find_zones(changes: Array, own: Array) -> list[Indices]:
+def find_zones(changes: Array, likeness: Array) -> list[Indices]:
     """Return the sets of meters that have three coupled phases, and stand apart from the rest.
 
     Feeders without a neutral are such sets, and so are transformers whose sources wander apart.
     """
-    if own.shape[1] < 2 * SMALLEST_ZONE:
+    if len(likeness) < 2 * SMALLEST_ZONE:
         return []
-    likeness = own.T @ own
     tree = Dendrogram.of(likeness, "average")
     merges, sizes = tree.merge_likeness(likeness), tree.spans[1] - tree.spans[0]
     zones, holds_zone = [], np.zeros(len(sizes), bool)
@@ -160,9 +167,10 @@ def find_zones(changes: Array, own: Array) -> list[Indices]:
 def _has_three_phases(changes: Array) -> bool:
     """Return whether these meters fall into three sets that are apart, yet all coupled alike."""
     rows = without_source(changes)
-    labels, _ = colouring.colour(directions(rows), 3)
+    products = rows.T @ rows
+    labels, _ = colouring.colour(likeness_of(products), 3)
     if np.bincount(labels, minlength=3).min() < max(2, LEAST_ZONE_SHARE * len(labels)):
         return False
-    continuities, couplings = _relations(rows, labels)
+    continuities, couplings = _relations(products, labels)
     are_coupled = abs(couplings.mean()) > COUPLED and abs(np.sign(couplings).sum()) == 3
     return bool(are_coupled and continuities.max() < CONTINUOUS)

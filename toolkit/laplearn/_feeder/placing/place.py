@@ -32,9 +32,10 @@ def place(
     changes: Array, slots: np.ndarray | None, table: Table, record: Record, wiring: Wiring
 ) -> Groups:
     """Return the groups of the table's meters. ``changes`` are relative ones, with 0 for gaps."""
-    placing = _Placing(weighted(changes.astype(np.float32), slots), table, record, wiring)
-    placing.find_transformers()
-    placing.find_phases()
+    with weighted(changes.astype(np.float32, copy=False), slots) as rows:
+        placing = _Placing(rows, table, record, wiring)
+        placing.find_transformers()
+        placing.find_phases()
     return placing.groups(changes)
 
 
@@ -141,7 +142,8 @@ class _Placing:
             np.array([place[k] for k in one]) for one in self.meters if set(one) <= place.keys()
         ]
         homes = [one for one in meters if len(one) == 3]
-        changes, recorded = self.changes[:, members], self.recorded_phase[members]
+        changes = self.changes if len(members) == len(self.site) else self.changes[:, members]
+        recorded = self.recorded_phase[members]
         division = phases.divide(changes, self.wiring.count, homes)
         if may_be_district and len(members) >= SMALLEST_DISTRICT:
             # Groups that the division cut in two look like one phase, so three are tried anyway.
@@ -229,7 +231,7 @@ class _Placing:
         return Groups(
             labels=labels,
             confidence=self.site_chance * self.phase_chance,
-            signals=class_means(changes, labels, len(keys)),
+            signals=class_means(changes, labels, len(keys)).astype(float),
             sites=np.unique(keys[:, 0], return_inverse=True)[1],
             phases=[
                 phase_names[phase] * bool(self.is_named[k])

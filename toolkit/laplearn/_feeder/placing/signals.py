@@ -1,5 +1,7 @@
 """The meters' changes as directions, and the dendrogram of their likeness."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,12 +11,15 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from lapcore.lowlevel import Array, Indices
+from laplearn._stats.blocks import row_blocks
 
 WINDOWS = 12
 """Parts of the day, which are weighted apart."""
 QUIET_SHARE = 0.35
 """The windows in which meters move together least count in full, up to this share of them."""
-ROWS_PER_SOURCE_METER = 8
+LEAST_WEIGHT = 1e-6
+ROWS_PER_SOURCE_METER, MOST_SOURCE_METERS = 8, 400
+"""The source is a mixture of some of the meters, evenly spread; these bound their number."""
 SOURCE_RIDGE = 0.02
 COMPLETE = 0.9
 """Of the usual number of readings, what a meter needs to speak for the source."""
@@ -24,12 +29,13 @@ def source_of(changes: Array) -> Array:
     """Return what all meters share: the steadiest mixture of them."""
     counts = np.count_nonzero(changes, axis=0)
     complete = np.flatnonzero(counts >= COMPLETE * np.median(counts))
-    part = changes[
-        :, complete[:: 1 + len(complete) * ROWS_PER_SOURCE_METER // len(changes)]
-    ].astype(float)
+    step = 1 + max(
+        len(complete) * ROWS_PER_SOURCE_METER // len(changes), len(complete) // MOST_SOURCE_METERS
+    )
+    part = changes.take(complete[::step], axis=1).astype(float)
     if not part.all():  # a gap is like the rest of its row
         means = part.sum(axis=1) / np.count_nonzero(part, axis=1).clip(1)
-        part = np.where(part != 0, part, means[:, None])
+        np.copyto(part, means[:, None], where=part == 0)
     covariance = part.T @ part
     own = np.median(covariance.diagonal() - covariance.min())
     ridge = SOURCE_RIDGE * own + 1e-9 * covariance.max() + 1e-300
@@ -41,30 +47,62 @@ def source_of(changes: Array) -> Array:
 
 def without_source(changes: Array) -> Array:
     """Return the changes less the source's wander. A gap stays 0."""
-    return np.where(changes != 0, changes - source_of(changes)[:, None].astype(changes.dtype), 0)
+    rows = changes - source_of(changes)[:, None].astype(changes.dtype)
+    rows *= changes != 0
+    return rows
 
 
-def directions(rows: Array) -> Array:
+def lengths_of(rows: Array) -> Array:
+    """Return each column's length, which is never quite 0."""
+    return np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-30)
+
+
+def directions(rows: Array, *, overwrite: bool = False) -> Array:
     """Return each column at unit length, so that products are correlations."""
-    return rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-30)
+    return np.divide(rows, lengths_of(rows), out=rows if overwrite else None)
 
 
-def weighted(changes: Array, slots: np.ndarray | None) -> Array:
-    """Return the changes, with less weight on the hours in which all loads move together.
+def own_directions(changes: Array) -> Array:
+    """Return the directions of the changes, without the source's wander."""
+    return directions(without_source(changes), overwrite=True)
+
+
+def off_the_mean(own: Array) -> Array:
+    """Return the directions in which the meters differ from their mean."""
+    return directions(own - own.mean(axis=1, keepdims=True), overwrite=True)
+
+
+def likeness_of(products: Array) -> Array:
+    """Return the correlations that belong to these products of columns."""
+    lengths = np.maximum(np.sqrt(products.diagonal().clip(0)), 1e-15)
+    return products / lengths / lengths[:, None]
+
+
+@contextmanager
+def weighted(changes: Array, slots: np.ndarray | None) -> Iterator[Array]:
+    """Give the rows their weights for the time being. A copy would be as large as the table."""
+    weights = _row_weights(changes, slots).clip(LEAST_WEIGHT)[:, None].astype(changes.dtype)
+    changes *= weights
+    yield changes
+    changes /= weights
+
+
+def _row_weights(changes: Array, slots: np.ndarray | None) -> Array:
+    """Return weights that are lower in the hours in which all loads move together.
 
     Sunshine and tariffs make meters of different phases alike.
     """
     if slots is None:
-        return changes
-    own, window = directions(without_source(changes)), slots[1:] * WINDOWS // (slots.max() + 1)
+        return np.ones(len(changes))
+    own, window = own_directions(changes), slots[1:] * WINDOWS // (slots.max() + 1)
     counts = np.bincount(window).clip(1)
-    size = np.bincount(window, (own**2).mean(axis=1)) / counts + 1e-300
+    size = np.bincount(window, np.einsum("ij,ij->i", own, own) / own.shape[1]) / counts + 1e-300
     together = np.bincount(window, own.mean(axis=1) ** 2) / counts / size + 1e-300
     present = np.bincount(window, own.any(axis=1)) > 0
     weights = np.minimum(1, np.quantile(together[present], QUIET_SHARE) / together) ** 2 / np.sqrt(
         size / size.max()
     ).clip(0.1)
-    return changes * weights[window, None].astype(changes.dtype)
+    return weights[window]
 
 
 def class_means(rows: Array, labels: Indices, count: int) -> Array:
@@ -72,7 +110,8 @@ def class_means(rows: Array, labels: Indices, count: int) -> Array:
     marks = sparse.csr_array(
         (np.ones(len(labels), rows.dtype), (labels, np.arange(len(labels)))), (count, len(labels))
     )
-    return (marks @ rows.T).T / np.bincount(labels, minlength=count).clip(1).astype(rows.dtype)
+    sums = np.vstack([(marks @ rows[block].T).T for block in row_blocks(rows)])
+    return sums / np.bincount(labels, minlength=count).clip(1).astype(rows.dtype)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from laplearn._feeder.placing.signals import (
     Dendrogram,
     class_means,
     directions,
+    likeness_of,
     without_source,
 )
 from laplearn._stats.pairs import largest
@@ -26,6 +27,8 @@ CLOSE_NEIGHBOUR = 0.8
 STRANGER_SPREAD = 0.8
 """A stranger moves by at least this share of a usual meter. One at the busbar hardly moves."""
 ROUNDS = 3
+FLAT = 1e-6
+"""A squared length that single precision cannot tell from 0."""
 
 
 def strangers(changes: Array) -> Mask:
@@ -35,11 +38,12 @@ def strangers(changes: Array) -> Mask:
     whose meters usually have a close neighbour.
     """
     rows, chance = without_source(changes), CHANCE_Z / len(changes) ** 0.5
+    products = rows.T @ rows
     raw, own = (
-        (one.T @ one - np.eye(one.shape[1], dtype=one.dtype)).max(axis=1)
-        for one in (directions(changes), directions(rows))
+        (likeness_of(one) - np.eye(len(one), dtype=one.dtype)).max(axis=1)
+        for one in (changes.T @ changes, products)
     )
-    spreads = np.linalg.norm(rows, axis=0)
+    spreads = np.sqrt(products.diagonal())
     is_apart = (own < 2 * chance) & (np.median(own) > CLOSE_NEIGHBOUR)
     is_apart &= spreads > STRANGER_SPREAD * np.median(spreads)
     return is_apart | (raw < min(1.5 * chance, np.median(raw) / 3))
@@ -49,34 +53,48 @@ def district_groups(changes: Array, own: Array, phases: Indices) -> Indices | No
     """Return each meter's group if the phases fall apart into several transformers'; else None."""
     if phases.min() == phases.max():
         return None
-    own = directions(own - own.mean(axis=1, keepdims=True))
+    likeness = _likeness_off_the_mean(own)
     parts = [
         part
         for k in np.unique(phases)
-        for part in _coherent(changes, own, np.flatnonzero(phases == k))
+        for part in _coherent(changes, likeness, np.flatnonzero(phases == k))
     ]
     if sum(len(part) >= SMALLEST_GROUP for part in parts) < 6:
         return None
     labels = np.empty(len(phases), int)
     for label, part in enumerate(parts):
         labels[part] = label
-    means = directions(class_means(own, labels, len(parts)))
     phase_of = np.array([phases[part[0]] for part in parts])
-    likeness, same = means.T @ means, np.equal.outer(phase_of, phase_of)
-    cohesion = np.median(likeness[np.triu(same, 1)]) - np.median(likeness[~same])
+    of_groups, same = _of_groups(likeness, labels), np.equal.outer(phase_of, phase_of)
+    cohesion = np.median(of_groups[np.triu(same, 1)]) - np.median(of_groups[~same])
     needed = min(COHESION_PER_METER * len(phases), MOST_COHESION)
     if cohesion > max(needed, CHANCE_COHESION / len(own) ** 0.5):
         return None
     for _ in range(ROUNDS):
-        labels = np.unique(_closest(own, labels), return_inverse=True)[1]
-    return _joined(changes, own, labels)
+        labels = np.unique(_fits(likeness, labels).argmax(axis=1), return_inverse=True)[1]
+    return _joined(changes, likeness, labels)
 
 
-def _coherent(changes: Array, own: Array, members: Indices) -> list[Indices]:
+def _likeness_off_the_mean(own: Array) -> Array:
+    """Return the correlations of the ways in which the meters differ from their mean."""
+    products = own.T @ own
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    np.fill_diagonal(products, products.diagonal().clip(FLAT))
+    return likeness_of(products)
+
+
+def _of_groups(likeness: Array, labels: Indices) -> Array:
+    """Return the correlations of the groups' means."""
+    count = labels.max() + 1
+    return likeness_of(class_means(class_means(likeness, labels, count).T, labels, count))
+
+
+def _coherent(changes: Array, likeness: Array, members: Indices) -> list[Indices]:
     """Return the largest branches of the members' dendrogram whose halves correlate well."""
     if len(members) < 2 * SMALLEST_GROUP:
         return [members]
-    tree = Dendrogram.of(own[:, members].T @ own[:, members])
+    tree = Dendrogram.of(likeness[np.ix_(members, members)])
     parts, waiting = [], [2 * tree.size - 2]
     while waiting:
         node = waiting.pop()
@@ -85,7 +103,7 @@ def _coherent(changes: Array, own: Array, members: Indices) -> list[Indices]:
         large = [
             one for one, half in zip(children, halves, strict=True) if len(half) >= SMALLEST_GROUP
         ]
-        if large and not _are_one_group(changes, own, *halves):
+        if large and not _are_one_group(changes, likeness, *halves):
             waiting += large
             parts += [half for half in halves if len(half) < SMALLEST_GROUP]
         else:
@@ -93,41 +111,34 @@ def _coherent(changes: Array, own: Array, members: Indices) -> list[Indices]:
     return parts
 
 
-def _are_one_group(changes: Array, own: Array, first: Indices, second: Indices) -> bool:
+def _are_one_group(changes: Array, likeness: Array, first: Indices, second: Indices) -> bool:
     """Return whether two sets correlate well, and not as phases that share a wandering source."""
-    means = directions(np.column_stack([own[:, half].sum(axis=1) for half in (first, second)]))
-    if means[:, 0] @ means[:, 1] < ONE_GROUP:
+    both, sides = np.r_[first, second], np.repeat([0, 1], [len(first), len(second)])
+    if _of_groups(likeness[np.ix_(both, both)], sides)[0, 1] < ONE_GROUP:
         return False
-    rest = without_source(changes[:, np.r_[first, second]])
-    continuity, coupling = relation(rest, *np.split(np.arange(rest.shape[1]), [len(first)]))
+    rest = without_source(changes[:, both])
+    continuity, coupling = relation(rest.T @ rest, *np.split(np.arange(len(both)), [len(first)]))
     return bool(coupling > -2 * COUPLED or continuity > APART)
 
 
-def _fits(own: Array, labels: Indices) -> Array:
+def _fits(likeness: Array, labels: Indices) -> Array:
     """Return each meter's correlation with each group's mean, leaving itself out of its own."""
-    sums = class_means(own, labels, labels.max() + 1) * np.bincount(labels)
-    fits, squares = own.T @ sums, np.tile((sums**2).sum(axis=0), (len(labels), 1))
+    fits = class_means(likeness, labels, labels.max() + 1) * np.bincount(labels)
     itself = np.arange(len(labels)), labels
+    squares = np.tile(np.bincount(labels, fits[itself]).astype(float), (len(labels), 1))
     squares[itself] += 1 - 2 * fits[itself]
     fits[itself] -= 1
     return fits / np.sqrt(squares.clip(1e-3))
 
 
-def _closest(own: Array, labels: Indices) -> Indices:
-    """Return the group that each meter follows best."""
-    return _fits(own, labels).argmax(axis=1)
-
-
-def _joined(changes: Array, own: Array, labels: Indices) -> Indices:
+def _joined(changes: Array, likeness: Array, labels: Indices) -> Indices:
     """Return the labels, after joining groups that go together as one group's halves do."""
     while True:
-        means = directions(class_means(own, labels, labels.max() + 1))
-        likeness = np.triu(means.T @ means, 1)
-        for place in largest(likeness - ONE_GROUP, len(likeness)):
-            first, second = divmod(int(place), len(likeness))
-            if _are_one_group(
-                changes, own, *(np.flatnonzero(labels == k) for k in (first, second))
-            ):
+        of_groups = np.triu(_of_groups(likeness, labels), 1)
+        for place in largest(of_groups - ONE_GROUP, len(of_groups)):
+            first, second = divmod(int(place), len(of_groups))
+            pair = (np.flatnonzero(labels == k) for k in (first, second))
+            if _are_one_group(changes, likeness, *pair):
                 labels = np.where(labels == second, first, labels)
                 labels = np.unique(labels, return_inverse=True)[1]
                 break
@@ -137,7 +148,7 @@ def _joined(changes: Array, own: Array, labels: Indices) -> Indices:
 
 def group_confidence(own: Array, labels: Indices) -> Array:
     """Return the probability that each meter follows its own group better than the next best."""
-    fits = _fits(directions(own - own.mean(axis=1, keepdims=True)), labels)
+    fits = _fits(_likeness_off_the_mean(own), labels)
     itself = np.arange(len(labels)), labels
     lead, fits[itself] = fits[itself], -1
     return ndtr((lead - fits.max(axis=1)) * len(own) ** 0.5 / CHANCE_Z)
@@ -145,7 +156,8 @@ def group_confidence(own: Array, labels: Indices) -> Array:
 
 def sites_of(own: Array, labels: Indices) -> Indices:
     """Return each group's transformer: up to three groups that pull against each other most."""
-    means = directions(class_means(own - own.mean(axis=1, keepdims=True), labels, labels.max() + 1))
+    means = class_means(own, labels, labels.max() + 1) - own.mean(axis=1, keepdims=True)
+    means = directions(means)
     likeness, sites = means.T @ means, np.arange(labels.max() + 1)
     for place in np.argsort(np.triu(likeness, 1), axis=None)[: 3 * len(sites)]:
         first, second = divmod(int(place), len(sites))

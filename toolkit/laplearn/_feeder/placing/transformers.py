@@ -3,7 +3,7 @@
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._feeder.placing.signals import directions, without_source
+from laplearn._feeder.placing.signals import own_directions
 from laplearn._feeder.placing.votes import ErrorPrior, normalised, shown, vote
 
 USUAL_ERROR = ErrorPrior(0.03, 2000)
@@ -20,7 +20,7 @@ def from_record(changes: Array, recorded: Indices) -> tuple[Array, float]:
 
     The share is of the meters that have mates on record, and none of them among their neighbours.
     """
-    own, count = directions(without_source(changes)), recorded.max() + 1
+    own, count = own_directions(changes), recorded.max() + 1
     has_mates = (recorded >= 0) & (np.bincount(recorded + 1)[recorded + 1] > 1)
     estranged = has_mates & ~(recorded[_neighbours(own)] == recorded[:, None]).any(axis=1)
     share = estranged.sum() / has_mates.sum() if has_mates.mean() > FEWEST_WITH_MATES else 0

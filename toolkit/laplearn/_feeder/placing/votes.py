@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._feeder.placing.signals import Dendrogram, directions
+from laplearn._feeder.placing.signals import Dendrogram, likeness_of
 
 STRETCHES, DRAWS, DRAWN_CELLS = 21, 8, 10**8
 """Fewer dendrograms are drawn where their matrices would have more cells than this in all."""
@@ -69,11 +69,7 @@ def vote(
     for draw in range(draws):
         method = ("ward", "average")[draw % 2]
         weights = np.ones(STRETCHES) if draw < 2 else rng.exponential(size=STRETCHES)
-        rows = directions(
-            own
-            * np.sqrt(weights, dtype=own.dtype)[np.arange(len(own)) * STRETCHES // len(own), None]
-        )
-        likeness = rows.T @ rows
+        likeness = _reweighted_likeness(own, weights)
         tree = Dendrogram.of(likeness, method)
         features = _features(tree, likeness)
         for _ in range(EM_STEPS if draw < 2 else 1):
@@ -88,6 +84,13 @@ def vote(
                 error = (wrong.sum() + prior.share * prior.weight) / (known.sum() + prior.weight)
         total += others
     return Votes(total / draws, float(error))
+
+
+def _reweighted_likeness(own: Array, weights: Array) -> Array:
+    """Return the meters' correlations, with a weight on each stretch of the rows."""
+    stretches = np.arange(len(own)) * len(weights) // len(own)
+    rows = own * np.sqrt(weights, dtype=own.dtype)[stretches, None]
+    return likeness_of(rows.T @ rows)
 
 
 def _features(tree: Dendrogram, likeness: Array) -> Array:

@@ -113,7 +113,9 @@ def streamed(
     times = _row_times(export, clocks, hints)
     at = None if times is None else ticks(times)
     if held or (at is not None and not (np.diff(at) > 0).all()):
+        pa.default_memory_pool().release_unused()
         whole = replace(joined(held or [piece for piece, _ in blocks()]), times=times)
+        held.clear()
         return Table.of(names, align.in_order(whole, names, account), account)
 
     def pieces() -> Iterator[Piece]:

@@ -1,0 +1,13 @@
+"""Work through a large table a block at a time, so that no step needs a copy of all of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+BLOCK_CELLS = 10**6
+
+
+def row_blocks(table: np.ndarray) -> Iterator[slice]:
+    """Yield consecutive slices of the rows, of about `BLOCK_CELLS` cells each."""
+    step = max(1, BLOCK_CELLS // max(table.shape[1], 1))
+    return (slice(start, start + step) for start in range(0, len(table), step))
