@@ -13,7 +13,8 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import four_wire, settings
 from laplearn._feeder.four_wire import USUAL_RETURN, USUAL_X
-from laplearn._feeder.search import Solution, restarted, search
+from laplearn._feeder.grafts import Quadratic
+from laplearn._feeder.search import Solution, grafted, restarted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.gaps import fitted
 from laplearn._stats.scoring import nonnegative
@@ -125,7 +126,7 @@ class CurrentFitter:
             self.weigh(self.effects(fit))
             fit = self(fit.below, fit.resistances)
         fit = search(self, fit.below, fit.resistances)
-        return restarted(self, fit, self._joined_anew) if self.phases.any() else fit
+        return grafted(self, restarted(self, fit, self._joined_anew)) if self.phases.any() else fit
 
     def _joined_anew(self, fit: Solution) -> Mask:
         """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
@@ -217,6 +218,15 @@ class CurrentFitter:
         return Solution(
             below, values, lambda: inverse * dispersion, along, misfit, -float(target @ values)
         )
+
+    def quadratic(self, fit: Solution) -> Quadratic:
+        """Return how the deviance depends on the effects. A usual cable gives the pattern."""
+        count, usual = self.count / max(fit.misfit, 1), self.figures[0]
+        slope = count * (self.pull - self.gram @ self.effects(fit) @ self.weights)
+        both = four_wire.effects(usual.loop, usual.back)
+        parts = zip(self.signs, (both.real, both.imag), strict=False)
+        pattern = np.vstack([sign * part.T[self.phases] for sign, part in parts])
+        return Quadratic(slope, count * self.gram, self.weights, None, pattern, self.phases)
 
     def _priors(self, below: Mask, start: Array, shown: list[Mask]) -> Array:
         """Return each parameter's prior standard deviation. It decides where the data do not."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import settings
+from laplearn._feeder.grafts import Quadratic, leads, regrafted
 from laplearn._feeder.sets import overlaps, parents, proposals, restricted, uncrossed
 from laplearn._stats.pairs import largest
 from laplearn._stats.scoring import eliminate
@@ -34,6 +35,8 @@ class TreeFitter(Protocol):
     phases: Indices
 
     def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution: ...
+
+    def quadratic(self, fit: Solution) -> Quadratic: ...
 
 
 def search(
@@ -80,6 +83,19 @@ def restarted(fitter: TreeFitter, fit: Solution, joined: Callable[[Solution], Ma
         if _merit(fit, other) < settings.SETTLED:
             break
         fit = other
+    return fit
+
+
+def grafted(fitter: TreeFitter, fit: Solution) -> Solution:
+    """Return the fit after sweeps that move whole branches, each followed by a search."""
+    for _ in range(settings.SWEEPS):
+        if (moved := regrafted(fit.below, fit.resistances, fitter.quadratic(fit))) is None:
+            break
+        other = search(fitter, *moved, near=fit)
+        if (gain := _merit(fit, other)) > 0:
+            fit = other
+        if gain < settings.SETTLED:
+            break
     return fit
 
 
@@ -156,6 +172,22 @@ def _rivals(fit: Solution) -> dict[bytes, tuple[float, Mask | None]]:
 
 def supported(fitter: TreeFitter, fit: Solution) -> tuple[Solution, Array]:
     """Return the fit of the junctions that explain enough and beat their rivals; and z-scores.
+
+    Among several phases, a junction must also beat every graft that would change its meters.
+    """
+    fit, scores = _beating_near_rivals(fitter, fit)
+    if not fitter.phases.any():
+        return fit, scores
+    size, count = fit.below.shape
+    is_junction = (np.arange(count) >= size) & ~fit.below.all(axis=0)
+    lead = np.where(is_junction, leads(fit.below, fit.resistances, fitter.quadratic(fit)), np.inf)
+    scores, kept = np.minimum(scores, np.sqrt(2 * lead.clip(0))), lead >= settings.LEAST_LEAD
+    fit = fit if kept.all() else fitter(fit.below[:, kept], fit.resistances[kept], fit)
+    return fit, scores[kept]
+
+
+def _beating_near_rivals(fitter: TreeFitter, fit: Solution) -> tuple[Solution, Array]:
+    """Return the fit of the junctions that beat the sets one move away, and their z-scores.
 
     Resistance trades against load, so Wald's statistic only says which junctions are worth a refit.
     Those are taken the weakest first. Once one is dropped, its neighbours wait for a new forecast.

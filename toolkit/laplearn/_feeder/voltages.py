@@ -15,7 +15,8 @@ from scipy.linalg import eigh, lapack
 
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._feeder import four_wire, settings
-from laplearn._feeder.search import Solution, restarted, search
+from laplearn._feeder.grafts import Quadratic
+from laplearn._feeder.search import Solution, grafted, restarted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.scoring import fisher_scoring
 
@@ -77,7 +78,7 @@ class VoltageFitter:
     def tree(self, start: tuple[Mask, Array] | None = None) -> Solution:
         """Return the fit of the best tree found."""
         fit = search(self, *(start or joined_neighbours(self.shared())))
-        return restarted(self, fit, self._joined_anew) if self.patterns else fit
+        return grafted(self, restarted(self, fit, self._joined_anew)) if self.patterns else fit
 
     def _joined_anew(self, fit: Solution) -> Mask:
         """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
@@ -103,6 +104,20 @@ class VoltageFitter:
             return max(negligible, NEGLIGIBLE_SHARE * (point.objective - bar))
 
         return fisher_scoring(first, MOST_STEPS, negligible_gain)[0].solution()
+
+    def quadratic(self, fit: Solution) -> Quadratic:
+        """Return how the deviance depends on the effects, near a fit of several phases."""
+        point, dispersion = _Point(self, _Lines(self, fit.below), fit.values), max(fit.misfit, 1)
+        precision, count = point.root.T @ point.root, self.count / dispersion
+        mixed = precision @ point.driven
+        return Quadratic(
+            slope=point.surplus[1].T / dispersion,
+            by_load=count * point.driven.T @ mixed,
+            by_meter=precision,
+            mixed=count**0.5 * mixed,
+            pattern=point.pattern.T[self.phases],
+            phases=self.phases,
+        )
 
     def leftover(self, fit: Solution) -> float:
         """Return the root mean square of the correlations that a fit leaves beyond chance."""
@@ -195,19 +210,19 @@ class _Point:
         return np.where(is_root[terms.owner], terms.marks, terms.feeding(self.pattern))
 
     @cached_property
-    def _surplus(self) -> tuple[Array, Array]:
+    def surplus(self) -> tuple[Array, Array]:
         """Return twice the log-likelihood's slope along Σ, and its slope along R."""
         along_model = self.count * self.root.T @ (self.relative @ self.root - self.root)
         return along_model, along_model @ self.driven
 
     def _slopes(self, terms: ByPhase, feeding: Array) -> Array:
         """Return the log-likelihood's slope along the resistance of each set."""
-        by_term = np.einsum("it,it->t", terms.marks, self._surplus[1] @ feeding)
+        by_term = np.einsum("it,it->t", terms.marks, self.surplus[1] @ feeding)
         return np.asarray(np.bincount(terms.owner, by_term), float)
 
     def slope(self) -> Array:
         """Return the slope of half the objective."""
-        (along_model, along_effects), terms = self._surplus, self.lines.terms
+        (along_model, along_effects), terms = self.surplus, self.lines.terms
         slopes = [
             self._slopes(terms, self._feeding(terms, self.lines.is_root)),
             np.einsum("ij,ij->j", self.effects, along_effects) / 2
