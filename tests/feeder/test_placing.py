@@ -10,7 +10,8 @@ from laplearn import FeederLearner, find_changes
 from laplearn._datasets.example import example
 from laplearn._feeder.placing.signals import Dendrogram
 from laplearn._feeder.placing.votes import _propagate, shown
-from laplearn_study.feeders import layouts, placing, scoring
+from laplearn_study.feeders import layouts, networks, placing, power_flow, scoring
+from laplearn_study.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 
@@ -64,6 +65,17 @@ def test_three_phases_are_shown_assumed_or_stated():
         assumed, stated = (FeederLearner(**own).fit(case(layout).volts) for own in ({}, options))
         assert "phases_assumed" in codes(assumed) - codes(stated)
         assert assumed.meters_["confidence"].max() < 0.9 < stated.meters_["confidence"].median()
+
+
+@pytest.mark.parametrize(("others", "count"), [((1, 2), 3), ((1,), 2)])
+def test_small_phases_beside_a_large_one_are_told_apart(others, count):
+    feeder = networks.load({"case": "european"})
+    phases = feeder.homes["phase"]
+    homes = feeder.homes[(phases == 0) | (phases.isin(others) & (phases.index % 3 == 0))]
+    volts = power_flow.simulate(Feeder(feeder.lines, homes.reset_index()), {"noise": 0.1}, 0).volts
+    learner = FeederLearner().fit(volts)
+    assert (right(learner, homes), learner.diagnostics_["n_groups"]) == (1, count)
+    assert ("phases_assumed" in codes(learner)) == (count == 2)
 
 
 def test_a_partial_or_mostly_wrong_record_does_no_harm():

@@ -3,6 +3,9 @@
 With z the meters' directions less their mean, a division is as good as Σ_phases ‖Σ z‖² is large:
 meters of one phase go together, and the phases pull apart. Whole branches of the dendrogram are
 moved, so that the slight likeness of far branches of one phase adds up.
+
+The mean takes out what all phases share. But where one phase has most of the meters, the other two
+look alike beside it, so the directions can also be taken as they are.
 """
 
 from collections.abc import Sequence
@@ -33,14 +36,14 @@ def centred(own: Array, zones: Sequence[Indices] = ()) -> Array:
 
 
 def colour(
-    likeness: Array, count: int, zones: Sequence[Indices] = ()
+    likeness: Array, count: int, zones: Sequence[Indices] = (), *, about_mean: bool = True
 ) -> tuple[Indices, Dendrogram]:
     """Return the best division found of meters with these correlations, and their dendrogram.
 
     Within a zone, two phases may also be exchanged.
     """
     tree = Dendrogram.of(likeness)
-    means = likeness.mean(axis=0)
+    means = likeness.mean(axis=0) * about_mean
     pull = (likeness - means - means[:, None] + means.mean())[np.ix_(tree.order, tree.order)]
     np.fill_diagonal(pull, 0)
     place, rng = np.argsort(tree.order), np.random.default_rng(0)
@@ -100,7 +103,9 @@ class _Search:
         return None
 
 
-def chances(own: Array, labels: Indices, tree: Dendrogram, count: int) -> Array:
+def chances(
+    own: Array, labels: Indices, tree: Dendrogram, count: int, *, about_mean: bool = True
+) -> Array:
     """Return each meter's probability of each phase, if there are ``count`` phases.
 
     A meter is as sure as the least sure branch that it is on: each branch's lead over another
@@ -111,7 +116,7 @@ def chances(own: Array, labels: Indices, tree: Dendrogram, count: int) -> Array:
     now, nodes = counts.argmax(axis=1), np.arange(len(sizes))
     leads = []
     for stretch in np.array_split(own, STRETCHES):
-        rows = (stretch - stretch.mean(axis=1, keepdims=True))[:, tree.order]
+        rows = (stretch - stretch.mean(axis=1, keepdims=True) * about_mean)[:, tree.order]
         branches, phases = tree.sums(rows.T), rows @ marks
         towards = branches @ phases
         leads.append((towards[nodes, now] - np.vecdot(branches, branches))[:, None] - towards)

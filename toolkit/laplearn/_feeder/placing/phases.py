@@ -97,21 +97,27 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         plain = np.vstack([plain, off_the_mean(changes)]) / 2**0.5
         likeness = plain.T @ plain
 
-    def divided(count: int, zones: Sequence[Indices]) -> tuple[Division, Array, Array]:
+    def divided(
+        count: int, zones: Sequence[Indices], about_mean: bool = True
+    ) -> tuple[Division, Array, Array]:
         """Return a division, and its pairs' continuities and couplings."""
         own = colouring.centred(plain, zones)
-        labels, tree = colouring.colour(own.T @ own if zones else likeness, count, zones)
+        alike = own.T @ own if zones else likeness
+        labels, tree = colouring.colour(alike, count, zones, about_mean=about_mean)
+        chances = colouring.chances(own, labels, tree, count, about_mean=about_mean)
         continuities, couplings = _relations(products, labels)
-        return (
-            Division(colouring.chances(own, labels, tree, count), SHOWN, own),
-            continuities,
-            couplings,
-        )
+        return Division(chances, SHOWN, own), continuities, couplings
 
     division, continuities, couplings = divided(count or 3, homes)
-    has_neutral = couplings.mean() < -COUPLED and continuities.max() < APART
-    if homes or has_neutral:
+    if homes:
         return division
+    if count != 2 and not _are_three_apart(continuities):
+        lopsided, *relations = divided(3, (), about_mean=False)
+        were_two_apart = continuities.max() < APART
+        if _are_three_apart(relations[0]) and (were_two_apart or _has_neutral(*relations)):
+            return lopsided if count else _by_its_smallest(lopsided)
+    if _has_neutral(continuities, couplings):
+        return division if count else _by_its_smallest(division)
     is_zoned = False
     if zones := find_zones(changes, likeness):
         # True phases share conductors, so the division whose parts are coupled more is the better.
@@ -126,9 +132,28 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         return replace(division, trust=ASSUMED)
     # Two phases are rare, so they must show themselves through the neutral.
     division, continuities, couplings = divided(2, ())
-    if couplings.max() < -COUPLED and continuities.max() < APART:
-        return division
+    if _has_neutral(continuities, couplings):
+        return _by_its_smallest(division)
     return Division(np.ones((size, 1)), ASSUMED if size >= SMALLEST_ZONE else OPEN, plain)
+
+
+def _by_its_smallest(division: Division) -> Division:
+    """Return the division, as an assumption unless each of three phases has two meters.
+
+    A small phase may hide in another, and a lone meter at the busbar looks like a phase.
+    """
+    is_shown = np.bincount(division.labels, minlength=3).min() > 1
+    return division if is_shown else replace(division, trust=ASSUMED)
+
+
+def _are_three_apart(continuities: Array) -> bool:
+    """Return whether a division has three sets, of which no two are pieces of one cable."""
+    return len(continuities) == 3 and continuities.max() < APART
+
+
+def _has_neutral(continuities: Array, couplings: Array) -> bool:
+    """Return whether a division's sets are apart, and move each other as through a neutral."""
+    return bool(couplings.mean() < -COUPLED and continuities.max() < APART)
 
 
 def _are_branches(own: Array, labels: Indices) -> bool:

@@ -184,7 +184,7 @@ class _Placing:
 
     def _note_assumption(self, division: Division) -> None:
         if division.trust < FIRM and len(division.chances) > 1:
-            self.notes.append(note("phases_assumed", count=division.chances.shape[1]))
+            self.notes.append(note("phases_assumed", count=len(set(division.labels))))
 
     def _set_phases(self, members: Indices, chances: Array, is_named: bool) -> None:
         self.phase[members], self.phase_chance[members] = (
