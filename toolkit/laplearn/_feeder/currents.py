@@ -14,7 +14,7 @@ from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import four_wire, settings
 from laplearn._feeder.four_wire import USUAL_RETURN, USUAL_X
 from laplearn._feeder.grafts import Quadratic
-from laplearn._feeder.search import Solution, grafted, restarted, search
+from laplearn._feeder.search import Solution, grafted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.gaps import fitted
 from laplearn._stats.scoring import nonnegative
@@ -126,16 +126,7 @@ class CurrentFitter:
             self.weigh(self.effects(fit))
             fit = self(fit.below, fit.resistances)
         fit = search(self, fit.below, fit.resistances)
-        return grafted(self, restarted(self, fit, self._joined_anew)) if self.phases.any() else fit
-
-    def _joined_anew(self, fit: Solution) -> Mask:
-        """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
-        left = (self.free @ (self.cross - self.gram @ self.effects(fit)))[: self.size]
-        left -= np.median(left, axis=1, keepdims=True)  # the source's wander
-        sureness = 1 / self.free.diagonal()[: self.size, None]
-        change = (sureness * left + (sureness * left).T) / (sureness + sureness.T)
-        change /= np.where(np.equal.outer(self.phases, self.phases), 1, four_wire.ACROSS)
-        return joined_neighbours(fit.below * fit.resistances @ fit.below.T + change)[0]
+        return grafted(self, fit) if self.phases.any() else fit
 
     def refitted(self, fit: Solution, rows: Mask) -> Solution:
         """Return the same lines fitted to some rows alone."""

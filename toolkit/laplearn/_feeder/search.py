@@ -70,22 +70,6 @@ def search(
     return fit
 
 
-def restarted(fitter: TreeFitter, fit: Solution, joined: Callable[[Solution], Mask]) -> Solution:
-    """Return the fit after its sets have competed with those of a tree that is ``joined`` anew.
-
-    Local moves cannot mend a branch that is joined in the wrong place.
-    """
-    for _ in range(settings.RESTARTS):
-        known = set(_keys(fit))
-        new = [one for one in joined(fit).T if one.tobytes() not in known]
-        lengths = np.r_[fit.resistances, np.zeros(len(new))]
-        other = search(fitter, np.column_stack([fit.below, *new]), lengths, near=fit)
-        if _merit(fit, other) < settings.SETTLED:
-            break
-        fit = other
-    return fit
-
-
 def grafted(fitter: TreeFitter, fit: Solution) -> Solution:
     """Return the fit after sweeps that move whole branches, each followed by a search."""
     for _ in range(settings.SWEEPS):

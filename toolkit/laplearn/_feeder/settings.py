@@ -10,7 +10,7 @@ MOST_IN_A_GROUP = 400
 # Junctions are judged by z-scores, shrunk by the misfit.
 PROMISING = 2.0
 BEYOND_DOUBT = 7.0
-ROUNDS, RESTARTS, SWEEPS = 20, 2, 6
+ROUNDS, SWEEPS = 20, 6
 LEAST_LEAD = 2.0
 """The deviance by which a cable's junction must beat every graft that would change its meters."""
 SETTLED = 4.0

@@ -10,7 +10,7 @@ from lapcore.lowlevel import Array, Indices, Mask, single_thread
 from laplearn._feeder import settings
 from laplearn._feeder.currents import CurrentFitter
 from laplearn._feeder.fitting import FittedTree, fit_tree
-from laplearn._feeder.placing.phases import COUPLED, relation
+from laplearn._feeder.placing.phases import APART, COUPLED, relation
 from laplearn._feeder.placing.signals import without_source
 from laplearn._feeder.sets import ByPhase, restricted
 from laplearn._feeder.site_rows import SiteRows
@@ -180,7 +180,10 @@ def _cables(rows: SiteRows, wiring: str | None) -> tuple[FittedTree | None, str]
     joined, branched = (below[:, lines].any(axis=1).mean() for lines in (joining, inner))
     if not has_return or (joined < JOINED_SHARE and branched > BRANCHED_SHARE):
         return None, NO_NEUTRAL
-    is_rough = isinstance(fitter, VoltageFitter) and fitter.leftover(found.fit) > ROUGH_CORRELATION
+    # Dropping the junctions without support leaves correlations too, which are no fault.
+    is_rough = (
+        isinstance(fitter, VoltageFitter) and fitter.leftover(found.searched) > ROUGH_CORRELATION
+    )
     return _rough(found, rows.phases) if is_rough else found, ""
 
 
@@ -199,13 +202,14 @@ def _rough(found: FittedTree, phases: Indices) -> FittedTree:
 
 
 def _shows_a_neutral(rows: SiteRows) -> bool:
-    """Return whether a neutral is possible: no two phases' loads move their voltages alike."""
+    """Return whether a neutral is possible. In a delta, two phases go together and move alike."""
     changes = without_source(np.nan_to_num(rows.changes))
     products = changes.T @ changes
     groups = [np.flatnonzero(rows.phases == phase) for phase in range(rows.phases.max() + 1)]
-    return bool(
-        np.mean([relation(products, *pair).coupling for pair in combinations(groups, 2)]) < COUPLED
-    )
+    continuities, couplings = np.array(
+        [relation(products, *pair) for pair in combinations(groups, 2)]
+    ).T
+    return bool(continuities.max() < APART or couplings.mean() < COUPLED)
 
 
 def _as_tree(rows: SiteRows, found: FittedTree | None) -> Tree:

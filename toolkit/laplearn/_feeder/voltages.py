@@ -6,6 +6,7 @@ meters share. Across phases it is a share of that, which is fitted; each phase t
 wander of its own.
 """
 
+from copy import copy
 from functools import cache, cached_property
 from itertools import accumulate
 from typing import Any
@@ -16,7 +17,7 @@ from scipy.linalg import eigh, lapack
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._feeder import four_wire, settings
 from laplearn._feeder.grafts import Quadratic
-from laplearn._feeder.search import Solution, grafted, restarted, search
+from laplearn._feeder.search import Solution, grafted, search
 from laplearn._feeder.sets import ByPhase, joined_neighbours, summed_rows, within_sets
 from laplearn._stats.scoring import fisher_scoring
 
@@ -27,6 +28,8 @@ NEGLIGIBLE_SHARE = 0.1
 """Of what a fit lacks to match the one near it. A step that promises less is the last."""
 SMALL_CHANGE = 0.7
 """Of a resistance. A larger step is taken as it is, so that it can reach zero."""
+IMMOVABLE = 1e13
+"""The information of a parameter that no step may move."""
 UNLOADED = 1e-3
 """A mixture of the meters with less of the tree's variance shows an unloaded node, not a loop."""
 _PATTERNS = (1 - np.eye(3), np.sign(four_wire.TURNS.imag.round(6)))
@@ -59,6 +62,8 @@ class VoltageFitter:
         across = [0, 0, four_wire.ACROSS, 0] * bool(phases.any())
         self.rest = np.r_[np.zeros(size), wander, noise, across]
         self.n_variances = len(self.variances) + bool(self.patterns)
+        self.holds_return = False
+        """Whether the share across phases stays at its usual value."""
 
     @staticmethod
     def across(fit: Solution) -> float:
@@ -77,21 +82,14 @@ class VoltageFitter:
 
     def tree(self, start: tuple[Mask, Array] | None = None) -> Solution:
         """Return the fit of the best tree found."""
-        fit = search(self, *(start or joined_neighbours(self.shared())))
-        return grafted(self, restarted(self, fit, self._joined_anew)) if self.patterns else fit
-
-    def _joined_anew(self, fit: Solution) -> Mask:
-        """Return the sets of neighbour joining on the fit's R, corrected by what it leaves."""
-        point = _Point(self, _Lines(self, fit.below), fit.values)
-        spreads = np.outer(*[point.loads**0.5] * 2)
-        values, vectors = np.linalg.eigh((point.effects + point.effects.T) / 2 * spreads)
-        left = vectors.T @ ((self.sample - point.model) * spreads) @ vectors
-        values = values.clip(np.median(values) / 2)
-        change = vectors @ (left / np.add.outer(values, values)) @ vectors.T / spreads
-        shared = fit.below * fit.resistances @ fit.below.T
-        return joined_neighbours(
-            shared + change / np.where(self.same, 1, min(self.across(fit), -0.1))
-        )[0]
+        first = start or joined_neighbours(self.shared())
+        if not self.patterns:
+            return search(self, *first)
+        # Wrongly joined phases fit best with no return, and then nothing would pull them right.
+        held = copy(self)
+        held.holds_return = True
+        fit = grafted(held, search(held, *first))
+        return grafted(self, self(fit.below, fit.resistances, fit))
 
     def __call__(self, below: Mask, start: Array, near: Solution | None = None) -> Solution:
         """Return the likeliest resistances of these sets. The rest starts from a ``near`` fit."""
@@ -153,6 +151,8 @@ class _Lines:
         ]
         self.bounded = np.repeat([True, False, True, False], kinds)
         self.ridge = np.repeat([1e-3, settings.LOAD_PRIOR**-2, 1e-9, 1e-9], kinds)
+        if fitter.holds_return:
+            self.ridge[self.parts[3].start] = IMMOVABLE
 
 
 class _Point:
