@@ -28,6 +28,8 @@ NEGLIGIBLE_SHARE = 0.1
 """Of what a fit lacks to match the one near it. A step that promises less is the last."""
 SMALL_CHANGE = 0.7
 """Of a resistance. A larger step is taken as it is, so that it can reach zero."""
+ROUNDING_MARGIN = 30
+"""Units of rounding that are added to the information's diagonal, to keep it definite."""
 IMMOVABLE = 1e13
 """The information of a parameter that no step may move."""
 UNLOADED = 1e-3
@@ -233,8 +235,8 @@ class _Point:
         return -np.concatenate(slopes)
 
     def information(self) -> Array:
-        """Return Fisher's information."""
-        return self._information
+        """Return Fisher's information, in the single precision that a step needs."""
+        return self._information(np.float32)
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array]:
@@ -251,24 +253,20 @@ class _Point:
         whole = [self.root @ one @ self.root.T for one in self.variances]
         return u, v, np.array(whole + [one + one.T for one in halves])
 
-    @cached_property
-    def _information(self) -> Array:
-        """Return Fisher's information here."""
-        u, v, whole = self._moves
-        mixed, flat = u.T @ v, whole.reshape(len(whole), -1)
-        across = self._folded((u.T @ u) * (v.T @ v) + mixed * mixed.T, u, v, self.lines.counts)
-        last = np.concatenate([across[:, -len(flat) :].T, self.count * flat @ flat.T / 2], axis=1)
-        information = np.concatenate([across, last])
-        information.flat[:: len(information) + 1] += (
-            self.lines.ridge + 1e-9 * information.diagonal()
-        )
+    def _information(self, precision: type[np.floating]) -> Array:
+        """Return Fisher's information, with a ridge that outweighs this precision's rounding."""
+        u, v, whole = (one.astype(precision, copy=False) for one in self._moves)
+        mixed, products, counts = u.T @ v, u.T @ u, self.lines.counts
+        products *= v.T @ v
+        products += mixed * mixed.T
+        with_whole = np.einsum("ik,nik->nk", u, whole @ v)
+        across = summed_rows(np.concatenate([summed_rows(products, counts), with_whole]).T, counts)
+        flat = whole.reshape(len(whole), -1)
+        last = np.concatenate([across[:, -len(flat) :].T, flat @ flat.T / 2], axis=1)
+        information = self.count * np.concatenate([across, last], dtype=float)
+        damping = max(ROUNDING_MARGIN * np.finfo(precision).eps, 1e-9) * information.diagonal()
+        information.flat[:: len(information) + 1] += self.lines.ridge + damping
         return information
-
-    def _folded(self, products: Array, u: Array, v: Array, counts: Indices) -> Array:
-        """Return the information across some sets and all values, from that of their terms."""
-        with_whole = np.einsum("ik,nik->nk", u, self._moves[2] @ v)
-        by_term = np.concatenate([summed_rows(products, self.lines.counts), with_whole])
-        return self.count * summed_rows(by_term.T, counts)
 
     def solution(self) -> Solution:
         """Return this point as a fit."""
@@ -282,8 +280,8 @@ class _Point:
             # nothing. So forecasts take the loads as known, and refits have the last word.
             free = (self.parameters > 0) | ~self.bounded
             free[self.lines.parts[1]] = False
-            block, result = np.ix_(free, free), np.zeros(self._information.shape)
-            result[block] = np.linalg.inv(self._information[block]) * dispersion
+            block, result = np.ix_(free, free), np.zeros((len(free), len(free)))
+            result[block] = np.linalg.inv(self._information(np.float64)[block]) * dispersion
             return result
 
         def along(sets: Mask) -> tuple[Array, Array, Array]:
