@@ -5,10 +5,10 @@ meters of one phase go together, and the phases pull apart. Whole branches of th
 moved, so that the slight likeness of far branches of one phase adds up.
 
 The mean takes out what all phases share. But where one phase has most of the meters, the other two
-look alike beside it, so the directions can also be taken as they are.
+look alike beside it, so another centre can be given.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -35,16 +35,34 @@ def centred(own: Array, zones: Sequence[Indices] = ()) -> Array:
     return own
 
 
+def other_centres(labels: Indices) -> Iterator[Array]:
+    """Yield weights for centres that suit phases of unequal size.
+
+    The first is no centre. If the labels show only two sets, each in turn is taken for two phases.
+    """
+    yield np.zeros(len(labels))
+    if len(sets := np.unique(labels)) == 2:
+        for label in sets:
+            yield np.where(labels == label, 2, 1) / 3 / np.bincount(labels)[labels]
+
+
+def _weights(centre: Array | None, columns: Array) -> Array:
+    """Return each meter's weight in the centre, which by default is their mean."""
+    size = columns.shape[1]
+    return np.asarray(np.full(size, 1 / size) if centre is None else centre, columns.dtype)
+
+
 def colour(
-    likeness: Array, count: int, zones: Sequence[Indices] = (), *, about_mean: bool = True
+    likeness: Array, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
 ) -> tuple[Indices, Dendrogram]:
     """Return the best division found of meters with these correlations, and their dendrogram.
 
     Within a zone, two phases may also be exchanged.
     """
     tree = Dendrogram.of(likeness)
-    means = likeness.mean(axis=0) * about_mean
-    pull = (likeness - means - means[:, None] + means.mean())[np.ix_(tree.order, tree.order)]
+    centre = _weights(centre, likeness)
+    means = likeness @ centre
+    pull = (likeness - means - means[:, None] + means @ centre)[np.ix_(tree.order, tree.order)]
     np.fill_diagonal(pull, 0)
     place, rng = np.argsort(tree.order), np.random.default_rng(0)
     search = _Search(pull, tree, count, [place[zone] for zone in zones])
@@ -104,7 +122,7 @@ class _Search:
 
 
 def chances(
-    own: Array, labels: Indices, tree: Dendrogram, count: int, *, about_mean: bool = True
+    own: Array, labels: Indices, tree: Dendrogram, count: int, centre: Array | None = None
 ) -> Array:
     """Return each meter's probability of each phase, if there are ``count`` phases.
 
@@ -116,7 +134,7 @@ def chances(
     now, nodes = counts.argmax(axis=1), np.arange(len(sizes))
     leads = []
     for stretch in np.array_split(own, STRETCHES):
-        rows = (stretch - stretch.mean(axis=1, keepdims=True) * about_mean)[:, tree.order]
+        rows = (stretch - (stretch @ _weights(centre, own))[:, None])[:, tree.order]
         branches, phases = tree.sums(rows.T), rows @ marks
         towards = branches @ phases
         leads.append((towards[nodes, now] - np.vecdot(branches, branches))[:, None] - towards)

@@ -98,13 +98,12 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         likeness = plain.T @ plain
 
     def divided(
-        count: int, zones: Sequence[Indices], about_mean: bool = True
+        count: int, zones: Sequence[Indices], centre: Array | None = None
     ) -> tuple[Division, Array, Array]:
         """Return a division, and its pairs' continuities and couplings."""
         own = colouring.centred(plain, zones)
-        alike = own.T @ own if zones else likeness
-        labels, tree = colouring.colour(alike, count, zones, about_mean=about_mean)
-        chances = colouring.chances(own, labels, tree, count, about_mean=about_mean)
+        labels, tree = colouring.colour(own.T @ own if zones else likeness, count, zones, centre)
+        chances = colouring.chances(own, labels, tree, count, centre)
         continuities, couplings = _relations(products, labels)
         return Division(chances, SHOWN, own), continuities, couplings
 
@@ -112,10 +111,13 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
     if homes:
         return division
     if count != 2 and not _are_three_apart(continuities):
-        lopsided, *relations = divided(3, (), about_mean=False)
         were_two_apart = continuities.max() < APART
-        if _are_three_apart(relations[0]) and (were_two_apart or _has_neutral(*relations)):
-            return lopsided if count else _by_its_smallest(lopsided)
+        for centre in colouring.other_centres(division.labels):
+            lopsided, *relations = divided(3, (), centre)
+            if _are_three_apart(relations[0]) and (were_two_apart or _has_neutral(*relations)):
+                # A centre that takes one set for two phases has assumed what it finds.
+                trust = ASSUMED if centre.any() else SHOWN
+                return lopsided if count else _by_its_smallest(replace(lopsided, trust=trust))
     if _has_neutral(continuities, couplings):
         return division if count else _by_its_smallest(division)
     is_zoned = False
