@@ -78,6 +78,20 @@ def test_small_phases_beside_a_large_one_are_told_apart(others, count):
     assert ("phases_assumed" in codes(learner)) == (count == 2)
 
 
+@pytest.mark.parametrize("transformers", [2, 3])
+def test_a_few_transformers_are_told_apart_without_a_record(transformers):
+    rng, volts, groups = np.random.default_rng(0), [], []
+    grid = power_flow.operation(rng, 1, power_flow.DEFAULTS, None)[2]
+    for number in range(transformers):
+        feeder = networks.load({"case": f"schutterwald{number + 1}"})
+        *powers, _ = power_flow.operation(rng, len(feeder.homes), power_flow.DEFAULTS, None)
+        volts.append(power_flow.voltages(feeder, *powers, grid))
+        groups.append(feeder.homes["phase"] + 3 * number)
+    learner = FeederLearner().fit(power_flow.metered(rng, np.hstack(volts), layouts.NOISE))
+    assert right(learner, pd.concat(groups).to_frame()) == 1
+    assert "transformers_assumed" in codes(learner)
+
+
 def test_a_partial_or_mostly_wrong_record_does_no_harm():
     volts, truth, record = case("street")
     for step in 2, 5, 20:

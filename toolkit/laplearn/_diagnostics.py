@@ -339,8 +339,8 @@ WARNINGS = {
     "transformers_assumed": WarningKind(
         FAIR,
         "the transformers are told from the readings alone",
-        "The meters seem to be on about {count} transformers. Without a record, feeders of one "
-        "transformer may be taken for several.",
+        "The number of transformers was taken to be {count}. From the readings alone, the feeders "
+        "of one transformer and those of several look much alike.",
         "Give a record of the transformers, even if some of it is wrong.",
     ),
     "strangers": WarningKind(

@@ -122,12 +122,16 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         return division if count else _by_its_smallest(division)
     is_zoned = False
     if zones := find_zones(changes, likeness):
-        # True phases share conductors, so the division whose parts are coupled more is the better.
-        zoned, _, zoned_couplings = divided(count or 3, zones)
+        # True phases share conductors, so the division whose parts are coupled more is the better,
+        # unless it cuts a cable that the other leaves whole.
+        zoned, zoned_continuities, zoned_couplings = divided(count or 3, zones)
         is_zoned = abs(zoned_couplings.mean()) > abs(couplings.mean()) or len(zones) > FEW_ZONES
+        is_zoned &= not continuities.max() < CONTINUOUS <= zoned_continuities.max()
         division = zoned if is_zoned else division
-    if count or (continuities.max() < UNRELATED and not is_zoned):
+    if count:
         return division
+    if continuities.max() < UNRELATED and not is_zoned:
+        return _by_its_smallest(division)
     are_three = len(couplings) == 3 and continuities.max() < CONTINUOUS
     is_delta = couplings.min() > 2 * COUPLED
     if is_zoned or (are_three and (is_delta or not _are_branches(plain, division.labels))):

@@ -151,9 +151,13 @@ class _Placing:
             three = (
                 phases.divide(changes, 3, homes) if is_one and not self.wiring.count else division
             )
-            if (labels := sites.district_groups(changes, three.own, three.labels)) is not None:
-                self._set_district(members, three.own, labels)
+            district = sites.find_district(changes, three.own, three.labels, bool(self.site_names))
+            if district.labels is not None:
+                self._set_district(members, three.own, district.labels)
                 return
+            if district.is_open:
+                self.site_chance[members] = phases.ASSUMED
+                self.notes.append(note("transformers_assumed", count=1))
         chances, is_named = self._chances(division, recorded)
         self._set_phases(members, naming.on_different_phases(chances, meters), is_named)
 

@@ -1,5 +1,7 @@
 """Tell transformers apart where no record does."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -22,6 +24,9 @@ COHESION_PER_METER, MOST_COHESION = 1e-4, 0.12
 are, the less likely is one transformer, and the more of that is asked for."""
 CHANCE_COHESION = 2
 """Standard errors of a correlation, which a division of unrelated groups reaches by its choice."""
+LEAST_IMBALANCE = 0.055
+"""The feeders of ten British transformers shared 0.07 to 0.2 of their imbalance. Those of different
+transformers seldom reached 0.05."""
 CHANCE_Z = 4
 CLOSE_NEIGHBOUR = 0.8
 STRANGER_SPREAD = 0.8
@@ -49,10 +54,20 @@ def strangers(changes: Array) -> Mask:
     return is_apart | (raw < min(1.5 * chance, np.median(raw) / 3))
 
 
-def district_groups(changes: Array, own: Array, phases: Indices) -> Indices | None:
-    """Return each meter's group if the phases fall apart into several transformers'; else None."""
+class District(NamedTuple):
+    labels: Indices | None
+    """Each meter's group, if the phases fall apart into several transformers'."""
+    is_open: bool = False
+    """Whether the feeders may be on several transformers, though they are taken for one's."""
+
+
+def find_district(changes: Array, own: Array, phases: Indices, is_one_on_record: bool) -> District:
+    """Return whether meters with these phases are on several transformers, and their groups.
+
+    A record of one transformer is overruled only where the phases do not hold together at all.
+    """
     if phases.min() == phases.max():
-        return None
+        return District(None)
     likeness = _likeness_off_the_mean(own)
     parts = [
         part
@@ -60,7 +75,7 @@ def district_groups(changes: Array, own: Array, phases: Indices) -> Indices | No
         for part in _coherent(changes, likeness, np.flatnonzero(phases == k))
     ]
     if sum(len(part) >= SMALLEST_GROUP for part in parts) < 6:
-        return None
+        return District(None)
     labels = np.empty(len(phases), int)
     for label, part in enumerate(parts):
         labels[part] = label
@@ -68,11 +83,27 @@ def district_groups(changes: Array, own: Array, phases: Indices) -> Indices | No
     of_groups, same = _of_groups(likeness, labels), np.equal.outer(phase_of, phase_of)
     cohesion = np.median(of_groups[np.triu(same, 1)]) - np.median(of_groups[~same])
     needed = min(COHESION_PER_METER * len(phases), MOST_COHESION)
-    if cohesion > max(needed, CHANCE_COHESION / len(own) ** 0.5):
-        return None
+    imbalance = 1 if is_one_on_record else _shared_imbalance(own, labels, same)
+    if cohesion > max(needed, CHANCE_COHESION / len(own) ** 0.5) and imbalance > LEAST_IMBALANCE:
+        return District(None, imbalance < CHANCE_Z / len(own) ** 0.5)
     for _ in range(ROUNDS):
         labels = np.unique(_fits(likeness, labels).argmax(axis=1), return_inverse=True)[1]
-    return _joined(changes, likeness, labels)
+    return District(_joined(changes, likeness, labels))
+
+
+def _shared_imbalance(own: Array, labels: Indices, same_phase: Mask) -> float:
+    """Return how alike the feeders' phases depart from their own feeder's mean; 1 if unknown.
+
+    Only a common transformer makes them alike. A feeder's phases are known by their neutral.
+    """
+    feeders, means = sites_of(own, labels), class_means(own, labels, labels.max() + 1)
+    are_mates = np.equal.outer(feeders, feeders)
+    has_mates = are_mates.sum(axis=1) > 1
+    pairs = np.triu(same_phase & ~are_mates & has_mates & has_mates[:, None], 1)
+    if not pairs.any() or np.median(likeness_of(means.T @ means)[np.triu(are_mates, 1)]) > -COUPLED:
+        return 1
+    means -= class_means(means, feeders, feeders.max() + 1)[:, feeders]
+    return float(np.median(likeness_of(means.T @ means)[pairs]))
 
 
 def _likeness_off_the_mean(own: Array) -> Array:
