@@ -18,6 +18,7 @@ from laplearn._diagnostics import LEVELS, WARNINGS, Note, judge
 
 HOMES = example(24, 1000, 0)
 VOLTS = HOMES["volts.csv"].set_index("time")
+FEW_HOMES = example(12, 600, 0)["volts.csv"].set_index("time")
 
 
 def level(codes):
@@ -45,10 +46,10 @@ def switched():
 
 
 @pytest.mark.parametrize(
-    ("table", "code"), [(VOLTS, "looks_like_feeder"), (switched(), "spans_change")]
+    ("table", "code"), [(FEW_HOMES, "looks_like_feeder"), (switched(), "spans_change")]
 )
 def test_python_users_get_the_commands_warnings(table, code, tmp_path):
-    table.to_csv(tmp_path / "t.csv", index=table is VOLTS)
+    table.to_csv(tmp_path / "t.csv", index=table is FEW_HOMES)
     main(["fit", str(tmp_path / "t.csv"), "--out", str(tmp_path / "out")])
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     with warnings.catch_warnings(record=True, action="always") as raised:

@@ -14,6 +14,7 @@ from laplearn._feeder.sets import joined_neighbours
 from laplearn._feeder.voltages import VoltageFitter, _Lines, _Point
 from laplearn_study.feeders import layouts, networks, power_flow, scoring
 from laplearn_study.feeders.engine import load_voltages
+from laplearn_study.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 FEEDER = networks.load({"case": "european"})
@@ -124,6 +125,14 @@ def test_a_large_error_lowers_the_verdict():
     found = FeederLearner().fit(VOLTS.iloc[:, ::2], power=ACTIVE.iloc[:, ::2])
     assert codes(found) & {"model_inexact", "model_useless"}
     assert found.diagnostics_["verdict"]["level"] != "good"
+
+
+def test_cables_with_unlike_returns_are_doubtful_from_voltages_alone():
+    lines, homes = FEEDER.lines.copy(), FEEDER.paths().sum(axis=0)
+    lines.loc[(homes > 20) & (homes < 40), ["r1", "r0"]] = 0.03  # long, and with no return
+    found = FeederLearner().fit(power_flow.simulate(Feeder(lines, FEEDER.homes), {}, 2).volts)
+    assert "unsure_cables" in codes(found)
+    assert found.diagnostics_["verdict"]["level"] == "fair"
 
 
 def test_a_delta_is_outside_the_model():

@@ -373,6 +373,13 @@ WARNINGS = {
         "Only {firm} of {count} junctions are firm.",
         "A longer period, or the homes' power, would show more.",
     ),
+    "unsure_cables": WarningKind(
+        FAIR,
+        "the tree of cables is doubtful",
+        "Only {firm} of the cables' {count} junctions are firm, so the phases may be joined at the "
+        "wrong places.",
+        "Use edges.csv, which has a tree for each phase. The homes' power would show the cables.",
+    ),
 }
 
 

@@ -17,7 +17,11 @@ from laplearn._feeder.trees import Tree
 
 GOOD_METERS, FAIR_CONFIDENCE = 0.95, 0.7
 """For "good", the share of the meters whose group must be firm; for "fair", the mean confidence."""
-GOOD_JUNCTIONS = 0.7
+GOOD_JUNCTIONS, GOOD_CABLES = 0.7, 0.25
+"""For "good", the share of the junctions that must be firm: within phases, and among the cables.
+The phases are tied only faintly, so fewer of the cables' are."""
+FEWEST_CABLES = 4
+"""Junctions, from which that share says something."""
 MOST_AT_JUNCTIONS = 0.45
 """Customers have service lines. If more of the meters have none, they are not customers'."""
 ROWS_PER_METER, ENOUGH_ROWS = 10, 200
@@ -75,6 +79,9 @@ def warnings_about(
     firm = _junction_supports(meters, found.edges) >= FIRM
     if firm.sum() < GOOD_JUNCTIONS * len(firm):
         yield note("unsure_junctions", firm=firm.sum(), count=len(firm))
+    firm = _junction_supports(meters, found.cables) >= FIRM
+    if len(firm) >= FEWEST_CABLES and firm.mean() < GOOD_CABLES:
+        yield note("unsure_cables", firm=firm.sum(), count=len(firm))
     yield from _about_cables(groups, sites, flows)
 
 
@@ -137,8 +144,10 @@ def diagnostics(
     )
     evidence = (
         f"{sure.sum()} of {len(sure)} meters are surely in their group, and {firm.sum()} of "
-        f"{len(firm)} junctions are firm."
+        f"{len(firm)} junctions are firm within their group."
     )
+    if len(cables := _junction_supports(meters, found.cables) >= FIRM):
+        evidence += f" In the tree of cables, {cables.sum()} of {len(cables)} are."
     unit = flows.unit if flows and any(tree.from_power for tree in trees.values()) else "relative"
     remark = _UNITS.get(
         unit, f"Resistances are in {unit}; the option 'nominal_voltage' gives ohms."

@@ -155,6 +155,9 @@ def trust(summary: pd.DataFrame, labels: Labels) -> ResultTable:
         "Intervals that cover": ("coverage", ".2f"),
     }
     names = values["scenario"].map(lambda name: labels.scenarios.get(name, name))
+    networks = groups["network"].agg(lambda own: ", ".join({split_setting(n)[0]: 0 for n in own}))
+    told_apart = names + " (" + networks.to_numpy()[values.index] + ")"
+    names = names.mask(names.duplicated(), told_apart)
     shown = names.to_frame("Scenario").join(formatted_columns(values, columns))
     method = labels.methods.get(next(iter(values["method"]), ""), "No method gives a support")
     return ResultTable(
