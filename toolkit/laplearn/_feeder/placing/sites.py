@@ -29,6 +29,9 @@ LEAST_IMBALANCE = 0.055
 transformers seldom reached 0.05."""
 CHANCE_Z = 4
 CLOSE_NEIGHBOUR = 0.8
+STRANGER_LIKENESS = 0.4
+"""Of a usual meter's best correlation. On British streets, strangers reached 0.37, and no meter of
+the street fell under 0.7."""
 STRANGER_SPREAD = 0.8
 """A stranger moves by at least this share of a usual meter. One at the busbar hardly moves."""
 ROUNDS = 3
@@ -51,7 +54,9 @@ def strangers(changes: Array) -> Mask:
     spreads = np.sqrt(products.diagonal())
     is_apart = (own < 2 * chance) & (np.median(own) > CLOSE_NEIGHBOUR)
     is_apart &= spreads > STRANGER_SPREAD * np.median(spreads)
-    return is_apart | (raw < min(1.5 * chance, np.median(raw) / 3))
+    # Loads on different transformers go together a little, which is more than chance gives.
+    most = np.inf if np.median(raw) > CLOSE_NEIGHBOUR else 1.5 * chance
+    return is_apart | (raw < min(most, STRANGER_LIKENESS * np.median(raw)))
 
 
 class District(NamedTuple):

@@ -34,7 +34,8 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
         scores[model.layout["noise"]],
     )
     unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
-    noisy = noise[0] > first_z or abs(noise[1]) > other_z or mostly_triangles(plain, FAINT)
+    noisy = noise[0] > first_z or abs(noise[1]) > other_z
+    noisy = noisy or _hides_noise(data, plain, noise[0])
     bias = FEW_ROWS_EXCESS * min(size / data.count, 1) if data.frugal else 0
     misfits = likelihood.misfit() > 1 + (data.settings.doubtful_excess + bias) / size
     doubtful = (
@@ -46,14 +47,29 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     return int((shunts < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN)).sum()), doubtful
 
 
+def _hides_noise(data: Observations, plain: NetworkModel, noise_score: float) -> bool:
+    """Return whether the loops are mostly triangles, and something else hints at noise.
+
+    That is a faint triangle, or a score that leans to noise at all. A large network's score has
+    power enough by itself, and a few of its triangles are faint by chance, so most must be.
+    """
+    if data.frugal:
+        return mostly_triangles(plain, FAINT)
+    return mostly_triangles(plain) and (noise_score > 0 or _triangles(plain, FAINT) > 0)
+
+
+def _triangles(model: NetworkModel, share: float) -> int:
+    """Return the number of triangles with a line of under this share of each other's weight."""
+    adjacency, basis = model.adjacency, model.basis
+    detours = np.minimum(adjacency[basis.rows], adjacency[basis.columns])
+    return int(np.count_nonzero(share * detours > model.weights[:, None]))
+
+
 def mostly_triangles(model: NetworkModel, share: float = 1) -> bool:
     """Return whether at least half of the loops are triangles.
 
     The plain model absorbs mild meter noise in false edges two steps long, and so hides it. A
     triangle counts if one of its lines has at most this ``share`` of each other's weight.
     """
-    adjacency, basis = model.adjacency, model.basis
-    detours = np.minimum(adjacency[basis.rows], adjacency[basis.columns])
-    triangles = np.count_nonzero(share * detours > model.weights[:, None])
-    loops = len(model.weights) - basis.size + model.parts.max() + 1
-    return bool(triangles >= max(FEWEST_TRIANGLES, loops / 2))
+    loops = len(model.weights) - model.basis.size + model.parts.max() + 1
+    return bool(_triangles(model, share) >= max(FEWEST_TRIANGLES, loops / 2))
