@@ -65,7 +65,7 @@ def search(
             most = min(2 * most, len(below) // 3 + 2)
         else:
             most, waiting = max(count // 3, 1), waiting[:, count == 1 :]
-        if abs(gain) < settings.SETTLED:
+        if abs(gain) < fitter.bar.settled:
             break
     return fit
 
@@ -78,7 +78,7 @@ def grafted(fitter: TreeFitter, fit: Solution) -> Solution:
         other = search(fitter, *moved, near=fit)
         if (gain := _merit(fit, other)) > 0:
             fit = other
-        if gain < settings.SETTLED:
+        if gain < fitter.bar.settled:
             break
     return fit
 
@@ -212,17 +212,18 @@ def _tried(
         lead = _gain(fitter(np.c_[fit.below[:, rest], rival], start, fit), fit)
     score = np.sqrt(max(min(gain, 2 * lead), 0))
     falls_short = gain < bar.alone**2 or lead < bar.against_rivals**2
-    falls_short |= score < settings.BEYOND_DOUBT and _is_shallow(fit, line, bar.shallow)
+    falls_short |= score < settings.BEYOND_DOUBT and _is_shallow(fitter, fit, line)
     return score, without if falls_short else None
 
 
-def _is_shallow(fit: Solution, line: int, share: float) -> bool:
-    """Return whether a line has under this share of what its meters share below it."""
+def _is_shallow(fitter: TreeFitter, fit: Solution, line: int) -> bool:
+    """Return whether a line has too small a share of what its meters share below it."""
     own = fit.below[fit.below[:, line]]
     inner = own * fit.resistances @ own.T
     depth, count = inner.mean() - inner.min(), len(inner)
     if count > 3:  # for n homes on one junction, that is an nth of a service line
         depth = min(depth, (inner.diagonal().mean() - inner.min()) / count)
-    # Beside the source's wander, a large set looks the same as the few meters that it leaves out.
-    fewer = min(count, len(fit.below) - count) or count
-    return bool(fit.resistances[line] < share * depth * count / fewer)
+    if fitter.phases.any():
+        # Beside each phase's own wander, a large set looks like the few meters that it leaves out.
+        depth *= count / (min(count, len(fit.below) - count) or count)
+    return bool(fit.resistances[line] < fitter.bar.shallow * depth)

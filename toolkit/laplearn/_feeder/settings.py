@@ -13,8 +13,6 @@ BEYOND_DOUBT = 7.0
 ROUNDS, SWEEPS = 20, 6
 LEAST_LEAD = 2.0
 """The deviance by which a cable's junction must beat every graft that would change its meters."""
-SETTLED = 4.0
-"""A round of the search that moves the deviance by less is the last."""
 
 
 class Bar(NamedTuple):
@@ -31,9 +29,11 @@ class Bar(NamedTuple):
     """Whether the line above all meters always stays, as the transformer."""
     parts_by_phase: bool = False
     """Whether a cable may be parted into one for each phase. Only power shows that reliably."""
+    settled: float = 4.0
+    """A round of the search that moves the deviance by less is the last."""
 
 
-VOLTAGE_BAR, CURRENT_BAR = Bar(3.3, 2.5, 0.3, 14), Bar(2.7, 1.8, 0, 5)
+VOLTAGE_BAR, CURRENT_BAR = Bar(3.3, 2.5, 0.3, 14, settled=0.1), Bar(2.7, 1.8, 0, 5)
 CABLE_VOLTAGE_BAR, CABLE_CURRENT_BAR = Bar(3.3, 2.5, 0.3, 8, True), Bar(2.7, 1.8, 0, 5, True, True)
 
 MEMORY = 0.85
