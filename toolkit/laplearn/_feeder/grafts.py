@@ -88,6 +88,9 @@ class _Tree:
         self.above = overlaps(below, below)[0] & ~np.eye(len(lengths), dtype=bool)
         self.paths = self.above * self.inner
         """For each line, the lengths of those above it."""
+        self.marks = below.astype(float)
+        self.depths = self.marks @ self.paths.T
+        """What each meter shares with the top of each line."""
 
     def places(self, branch: Mask, forecast: Quadratic) -> tuple[Array, Array]:
         """Return, for each line, the gain of grafting a branch on it, and how far down is best.
@@ -96,12 +99,13 @@ class _Tree:
         """
         gain, forecast = forecast.moved(-self.shared * (branch != branch[:, None]))
         slopes, curvatures = forecast.towards(branch)
-        rest = (self.below & ~branch[:, None]).astype(float)
-        slopes, curvatures = slopes @ rest, rest.T @ curvatures @ rest
-        bent, own = self.paths @ curvatures, curvatures.diagonal() + 1e-300
-        left = slopes - bent.diagonal()
+        slopes, curvatures = slopes[~branch, None], curvatures[~branch][:, ~branch]
+        rest, depths = self.marks[~branch], self.depths[~branch]
+        after = slopes - curvatures @ depths
+        left = np.einsum("ie,ie->e", after, rest)
+        own = np.einsum("ie,ie->e", curvatures @ rest, rest) + 1e-300
         lengths = (left / own).clip(0, self.inner)
-        gains = np.vecdot(2 * slopes - bent, self.paths) + (2 * left - own * lengths) * lengths
+        gains = np.einsum("ie,ie->e", slopes + after, depths) + (2 * left - own * lengths) * lengths
         return np.where(rest.any(axis=0), gain + gains, -np.inf), lengths
 
     def best_graft(self, branch: Mask, forecast: Quadratic) -> _Graft:

@@ -55,11 +55,9 @@ class VoltageFitter:
         wander = FIRST_WANDER / np.linalg.solve(self.sample, np.ones(size)).sum()
         noise = FIRST_NOISE * np.linalg.eigvalsh(self.sample)[0]
         self.same = np.equal.outer(phases, phases)
-        self.variances = [
-            np.ones((size, size)),
-            np.eye(size),
-            *[self.same * 1.0] * bool(phases.any()),
-        ]
+        self.factors = [np.ones((size, 1)), np.eye(size), *[np.eye(3)[phases]] * bool(phases.any())]
+        """Of the source's wander, of the noise, and of each phase's own wander."""
+        self.variances = [one @ one.T for one in self.factors]
         self.patterns = [one[np.ix_(phases, phases)] for one in _PATTERNS if phases.any()]
         across = [0, 0, four_wire.ACROSS, 0] * bool(phases.any())
         self.rest = np.r_[np.zeros(size), wander, noise, across]
@@ -165,7 +163,7 @@ class _Point:
         self.parameters, self.bounded = values, lines.bounded
         resistances, self.logs, variances, shares = (values[part] for part in lines.parts)
         self.loads = np.exp(self.logs)
-        self.variances = fitter.variances
+        self.variances, self.factors = fitter.variances, fitter.factors
         if fitter.patterns:
             # The line above all meters is the transformer, which has no return.
             self.shared = lines.marks * (resistances * ~lines.is_root) @ lines.marks.T
@@ -176,6 +174,7 @@ class _Point:
             )
             together = self.effects @ self.loads**0.5
             self.variances = [*fitter.variances, together * together[:, None]]
+            self.factors = [*fitter.factors, together[:, None]]
         else:
             self.effects = lines.marks * resistances @ lines.marks.T
         self.driven = self.effects * self.loads
@@ -250,7 +249,7 @@ class _Point:
         u = np.concatenate([self.root @ terms.marks, by_load], axis=1)
         v = np.concatenate([driven @ self._feeding(terms, self.lines.is_root), by_load], axis=1)
         halves = [self.root @ (self.shared * one) @ driven.T for one in self.fitter.patterns]
-        whole = [self.root @ one @ self.root.T for one in self.variances]
+        whole = [(own := self.root @ factor) @ own.T for factor in self.factors]
         return u, v, np.array(whole + [one + one.T for one in halves])
 
     def _information(self, precision: type[np.floating]) -> Array:
