@@ -182,23 +182,36 @@ static void invert(double *tall, int p, int stride) {
     }
 }
 
-/* x = (R Rᵀ)⁻¹ x. */
+/* x = (R Rᵀ)⁻¹ x. Four columns go together, so that x passes through the registers less often. */
 WIDE static void solve(const double *R, int n, int stride, double *restrict x) {
-    EACH(a, 0, n) {
-        const double *restrict column = R + a * stride;
-        double value = x[a] /= column[a];
-        if (value != 0) EACH(b, a + 1, n) x[b] -= value * column[b];
+    int whole = n / 4 * 4;
+    for (int start = 0; start < n; start += 4) {
+        int end = start < whole ? start + 4 : n;
+        EACH(a, start, end) {
+            x[a] /= R[a * stride + a];
+            EACH(b, a + 1, end) x[b] -= x[a] * R[a * stride + b];
+        }
+        if (end == n) break;
+        const double *restrict own = R + start * stride;
+        double first = x[start], second = x[start + 1], third = x[start + 2], last = x[start + 3];
+        EACH(b, end, n)
+            x[b] -= first * own[b] + second * own[stride + b] + third * own[2 * stride + b] +
+                    last * own[3 * stride + b];
     }
-    for (int a = n - 1; a >= 0; a--) {
-        const double *column = R + a * stride;
-        double lanes[2 * BLOCK] = {0}, sum = 0;
-        int b = n;
-        for (; b - 2 * BLOCK > a; b -= 2 * BLOCK)
-            _Pragma("GCC unroll 1") EACH(k, 0, 2 * BLOCK)
-                lanes[k] += column[b - 2 * BLOCK + k] * x[b - 2 * BLOCK + k];
-        EACH(k, 0, BLOCK) sum += lanes[k] + lanes[k + BLOCK];
-        while (--b > a) sum += column[b] * x[b];
-        x[a] = (x[a] - sum) / column[a];
+    typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+    for (int start = (n - 1) / 4 * 4; start >= 0; start -= 4) {
+        int end = start < whole ? start + 4 : n;
+        Four sums[4] = {0};
+        for (int b = end; b < whole; b += 4) UNROLLED EACH(k, 0, 4)
+            sums[k] += *(const Four *)(R + (start + k) * stride + b) * *(const Four *)(x + b);
+        for (int a = end - 1; a >= start; a--) {
+            const double *column = R + a * stride;
+            Four own = sums[a - start];
+            double sum = (own[0] + own[1]) + (own[2] + own[3]);
+            if (start < whole) EACH(b, whole, n) sum += column[b] * x[b];
+            EACH(b, a + 1, end) sum += column[b] * x[b];
+            x[a] = (x[a] - sum) / column[a];
+        }
     }
 }
 
@@ -225,9 +238,9 @@ WIDE static int accept(State *s, double bar, int rescale) {
     else EACH(i, 0, p) EACH(j, 0, p) s->G[i * p + j] = s->theta[i * p + i] * s->scratch[i * p + j];
     double a = 0, b = 0, log_det = 0, t = 1;
     EACH(i, 0, p) log_det += 2 * log(s->tall[i * stride + i]);
-    EACH(k, 0, p * p) if (s->trial[k] != 0) {
+    EACH(i, 0, p) EACH(k, i * p, i * p + p) if (s->trial[k] != 0) {
         a += s->trial[k] * s->G[k];
-        b += k % (p + 1) ? s->penalty[k] * fabs(s->trial[k]) : 0;
+        b += k != i * p + i ? s->penalty[k] * fabs(s->trial[k]) : 0;
     }
     double objective = a + b - 2 * log_det;
     if (!(isfinite(objective) && objective <= bar)) return 0;
