@@ -5,6 +5,7 @@ matrix, the meters' own lines first. That sum need not be a tree, so rival sets 
 side by side and the data left to choose.
 """
 
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -150,8 +151,14 @@ def summed_rows(rows: Array, counts: Indices) -> Array:
     """Return the sums of consecutive rows, so many at a time."""
     if len(counts) == len(rows):
         return rows
-    ends = np.r_[0, counts.cumsum()]
-    return sparse.csr_array((np.ones(len(rows), rows.dtype), np.arange(len(rows)), ends)) @ rows
+    return _adder(tuple(counts.tolist()), rows.dtype) @ rows
+
+
+@lru_cache(8)
+def _adder(counts: tuple[int, ...], dtype: np.dtype) -> sparse.csr_array:
+    """Return the matrix that `summed_rows` applies. Building it takes longer than using it."""
+    ends = np.cumsum([0, *counts])
+    return sparse.csr_array((np.ones(ends[-1], dtype), np.arange(ends[-1]), ends))
 
 
 def within_sets(counts: Indices, *products: tuple[Array, Array, Array, Array]) -> Array:
