@@ -46,6 +46,13 @@ def test_a_meter_on_another_branch_heads_the_list():
     assert (first["meter"], first["problem"]) == (far, "branch")
 
 
+def test_a_record_with_a_tree_for_each_phase_is_compared_phase_by_phase():
+    feeder("volts.csv", *POWER)
+    record = pd.read_csv("out/edges.csv")[["source", "target"]]
+    record.to_csv("by_phase.csv", index=False)
+    assert feeder("volts.csv", *POWER, "--compare", "by_phase.csv")["suspects"] == []
+
+
 def test_power_in_the_same_table():
     files = {"voltage": "volts.csv", "kW": "power_kw.csv", "kvar": "reactive_kvar.csv"}
     columns = {name: pd.read_csv(file, index_col=0).stack() for name, file in files.items()}

@@ -17,6 +17,9 @@ from laplearn._io.record import Record
 LEAST_CERTAINTY, LEAST_BRANCH_CERTAINTY = 0.5, 0.3
 RIVAL_DISCOUNT = 0.6
 """What a meter's certainty loses if another is just as much to blame."""
+ONE_PHASE_SHARE = 0.75
+"""A record has a tree for each phase if this share of the meters has its tree's commonest phase.
+A tree of cables gives about a third."""
 SUSPECT_COLUMNS = ["meter", "problem", "recorded", "found", "certainty"]
 
 
@@ -71,13 +74,24 @@ def _on_other_branches(
 ) -> Iterator[list[object]]:
     """Yield the meters that sit elsewhere than on record: by the cables, or else by phase."""
     placed = [name for name in found.meters["meter"][found.meters["group"] != ""] if name in lines]
-    without_cables = found.edges[
-        found.edges["group"].isin(meters["group"][~meters["meter"].isin(found.cables["target"])])
-    ]
-    for table, owner in (found.cables, "transformer"), (without_cables, "group"):
-        for _, own in table.groupby(owner):
-            targets = set(own["target"])
-            yield from _misplaced([name for name in placed if name in targets], own, lines)
+    parts = nx.weakly_connected_components(lines)
+    recorded_tree = {node: number for number, nodes in enumerate(parts) for node in nodes}
+    trees, is_left = [], np.ones(len(meters), bool)
+    for _, cables in found.cables.groupby("transformer"):
+        is_own = meters["meter"].isin(cables["target"]).to_numpy()
+        if not _is_recorded_by_phase(meters[is_own], recorded_tree):
+            trees.append(cables)
+            is_left &= ~is_own
+    by_phase = found.edges[found.edges["group"].isin(meters["group"][is_left])]
+    for tree in [*trees, *(edges for _, edges in by_phase.groupby("group"))]:
+        targets = set(tree["target"])
+        yield from _misplaced([name for name in placed if name in targets], tree, lines)
+
+
+def _is_recorded_by_phase(meters: pd.DataFrame, recorded_tree: dict[str, int]) -> bool:
+    """Return whether the record has a tree for each of these meters' phases, as edges.csv has."""
+    counts = pd.crosstab(meters["meter"].map(recorded_tree), meters["group"]).to_numpy()
+    return len(counts) > 1 and counts.max(axis=1).sum() >= ONE_PHASE_SHARE * counts.sum()
 
 
 def _sets_below(tree: nx.DiGraph, names: list[str]) -> tuple[list[str], Mask]:
