@@ -8,6 +8,7 @@ import pytest
 
 from laplearn import FeederLearner, find_changes
 from laplearn._datasets.example import example
+from laplearn._feeder.placing.phases import divide
 from laplearn._feeder.placing.signals import Dendrogram
 from laplearn._feeder.placing.votes import _propagate, shown
 from laplearn_study.feeders import layouts, networks, placing, power_flow, scoring
@@ -124,6 +125,29 @@ def test_a_whole_service_transformer_is_one_finding_and_a_moved_one_is_timed():
     (finding,) = learner.diagnostics_["transformer_suspects"]
     assert (finding["transformer"], finding["meters"]) == (name, list(truth.index[own]))
     assert find_changes(volts, feeder=True, phases=record, transformers=truth["transformer"]).empty
+
+
+@pytest.mark.slow
+def test_a_circuit_without_recorded_phases_has_them_numbered_or_named_by_the_substation():
+    volts, truth, _ = case("services")
+    known = {"transformers": truth["transformer"]}
+    numbers = FeederLearner().fit(volts, **known).meters_["group"].str.split().str[-1]
+    assert set(numbers) == {"P1", "P2", "P3"}
+    assert scoring.placed(numbers, truth["phase"].to_numpy())["meters_right"] >= 0.95 * len(truth)
+    busbar = volts.T.groupby(truth["phase"]).mean().T.add_prefix("V_")
+    named = FeederLearner().fit(volts, **known, substation=busbar).meters_["phase"]
+    assert (named == truth["phase"].to_numpy()).mean() >= 0.95
+
+
+def test_stretches_behind_regulators_are_not_taken_for_one_phase():
+    rng = np.random.default_rng(0)
+    stretches = np.repeat(rng.normal(size=(1000, 7)), 20, axis=1)
+    stretches += np.repeat(rng.normal(0, 0.5, (1000, 35)), 4, axis=1)
+    stretches[:, 20:40] += 0.3 * stretches[:, :1]
+    stretches[:, 0] += stretches[:, 60] / 2
+    division = divide(stretches + rng.normal(0, 0.3, stretches.shape), None)
+    assert len(set(division.labels)) == 3
+    assert (division.trust * division.chances).max(axis=1).mean() < 0.85
 
 
 def test_a_replaced_and_a_new_meter_cost_their_gaps_alone():

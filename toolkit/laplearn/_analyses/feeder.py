@@ -15,6 +15,7 @@ from laplearn._feeder import doubts, opendss, result
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.placing.naming import by_substation
 from laplearn._feeder.placing.place import place
+from laplearn._feeder.placing.signals import class_means
 from laplearn._feeder.power import Currents, currents
 from laplearn._feeder.result import FeederTables
 from laplearn._feeder.rows import changes_of, live_rows, relative_changes, slots_of
@@ -138,10 +139,14 @@ def _groups(
                 "the substation has neither the voltages' times nor their number of rows"
             )
         table.account.absorb(substation.account, "substation")
+        phase_of = groups.shared_phases
         seen = by_substation(
-            groups.signals, np.nan_to_num(changes_of(rows, slots)), substation.names
+            class_means(groups.signals, phase_of, phase_of.max() + 1),
+            np.nan_to_num(changes_of(rows, slots)),
+            substation.names,
         )
-        groups = _renamed(groups, seen, [record.phases.get(str(name)) for name in table.names])
+        recorded = [record.phases.get(str(name)) for name in table.names]
+        groups = _renamed(groups, [seen[phase] for phase in phase_of], recorded)
     return groups, list(cross_checks.after_feeder(volts, changes, groups))
 
 

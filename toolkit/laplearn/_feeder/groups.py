@@ -44,11 +44,22 @@ class Groups:
         order = np.argsort(self.sites, kind="stable")
         return np.split(order, np.bincount(self.sites).cumsum()[:-1])
 
+    @cached_property
+    def shared_phases(self) -> Indices:
+        """Return a number for each group. Service transformers on one phase share theirs."""
+        if not self.are_services:
+            return np.arange(len(self.sites))
+        return self.circuit_phases[[members[0] for members in self.members]]
+
     @property
     def names(self) -> list[str]:
         """Return what each group is called: by what is known of it, if that is unique."""
         are_several = len(set(self.transformers) - {""}) > 1
-        pairs = zip(self.transformers, self.phases, strict=True)
+        phases = [
+            phase or (f"P{number + 1}" if self.are_services and are_several else "")
+            for phase, number in zip(self.phases, self.shared_phases, strict=True)
+        ]
+        pairs = zip(self.transformers, phases, strict=True)
         wanted = [f"{transformer * are_several} {phase}".strip() for transformer, phase in pairs]
         counts = Counter(wanted)
         return [

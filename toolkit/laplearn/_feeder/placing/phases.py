@@ -15,6 +15,7 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
 from laplearn._feeder.placing.signals import (
     Dendrogram,
+    class_means,
     directions,
     likeness_of,
     off_the_mean,
@@ -134,7 +135,9 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         return _by_its_smallest(division)
     are_three = len(couplings) == 3 and continuities.max() < CONTINUOUS
     is_delta = couplings.min() > 2 * COUPLED
-    if is_zoned or (are_three and (is_delta or not _are_branches(plain, division.labels))):
+    if is_zoned or (
+        are_three and (is_delta or not _are_branches_of_one(changes, plain, division.labels))
+    ):
         return replace(division, trust=ASSUMED)
     # Two phases are rare, so they must show themselves through the neutral.
     division, continuities, couplings = divided(2, ())
@@ -162,8 +165,14 @@ def _has_neutral(continuities: Array, couplings: Array) -> bool:
     return bool(couplings.mean() < -COUPLED and continuities.max() < APART)
 
 
-def _are_branches(own: Array, labels: Indices) -> bool:
-    """Return whether the three sets hold further branches, no more alike than the sets are."""
+def _are_branches_of_one(changes: Array, own: Array, labels: Indices) -> bool:
+    """Return whether three sets share a source, and hold branches no more alike than they are.
+
+    The stretches of a circuit behind its regulators are such branches too, but share no source.
+    """
+    raw = class_means(changes, labels, 3)
+    if likeness_of(raw.T @ raw).min() < UNRELATED:
+        return False
     halves = []
     for members in (np.flatnonzero(labels == label) for label in range(3)):
         if len(members) < SMALLEST_ZONE:
