@@ -49,7 +49,7 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
         raise InputError(f"covariance has a zero variance at node {node}; remove that node")
     # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
     slack = 1e-6 if np.asarray(covariance).dtype == np.float32 else slack
-    if not (matrix == matrix.T).all():
+    if np.count_nonzero(matrix != matrix.T):
         if np.abs(unit_diagonal(matrix - matrix.T, variances)).max() > 100 * slack:
             raise InputError("covariance is not symmetric")
         matrix = (matrix + matrix.T) / 2
@@ -70,7 +70,7 @@ def has_minimiser(covariance: Array, penalty: float | Array, nonpositive: bool =
     It is unbounded along any D ⪰ 0 with D S = 0. Under the sign constraint each connected block
     of D lacks at most one rank, so such a D exists only if two nodes are perfectly correlated.
     """
-    if np.any(penalty):
+    if np.count_nonzero(penalty):
         return True
     if nonpositive:
         return bool(np.triu(unit_diagonal(covariance), 1).max() < 1 - 16 * _EPS)
@@ -78,6 +78,8 @@ def has_minimiser(covariance: Array, penalty: float | Array, nonpositive: bool =
 
 
 def check_penalty(lam: ArrayLike, size: int) -> float | Array:
+    if isinstance(lam, float | int) and 0 <= lam < 1e300:  # the usual case, without NumPy's delay
+        return float(lam)
     weights = _finite(lam, "lam")
     if weights.min(initial=0) < 0:
         raise InputError(f"lam must not be negative, but holds {weights.min():g}")
@@ -117,9 +119,9 @@ def check_start(warm_start: ArrayLike, size: int) -> Symmetric:
 
 
 def check_limits(tol: Any, max_iter: Any) -> None:
-    if not isinstance(tol, numbers.Real) or not 0 < float(tol) < np.inf:
+    if not isinstance(tol, (float, numbers.Real)) or not 0 < float(tol) < np.inf:
         raise InputError(f"tol must be a positive number, not {tol!r}")
-    if not isinstance(max_iter, numbers.Integral) or max_iter < 1:
+    if not isinstance(max_iter, (int, numbers.Integral)) or max_iter < 1:
         raise InputError(f"max_iter must be a positive integer, not {max_iter!r}")
 
 
@@ -131,7 +133,7 @@ def _finite(values: ArrayLike, name: str) -> Array:
         array = array.astype(float, order="C", copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers, as a dense array") from None
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"{name} has non-finite entries (NaN or infinity)")
     return array
 

@@ -61,6 +61,12 @@ static double now(void) {
     return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
+/* Vectors load quickest from the start of a cache line, so the factors' columns start at one. */
+static double *aligned(double *memory) { return (double *)(((size_t)memory + 63) / 64 * 64); }
+static int tall_stride(int p) { return 2 * ((p + 2 * BLOCK - 1) / BLOCK * BLOCK); }
+
+static int least(int a, int b) { return a < b ? a : b; }
+
 /* Sort by falling rank. Shell's method is quicker here than qsort's calls. */
 static void sort(Coordinate *list, int count) {
     for (int gap = 121; gap > 0; gap /= 3) EACH(k, gap, count) {
@@ -135,7 +141,7 @@ WIDE static void divide(double *R, int stride, int start, int width, int from, i
  * With `triangular`, each row is zero before its own place. */
 static void solve_rows(double *R, int stride, int count, int from, int to, int triangular) {
     for (int start = 0; start < count; start += BLOCK) {
-        int width = fmin(BLOCK, count - start), stop = triangular ? from + start + width : to;
+        int width = least(BLOCK, count - start), stop = triangular ? from + start + width : to;
         subtract(stop - from, width, start, R + from, R + start, R + start * stride + from, stride);
         divide(R, stride, start, width, from, stop);
     }
@@ -151,7 +157,7 @@ static int cholesky(double *R, int n, int stride, int first) {
         return !failed;
     }
     for (int start = first; start < n; start += BLOCK) {
-        int end = fmin(start + BLOCK, n);
+        int end = least(start + BLOCK, n);
         subtract(n - start, end - start, start, R + start, R + start, R + start * (stride + 1),
                  stride);
         EACH(a, start, end) {
@@ -168,16 +174,17 @@ static int cholesky(double *R, int n, int stride, int first) {
 
 /* Overwrite the factor R in `tall` with the lower triangle of −R⁻ᵀ R⁻¹. */
 static void invert(double *tall, int p, int stride) {
-    double *below = tall + p + BLOCK;
+    int half = stride / 2;
+    double *below = tall + half;
     EACH(i, 0, p) {
-        memset(below + i * stride, 0, sizeof(double) * (p + BLOCK));
+        memset(below + i * stride, 0, sizeof(double) * half);
         below[i * stride + i] = 1;
     }
-    solve_rows(tall, stride, p, p + BLOCK, 2 * p + BLOCK, 1);
+    solve_rows(tall, stride, p, half, half + p, 1);
     EACH(i, 0, p) memset(tall + i * stride, 0, sizeof(double) * p);
     for (int start = 0; start < p; start += BLOCK) {
         const double *corner = below + start * (stride + 1);
-        subtract(p - start, fmin(BLOCK, p - start), p - start, corner, corner,
+        subtract(p - start, least(BLOCK, p - start), p - start, corner, corner,
                  tall + start * (stride + 1), stride);
     }
 }
@@ -230,7 +237,7 @@ WIDE static void multiply(int p, const double *A, const double *B, double *restr
 
 /* Move to `trial` if its objective is at most `bar`, and with `rescale` to its best multiple. */
 WIDE static int accept(State *s, double bar, int rescale) {
-    int p = s->p, stride = 2 * (p + BLOCK);
+    int p = s->p, stride = tall_stride(p);
     EACH(i, 0, p) memcpy(s->tall + i * stride, s->trial + i * p, sizeof(double) * p);
     if (!cholesky(s->tall, p, stride, 0)) return 0;
     multiply(p, s->trial, s->S, s->scratch);
@@ -338,7 +345,7 @@ static int rebuild(State *s) {
     sort(s->set + p, s->count - p);
     memcpy(s->set + s->count, s->violators, sizeof(Coordinate) * s->violating);
     s->count += s->violating;
-    s->stride = fmin(s->most, (s->count + s->count / 4) / 16 * 16 + 24);
+    s->stride = least(s->most, (s->count + s->count / 4) / 16 * 16 + 24);
     memcpy(s->held, s->W, sizeof(double) * p * p);
     return factor(s, 0);
 }
@@ -422,11 +429,14 @@ static int worth_reusing(const State *s, double previous, double goal) {
 
 /* Improve L in place, and return the number of iterations. It stops early at any trouble.
  *
- * `history` gets the last residual but one, then seconds, objective and residual for each.
- * `memory` holds most² + 12 most + 10 (p + 8)² numbers.
+ * `memory` starts with S, Θ, the penalty and L. After them comes the history: the last residual
+ * but one, then seconds, objective and residual for each iteration. The rest is for the work, and
+ * holds most² + 12 most + 10 (p + 8)² numbers.
  */
-int descend(int p, const double *S, const double *theta, const double *penalty, int nonpositive,
-            double *L, double tol, int max_iter, int most, double *memory, double *history) {
+int descend(int p, int nonpositive, double tol, int max_iter, int most, double *memory) {
+    double *S = memory, *theta = S + p * p, *penalty = theta + p * p, *L = penalty + p * p;
+    double *history = L + p * p;
+    memory = history + 1 + 3 * max_iter;
     State state = {.p = p, .nonpositive = nonpositive, .S = S, .theta = theta, .penalty = penalty,
                    .L = L, .most = most}, *s = &state;
     double **squares[] = {&s->W, &s->G, &s->trial, &s->scratch, &s->held, &s->ends};
@@ -434,8 +444,8 @@ int descend(int p, const double *S, const double *theta, const double *penalty, 
     EACH(k, 0, 6) *squares[k] = memory, memory += (p + 1) * (p + 1) + 2 * (k == 5);
     EACH(k, 0, 6) *vectors[k] = memory, memory += most;
     s->violators = (Coordinate *)memory, memory += 2 * p * p;
-    s->tall = memory, memory += 2 * p * (p + BLOCK);
-    s->set = (Coordinate *)memory, s->R = memory + 3 * most;
+    s->tall = aligned(memory), memory = s->tall + p * tall_stride(p);
+    s->set = (Coordinate *)memory, s->R = aligned(memory + 3 * most);
     EACH(i, 0, p) EACH(j, 0, i) s->correlated |= theta[i * p + j] != 0;
 
     double started = now(), previous = history[0] = INFINITY, length = 0;

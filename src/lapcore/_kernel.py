@@ -48,9 +48,7 @@ def _loaded(source: Path) -> Any:
         return None
     addresses = (c_void_p * len(capsules))(*(address_of(one, name_of(one)) for one in capsules))
     built.prepare.restype, array = c_ulong, c_void_p
-    built.descend.argtypes = (
-        c_int, array, array, array, c_int, array, c_double, c_int, c_int, array, array,
-    )  # fmt: skip
+    built.descend.argtypes = (c_int, c_int, c_double, c_int, c_int, array)
     built.fill_hessian.argtypes = (c_int, array, array, array, c_int, array, array, array, array)
     return built if built.prepare(addresses) == zlib.crc32(source.read_bytes()) else None
 
@@ -65,20 +63,17 @@ def descend(
     size = problem.size
     if size >= SPARSE_FROM or library() is None:
         return start, np.zeros((0, 3)), np.inf
-    laplacian, penalty = start.dense(), np.full((size, size), problem.penalty, float)
+    most, max_iter = min((size + 1) ** 2 + 24, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
+    # One block holds everything, as each further array costs a percent of a small solve.
+    memory = np.empty(1 + 3 * max_iter + most * (most + 12) + 14 * (size + 8) ** 2)
+    given, history = memory[: 4 * size**2].reshape(4, size, size), memory[4 * size**2 :]
+    given[0], given[1], given[2] = problem.covariance, problem.precision_matrix, problem.penalty
+    given[3] = start.dense()
+    penalty, laplacian = given[2], given[3]
     if problem.allowed is not None:
         penalty[~problem.allowed & (laplacian == 0)] = np.inf
-    most, max_iter = min((size + 1) ** 2 + 24, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
-    memory, history = (
-        np.empty(most * (most + 12) + 10 * (size + 8) ** 2),
-        np.empty(1 + 3 * max_iter),
-    )
-    inputs = _contiguous(float, problem.covariance, problem.precision_matrix, penalty)
-    count = library().descend(
-        size, *_addresses(*inputs), problem.nonpositive, *_addresses(laplacian),
-        tol, max_iter, most, *_addresses(memory, history),
-    )  # fmt: skip
-    steps = history[1 : 1 + 3 * count].reshape(count, 3)
+    count = library().descend(size, problem.nonpositive, tol, max_iter, most, memory.ctypes.data)
+    steps = history[1 : 1 + 3 * count].reshape(count, 3).copy()
     return Symmetric.of(laplacian) if count else start, steps, float(history[0])
 
 

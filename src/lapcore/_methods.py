@@ -53,7 +53,7 @@ def run(
     chosen = SOLVERS[method]
     if chosen.published and np.ndim(problem.penalty):
         raise InputError(f"{method} takes one number as lam, not a matrix of weights")
-    unpenalised = not np.any(problem.penalty)
+    unpenalised = not problem.is_penalised
     if tol is None:
         tol = chosen.tol
     if max_iter is None:

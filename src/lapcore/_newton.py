@@ -54,7 +54,7 @@ def descend(
         recorder.record_steps(began, steps)
         recorder.record_scored(len(steps), point)
     system: System | None = None
-    cg_steps = FEWEST_CG_STEPS if np.any(problem.penalty) else FEWEST_UNPENALISED_CG_STEPS
+    cg_steps = FEWEST_CG_STEPS if problem.is_penalised else FEWEST_UNPENALISED_CG_STEPS
     for iteration in range(len(steps) + 1, max_iter + 1):
         if _finished(point, previous, tol):
             break

@@ -45,6 +45,10 @@ class Problem:
         return len(self.covariance)
 
     @property
+    def is_penalised(self) -> bool:
+        return bool(np.count_nonzero(self.penalty))
+
+    @property
     def precision_matrix(self) -> Array:
         return np.diag(self.precision) if self.precision.ndim == 1 else self.precision
 
@@ -132,23 +136,23 @@ def score(problem: Problem, value: Value, growth: float = 1) -> Score:
     )
 
     half[rows, columns] = half[columns, rows] = 0
-    new_rows, new_columns, on_zeros, violation = _violators(
-        problem, half, unit, most=max(problem.size, int(growth * len(values)))
-    )
-    gradient = Symmetric(
-        on_diagonal,
-        np.concatenate((rows, new_rows)),
-        np.concatenate((columns, new_columns)),
-        np.concatenate((on_support, on_zeros)),
-    )
-    residual = float(violation.max(initial=residual))
+    gradient = Symmetric(on_diagonal, rows, columns, on_support)
+    if worst := _violators(problem, half, unit, most=max(problem.size, int(growth * len(values)))):
+        new_rows, new_columns, on_zeros, violation = worst
+        gradient = Symmetric(
+            on_diagonal,
+            np.concatenate((rows, new_rows)),
+            np.concatenate((columns, new_columns)),
+            np.concatenate((on_support, on_zeros)),
+        )
+        residual = violation.max(initial=residual)
     if problem.nonpositive and (values > 0).any():
         residual = math.inf
-    return Score(value.laplacian, value.objective, residual, inverse, gradient)
+    return Score(value.laplacian, value.objective, float(residual), inverse, gradient)
 
 
 def _violators(problem: Problem, half: Array, unit: Array, most: int) -> list[np.ndarray]:
-    """Return the rows, columns, G and violations of the ``most`` worst zeros."""
+    """Return the rows, columns, G and violations of the ``most`` worst zeros, if any violate."""
     found: list[np.ndarray] = []
     for start in range(0, problem.size, BLOCK):
         block, rest = slice(start, start + BLOCK), slice(start, None)
@@ -159,14 +163,15 @@ def _violators(problem: Problem, half: Array, unit: Array, most: int) -> list[np
         wanted[:, :width] &= above_diagonal(width, width)
         if problem.allowed is not None:
             wanted &= problem.allowed[block, rest]
-        flat = wanted.ravel().nonzero()[0]
+        if not len(flat := wanted.ravel().nonzero()[0]):
+            continue
         rows, columns = np.divmod(flat, wanted.shape[1])
         rows, columns = rows + start, columns + start
         violation = (
             (pull.take(flat) - problem.penalty_at(rows, columns)) * unit[rows] * unit[columns]
         )
         new = [rows, columns, gradient.take(flat), violation]
-        found = [np.concatenate(pair) for pair in zip(found, new, strict=True)] if start else new
+        found = [np.concatenate(pair) for pair in zip(found, new, strict=True)] if found else new
         if len(found[-1]) > most:
             worst = found[-1].argpartition(-most)[-most:]
             found = [part[worst] for part in found]

@@ -32,7 +32,7 @@ class Symmetric(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Array) -> "Symmetric":
-        rows, columns = np.divmod(np.flatnonzero(matrix != 0), len(matrix))
+        rows, columns = np.divmod((matrix != 0).ravel().nonzero()[0], len(matrix))
         upper = rows < columns
         rows, columns = rows[upper], columns[upper]
         return cls(matrix.diagonal().copy(), rows, columns, matrix[rows, columns])
