@@ -11,6 +11,7 @@ from laplearn import FeederLearner
 from laplearn._cli.main import main
 from laplearn._datasets.example import example
 from laplearn._feeder.sets import joined_neighbours
+from laplearn._feeder.strands import find_strands
 from laplearn._feeder.voltages import VoltageFitter, _Lines, _Point
 from laplearn_study.feeders import layouts, networks, power_flow, scoring
 from laplearn_study.feeders.engine import load_voltages
@@ -133,6 +134,32 @@ def test_cables_with_unlike_returns_are_doubtful_from_voltages_alone():
     found = FeederLearner().fit(power_flow.simulate(Feeder(lines, FEEDER.homes), {}, 2).volts)
     assert "unsure_cables" in codes(found)
     assert found.diagnostics_["verdict"]["level"] == "fair"
+
+
+@pytest.mark.parametrize("is_one_cable", [True, False])
+def test_the_strands_of_one_cable_are_told_from_three_single_phase_branches(is_one_cable):
+    places, phases = np.divmod(np.arange(24), 3)
+    same = np.equal.outer(phases, phases)
+    along = 0.02 * np.minimum.outer(places, places)
+    effects = same * (0.1 + along) + 0.02 * np.eye(24) - 0.25 * along * ~same * is_one_cable
+    rng = np.random.default_rng(0)
+    volts = rng.normal(size=(2000, 24)) @ effects + rng.normal(0, 0.02, (2000, 24))
+    chains = [(phases == phase) & (places >= first) for phase in range(3) for first in range(7)]
+    below = np.c_[np.eye(24, dtype=bool), np.transpose(chains), np.ones(24, bool)]
+    fitter = VoltageFitter(np.cov(volts.T), 2000, phases)
+    strands = find_strands(fitter, fitter(below, np.full(46, 0.05)))
+    assert list(np.flatnonzero(strands)) == list(range(24, 45)) * is_one_cable
+
+
+def test_a_real_feeder_whose_trunk_has_no_return_gets_no_false_branches(data_dir):
+    files = {name: data_dir / f"feeders/{name}.csv" for name in ("lines", "customers")}
+    street = networks.load({**files, "feeder": "11_5"})
+    loads = pd.read_csv(data_dir / "feeders/homes_wh.csv").to_numpy(float)
+    volts = power_flow.simulate(street, {"noise": 0.1}, 7, loads).volts
+    found, homes = FeederLearner().fit(volts), volts.columns.to_numpy()
+    counts = scoring.junctions(street, [homes], scoring._sets_below(found.cables_, homes))
+    assert counts["reported_true"] >= 0.8 * counts["reported"] > 0
+    assert "unsure_cables" in codes(found)
 
 
 def test_a_delta_is_outside_the_model():

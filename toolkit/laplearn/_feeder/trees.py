@@ -14,6 +14,7 @@ from laplearn._feeder.placing.phases import APART, COUPLED, relation
 from laplearn._feeder.placing.signals import without_source
 from laplearn._feeder.sets import ByPhase, restricted
 from laplearn._feeder.site_rows import SiteRows
+from laplearn._feeder.strands import find_strands
 from laplearn._feeder.voltages import VoltageFitter
 from laplearn._feeder.wiring import THREE_WIRE
 
@@ -180,21 +181,23 @@ def _cables(rows: SiteRows, wiring: str | None) -> tuple[FittedTree | None, str]
     joined, branched = (below[:, lines].any(axis=1).mean() for lines in (joining, inner))
     if not has_return or (joined < JOINED_SHARE and branched > BRANCHED_SHARE):
         return None, NO_NEUTRAL
-    # Dropping the junctions without support leaves correlations too, which are no fault.
-    is_rough = (
-        isinstance(fitter, VoltageFitter) and fitter.leftover(found.searched) > ROUGH_CORRELATION
-    )
-    return _rough(found, rows.phases) if is_rough else found, ""
+    if isinstance(fitter, VoltageFitter):
+        strands = find_strands(fitter, found.fit)
+        # Dropping the junctions without support leaves correlations too, which are no fault.
+        if strands.any() or fitter.leftover(found.searched) > ROUGH_CORRELATION:
+            return _rough(found, rows.phases, strands), ""
+    return found, ""
 
 
-def _rough(found: FittedTree, phases: Indices) -> FittedTree:
-    """Return a tree without the branches that lack a phase, and with no junction firm.
+def _rough(found: FittedTree, phases: Indices, strands: Mask) -> FittedTree:
+    """Return a tree without strands and branches that lack a phase, and with no junction firm.
 
     Voltages alone tie the phases together only faintly. Correlated loads, or cables with unlike
     returns, can outweigh that tie. Pairs of neighbours still show.
     """
     below, fit = found.fit.below, found.fit
     kept = (ByPhase(below, phases).counts == phases.max() + 1) | (below.sum(axis=0) <= 2)
+    kept &= ~strands
     return found._replace(
         fit=found.fitter(below[:, kept], fit.resistances[kept], fit),
         scores=np.minimum(found.scores[kept], ROUGH_SCORE),
