@@ -151,6 +151,7 @@ def test_the_strands_of_one_cable_are_told_from_three_single_phase_branches(is_o
     assert list(np.flatnonzero(strands)) == list(range(24, 45)) * is_one_cable
 
 
+@pytest.mark.slow
 def test_a_real_feeder_whose_trunk_has_no_return_gets_no_false_branches(data_dir):
     files = {name: data_dir / f"feeders/{name}.csv" for name in ("lines", "customers")}
     street = networks.load({**files, "feeder": "11_5"})

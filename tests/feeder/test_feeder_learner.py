@@ -149,6 +149,7 @@ def test_bad_input_is_named(volts, known, message):
         FeederLearner().fit(volts, **known)
 
 
+@pytest.mark.slow
 def test_a_district_is_divided_into_transformers_and_phases():
     parts = [example(36, 1000, seed) for seed in range(6)]
     volts = np.hstack([part["volts.csv"].iloc[:, 1:] for part in parts])

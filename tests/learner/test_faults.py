@@ -159,6 +159,7 @@ def test_many_slow_causes_are_differenced_away_unasked():
     assert (found, diagnostics["time_filter"]) == (lines, 1)
 
 
+@pytest.mark.slow
 def test_firm_lines_are_true_where_the_model_is_wrong():
     hits, firm = [], []
     for seed in range(8):

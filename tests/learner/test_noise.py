@@ -157,6 +157,7 @@ def common_swings(count):
 
 
 @pytest.mark.parametrize(("count", "is_poor"), [(4, False), (20, True)])
+@pytest.mark.slow
 def test_the_verdict_is_poor_only_if_no_model_can_fit(count, is_poor):
     learner = NetworkLearner().fit(common_swings(count)[1])
     assert (learner.diagnostics_["verdict"]["level"] == "poor") == is_poor

@@ -28,17 +28,19 @@ def draw(trials: pd.DataFrame) -> Figure:
             x, y = stated[seen] / count[seen], right[seen] / count[seen]
             axes.plot(x, y, **own)
             for a, b, n in zip(x, y, count[seen], strict=True):
-                offset = (0, 5 if method == "readings" else -10)
+                is_above = method == "readings"
                 axes.annotate(
                     f"{n:.0f}",
                     (a, b),
-                    offset,
+                    (0, 5 if is_above else -5),
                     textcoords="offset points",
                     ha="center",
+                    va="bottom" if is_above else "top",
+                    rotation=90,
                     size=6,
                     color=own["color"],
                 )
-        axes.set(xlabel=title, ylim=(-0.03, 1.08))
+        axes.set(xlabel=title, ylim=(-0.03, 1.18), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
         axes.grid(True)
     grid[0, 0].set_ylabel("Share that is right")
     style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()], 2)
