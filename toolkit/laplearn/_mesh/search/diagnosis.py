@@ -26,6 +26,9 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     model = plain.switched(variances=not data.precision_known, noise=True)
     likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
     slope, lower = likelihood.slope(), cholesky(likelihood.information())
+    if model.variances:
+        # The prior pushes all variances up alike. With many rows, that would pass for evidence.
+        slope[model.layout["variances"]] -= model.variances.prior(data)[1] / 2
 
     # Each z-score is given all the parameters before it.
     scores = -blas.dtrsv(lower, slope, lower=True) * np.sqrt(data.count)
