@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from collections import Counter
 
 import pytest
@@ -52,3 +54,18 @@ def test_no_two_classes_share_a_name(folders):
         if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("script", ["fit_lambda_grid", "sweep_tau", "trace_convergence"])
+def test_a_fitting_job_starts_without_pandas_and_networkx(script):
+    source = (ROOT / "scripts" / f"{script}.py").read_text()
+    imports = [
+        ast.unparse(node)
+        for node in ast.parse(source).body
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    code = "\n".join([*imports, "import sys", "print(*sys.modules)"])
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=ROOT / "workflow", text=True
+    )
+    assert {"numpy", "pandas", "networkx"} & set(printed.split()) == {"numpy"}

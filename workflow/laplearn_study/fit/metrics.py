@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from lapcore.lowlevel import Array, Mask
-from laplearn.lowlevel.networks import f_score
-from laplearn.lowlevel.statistics import FIRM
+from laplearn.lowlevel.statistics import FIRM, f_score
 
 
 def edges(laplacian: Array, threshold: float = 0) -> Mask:

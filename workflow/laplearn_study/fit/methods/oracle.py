@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lapcore.lowlevel import Array
-from laplearn.lowlevel.networks import f_score
+from laplearn.lowlevel.statistics import f_score
 
 
 def best_cut(matrices: Iterable[Array], truth: Array) -> Array:
