@@ -56,16 +56,23 @@ def test_no_two_classes_share_a_name(folders):
     assert [name for name, count in names.items() if count > 1] == []
 
 
+WARM_UP = """
+import sys, numpy
+from laplearn_study.simulate.truth import Truth
+truth = Truth(["a", "b"], numpy.eye(2), numpy.ones(2))
+Fitter.ready("network", "method", truth, {"solver": "admm-paper"})
+print(*sys.modules)
+"""
+
+
 @pytest.mark.parametrize("script", ["fit_lambda_grid", "sweep_tau", "trace_convergence"])
-def test_a_fitting_job_starts_without_pandas_and_networkx(script):
+def test_a_fitting_job_starts_without_the_slow_imports(script):
     source = (ROOT / "scripts" / f"{script}.py").read_text()
     imports = [
         ast.unparse(node)
         for node in ast.parse(source).body
         if isinstance(node, ast.Import | ast.ImportFrom)
     ]
-    code = "\n".join([*imports, "import sys", "print(*sys.modules)"])
-    printed = subprocess.check_output(
-        [sys.executable, "-c", code], cwd=ROOT / "workflow", text=True
-    )
-    assert {"numpy", "pandas", "networkx"} & set(printed.split()) == {"numpy"}
+    command = [sys.executable, "-c", "\n".join([*imports, WARM_UP])]
+    loaded = set(subprocess.check_output(command, cwd=ROOT / "workflow", text=True).split())
+    assert loaded & {"scipy", "pandas", "networkx", "sklearn"} == {"scipy"}

@@ -41,10 +41,8 @@ class Fitter:
             if "function" in settings:
                 functions.load(settings["function"])
             else:
-                # Fits that reach their cap load the warning's class too, so one is stopped there.
-                cap = None if settings["solver"] == "newton" else 1
                 with warnings.catch_warnings(action="ignore"):
-                    solve(np.eye(2) + 0.5, 0.1, method=settings["solver"], max_iter=cap)
+                    solve(np.eye(2) + 0.5, 0.1, method=settings["solver"])
         return cls(network, method, truth.seen, settings)
 
     def solve(self, draw: Draw, lam: float, **overrides: Any) -> Result:
@@ -84,9 +82,12 @@ class Fitter:
         if lam is None:
             raise InputError("no λ gave an estimate in tuning")
         unbounded = not has_minimiser(draw.covariance, lam, self.settings.get("nonpositive", False))
-        started = time.process_time()
+        started, cpu_started = time.perf_counter(), time.process_time()
         result = self.solve(draw, lam)
-        row: Row = {"cpu_seconds": time.process_time() - started}
+        row: Row = {"cpu_seconds": time.process_time() - cpu_started}
+        if not result.converged:
+            # A job's first warning imports scikit-learn, so only the solver's share is counted.
+            row["cpu_seconds"] *= result.seconds / (time.perf_counter() - started)
         for key in ("iterations", "seconds", "objective", "kkt_residual"):
             row[key] = finite_or_none(getattr(result, key))
         row["status"] = (
