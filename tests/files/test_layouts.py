@@ -41,6 +41,7 @@ def test_random_layouts(seed, tmp_path, monkeypatch, clean):
     assert summary["record"]["phases_compared"] >= len(ids) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40, 52))
 def test_the_pipeline_reads_them_alike(seed, tmp_path, clean):
     ids = layouts.write(seed, tmp_path)

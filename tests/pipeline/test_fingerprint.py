@@ -29,6 +29,7 @@ print(function_fingerprint({function!r}))
     return subprocess.check_output([sys.executable, "-c", code], cwd=folder) != before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "edit", "expected"),
     [

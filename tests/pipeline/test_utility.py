@@ -55,6 +55,7 @@ def outcomes(folder, **options):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["long", "wide by week", "a file a meter"])
 def test_every_shape_gives_the_misrecorded_meter(tmp_path, volts, shape):
     folder = tmp_path / "readings"
