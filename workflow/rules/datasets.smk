@@ -40,4 +40,3 @@ use rule learn_dataset as learn_feeder with:
         ),
     wildcard_constraints:
         dataset=one_of(datasets_for("feeder")),
-    threads: 8  # for the trees of a district; Snakemake lowers this to the cores that it has
