@@ -175,3 +175,5 @@ def test_the_old_smoke_study_gives_its_targets_columns_and_scores(release, tmp_p
             pd.testing.assert_series_equal(new["f_score"], old["f_score"])
     if release is SECOND:
         assert_same_format(release / "utility", tmp_path / "results/smoke/utility")
+        trials = list(pd.read_csv(tmp_path / "results/smoke/trials/feeders.csv"))
+        assert trials[11:14] == ["ohm_error", "seconds", "format_version"]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from laplearn_study.report.render import ResultTable, formatted_columns
+from laplearn_study.report.results import CABLE_TRIALS
 
 METHODS = {
     "voltages": "laplearn, voltages",
@@ -13,13 +14,6 @@ METHODS = {
     "spanning_tree": "Spanning tree",
     "neighbour_joining": "Neighbour joining",
 }
-CABLE_COLUMNS = [
-    "cables_reported",
-    "cables_reported_true",
-    "cables_wanted",
-    "cables_wanted_found",
-    "model_error",
-]
 PLACERS = {
     "record": "The record",
     "correlation": "Correlation clustering",
@@ -39,9 +33,7 @@ VARIED = {
 
 def pooled(trials: pd.DataFrame) -> pd.DataFrame:
     """Pool meters and junctions over the feeders, for each setting and method."""
-    trials = trials.reindex(
-        columns=dict.fromkeys([*trials, *CABLE_COLUMNS])
-    )  # older trials lack them
+    trials = trials.reindex(columns=dict.fromkeys([*trials, *CABLE_TRIALS]))
     groups = trials.groupby(["varied", "level", "method"], sort=False, dropna=False)
     sums = groups.sum(numeric_only=True, min_count=1)
     figures = {

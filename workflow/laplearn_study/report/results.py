@@ -30,7 +30,21 @@ METRICS = [
 COLUMNS = [*GROUP, "seed", *SIZES, *METRICS, "objective", "kkt_residual", "status", "message"]
 LATER = ["firm_edges", "firm_true"]
 """Columns that the first release lacked. They come after all of its own, and may be absent."""
-_AFTER_THE_VERSION = [*LATER, "kernel"]  # the last is the benchmark's
+CABLE_TRIALS = [
+    "cables_reported",
+    "cables_reported_true",
+    "cables_wanted",
+    "cables_wanted_found",
+    "model_error",
+]
+"""The scores of the cable tree in the feeder study's trials. Stored trials may lack them."""
+_AFTER_THE_VERSION = [
+    *LATER,
+    *("kernel", "ours_over"),  # the benchmark's table
+    *CABLE_TRIALS,
+    *("cable_precision", "cable_recall"),  # the feeder study's table
+]
+"""Released tables end in `format_version`, so a column that is added to one goes after it."""
 
 
 def fits_frame(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
