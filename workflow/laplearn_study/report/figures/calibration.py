@@ -11,12 +11,12 @@ PANELS = {"confidence": "Confidence in a meter's group", "certainty": "Certainty
 
 def draw(trials: pd.DataFrame) -> Figure:
     """Return the share that is right against the mean stated probability, class by class."""
-    figure, grid = style.panels(1, 2, 2.8, True, sharey=True)
+    figure, grid = style.panels(2, 1, 4.8)
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k]}
         for k, method in enumerate(("readings", "with_record"))
     }
-    for axes, (name, title) in zip(grid[0], PANELS.items(), strict=True):
+    for axes, (name, title) in zip(grid[:, 0], PANELS.items(), strict=True):
         axes.plot([0.4, 1], [0.4, 1], color="0.6", lw=0.8)
         for method, own in styles.items():
             rows = trials[trials["method"] == method]
@@ -40,9 +40,9 @@ def draw(trials: pd.DataFrame) -> Figure:
                     size=6,
                     color=own["color"],
                 )
-        axes.set(xlabel=title, ylim=(-0.03, 1.18), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
+        axes.set(xlabel=title, ylabel="Share that is right")
+        axes.set(ylim=(-0.03, 1.25), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
         axes.grid(True)
-    grid[0, 0].set_ylabel("Share that is right")
     style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()], 2)
     style.footnote(figure, "All layouts and draws together. Each point has its number of meters.")
     return figure
