@@ -230,3 +230,12 @@ def study_outputs():
     files += expand("tables/{name}.{kind}", name=tables, kind=["csv", "md", "tex"])
     files += expand("figures/{name}.{kind}", name=figures, kind=["png", "pdf"])
     return [f"{RESULTS}/{file}" for file in files]
+
+
+def feeder_threads(wildcards):
+    """Return the cores for a dataset's trees: up to 8 in a local run, and 1 on a cluster.
+
+    Snakemake lowers the number to the cores of a local run, but not to those of a cluster's
+    nodes, where a job that asks for too many waits for ever.
+    """
+    return 8 if workflow.local_exec and not workflow.remote_exec else 1

@@ -40,3 +40,4 @@ use rule learn_dataset as learn_feeder with:
         ),
     wildcard_constraints:
         dataset=one_of(datasets_for("feeder")),
+    threads: feeder_threads
