@@ -19,6 +19,7 @@ _CHECKOUT = Path(__file__).resolve().parents[3]
 _PACKAGES = _CHECKOUT / "src", _CHECKOUT / "toolkit"
 _LOADER = _CHECKOUT / "src/lapcore/_methods.py"
 """It imports the solvers by their names in the registry."""
+_IMPORTING_FUNCTIONS = "import_module", "__import__"
 
 
 @cache
@@ -43,17 +44,8 @@ def fingerprint(start: Path, solver: str | None = None) -> str:
         if _LOADER in found:
             pending |= {_locate(name, None)[-1] for name in modules}
         pending -= found | barred
-    # A module's template, stub or compiled half has the module's name.
-    found |= {
-        file
-        for module in found
-        if _in_the_wheel(module)
-        for file in module.parent.glob(f"{module.stem}.*")
-    }
-    # A file's name goes with its content, or two files could swap contents unnoticed.
-    digests = sorted(
-        hashlib.sha256(file.name.encode() + file.read_bytes()).digest() for file in found
-    )
+    found |= {file for module in found for file in _companions(module)}
+    digests = sorted(map(_digest, found))
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
@@ -63,6 +55,18 @@ def function_fingerprint(function: str) -> str | None:
     module = function.partition(":")[0]
     files = _locate(module, None)
     return "".join(map(fingerprint, files)) if files else None
+
+
+@cache
+def _companions(module: Path) -> list[Path]:
+    """Return the files of a module's name: its template, its stub or its compiled half."""
+    return list(module.parent.glob(f"{module.stem}.*")) if _in_the_wheel(module) else []
+
+
+@cache
+def _digest(file: Path) -> bytes:
+    """Return the digest of a file's name and content, so that two files cannot swap unnoticed."""
+    return hashlib.sha256(file.name.encode() + file.read_bytes()).digest()
 
 
 @cache
@@ -85,10 +89,12 @@ def _imports(file: Path) -> set[Path]:
     return found
 
 
+@cache
 def _in_the_wheel(file: Path) -> bool:
     return any(map(file.is_relative_to, _PACKAGES))
 
 
+@cache
 def _offers(module: Path) -> Path | None:
     """Return the file that lists the names which a module only passes on, if it is such a one.
 
@@ -116,13 +122,30 @@ def _sources_of(module: Path, names: list[str]) -> set[Path]:
     return found
 
 
-def _statements(file: Path) -> Iterator[tuple[str, list[str]]]:
-    """Yield each module imported, relative ones with their dots, and the names taken from it."""
+@cache
+def _statements(file: Path) -> list[tuple[str, list[str]]]:
+    """Return each module imported, relative ones with their dots, and the names taken from it."""
+    source = file.read_bytes()
     try:
-        tree = ast.parse(file.read_bytes())
+        tree = ast.parse(source)
     except (SyntaxError, ValueError):  # compiled, or broken: the job will say so
-        return
-    for node in ast.walk(tree):
+        return []
+    # Most nodes are expressions, and only a call of an importing function matters among them.
+    imports_by_call = any(name.encode() in source for name in _IMPORTING_FUNCTIONS)
+    return list(_imported(ast.walk(tree) if imports_by_call else _without_expressions(tree)))
+
+
+def _without_expressions(node: ast.AST) -> Iterator[ast.AST]:
+    """Yield a node and the statements within it, at any depth."""
+    yield node
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, block, ()):
+            yield from _without_expressions(child)
+
+
+def _imported(nodes: Iterator[ast.AST]) -> Iterator[tuple[str, list[str]]]:
+    """Yield the module and the names of each import among the nodes."""
+    for node in nodes:
         match node:
             case ast.Import(aliases):
                 yield from ((alias.name, []) for alias in aliases)
@@ -132,7 +155,7 @@ def _statements(file: Path) -> Iterator[tuple[str, list[str]]]:
                 yield "." * level + (module or ""), names
             case ast.Call(function, [ast.Constant(str(module)), *_]) if module and ast.unparse(
                 function
-            ).endswith(("import_module", "__import__")):
+            ).endswith(_IMPORTING_FUNCTIONS):
                 yield module, []
 
 
@@ -149,14 +172,24 @@ def _locate(module: str, folder: Path | None) -> list[Path]:
         beside = [str(folder)] if folder and not _in_the_wheel(folder) else []
         search = [str(Path.cwd()), *sys.path, *beside]
     for index, part in enumerate(filter(None, name.split("."))):
-        spec = PathFinder.find_spec(part, search)
-        if spec is None and not (index or level):
-            spec = find_spec(part)  # an editable install may have a finder of its own
-        if spec is None:
+        found = _find(part, tuple(search), is_top=not (index or level))
+        if found is None:
             return []
-        files += [Path(spec.origin).resolve()] if spec.origin and spec.has_location else []
-        search = list(spec.submodule_search_locations or ())
+        own, search = found
+        files += own
     return files
+
+
+@cache
+def _find(name: str, search: tuple[str, ...], is_top: bool) -> tuple[list[Path], list[str]] | None:
+    """Return a module's file, if it has one, and the folders of its submodules; None if absent."""
+    spec = PathFinder.find_spec(name, search)
+    if spec is None and is_top:
+        spec = find_spec(name)  # an editable install may have a finder of its own
+    if spec is None:
+        return None
+    files = [Path(spec.origin).resolve()] if spec.origin and spec.has_location else []
+    return files, list(spec.submodule_search_locations or ())
 
 
 @cache
