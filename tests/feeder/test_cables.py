@@ -1,6 +1,7 @@
 """One tree of cables, and its model, against power-grid-model and OpenDSS."""
 
 import json
+import re
 
 import networkx as nx
 import numpy as np
@@ -125,6 +126,19 @@ def test_voltages_of_instants_and_energy_stamped_late_give_true_ohms(learner):
 def test_a_large_error_lowers_the_verdict():
     found = FeederLearner().fit(VOLTS.iloc[:, ::2], power=ACTIVE.iloc[:, ::2])
     assert codes(found) & {"model_inexact", "model_useless"}
+    assert found.diagnostics_["verdict"]["level"] != "good"
+
+
+def test_power_filed_under_another_meter_is_named_and_lowers_the_verdict(learner):
+    assert "power_mismatched" not in codes(learner)
+    volts, active, reactive = (one.add_prefix("home") for one in (VOLTS, ACTIVE, REACTIVE))
+    volts["home0"] = np.nan  # a meter that is not placed must not shift the names
+    swap = {"home7": "home40", "home40": "home7"}
+    found = FeederLearner().fit(
+        volts, power=active.rename(columns=swap), reactive=reactive.rename(columns=swap)
+    )
+    (warning,) = (w for w in found.diagnostics_["warnings"] if w["code"] == "power_mismatched")
+    assert set(re.findall(r"home\d+", warning["message"])) == {"home7", "home40"}
     assert found.diagnostics_["verdict"]["level"] != "good"
 
 

@@ -291,6 +291,13 @@ WARNINGS = {
         "Loads may be unmetered, the meters coarse, or the source unbalanced.",
         "See the column model_error for the meters that it misses most.",
     ),
+    "power_mismatched": WarningKind(
+        FAIR,
+        "some meters' power does not match the voltages",
+        "The power of {meters} does not move the voltages as the model says. Do not trust the "
+        "cables and ohms near them.",
+        "Check whether that power is of another meter or channel, or has another scale or clock.",
+    ),
     "no_tree": WarningKind(
         FAIR,
         "some groups are too large for a tree",

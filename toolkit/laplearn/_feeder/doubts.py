@@ -83,6 +83,10 @@ def warnings_about(
     if len(firm) >= FEWEST_CABLES and firm.mean() < GOOD_CABLES:
         yield note("unsure_cables", firm=firm.sum(), count=len(firm))
     yield from _about_cables(groups, sites, flows)
+    mismatched = np.concatenate([site.meters[site.is_mismatched] for site in sites])
+    if len(mismatched):
+        placed = meters["meter"][meters["group"] != ""]
+        yield note("power_mismatched", meters=listed(placed.iloc[np.sort(mismatched)]))
 
 
 def _about_cables(groups: Groups, sites: list[Site], flows: Currents | None) -> Iterator[Note]:

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import settings
+from laplearn._feeder.attribution import mismatched
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.placing.signals import class_means
 from laplearn._feeder.power import Currents
@@ -39,6 +40,8 @@ class Site:
     """What there was to predict: the like figure for a model of no cables."""
     within_phases: tuple[float, float]
     """The error and the spread, if each phase may have a source of its own."""
+    is_mismatched: Mask
+    """The meters whose power does not move the voltages as the model says."""
 
 
 @contextmanager
@@ -103,7 +106,7 @@ def _circuit_changes(groups: Groups, volts: Piece, slots: np.ndarray | None) -> 
 
 def _checked(
     rows: list[Array], trees: SiteTrees, is_held: Mask
-) -> tuple[Array, float, tuple[float, float]]:
+) -> tuple[Array, float, tuple[float, float], Mask]:
     """Return the figures of a `Site` on how its model predicts the held rows.
 
     The model cannot know the source's voltage, nor a meter's own offset. So each row's mean is
@@ -111,7 +114,13 @@ def _checked(
     """
     volts, *currents = rows
     if trees.check_effects is None or volts.shape[1] < 2 or not is_held.any():
-        return np.full(volts.shape[1], np.nan), np.nan, (np.nan, np.nan)
+        size = volts.shape[1]
+        return np.full(size, np.nan), np.nan, (np.nan, np.nan), np.zeros(size, bool)
+
+    def held_changes(values: Array) -> Array:
+        return np.diff(values, axis=0)[is_held[1:] & is_held[:-1]]
+
+    loads = [held_changes(one) for one in currents]  # before their gaps are filled
     volts = np.where(np.isfinite(currents[0]).any(axis=1, keepdims=True), volts, np.nan)
     for meter in np.flatnonzero(np.isnan(currents[0]).any(axis=0)):
         for one in currents:  # a home whose meter is silent goes on consuming
@@ -129,7 +138,8 @@ def _checked(
         return float(np.sqrt(_mean(errors(left, phases) ** 2, 0)))
 
     as_one, within = 0 * trees.order, (overall(sources, trees.order), overall(volts, trees.order))
-    return errors(sources, as_one), overall(volts, as_one), within
+    is_mismatched = mismatched(held_changes(sources), loads, trees.check_effects)
+    return errors(sources, as_one), overall(volts, as_one), within, is_mismatched
 
 
 def _mean(values: Array, axis: int) -> Array:
