@@ -228,3 +228,18 @@ def test_the_likelihoods_slope_is_its_derivative():
     np.testing.assert_allclose(
         slope[not_loads], np.array(rises)[not_loads] / 4e-6, atol=0.03 * np.abs(slope).max()
     )
+
+
+def test_a_quiet_homes_power_is_moved_with_its_late_clock():
+    active, reactive = ACTIVE.copy(), REACTIVE.copy()
+    active[5], reactive[5] = active[5] / 50, reactive[5] / 50
+    source = np.full(len(VOLTS), 230.0)
+    volts = power_flow.voltages(FEEDER, active.to_numpy(), reactive.to_numpy(), source)
+    volts = pd.DataFrame(volts + np.random.default_rng(0).normal(0, 0.1, volts.shape), VOLTS.index)
+    late = [5, 12, 19, 26, 33, 40]
+    for table in volts, active, reactive:
+        table[late] = table[late].shift(1)
+    found = FeederLearner().fit(volts.round(1), power=active, reactive=reactive)
+    assert "Flows stamped 1 row(s) late were moved: 5, 12, 19, 26, 33, 40." in str(
+        found.diagnostics_["reading"]
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import single_thread
+from lapcore.lowlevel import Indices, single_thread
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note
@@ -75,7 +75,7 @@ def analyse_feeder(
     record, counts = against(known.record, readings.table)
     volts, live = live_rows(readings)
     table = readings.table.columns(live.tolist())
-    flows = _currents(volts, table, known, options)
+    flows = _currents(volts, table, known, options, readings.moved_alike(live))
 
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
@@ -110,13 +110,23 @@ def analyse_feeder(
 
 
 def _currents(
-    volts: Piece, table: Table, known: FeederKnowledge, options: FeederOptions
+    volts: Piece,
+    table: Table,
+    known: FeederKnowledge,
+    options: FeederOptions,
+    moved_alike: list[Indices],
 ) -> Currents | None:
     """Return the currents beside the voltages, if there is power. The table takes its account."""
     if known.power is None:
         return None
     flows = currents(
-        volts, table, known.power, known.reactive, options.power_unit, options.nominal_voltage
+        volts,
+        table,
+        known.power,
+        known.reactive,
+        options.power_unit,
+        options.nominal_voltage,
+        moved_alike,
     )
     for topic, other in ("power", known.power), ("reactive power", known.reactive):
         if other is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lapcore.lowlevel import Array, threads_for
+from lapcore.lowlevel import Array, Indices, threads_for
 from laplearn._account import MUCH_LOST
 from laplearn._clean import clocks, levels, outliers
 from laplearn._clean.repairs import Repairs
@@ -105,6 +105,14 @@ class CleanedTable:
             }
             fault = self._faults.setdefault((found.column, found.kind, found.repair), new)
             fault |= {"count": fault["count"] + len(found.rows), "last": piece.when(found.rows[-1])}
+
+    def moved_alike(self, columns: Indices) -> list[Indices]:
+        """Return, for each way in which clocks were mended, the places in ``columns`` so mended."""
+        moved = defaultdict(list)
+        for column, kind, repair in self._faults:
+            if kind == "clock":
+                moved[repair].append(column)
+        return [np.flatnonzero(np.isin(columns, own)) for own in moved.values()]
 
     def account(self) -> dict[str, Any]:
         """Return the keys of summary.json that say what was read and repaired."""

@@ -67,6 +67,7 @@ def currents(
     reactive: Table | None,
     unit: str | None,
     nominal: float | None,
+    moved_alike: list[Indices],
 ) -> Currents | None:
     """Return the currents beside ``volts``, whose columns ``table`` names; or None."""
     account = table.account
@@ -90,7 +91,7 @@ def currents(
     if len(rows) < len(paired_rows):
         what = "power" if paired_rows[0] is None else "reactive power"
         raise InputError(f"the {what} has neither the voltages' times nor their number of rows")
-    turned = orientation(volts.values, rows[0], account, table.names)
+    turned = orientation(volts.values, rows[0], account, table.names, moved_alike)
     rows = [turned._replace(signs=-turned.signs).applied(one) for one in rows]
     _mend_unsigned_export(volts, rows, table)
     rows = _at_the_voltages_moments(volts.values, rows, account)

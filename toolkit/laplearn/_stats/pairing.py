@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -184,8 +185,18 @@ class Orientation(NamedTuple):
         return result
 
 
-def orientation(potentials: Array, flows: Array, account: Account, names: list[Any]) -> Orientation:
-    """Return the lag and the sign at which each node's own flow moves its potential."""
+def orientation(
+    potentials: Array,
+    flows: Array,
+    account: Account,
+    names: list[Any],
+    moved_alike: Sequence[Indices] = (),
+) -> Orientation:
+    """Return the lag and the sign at which each node's own flow moves its potential.
+
+    ``moved_alike`` are sets of nodes whose potentials' clocks were mended in the same way. Each
+    set has a usual lag of its own, which serves the flows that are too faint to show theirs.
+    """
     own, changes = own_changes(potentials, flows)
     count, size = own.shape
     length, reach = fft.next_fast_len(2 * count, real=True), min(LONGEST_LAG, count // 10)
@@ -206,7 +217,12 @@ def orientation(potentials: Array, flows: Array, account: Account, names: list[A
         )
 
     usual = best(correlations.mean(axis=0), reach, reach, (count * size) ** -0.5)
-    places = np.array([best(one, usual, LONGEST_OWN_LAG, count**-0.5) for one in correlations])
+    places = np.full(size, usual)
+    for nodes in filter(len, moved_alike):
+        pooled = correlations[nodes].mean(axis=0)
+        places[nodes] = best(pooled, usual, LONGEST_OWN_LAG, (count * len(nodes)) ** -0.5)
+    for node, one in enumerate(correlations):
+        places[node] = best(one, places[node], LONGEST_OWN_LAG, count**-0.5)
     if len(used := np.unique(places)) > 1 and ROWS_PER_POTENTIAL * size < count:
         places = used[_best_explained(own, changes, lags[used], used.searchsorted(places))]
     for lag in sorted(set(lags[places]) - {0}):
