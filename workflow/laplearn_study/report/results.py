@@ -38,12 +38,9 @@ CABLE_TRIALS = [
     "model_error",
 ]
 """The scores of the cable tree in the feeder study's trials. Stored trials may lack them."""
-_AFTER_THE_VERSION = [
-    *LATER,
-    *("kernel", "ours_over"),  # the benchmark's table
-    *CABLE_TRIALS,
-    *("cable_precision", "cable_recall"),  # the feeder study's table
-]
+_LATER_TIMINGS = ["kernel", "ours_over"]
+_LATER_FEEDER_TABLE = ["cable_precision", "cable_recall"]
+_AFTER_THE_VERSION = [*LATER, *_LATER_TIMINGS, *CABLE_TRIALS, *_LATER_FEEDER_TABLE]
 """Released tables end in `format_version`, so a column that is added to one goes after it."""
 
 
