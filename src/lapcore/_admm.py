@@ -19,6 +19,8 @@ MEMORY = 12
 """Iterates that Anderson acceleration mixes."""
 BALANCE_EVERY = 20
 """Least number of iterations between changes of ρ. The wait grows, so ρ settles."""
+FIRST_RHO = 2.0
+"""Where ρ starts: the curvature of the log-determinant at L = I."""
 
 
 class _Splitting:
@@ -63,11 +65,20 @@ class _Splitting:
 
 
 def minimise(
-    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
+    problem: Problem,
+    recorder: Recorder,
+    start: Symmetric | None,
+    tol: float,
+    max_iter: int,
+    rho: float | None = None,
 ) -> bool:
-    """Iterate until Boyd's relative residuals are under tol/10 and the optimality one under tol."""
+    """Iterate until Boyd's relative residuals are under tol/10 and the optimality one under tol.
+
+    A given ρ stays fixed. Otherwise it follows the balance of the residuals.
+    """
     splitting = _Splitting(problem)
-    rho = 2.0
+    balance_at = BALANCE_EVERY if rho is None else np.inf
+    rho = rho or FIRST_RHO
     state = (
         np.stack([np.eye(problem.size)] * 2)
         if start is None
@@ -75,7 +86,6 @@ def minimise(
     )
     sparse = splitting.sparse_step(state, rho)
     anderson = Anderson(state.size, MEMORY)
-    balance_at = BALANCE_EVERY
 
     for iteration in range(1, max_iter + 1):
         copies = splitting.smooth_steps(2 * sparse - state, rho)
@@ -87,7 +97,10 @@ def minimise(
             recorder.record(iteration, copies[1] * splitting.unit)
 
         change = np.sqrt(2) * norm(sparse - previous)
-        primal, dual = norm(copies - sparse) / norm(copies), change / norm(state - sparse)
+        disagreement = norm(copies - sparse)
+        recorder.record_residuals(disagreement, rho * change)
+        primal = disagreement / norm(copies)
+        dual = change / norm(state - sparse)
         # Along its largest entries the objective is flat, and a small residual is a large error.
         settled = rho * change * sparse.diagonal().max() <= 2 * tol
         if max(primal, dual) <= tol / 10 and settled and point and point.kkt_residual <= tol:

@@ -13,9 +13,7 @@ from scipy.linalg import solve_sylvester
 from lapcore._problem import Problem
 from lapcore._result import Recorder
 from lapcore._symmetric import Array, Symmetric
-from lapcore.errors import InputError
 
-RHO = 1.0
 Riccati = Callable[[Array, Array], Array]
 """Maps (M, the previous L) to the solution of L S̃ L + M L − 2I = 0."""
 
@@ -64,17 +62,11 @@ def minimise(
     tol: float,
     max_iter: int,
     riccati: str = "newton",
+    rho: float = 1.0,
 ) -> bool:
     """Iterate until Boyd's rule holds, with relative tolerance tol and absolute tol/10."""
-    if riccati not in RICCATI:
-        raise InputError(f"riccati must be 'newton' or 'spectral', not {riccati!r}")
-    if problem.precision.ndim == 2 or (problem.precision != 1).any():
-        raise InputError(
-            "admm-paper is published for an identity injection_precision only; "
-            "use 'newton', 'admm' or 'cvx'"
-        )
     identity = np.eye(problem.size)
-    solve_riccati = RICCATI[riccati](2 * problem.covariance + RHO * identity)
+    solve_riccati = RICCATI[riccati](2 * problem.covariance + rho * identity)
     estimate = identity if start is None else start.dense()
     sparse = np.zeros_like(identity) if start is None else start.dense()
     dual = np.zeros_like(identity)
@@ -82,14 +74,17 @@ def minimise(
     floor = problem.size * tol / 10
 
     for iteration in range(1, max_iter + 1):
-        root = solve_riccati(dual - RHO * sparse, estimate)
+        root = solve_riccati(dual - rho * sparse, estimate)
         estimate = (root + root.T) / 2
-        target = RHO * estimate + dual
+        target = rho * estimate + dual
         previous = sparse
-        sparse = (target - np.clip(target, -penalty, penalty)) / RHO
-        dual = dual + RHO * (estimate - sparse)
+        sparse = (target - np.clip(target, -penalty, penalty)) / rho
+        dual = dual + rho * (estimate - sparse)
+        primal_residual = norm(estimate - sparse)
+        dual_residual = rho * norm(sparse - previous)
         recorder.record(iteration, estimate)
-        primal_met = norm(estimate - sparse) < floor + tol * max(norm(estimate), norm(sparse))
-        if primal_met and RHO * norm(sparse - previous) < floor + tol * norm(dual):
+        recorder.record_residuals(primal_residual, dual_residual)
+        primal_met = primal_residual < floor + tol * max(norm(estimate), norm(sparse))
+        if primal_met and dual_residual < floor + tol * norm(dual):
             return True
     return False

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +27,8 @@ def solve(
     tol: float | None = None,
     max_iter: int | None = None,
     warm_start: Result | ArrayLike | None = None,
-    riccati: str | None = None,
     nonpositive: bool = False,
+    **options: Any,
 ) -> Result:
     """Return the positive definite L that minimises Tr(S L Θ L) − 2 log det L + λ Σ_{i≠j} |L_ij|.
 
@@ -42,9 +43,10 @@ def solve(
         max_iter: The cap on iterations. Default: the method's own.
         warm_start: An earlier result, or a positive definite (p, p) matrix, to start from.
             The CVXPY methods ignore it.
-        riccati: For ``"admm-paper"``: ``"newton"`` (the default) or ``"spectral"``.
         nonpositive: Require L_ij ≤ 0 off the diagonal, as in every physical network. Then λ = 0
             is allowed with a singular S. The ``-paper`` methods refuse it.
+        **options: Those of the method. Both ADMMs take ``rho`` > 0, which then stays fixed.
+            ``"admm-paper"`` takes ``riccati``: ``"newton"`` (the default) or ``"spectral"``.
 
     Raises:
         MemoryError: At once, if the problem cannot fit in this machine's memory.
@@ -53,14 +55,15 @@ def solve(
     Warns:
         ConvergenceWarning: If the method stops short of its tolerance.
     """
-    chosen = methods.choose(method, riccati, nonpositive)
+    chosen = methods.choose(method, options, nonpositive)
+    settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
     problem = checks.make_problem(covariance, lam, injection_precision, chosen.memory, nonpositive)
     if isinstance(warm_start, Result):
         # An answer cut off at the cap may be indefinite, and is then no use as a start.
         warm_start = warm_start.laplacian if np.isfinite(warm_start.objective) else None
     start = None if warm_start is None else checks.check_start(warm_start, problem.size)
-    return _reported(problem, methods.run(problem, method, start, started, tol, max_iter, riccati))
+    return _reported(problem, methods.run(problem, method, start, started, settings))
 
 
 def solve_path(
@@ -71,8 +74,8 @@ def solve_path(
     method: str = "newton",
     tol: float | None = None,
     max_iter: int | None = None,
-    riccati: str | None = None,
     nonpositive: bool = False,
+    **options: Any,
 ) -> list[Result]:
     """Return the solution at each λ. They are solved from the largest down, with warm starts.
 
@@ -83,7 +86,8 @@ def solve_path(
     Returns:
         One result per λ, in the order of ``lams``.
     """
-    chosen = methods.choose(method, riccati, nonpositive)
+    chosen = methods.choose(method, options, nonpositive)
+    settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
     problem = checks.make_problem(covariance, 0, injection_precision, chosen.memory, nonpositive)
     if lams is None:
@@ -93,9 +97,9 @@ def solve_path(
     solved: list[tuple[float, Symmetric]] = []
     for index in np.argsort(-grid, kind="stable"):
         lam = float(grid[index])
-        one, start = replace(problem, penalty=lam), predict(solved, lam)
-        result = methods.run(one, method, start, started, tol, max_iter, riccati)
-        results[index] = _reported(one, result)
+        at_lam = replace(problem, penalty=lam)
+        result = methods.run(at_lam, method, predict(solved, lam), started, settings)
+        results[index] = _reported(at_lam, result)
         if np.isfinite(result.objective):
             solved.append((lam, Symmetric.of(result.laplacian)))
         started = perf_counter()

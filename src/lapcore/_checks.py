@@ -1,7 +1,6 @@
 """Turn the caller's arguments into a `Problem`, or say what is wrong with them."""
 
-import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from lapcore._memory import require_memory
 from lapcore._problem import Problem
 from lapcore._symmetric import Array, Symmetric, unit_diagonal
 from lapcore.errors import InputError
+from lapcore.registry import Option
 
 _EPS = float(np.finfo(float).eps)
 
@@ -118,11 +118,13 @@ def check_start(warm_start: ArrayLike, size: int) -> Symmetric:
     return Symmetric.of(_positive_definite(start, "warm_start"))
 
 
-def check_limits(tol: Any, max_iter: Any) -> None:
-    if not isinstance(tol, (float, numbers.Real)) or not 0 < float(tol) < np.inf:
-        raise InputError(f"tol must be a positive number, not {tol!r}")
-    if not isinstance(max_iter, (int, numbers.Integral)) or max_iter < 1:
-        raise InputError(f"max_iter must be a positive integer, not {max_iter!r}")
+def check_options(given: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
+    """Return the options that are not None."""
+    options = {name: value for name, value in given.items() if value is not None}
+    for name, value in options.items():
+        if not declared[name].allows(value):
+            raise InputError(f"{name} must be {declared[name].wanted}, not {value!r}")
+    return options
 
 
 def _finite(values: ArrayLike, name: str) -> Array:

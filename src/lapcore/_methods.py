@@ -1,9 +1,10 @@
 """One run of one of the solvers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import import_module
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,20 @@ from lapcore._result import Recorder, Result
 from lapcore._symmetric import Symmetric, factorise
 from lapcore._threads import threads_for
 from lapcore.errors import InputError, NoMinimiserError, import_extra
-from lapcore.registry import SOLVERS, Solver
+from lapcore.registry import SHARED_OPTIONS, SOLVERS, Solver, solvers_with
 
 
-def choose(name: str, riccati: str | None, nonpositive: bool = False) -> Solver:
+def choose(name: str, options: Mapping[str, Any], nonpositive: bool = False) -> Solver:
     """Return the checked solver, with all that it needs imported, so that this is not timed."""
     if not isinstance(name, str) or name not in SOLVERS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(SOLVERS)}")
-    if riccati is not None and name != "admm-paper":
-        raise InputError(f"riccati is an option of 'admm-paper', not of {name!r}")
+    for option, value in options.items():
+        takers = solvers_with(option)
+        if not takers:
+            raise TypeError(f"unexpected keyword argument {option!r}")
+        if value is not None and name not in takers:
+            listed = " and ".join(map(repr, takers))
+            raise InputError(f"{option} is an option of {listed}, not of {name!r}")
     if nonpositive and SOLVERS[name].published:
         raise InputError(
             f"{name} runs as published, without the sign constraint; "
@@ -45,20 +51,29 @@ def run(
     method: str,
     start: Symmetric | None,
     started: float,
-    tol: float | None,
-    max_iter: int | None,
-    riccati: str | None,
+    settings: Mapping[str, Any],
 ) -> Result:
-    """Solve a checked problem. ``started`` is when the clock began."""
+    """Return the result for a checked problem.
+
+    ``started`` is when the clock began. ``settings`` are tol, max_iter and the solver's options,
+    where None stands for the default.
+    """
     chosen = SOLVERS[method]
     if chosen.published and np.ndim(problem.penalty):
         raise InputError(f"{method} takes one number as lam, not a matrix of weights")
+    if chosen.identity_precision_only and (
+        problem.precision.ndim == 2 or (problem.precision != 1).any()
+    ):
+        raise InputError(
+            f"{method} is published for an identity injection_precision only; "
+            "use 'newton', 'admm' or 'cvx'"
+        )
+    options = checks.check_options(settings, {**SHARED_OPTIONS, **chosen.options})
     unpenalised = not problem.is_penalised
-    if tol is None:
-        tol = chosen.tol
-    if max_iter is None:
-        max_iter = (unpenalised and chosen.unpenalised_max_iter) or chosen.max_iter
-    checks.check_limits(tol, max_iter)
+    tol = options.pop("tol", chosen.tol)
+    max_iter = options.pop(
+        "max_iter", (unpenalised and chosen.unpenalised_max_iter) or chosen.max_iter
+    )
     unbounded = not checks.has_minimiser(problem.covariance, problem.penalty, problem.nonpositive)
     if unbounded and problem.nonpositive:
         raise NoMinimiserError(
@@ -81,7 +96,6 @@ def run(
                 problem, recorder, Symmetric.of(closed_form.unpenalised(problem)), tol, max_iter
             )
         else:
-            options = {} if riccati is None else {"riccati": riccati}
             converged = _load(method)(problem, recorder, start, tol, max_iter, **options)
 
     last = recorder.history[-1]

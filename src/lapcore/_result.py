@@ -3,19 +3,26 @@
 import math
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 from lapcore._problem import Problem, Score, evaluate, score
 from lapcore._symmetric import Array, Symmetric
 
 
-class Step(NamedTuple):
-    """One entry of a solver's history."""
-
+class _StepFields(NamedTuple):
     iteration: int
     seconds: float
     objective: float
     kkt_residual: float
+
+
+class Step(_StepFields):
+    """One entry of a solver's history: a tuple of four, with two more attributes for an ADMM."""
+
+    primal_residual: float | None = None
+    """‖L − Z‖, in Frobenius' norm."""
+    dual_residual: float | None = None
+    """ρ ‖Z − the previous Z‖."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +38,8 @@ class Result:
         seconds: Wall time.
         history: ``(iteration, seconds, objective, kkt_residual)`` after each iteration.
             The last entry describes ``laplacian``. SCS shows no iterates, so the two
-            CVXPY methods have that entry alone.
+            CVXPY methods have that entry alone. An ADMM's entries also have the attributes
+            ``primal_residual`` and ``dual_residual``.
         lam: The penalty that was asked for.
         method: The method's name.
     """
@@ -71,6 +79,11 @@ class Recorder:
     def record_scored(self, iteration: int, point: Score) -> None:
         """Keep an iterate that the solver has had scored already."""
         self._keep(iteration, point.laplacian, point.objective, point.kkt_residual)
+
+    def record_residuals(self, primal: SupportsFloat, dual: SupportsFloat) -> None:
+        """Add an ADMM's residuals to the iterate that was recorded last."""
+        self.history[-1].primal_residual = float(primal)
+        self.history[-1].dual_residual = float(dual)
 
     def record_steps(self, began: float, steps: Array) -> None:
         """Keep the kernel's account of its first iterations, whose clock started at ``began``."""

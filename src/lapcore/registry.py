@@ -1,7 +1,35 @@
-"""The table of solvers. It imports none of them, so the pipeline can plan with it."""
+"""The table of solvers and their options. It imports no solver, so the pipeline can plan with it.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+An option is declared here and nowhere else. `solve`, the pipeline's schema and their checks
+follow from this table.
+"""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Option:
+    """What an option may be: a positive float or int, a bool, or one of some words."""
+
+    kind: type
+    choices: tuple[str, ...] = ()
+
+    @property
+    def wanted(self) -> str:
+        """Return the values that are allowed, in words."""
+        words = {float: "a positive number", int: "a positive integer", bool: "True or False"}
+        return words.get(self.kind) or " or ".join(map(repr, self.choices))
+
+    def allows(self, value: object) -> bool:
+        """Return whether the option may have this value."""
+        if self.kind is float:
+            return isinstance(value, (float, numbers.Real)) and 0 < float(value) < math.inf
+        if self.kind is int:
+            return isinstance(value, (int, numbers.Integral)) and int(value) >= 1
+        return isinstance(value, self.kind) and (self.kind is bool or value in self.choices)
 
 
 @dataclass(frozen=True)
@@ -16,8 +44,11 @@ class Solver:
     memory: Callable[[int], float]
     """Bytes that p nodes need at the least, the covariance included."""
 
+    options: Mapping[str, Option] = field(default_factory=dict)
+    """The further keyword arguments of ``function``, which has their defaults."""
     published: bool = False
     """Runs as in the paper: one λ, no sign constraint, and no check that a minimiser exists."""
+    identity_precision_only: bool = False
     unpenalised_max_iter: int | None = None
     needs: tuple[str, str] | None = None
     """An optional dependency, and the extra that brings it."""
@@ -31,15 +62,45 @@ def _grows(factor: float, power: int) -> Callable[[int], float]:
     return lambda nodes: factor * nodes**power
 
 
-_CVX, _SCS_MEMORY = ("cvxpy", "cvx"), _grows(300, 3)  # SCS holds about p³ non-zeros, several times
+_CVXPY = ("cvxpy", "cvx")
+_SCS_MEMORY = _grows(300, 3)
+"""SCS holds about p³ non-zeros, several times."""
+
+SHARED_OPTIONS = {"tol": Option(float), "max_iter": Option(int), "nonpositive": Option(bool)}
+"""The options that `solve` itself takes, whatever the solver."""
 SOLVERS = {
-    "newton": Solver("newton:minimise", 1e-8, 200, _grows(40, 2)),
-    "admm": Solver("admm:minimise", 1e-4, 10_000, _grows(600, 2)),
-    "admm-paper": Solver(
-        "admm_paper:minimise", 1e-3, 1000, _grows(200, 2), published=True, unpenalised_max_iter=200
+    "newton": Solver("newton:minimise", tol=1e-8, max_iter=200, memory=_grows(40, 2)),
+    "admm": Solver(
+        "admm:minimise",
+        tol=1e-4,
+        max_iter=10_000,
+        memory=_grows(600, 2),
+        options={"rho": Option(float)},
     ),
-    "cvx": Solver("cvx:minimise", 1e-6, 20_000, _SCS_MEMORY, needs=_CVX),
+    "admm-paper": Solver(
+        "admm_paper:minimise",
+        tol=1e-3,
+        max_iter=1000,
+        memory=_grows(200, 2),
+        options={"rho": Option(float), "riccati": Option(str, ("newton", "spectral"))},
+        published=True,
+        identity_precision_only=True,
+        unpenalised_max_iter=200,
+    ),
+    "cvx": Solver("cvx:minimise", tol=1e-6, max_iter=20_000, memory=_SCS_MEMORY, needs=_CVXPY),
     "cvx-paper": Solver(
-        "cvx:minimise_published", 1e-4, 1000, _SCS_MEMORY, published=True, needs=_CVX
+        "cvx:minimise_published",
+        tol=1e-4,
+        max_iter=1000,
+        memory=_SCS_MEMORY,
+        published=True,
+        needs=_CVXPY,
     ),
 }
+
+
+def solvers_with(option: str) -> list[str]:
+    """Return the names of the solvers that take an option."""
+    return [
+        name for name, solver in SOLVERS.items() if option in {*SHARED_OPTIONS, *solver.options}
+    ]

@@ -45,6 +45,9 @@ def test_a_bad_problem_names_its_cause(method, s, lam, cause):
         ({"max_iter": 2.5}, "max_iter"),
         ({"riccati": "spectral"}, "option of 'admm-paper'"),
         ({"method": "admm-paper", "riccati": "schur"}, "riccati must be"),
+        ({"rho": 1}, "option of 'admm' and 'admm-paper', not of 'newton'"),
+        ({"method": "admm", "rho": 0}, "rho must be a positive number"),
+        ({"method": "admm-paper", "rho": np.nan}, "rho must be a positive number"),
         ({"method": "admm-paper", "injection_precision": [1, 2]}, "identity"),
         ({"injection_precision": [1, 0]}, "not positive definite"),
         ({"injection_precision": [[1, 2], [2, 1]]}, "not positive definite"),
@@ -56,6 +59,11 @@ def test_a_bad_problem_names_its_cause(method, s, lam, cause):
 def test_a_bad_option_names_its_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         solve(GOOD, 0.1, **options)
+
+
+def test_a_misspelt_option_is_a_type_error():
+    with pytest.raises(TypeError, match="'roh'"):
+        solve(GOOD, 0.1, method="admm", roh=1)
 
 
 @pytest.mark.parametrize("method", METHODS[:3])

@@ -1,5 +1,7 @@
 """The exact methods against CVXPY, the closed form and the optimality conditions."""
 
+import pickle
+
 import numpy as np
 import pytest
 from problems import as_matrix, covariance, distance, objective, oracle, precision, violation
@@ -131,3 +133,24 @@ def test_every_method_is_scored_on_the_stated_problem(method):
 def test_one_node():
     assert solve([[4.0]], 0.3).laplacian == pytest.approx(0.5)
     assert lambda_max([[4.0]]) == 0
+
+
+def test_rho_changes_the_exact_admms_way_and_not_its_answer():
+    s = covariance(9)
+    results = [solve(s, 0.2, method="admm", rho=rho, tol=1e-7) for rho in (0.2, 2, 50)]
+    assert len({result.iterations for result in results}) == 3
+    reference = oracle(s, 0.2)
+    for result in results:
+        first, last = result.history[0], result.history[-1]
+        assert distance(result.laplacian, reference) < 1e-5
+        assert last.primal_residual < 1e-5 * first.primal_residual
+        assert last.dual_residual < 1e-5 * first.dual_residual
+
+
+@pytest.mark.parametrize("method", ["newton", "admm"])
+def test_a_step_is_a_tuple_of_four_and_pickles_whole(method):
+    step = solve(covariance(9), 0.2, method=method).history[-1]
+    copy = pickle.loads(pickle.dumps(step))
+    assert len(step) == 4
+    assert (copy, copy.dual_residual) == (step, step.dual_residual)
+    assert (step.primal_residual is None) == (method == "newton")

@@ -43,3 +43,24 @@ def test_without_a_minimiser_they_run_to_their_cap(method, cap):
     with pytest.warns(ConvergenceWarning, match="no minimiser"):
         result = solve(covariance(4, 8, 4), 0, method=method)
     assert (result.converged, result.iterations) == (False, cap)
+
+
+@pytest.mark.parametrize("rho", [0.3, 4])
+def test_the_first_iteration_and_its_residuals_by_hand(rho):
+    s, lam = covariance(5), 0.2
+    with pytest.warns(ConvergenceWarning):
+        result = solve(s, lam, method="admm-paper", rho=rho, max_iter=1)
+    values, vectors = np.linalg.eigh(2 * s + rho * np.eye(8))
+    estimate = vectors * np.sqrt(2 / values) @ vectors.T  # with Z = Λ = 0, L S̃ L = 2I
+    cut = lam / rho * (1 - np.eye(8))
+    sparse = np.sign(estimate) * np.maximum(np.abs(estimate) - cut, 0)
+    (step,) = result.history
+    assert distance(result.laplacian, estimate) < 1e-12
+    assert step.primal_residual == pytest.approx(np.linalg.norm(estimate - sparse))
+    assert step.dual_residual == pytest.approx(rho * np.linalg.norm(sparse))
+
+
+def test_rho_is_one_unless_given():
+    s = covariance(6)
+    default, given = (solve(s, 0.2, method="admm-paper", rho=rho) for rho in (None, 1))
+    assert np.array_equal(default.laplacian, given.laplacian)
