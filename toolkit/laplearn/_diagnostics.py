@@ -7,8 +7,6 @@ is the worst that any of its warnings allows, so one more warning never improves
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-FIRM = 0.9
-"""The support or confidence from which a line, or a meter's group, can be relied on."""
 GOOD, FAIR, POOR = LEVELS = ("good", "fair", "poor")
 MOST_REASONS = 3
 """The causes that a verdict spells out. The warnings give the rest."""

@@ -9,10 +9,11 @@ from laplearn._changes import lines
 from laplearn._changes.scan import near_pairs, scan
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import nominal_level
-from laplearn._diagnostics import FIRM, GOOD, Note, note
+from laplearn._diagnostics import GOOD, Note, note
 from laplearn._feeder import settings
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.rows import changes_of, slots_of, usable
+from laplearn._firm import FIRM
 from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
 from laplearn._table import Piece, Table

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laplearn._diagnostics import FIRM, Note, as_records, judge, listed, note
+from laplearn._diagnostics import Note, as_records, judge, listed, note
 from laplearn._feeder.fitting import MOST_AT_ONCE
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.power import Currents
 from laplearn._feeder.result import FeederTables, site_names
 from laplearn._feeder.sites import Site
 from laplearn._feeder.trees import Tree
+from laplearn._firm import FIRM
 
 GOOD_METERS, FAIR_CONFIDENCE = 0.95, 0.7
 """For "good", the share of the meters whose group must be firm; for "fair", the mean confidence."""

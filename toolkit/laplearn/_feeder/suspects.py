@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lapcore.lowlevel import Indices, Mask
-from laplearn._diagnostics import FIRM, listed
+from laplearn._diagnostics import listed
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.result import FeederTables
 from laplearn._feeder.sets import overlaps
+from laplearn._firm import FIRM
 from laplearn._io.record import Record
 
 LEAST_CERTAINTY, LEAST_BRANCH_CERTAINTY = 0.5, 0.3

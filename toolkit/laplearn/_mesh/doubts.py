@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from laplearn._diagnostics import FIRM, Note, note
+from laplearn._diagnostics import Note, note
+from laplearn._firm import FIRM
 from laplearn._mesh.filtering import LONG_MEMORY
 from laplearn._mesh.result import NetworkFit
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lapcore.lowlevel import Array, EdgeBasis, Mask, unit_diagonal
-from laplearn._diagnostics import FIRM
+from laplearn._firm import FIRM
 from laplearn._mesh.assess import MOST_GROUNDED
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from lapcore.lowlevel import Array, Symmetric
-from laplearn._diagnostics import FIRM, Note, Verdict, as_records, judge
+from laplearn._diagnostics import Note, Verdict, as_records, judge
+from laplearn._firm import FIRM
 from laplearn._mesh.support import CHANCE
 from laplearn._stats.moments import Moments
 from laplearn._stats.nodes import Nodes

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from laplearn._analyses.compare import DISAGREEMENTS, Comparison
-from laplearn._diagnostics import FIRM
+from laplearn._firm import FIRM
 from laplearn._networks.layout import place
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 

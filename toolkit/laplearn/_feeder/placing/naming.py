@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._diagnostics import FIRM
 from laplearn._feeder.placing.phases import Division
 from laplearn._feeder.placing.signals import directions
 from laplearn._feeder.placing.votes import ErrorPrior, Votes, normalised, shown
+from laplearn._firm import FIRM
 from laplearn._io.read.quantities import describe
 
 USUAL_ERROR = ErrorPrior(0.1, 10)

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._diagnostics import FIRM, Note, listed, note
+from laplearn._diagnostics import Note, listed, note
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.placing import naming, phases, sites, transformers
 from laplearn._feeder.placing.phases import Division
 from laplearn._feeder.placing.signals import class_means, weighted
 from laplearn._feeder.placing.votes import vote
 from laplearn._feeder.wiring import SERVICE, Wiring
+from laplearn._firm import FIRM
 from laplearn._io.labels import third_phase
 from laplearn._io.record import Record
 from laplearn._table import Table
