@@ -7,10 +7,11 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.installed
 SNAKEMAKE = $(BIN)/python -m snakemake --cores $(CORES) --scheduler greedy $(if $(CONFIG),--configfile "$(CONFIG)")
-STUDY = $(shell $(BIN)/python -c 'import sys, yaml; \
-	print(yaml.safe_load(open(sys.argv[1], "rb")).get("study", "default"))' "$(or $(CONFIG),config.yaml)")
+# The study's name: from ARGS, or else from the config.
+STUDY = $(or $(patsubst study=%,%,$(filter study=%,$(ARGS))),$(shell $(BIN)/python -c 'import sys, yaml; \
+	print(yaml.safe_load(open(sys.argv[1], "rb")).get("study", "default"))' "$(or $(CONFIG),config.yaml)"))
 
-.PHONY: run resume report bench stress test test-slow test-cluster lint docs setup pins
+.PHONY: run resume retry report archive bench stress test test-slow test-cluster test-conda lint docs setup pins
 
 run: $(READY)
 	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
@@ -20,8 +21,15 @@ resume: $(READY)
 	$(SNAKEMAKE) --unlock $(ARGS)
 	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
 
+# Fits again what failed, and nothing else.
+retry: $(READY)
+	$(SNAKEMAKE) --rerun-incomplete $(ARGS) --forcerun $$(cat "results/$(STUDY)/retry.txt")
+
 report: run
 	$(SNAKEMAKE) --report "results/$(STUDY)/report.html" $(ARGS)
+
+archive: report
+	PYTHONPATH=workflow $(BIN)/python -m laplearn_study.report.archive "results/$(STUDY)"
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --no-deps --requirement envs/peers.txt
@@ -38,6 +46,10 @@ test-slow: $(READY)
 
 test-cluster: $(READY)
 	$(BIN)/python -m pytest -m cluster $(ARGS)
+
+# Needs conda on the path.
+test-conda: $(READY)
+	$(BIN)/python -m pytest -m conda $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

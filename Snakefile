@@ -1,4 +1,4 @@
-# network → samples → fit → choose λ → sweep τ → aggregate → figures and tables
+# network → samples → fit → choose λ → sweep τ → score → aggregate → figures and tables
 #
 # config.yaml is the default study. Each top-level key of a --configfile or of --config
 # replaces the one there; docs/config.md lists them.
@@ -16,7 +16,8 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        study_outputs(),
+        OUTPUTS,
+        f"{RESULTS}/provenance.json",
 
 
 include: "workflow/rules/data.smk"

@@ -22,11 +22,15 @@ injection_precision: 1 # Θ = I
 # lambdas, taus, seeds, batch_size and threshold can also be set for a method, a network,
 # or a method on a network. The slow methods get fewer draws.
 methods:
-  admm-paper: {label: ADMM (paper), seeds: 5}
+  admm-paper:
+    label: ADMM (paper)
+    seeds: 5
+    after_tuning: {riccati: spectral} # the same iterates, sooner; Table I times the published step
   cvx-paper: {label: CVX (paper), seeds: 3, taus: [0.1, 0.5, 1, 2, 4, 6]}
   newton: {label: Newton}
+  newton-sqrt: {label: "Newton, λ ~ 1/√N", solver: newton, lambda_rule: sqrt}
   admm: {label: ADMM (exact)}
-  cvx: {label: CVX (exact), seeds: 3, taus: [1, 4]}
+  cvx: {label: CVX (exact), seeds: 3, taus: [1]}
 
 networks:
   small_world: # 29 edges, d = 4
@@ -80,6 +84,6 @@ networks:
     grounding: {shift: 1}
     methods:
       admm-paper: {seeds: 3}
-      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 3, 6]}
-      # λ = 0 has no minimiser here, and the best λ is far below 1.
-      cvx: {seeds: 1, taus: [1, 4], lambdas: [0.111, 0.222, 0.333]}
+      # SCS takes seconds a fit here. λ = 0 has no minimiser, and the best λ is far below 1.
+      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 3, 6], lambdas: [0.111, 0.222, 0.333, 0.444]}
+      cvx: {seeds: 1, lambdas: [0.111, 0.222, 0.333]}

@@ -1,5 +1,5 @@
 # Made from requirements.txt by `make pins`; do not edit.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 
 print("# Made from requirements.txt by `make pins`; do not edit.")
-print("channels: [conda-forge, nodefaults]\ndependencies:\n  - python=3.11\n  - pip\n  - pip:")
+print("channels: [conda-forge]\ndependencies:\n  - python=3.11\n  - pip\n  - pip:")
 for line in Path(__file__).with_name("requirements.txt").read_text().splitlines():
     if line and not line.startswith("#"):
         print(f"      - {json.dumps(line)}")

@@ -1,13 +1,20 @@
 """Pick the λ with the best F-score."""
 
-from laplearn.lowlevel.files import read_json, write_json
-from laplearn_study.fit.tuning import best_lambda
+from laplearn.lowlevel.files import write_json
+from laplearn_study.fit.comparison import Comparison
+from laplearn_study.fit.store import StoredBatch
+from laplearn_study.fit.tuning import choice
 from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    lam = best_lambda(row for file in job.input for row in read_json(file)["rows"])
-    write_json(job.output[0], {**dict(job.wildcards.items()), "lambda": lam})
+    rows = []
+    for batch in map(StoredBatch, job.input):
+        for row, estimate in batch.fits():
+            if estimate is not None:
+                row["f_score"] = Comparison(estimate, batch.truth, job.params.threshold).f_score
+            rows.append(row)
+    write_json(job.output[0], {**dict(job.wildcards.items()), **choice(rows)})
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

@@ -3,14 +3,13 @@
 import shutil
 
 from laplearn.lowlevel.files import replacing
-from laplearn_study.plan.scenarios import split_setting
 from laplearn_study.runtime.job import Job, run
 from laplearn_study.simulate import download
 
 
 def main(job: Job) -> None:
-    network, _ = split_setting(job.wildcards.network)
-    entry, digest = job.config["networks"][network], job.params.sha256
+    entry = job.params.entry
+    digest = entry["sha256"]
     if job.input:
         file = job.input[0]
         download.verify(file, digest, file, "Restore the file, or update sha256 in the config")

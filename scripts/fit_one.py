@@ -1,28 +1,40 @@
 """Make one fit, and keep its estimate."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 
 from laplearn.lowlevel.files import read_json
 from laplearn.lowlevel.tables import write_csv
 from laplearn_study.fit.batches import Batches
-from laplearn_study.fit.fitting import Fitter
+from laplearn_study.fit.isolation import isolated
+from laplearn_study.fit.scores import Scorer
+from laplearn_study.fit.tuning import lambda_at
 from laplearn_study.report import results
 from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    batches, wanted = Batches(job), job.wildcards
-    fitter = Fitter.ready(wanted.network, wanted.method, batches.truth, job.params.settings)
+    batches = Batches(job)
+    wanted = job.wildcards
     draw = batches.one_draw(wanted.tau, wanted.seed)
-    lam = None if job.wildcards.lam == "best" else float(job.wildcards.lam)
-    if job.input.choice:
-        lam = read_json(job.input.choice)["lambda"]
-    row, estimate, _ = fitter.fit("single", draw, lam)
-    print(row["status"], row.get("message", ""))
-    estimate = np.full_like(fitter.truth.laplacian, np.nan) if estimate is None else estimate * 1.0
-    write_csv(job.output.laplacian, pd.DataFrame(estimate, columns=fitter.truth.nodes))
-    results.write_table(job.output.row, results.fits_frame([row]))
+    chosen = read_json(job.input.choices[0]) if job.input.choices else None
+    if wanted.lam == "best":
+        lam = lambda_at(chosen, job.params.lambda_rule, len(draw.samples))
+    else:
+        lam = float(wanted.lam)
+    with isolated(batches.fitter(wanted.method, job.params.settings), "single") as fit:
+        row, estimate = fit(draw, lam)
+    if row["status"] != "converged":
+        print(f"{job.output.row}: {row['status']}", row.get("message", ""), file=sys.__stderr__)
+
+    nodes = batches.truth.seen.nodes
+    matrix = np.full((len(nodes),) * 2, np.nan) if estimate is None else estimate.dense() * 1.0
+    write_csv(job.output.laplacian, pd.DataFrame(matrix, columns=nodes))
+    row = Scorer(**job.params.scoring).scored(row, estimate, batches.true_entries)
+    row |= {"chosen": chosen is not None, "at_grid_end": bool(chosen and chosen["at_grid_end"])}
+    results.write_table(job.output.row, results.fits_frame([row], job.params.layout))
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from laplearn.lowlevel.files import write_text
 from laplearn.lowlevel.runs import FeederRequest, FitRequest, run_feeder, run_fit
 from laplearn_study.runtime.job import Job, run
 
@@ -19,6 +20,9 @@ def main(job: Job) -> None:
     several = {"table", "compare"} if is_feeder else {"table"}
     options |= {key: files[key][0] for key in files.keys() - several}
     outputs = run_feeder(FeederRequest(**options)) if is_feeder else run_fit(FitRequest(**options))
+    if job.output.get("model") and "model.dss" not in outputs.files:
+        reason = " ".join(outputs.summary["resistance_note"].split())
+        write_text(job.output.model, f"! No model was made by laplearn. {reason}\n")
     print(outputs.headline, "Verdict: {level}. {reason}".format_map(outputs.summary["verdict"]))
 
 

@@ -7,7 +7,8 @@ from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    style.save(lambda_path.draw(read_table(job.input[0]), Labels.of(job.params.labels)), job.output)
+    labels = Labels.of(job.params.labels)
+    style.save(lambda_path.draw(read_table(job.input[0]), labels, job.params.taus), job.output)
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

@@ -1,9 +1,7 @@
 """Draw the true networks beside the recovered ones."""
 
-from itertools import product
-
-import pandas as pd
-
+from laplearn.lowlevel.files import read_json
+from laplearn_study.fit.store import StoredBatch
 from laplearn_study.report.figures import recovered, style
 from laplearn_study.report.labels import Labels
 from laplearn_study.runtime.job import Job, run
@@ -16,14 +14,14 @@ def main(job: Job) -> None:
         name: Truth.load(file).seen
         for name, file in zip(labels.networks, job.input.networks, strict=True)
     }
-    pairs = product(labels.networks, labels.methods)
-    estimates = {
-        pair: recovered.Estimate(pd.read_csv(file).to_numpy(float), threshold)
-        for pair, file, threshold in zip(
-            pairs, job.input.estimates, job.params.thresholds, strict=True
-        )
-    }
-    style.save(recovered.draw(truths, estimates, labels, job.params.taus), job.output)
+    estimates = {}
+    choices = [read_json(file) for file in job.input.choices]
+    for chosen, file, threshold in zip(choices, job.input.fits, job.params.thresholds, strict=True):
+        at_best = (fit for fit in StoredBatch(file).fits() if fit.row["lambda"] == chosen["lambda"])
+        estimate = next((fit.estimate for fit in at_best), None)
+        estimates[chosen["network"], chosen["method"]] = recovered.Estimate(estimate, threshold)
+    taus = [float(chosen["tau"]) for chosen in choices]
+    style.save(recovered.draw(truths, estimates, labels, taus), job.output)
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

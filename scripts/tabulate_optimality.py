@@ -1,13 +1,13 @@
 """Tabulate every method's distance from the true optimum."""
 
-from laplearn.lowlevel.files import read_json
 from laplearn_study.report import tables
 from laplearn_study.report.labels import Labels
+from laplearn_study.report.traces import read_traces
 from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    traces = [trace for file in job.input for trace in read_json(file)]
+    traces = read_traces(job.input, job.params.terms)
     tables.optimality(traces, Labels.of(job.params.labels)).save(job.output)
 
 

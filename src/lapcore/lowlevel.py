@@ -4,7 +4,7 @@ It is not promised to users, and may change with any release.
 
 | Job | Names |
 |---|---|
-| State and check a problem | `Problem`, `evaluate`, `Score`, `check_*`, `has_minimiser` |
+| State and check a problem | `Problem`, `evaluate`, `score`, `check_*`, `has_minimiser` |
 | Descend on it | `descend`, `predict`, `unpenalised`, `largest_useful_lambda`, `formulated` |
 | Work on a set of edges | `EdgeBasis`, `Symmetric`, `hessian` |
 | Take a bounded step | `orthant_step`, `Explicit` |
@@ -29,7 +29,7 @@ from lapcore._kernel import library as kernel_library
 from lapcore._memory import require_memory
 from lapcore._newton import descend
 from lapcore._orthant import orthant_step
-from lapcore._problem import Problem, Score, evaluate
+from lapcore._problem import Problem, Score, evaluate, score
 from lapcore._result import Step
 from lapcore._symmetric import (
     SPARSE_FROM,

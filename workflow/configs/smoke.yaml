@@ -32,6 +32,9 @@ scenarios:
   default: {networks: [ieee33]}
   noisy: {networks: [ring], noise: 0.01, taus: [1]}
 
+figures:
+  errors: {x: tau, y: frobenius_error, networks: [ieee33], methods: [admm-paper, newton]}
+
 datasets:
   example: {table: workflow/configs/example.csv}
   homes: {command: feeder, table: workflow/configs/homes.csv}

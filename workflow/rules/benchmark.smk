@@ -42,7 +42,7 @@ rule plot_timings:
     input:
         TIMINGS,
     output:
-        figure_files("timings_{plot}", "timings"),
+        **figure_files("timings_{plot}"),
     log:
         f"{LOGS}/plot_timings/{{plot}}.log",
     wildcard_constraints:

@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -11,29 +10,46 @@ CODE = [str(ROOT / folder) for folder in ("src", "toolkit", "workflow")]
 sys.path[:0] = CODE
 
 from lapcore.errors import InputError
-from laplearn_study.plan import resources as cost
+from laplearn_study.plan import hooks, refusals
 from laplearn_study.plan.config import resolve
 from laplearn_study.plan.field import Field
 from laplearn_study.plan.fingerprint import fingerprint, function_fingerprint
-from laplearn_study.plan.study import Study
-from laplearn_study.plan.names import batches_in, number_name, seed_range
+from laplearn_study.plan.fitting_jobs import FittingJobs
+from laplearn_study.plan.names import number_name, seed_range
+from laplearn_study.plan.outputs import TABLE_KINDS, dataset_kind, outputs
+from laplearn_study.plan.plots import plots
+from laplearn_study.plan.presentation import Presentation
+from laplearn_study.plan.resources import TOP_PRIORITY
+from laplearn_study.plan.scalars import with_command_line
 from laplearn_study.plan.scenarios import disturbance_series
+from laplearn_study.plan.sources import source_digests
+from laplearn_study.plan.stamps import stamp
+from laplearn_study.plan.study import Study
 from laplearn_study.runtime import workarounds
 
 workarounds.prepare_jobs(CODE)
 
 try:
-    config.update(resolve(ROOT, config, IMPORTED))
+    config.update(
+        resolve(ROOT, with_command_line(config, workflow.config_settings.config), IMPORTED)
+    )
     study = Study(config, ROOT)
+    refusals.check(study)
     field = Field(study)
-    for name, entry in study.methods.items():
-        if "function" in entry and function_fingerprint(entry["function"]) is None:
-            raise InputError(f"methods.{name}.function: cannot find {entry['function']}")
+    shown = Presentation(study)
+    PLOTS = plots(shown)
+    OUTPUTS = outputs(shown, field, PLOTS)
 except InputError as error:
     sys.exit(f"Invalid config:\n{error}")
+fitting = FittingJobs(study)
 if workflow.is_main_process:
-    for remark in study.remarks():
+    for remark in dict.fromkeys(refusals.remarks(study)):
         logger.warning(remark)
+workarounds.add_hooks(
+    workflow,
+    on_start=lambda: hooks.on_start(workflow, study),
+    on_end=lambda: hooks.on_end(workflow, study, logger.warning),
+)
 
 RESULTS = study.results
 LOGS = f"{RESULTS}/logs"
@@ -43,8 +59,9 @@ BENCHMARKS = f"{RESULTS}/benchmarks"
 ENVIRONMENT = str(ROOT / "envs" / "conda.yaml")
 SERIES = disturbance_series(study.networks, config["taus"])
 TIMINGS = [f"{study.work}/timings/{case}.json" for case in config.get("benchmark", {})]
-TRACES = expand(study.trace, network=study.networks)
-BATCHES = study.batch_files()
+TRACES = expand(study.trace, network=study.tuned_networks)
+SCORES = [file for network in study.networks for file in study.score_files(network)]
+BEST = [study.choice_file(*pair) for pair in study.pairs(study.tuned)]
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
@@ -62,36 +79,8 @@ wildcard_constraints:
     part=r"\d+of\d+",
 
 
-onstart:
-    workarounds.drop_default_rate_limit(workflow.scheduler)
-    forced = workflow.dag_settings
-    for rule_name in ("sweep_tau", "trace_convergence"):
-        if forced.forceall or rule_name in forced.forcerun:
-            shutil.rmtree(f"{SAVED}/{rule_name}", ignore_errors=True)
-
-
 def code(script):
     return fingerprint(ROOT / "scripts" / f"{script}.py")
-
-
-def solver(wildcards):
-    return study.methods[wildcards.method].get("solver", "")
-
-
-def solver_code(script):
-    path = ROOT / "scripts" / f"{script}.py"
-
-    def digest(wildcards):
-        function = fit_settings(wildcards).get("function")
-        own = function_fingerprint(function) if function else ""
-        return fingerprint(path, solver(wildcards)) + own
-
-    return digest
-
-
-def chosen_lambda(wildcards):
-    wanted = wildcards.method in study.solvers and wildcards.get("lam", "best") == "best"
-    return study.choice.format(**wildcards) if wanted else []
 
 
 def sampler_inputs(wildcards):
@@ -110,75 +99,30 @@ def case_inputs(wildcards):
     }
 
 
-def fit_settings(wildcards):
-    return study.fit_settings(wildcards.network, wildcards.method)
+def pinned_source(wildcards):
+    return study.local_file(wildcards.network) or []
 
 
-def sampling(wildcards):
-    return study.sampling(wildcards.network)
+def users_files(wildcards):
+    return stamp(study.users_files(wildcards.network).values())
 
 
-def tuning_draw(wildcards):
-    return [study.tuning_tau(wildcards.network), study.tuning_seeds[0]]
+def datasets_of(kind):
+    return [name for name in study.datasets if dataset_kind(study, name) == kind]
 
 
-def batches(wildcards):
-    """The τ and seeds of each batch that a job fits."""
-    if "part" in wildcards.keys():
-        return batches_in(study.sweep_of(wildcards.network, wildcards.method), wildcards.part)
-    tau, seed = (
-        (wildcards.tau, wildcards.seed) if "tau" in wildcards.keys() else tuning_draw(wildcards)
-    )
-    return [(tau, f"{seed}-{seed}")]
+def dataset_outputs(*names):
+    folder = f"{RESULTS}/datasets/{{dataset}}"
+    files = ["edges.csv", "network.graphml", "summary.json", *names]
+    return {
+        **{Path(file).stem: f"{folder}/{file}" for file in files},
+        "page": in_report(f"{folder}/report.html", "dataset", "Datasets", "{dataset}"),
+    }
 
 
-def stored_draws(wildcards):
-    return study.stored_draws(wildcards.network, batches(wildcards))
-
-
-def local_file(wildcards):
-    entry = study.networks[wildcards.network]
-    return [] if "url" in entry else study.locate(entry["path"])
-
-
-def shared_choices(wildcards):
-    """The λ that all methods are compared at: the first published method's, or a stand-in."""
-    return [study.choice.format(network=wildcards.network, method=m) for m in study.drawn_methods]
-
-
-def seed_count(wildcards):
-    return sum(len(seed_range(seeds)) for _, seeds in batches(wildcards))
-
-
-def job_solvers(wildcards):
-    methods = [wildcards.method] if "method" in wildcards.keys() else study.solvers
-    return [study.methods[method].get("solver", "") for method in methods]
-
-
-def memory(wildcards, input, attempt):
-    nodes, degree = cost.network_size(input.network)
-    tau = max(float(tau) for tau, _ in batches(wildcards))
-    samples = cost.sample_count(nodes, degree, tau, sampling(wildcards)["tau_unit"])
-    return max(cost.memory_mb(name, nodes, samples, attempt) for name in job_solvers(wildcards))
-
-
-def runtime(fits):
-    def minutes(wildcards, input, attempt):
-        nodes, _ = cost.network_size(input.network)
-        count = fits(wildcards)
-        return sum(
-            cost.runtime_minutes(name, nodes, count, attempt) for name in job_solvers(wildcards)
-        )
-
-    return minutes
-
-
-def grid(wildcards):
-    return study.lambdas(wildcards.network, wildcards.method)
-
-
-def datasets_for(command):
-    return [n for n in study.datasets if config["datasets"][n].get("command", "fit") == command]
+def plot_params(wildcards):
+    plot = PLOTS[wildcards.figure]
+    return {**plot, "code": "function" in plot and function_fingerprint(plot["function"])}
 
 
 def batch_tables(wildcards):
@@ -195,41 +139,19 @@ def in_report(path, caption, category, name):
     )
 
 
-def figure_files(name, caption=None):
-    png = in_report(f"{RESULTS}/figures/{name}.png", caption or name, "Figures", name)
-    return [png, f"{RESULTS}/figures/{name}.pdf"]
+def figure_files(name):
+    stem = f"{RESULTS}/figures/{name}"
+    return {
+        "png": in_report(f"{stem}.png", "figure", "Figures", name),
+        "pdf": f"{stem}.pdf",
+        "tex": f"{stem}.tex",
+        "caption": f"{stem}.txt",
+    }
 
 
 def table_files(name, caption=None):
-    files = {kind: f"{RESULTS}/tables/{name}.{kind}" for kind in ("csv", "md", "tex")}
+    files = {kind: f"{RESULTS}/tables/{name}.{kind}" for kind in TABLE_KINDS}
     return {**files, "md": in_report(files["md"], caption or name, "Tables", name)}
-
-
-def study_outputs():
-    files, tables, figures = ["provenance.json"], [], []
-    files += [f"datasets/{name}/report.html" for name in study.datasets]
-    if BATCHES:
-        files += ["fits.csv", "summary.csv"]
-    if study.networks and study.solvers:
-        tables += ["table1", "table1_all_methods", "optimality"]
-        tables += ["reproduction"] if study.printed else []
-        figures += ["figure1", *study.curve_figures]
-        figures += ["all_methods", "lambda_path", "convergence", "recovered"]
-    if BATCHES and len(study.solvers) < len(study.methods):
-        tables += ["recovery"]
-        tables += ["trust"] * any(m.get("solver") == "learner" for m in study.methods.values())
-        figures += ["recovery_f_score", "recovery_exact"] if study.swept_networks else []
-        figures += ["disturbances"] if SERIES else []
-    files += ["utility/index.html"] * bool(field.utility)
-    tables += ["feeders"] * bool(field.feeders) + ["changes"] * bool(field.changes)
-    tables += ["layouts"] * bool(field.layouts)
-    figures += ["feeders"] * bool(field.feeders) + ["calibration"] * bool(field.layouts)
-    if TIMINGS:
-        tables += ["timings"]
-        figures += ["timings_scaling", "timings_accuracy"]
-    files += expand("tables/{name}.{kind}", name=tables, kind=["csv", "md", "tex"])
-    files += expand("figures/{name}.{kind}", name=figures, kind=["png", "pdf"])
-    return [f"{RESULTS}/{file}" for file in files]
 
 
 def feeder_threads(wildcards):

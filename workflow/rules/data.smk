@@ -1,16 +1,18 @@
 rule fetch_file:
     """Check a network's file against its SHA-256, downloading it if need be."""
     input:
-        local_file,
+        pinned_source,
     output:
         study.fetched,
     log:
         f"{LOGS}/fetch_file/{{network}}/{{file}}.log",
+    priority: TOP_PRIORITY
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        sha256=lambda w: study.networks[w.network]["sha256"],
+        entry=lambda w: {k: study.networks[w.network].get(k) for k in ("path", "url", "sha256")},
+        files=users_files,
         code=code("fetch_file"),
     script:
         "../../scripts/fetch_file.py"
@@ -24,11 +26,13 @@ rule build_network:
         study.network,
     log:
         f"{LOGS}/build_network/{{network}}.log",
+    priority: TOP_PRIORITY
     localrule: True
     conda:
         ENVIRONMENT
     params:
         spec=lambda w: study.network_spec(w.network),
+        files=users_files,
         code=code("build_network"),
     script:
         "../../scripts/build_network.py"
@@ -42,11 +46,12 @@ rule draw_samples:
         study.samples,
     log:
         f"{LOGS}/draw_samples/{{network}}/tau{{tau}}_seeds{{seeds}}.log",
+    priority: TOP_PRIORITY
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        sampling=sampling,
+        sampling=fitting.sampling,
         spec=lambda w: study.network_spec(w.network),
         seeds=lambda w: list(seed_range(w.seeds)),
         code=code("draw_samples"),

@@ -3,18 +3,13 @@ rule learn_dataset:
     input:
         lambda w: study.dataset_inputs(w.dataset),
     output:
-        edges=f"{RESULTS}/datasets/{{dataset}}/edges.csv",
-        graph=f"{RESULTS}/datasets/{{dataset}}/network.graphml",
-        summary=f"{RESULTS}/datasets/{{dataset}}/summary.json",
-        page=in_report(
-            f"{RESULTS}/datasets/{{dataset}}/report.html", "dataset", "Datasets", "{dataset}"
-        ),
+        **dataset_outputs(),
     log:
         f"{LOGS}/learn_dataset/{{dataset}}.log",
     benchmark:
         f"{BENCHMARKS}/learn_dataset/{{dataset}}.tsv"
     wildcard_constraints:
-        dataset=one_of(datasets_for("fit")),
+        dataset=one_of(datasets_of("fit")),
     conda:
         ENVIRONMENT
     resources:
@@ -23,6 +18,7 @@ rule learn_dataset:
     params:
         options=lambda w: config["datasets"][w.dataset],
         paths=lambda w: study.datasets[w.dataset],
+        files=lambda w: stamp(study.dataset_inputs(w.dataset)),
         code=code("learn_dataset"),
     script:
         "../../scripts/learn_dataset.py"
@@ -30,14 +26,15 @@ rule learn_dataset:
 
 use rule learn_dataset as learn_feeder with:
     output:
-        meters=f"{RESULTS}/datasets/{{dataset}}/meters.csv",
-        suspects=f"{RESULTS}/datasets/{{dataset}}/suspects.csv",
-        edges=f"{RESULTS}/datasets/{{dataset}}/edges.csv",
-        graph=f"{RESULTS}/datasets/{{dataset}}/network.graphml",
-        summary=f"{RESULTS}/datasets/{{dataset}}/summary.json",
-        page=in_report(
-            f"{RESULTS}/datasets/{{dataset}}/report.html", "dataset", "Datasets", "{dataset}"
-        ),
+        **dataset_outputs("meters.csv", "suspects.csv", "cables.csv"),
     wildcard_constraints:
-        dataset=one_of(datasets_for("feeder")),
+        dataset=one_of(datasets_of("feeder")),
+    threads: feeder_threads
+
+
+use rule learn_dataset as learn_feeder_model with:
+    output:
+        **dataset_outputs("meters.csv", "suspects.csv", "cables.csv", "model.dss"),
+    wildcard_constraints:
+        dataset=one_of(datasets_of("model")),
     threads: feeder_threads

@@ -19,6 +19,7 @@ rule score_feeder:
         spec=lambda w: field.feeders[w.feeder],
         sweep=config.get("feeders", {}).get("sweep", {}),
         seeds=config.get("feeders", {}).get("seeds", 1),
+        files=lambda w: stamp(field.feeder_inputs(w.feeder).values()),
         code=code("score_feeder"),
     script:
         "../../scripts/score_feeder.py"
@@ -72,7 +73,7 @@ rule plot_feeders:
     input:
         f"{RESULTS}/trials/feeders.csv",
     output:
-        figure_files("feeders", "trials"),
+        **figure_files("feeders"),
     log:
         f"{LOGS}/plot_feeders.log",
     localrule: True
@@ -112,7 +113,7 @@ rule plot_calibration:
     input:
         f"{RESULTS}/trials/layouts.csv",
     output:
-        figure_files("calibration", "trials"),
+        **figure_files("calibration"),
     log:
         f"{LOGS}/plot_calibration.log",
     localrule: True

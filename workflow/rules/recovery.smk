@@ -12,7 +12,7 @@ rule tabulate_recovery:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=shown.labels(),
         code=code("tabulate_recovery"),
     script:
         "../../scripts/tabulate_recovery.py"
@@ -23,7 +23,7 @@ rule plot_recovery:
     input:
         f"{RESULTS}/summary.csv",
     output:
-        figure_files("recovery_{metric}", "recovery_curves"),
+        **figure_files("recovery_{metric}"),
     log:
         f"{LOGS}/plot_recovery/{{metric}}.log",
     wildcard_constraints:
@@ -32,7 +32,7 @@ rule plot_recovery:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(study.swept_networks),
+        labels=shown.labels(shown.networks_with_curves()),
         code=code("plot_recovery"),
     script:
         "../../scripts/plot_recovery.py"
@@ -43,14 +43,14 @@ rule plot_disturbances:
     input:
         f"{RESULTS}/summary.csv",
     output:
-        figure_files("disturbances"),
+        **figure_files("disturbances"),
     log:
         f"{LOGS}/plot_disturbances.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(),
+        labels=shown.labels(),
         series=SERIES,
         code=code("plot_disturbances"),
     script:

@@ -1,26 +1,32 @@
 rule aggregate_fits:
     """Gather all fits, whatever their status."""
     input:
-        BATCHES,
+        scores=SCORES,
+        choices=study.choice_files(),
     output:
         fits=f"{RESULTS}/fits.csv",
         summary=in_report(f"{RESULTS}/summary.csv", "summary", "Data", "summary"),
+        retry=f"{RESULTS}/retry.txt",
+        trouble=f"{study.work}/trouble.txt",
     log:
         f"{LOGS}/aggregate_fits.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
+        layout=lambda w: shown.layout(),
+        traces=lambda w: dict(zip(study.tuned_networks, TRACES)),
         code=code("aggregate_fits"),
     script:
         "../../scripts/aggregate_fits.py"
 
 
 rule record_provenance:
-    """Record the config, versions, checksums and machines."""
+    """Record the config, code, inputs and machines, whenever any result is made anew."""
     input:
         networks=expand(study.network, network=study.networks),
-        batches=BATCHES + TIMINGS,
+        results=OUTPUTS,
+        batches=SCORES + TIMINGS,
         datasets=[file for name in study.datasets for file in study.dataset_inputs(name)],
     output:
         in_report(f"{RESULTS}/provenance.json", "provenance", "Data", "provenance"),
@@ -32,7 +38,7 @@ rule record_provenance:
     params:
         networks=list(study.networks),
         config={key: value for key, value in config.items() if key != "data_dir"},
-        code=code("record_provenance"),
+        code=lambda w: source_digests(study),
     script:
         "../../scripts/record_provenance.py"
 
@@ -41,7 +47,7 @@ rule tabulate_best:
     """Table I, and its companion with every method."""
     input:
         summary=f"{RESULTS}/summary.csv",
-        choices=study.each(study.choice),
+        choices=BEST,
     output:
         **table_files("{table}", "table1"),
     log:
@@ -52,8 +58,8 @@ rule tabulate_best:
     conda:
         ENVIRONMENT
     params:
-        labels=lambda w: study.labels(
-            methods=study.published_methods if w.table == "table1" else study.solvers
+        labels=lambda w: shown.labels(
+            study.tuned_networks, study.published_methods if w.table == "table1" else study.tuned
         ),
         code=code("tabulate_best"),
     script:
@@ -64,7 +70,7 @@ rule tabulate_reproduction:
     """The paper's printed values beside ours."""
     input:
         summary=f"{RESULTS}/summary.csv",
-        choices=study.each(study.choice),
+        choices=BEST,
     output:
         **table_files("reproduction"),
     log:
@@ -73,7 +79,7 @@ rule tabulate_reproduction:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(methods=study.solvers),
+        labels=shown.labels(study.tuned_networks, study.tuned),
         printed=study.printed,
         code=code("tabulate_reproduction"),
     script:
@@ -92,7 +98,28 @@ rule tabulate_optimality:
     conda:
         ENVIRONMENT
     params:
-        labels=study.labels(methods=study.solvers),
+        labels=shown.labels(study.tuned_networks),
+        terms=lambda w: shown.layout()["terms"],
         code=code("tabulate_optimality"),
     script:
         "../../scripts/tabulate_optimality.py"
+
+
+rule tabulate_paired:
+    """The differences between methods on the same draws."""
+    input:
+        f"{RESULTS}/fits.csv",
+    output:
+        **table_files("paired"),
+    log:
+        f"{LOGS}/tabulate_paired.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        labels=shown.labels(),
+        metrics=shown.paired_metrics(),
+        baseline=config.get("baseline"),
+        code=code("tabulate_paired"),
+    script:
+        "../../scripts/tabulate_paired.py"

@@ -36,6 +36,7 @@ checkpoint partition_readings:
         folder=lambda w: field.folder,
         most=field.utility.get("batch_meters", 1000),
         options=field.utility_options,
+        files=lambda w: field.utility_stamp(),
         code=code("partition_readings"),
     script:
         "../../scripts/partition_readings.py"

@@ -19,6 +19,15 @@ properties:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/scenario"}
+  metrics:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/metric"}
+  figures:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/figure"}
+  baseline: {$ref: "#/$defs/text"}
   datasets:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -57,6 +66,8 @@ properties:
     seeds: &seeds {type: integer, minimum: 0, maximum: 1000000}
     batch_size: {$ref: "#/$defs/count"}
     threshold: {$ref: "#/$defs/non_negative"}
+    lambda_rule: {enum: [fixed, sqrt, tuned]}
+    keep_estimates: {type: boolean}
 
 $defs:
   name:
@@ -96,21 +107,60 @@ $defs:
       description: given either path or log_sd
       oneOf: [{required: [path]}, {required: [log_sd]}]
 
+  function: {description: "module:name", type: string, pattern: '^\w+(\.\w+)*:\w+\Z'}
+
+  # Every combination is checked as an entry of its own, without its `sweep`.
+  sweep:
+    type: object
+    minProperties: 1
+    propertyNames: {description: a key, pattern: '^\w+(\.\w+)*\Z'}
+    additionalProperties:
+      type: array
+      minItems: 1
+      uniqueItems: true
+      items: {type: [number, string, boolean, "null"]}
+
+  # plan/schema.py adds the options of lapcore/registry.py to these two.
+  solver_options: {type: object, additionalProperties: false}
   method:
-    type: [object, "null"]
+    type: object
     additionalProperties: false
     properties:
       <<: *settings
       label: {$ref: "#/$defs/text"}
       solver: {$ref: "#/$defs/text"}
-      riccati: {enum: [newton, spectral]}
-      nonpositive: {type: boolean}
-      tol: {$ref: "#/$defs/positive"}
-      max_iter: {$ref: "#/$defs/count"}
-      function: {description: "module:name", type: string, pattern: '^\w+(\.\w+)*:\w+\Z'}
+      after_tuning: {$ref: "#/$defs/solver_options"}
+      function: {$ref: "#/$defs/function"}
       options: {type: object}
       sees_truth: {type: boolean}
       takes_gaps: {type: boolean}
+      sweep: {}
+
+  metric:
+    type: object
+    additionalProperties: false
+    required: [function]
+    properties:
+      function: {$ref: "#/$defs/function"}
+      label: {$ref: "#/$defs/text"}
+      options: {type: object}
+
+  figure:
+    description: given either x and y, or a function and at most a caption
+    type: object
+    additionalProperties: false
+    oneOf:
+      - {required: [x, y], not: {required: [function]}}
+      - {required: [function], propertyNames: {enum: [function, caption]}}
+    properties:
+      x: {$ref: "#/$defs/text"}
+      y: {type: [string, array], minItems: 1, uniqueItems: true, items: {type: string}}
+      panels: {type: [string, array], items: {type: string}}
+      networks: &names {type: array, minItems: 1, items: {type: string}}
+      methods: *names
+      log: {type: array, items: {enum: [x, y]}}
+      function: {$ref: "#/$defs/function"}
+      caption: {$ref: "#/$defs/text"}
 
   scenario:
     type: [object, "null"]
@@ -131,6 +181,7 @@ $defs:
       taus: *taus
       tau_unit: *tau_unit
       seeds: *seeds
+      sweep: {}
 
   dataset:
     type: object
@@ -270,6 +321,7 @@ $defs:
       label: {$ref: "#/$defs/text"}
       tau_unit: *tau_unit
       figure: {type: integer, minimum: 2}
+      sweep: {}
       source:
         enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, matpower, epanet, matrix, edge_list]
       nodes: {type: integer, minimum: 2, maximum: 20000}
@@ -302,7 +354,7 @@ $defs:
         additionalProperties:
           type: object
           additionalProperties: false
-          properties: {<<: *settings, options: {type: object}}
+          properties: {<<: *settings, options: {type: object}, skip: {type: boolean}}
       published:
         type: object
         additionalProperties:

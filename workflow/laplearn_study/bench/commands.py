@@ -11,6 +11,7 @@ from typing import Any
 from laplearn.lowlevel.files import read_json
 from laplearn_study.bench.processes import Rows, run_python
 from laplearn_study.bench.waiting import time_wait
+from laplearn_study.fit.store import StoredBatch
 
 SNAKEFILE = Path(__file__).parents[3] / "Snakefile"
 
@@ -57,8 +58,8 @@ def _study(case: Mapping[str, Any], folder: Path) -> Rows:
     total = run_python(folder, *_snakemake(case), "--configfile", "given.json").cpu
     with next(folder.glob("results/*/fits.csv")).open(encoding="utf-8") as file:
         fits = sum(float(row["cpu_seconds"] or 0) for row in csv.DictReader(file))
-    traces = [row for file in folder.glob("results/*/work/trace/*") for row in read_json(file)]
-    fits += sum(row["all_cpu_seconds"] for row in traces)
+    traces = map(StoredBatch, folder.glob("results/*/work/trace/*/*/*.zip"))
+    fits += sum(row.get("all_cpu_seconds", 0) for batch in traces for row in batch.rows)
     common = {"repeats": 1, "threads": case.get("threads", 1)}
     return {
         "study": {**common, "seconds": total},

@@ -1,4 +1,4 @@
-"""One fit, as one row of results. A fit that goes wrong is a row too."""
+"""One fit, as a row and an estimate. A fit that goes wrong is a row too."""
 
 import math
 import time
@@ -7,20 +7,33 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lapcore import Result, solve
 from lapcore.errors import InputError, NoMinimiserError
-from lapcore.lowlevel import has_minimiser
+from lapcore.lowlevel import has_minimiser, kernel_library
 from laplearn_study.fit import functions
-from laplearn_study.fit.metrics import coverage, firm_lines, recovery
-from laplearn_study.plan.catalogue import SOLVER_OPTIONS
+from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.store import KeptFit, Row
+from laplearn_study.fit.uncertainty import coverage, firm_lines
+from laplearn_study.runtime.loading import load
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
-Row = dict[str, Any]
+
+class Outcome(NamedTuple):
+    row: Row
+    estimate: np.ndarray | None = None
+    """Shape (p, p)."""
+    result: Result | None = None
+    """A solver has one, and a function may."""
+
+    def kept(self) -> KeptFit:
+        """Return the fit as it is stored."""
+        return KeptFit(self.row, None if self.estimate is None else Entries.of(self.estimate))
 
 
 @dataclass(frozen=True)
@@ -30,31 +43,19 @@ class Fitter:
     network: str
     method: str
     truth: Truth
+    """The network between the measured nodes."""
     settings: Mapping[str, Any]
 
-    @classmethod
-    def ready(
-        cls, network: str, method: str, truth: Truth, settings: Mapping[str, Any]
-    ) -> "Fitter":
-        # Imports and first-call set-up would otherwise be charged to the first fit.
-        with suppress(Exception):  # a real fit reports any failure
-            if "function" in settings:
-                functions.load(settings["function"])
-            else:
-                with warnings.catch_warnings(action="ignore"):
-                    solve(np.eye(2) + 0.5, 0.1, method=settings["solver"])
-        return cls(network, method, truth.seen, settings)
-
-    def solve(self, draw: Draw, lam: float, **overrides: Any) -> Result:
+    def solve(self, draw: Draw, lam: Any, method: str, options: Mapping[str, Any]) -> Result:
         """Return the solution from a cold start, so that none depends on the batch around it."""
-        options = {key: self.settings[key] for key in SOLVER_OPTIONS if key in self.settings}
-        chosen: Row = {"method": self.settings["solver"], **options, **overrides}
+        theta = self.truth.precision
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* did not converge")  # the row's status says so
-            return solve(draw.covariance, lam, injection_precision=self.truth.precision, **chosen)
+            return solve(draw.covariance, lam, injection_precision=theta, method=method, **options)
 
-    def fit(self, stage: str, draw: Draw, lam: float | None) -> "Outcome":
-        row: Row = {
+    def identity(self, stage: str, draw: Draw, lam: float | None) -> Row:
+        """Return the part of a fit's row that says which fit it is."""
+        return {
             "stage": stage,
             "network": self.network,
             "method": self.method,
@@ -65,61 +66,89 @@ class Fitter:
             "max_degree": self.truth.max_degree,
             "n_samples": len(draw.samples),
         }
+
+    def fit(self, stage: str, draw: Draw, lam: float | None) -> Outcome:
+        """Return the fit of one draw."""
+        row = self.identity(stage, draw, lam)
+        is_solver = "solver" in self.settings
         try:
-            outcome = self._call(draw) if "function" in self.settings else self._minimise(draw, lam)
+            if lam is None and (is_solver or "lam" in self.settings.get("asks", ())):
+                raise InputError("no λ gave an estimate in tuning")
+            outcome = self._minimise(draw, lam or 0.0) if is_solver else self._call(draw, lam)
+        except SystemExit as error:
+            return Outcome(failed(row, f"it called sys.exit({error.code!r})"))
+        except NoMinimiserError as error:
+            return Outcome({**row, "status": "no_minimiser", "message": str(error)})
         except Exception as error:
             if isinstance(error, MemoryError) and not isinstance(error, InputError):
                 raise  # the job fails, so that a cluster retries it with more memory
             if not isinstance(error, InputError):
                 traceback.print_exc()
-            status = "no_minimiser" if isinstance(error, NoMinimiserError) else "failed"
-            return Outcome({**row, "status": status, "message": str(error) or repr(error)})
-        if outcome.estimate is not None:
-            row |= recovery(outcome.estimate, self.truth.laplacian, self.settings["threshold"])
+            return Outcome(failed(row, str(error) or repr(error)))
+        # The kernel is loaded by the first solve that can use it.
+        row["kernel"] = bool(kernel_library.cache_info().currsize and kernel_library())
         return outcome._replace(row=row | outcome.row)
 
-    def _minimise(self, draw: Draw, lam: float | None) -> "Outcome":
-        if lam is None:
-            raise InputError("no λ gave an estimate in tuning")
-        unbounded = not has_minimiser(draw.covariance, lam, self.settings.get("nonpositive", False))
+    def _minimise(self, draw: Draw, lam: float) -> Outcome:
+        method, options = self.settings["solver"], self.settings["options"]
+        _warm_up(method)
+        unbounded = not has_minimiser(draw.covariance, lam, options.get("nonpositive", False))
         started, cpu_started = time.perf_counter(), time.process_time()
-        result = self.solve(draw, lam)
-        row: Row = {"cpu_seconds": time.process_time() - cpu_started}
+        result = self.solve(draw, lam, method, options)
+        row: Row = {"cpu_seconds": time.process_time() - cpu_started, "seconds": result.seconds}
         if not result.converged:
             # A job's first warning imports scikit-learn, so only the solver's share is counted.
             row["cpu_seconds"] *= result.seconds / (time.perf_counter() - started)
-        for key in ("iterations", "seconds", "objective", "kkt_residual"):
-            row[key] = finite_or_none(getattr(result, key))
-        row["status"] = (
-            "no_minimiser" if unbounded else "converged" if result.converged else "not_converged"
-        )
-        return Outcome(row, result.laplacian, result)
+        row["status"] = "no_minimiser" if unbounded else _status(result.converged)
+        return Outcome(row | _reported(result), result.laplacian, result)
 
-    def _call(self, draw: Draw) -> "Outcome":
-        started, cpu_started = time.perf_counter(), time.process_time()
+    def _call(self, draw: Draw, lam: float | None) -> Outcome:
+        function = self.settings["function"]
+        _warm_up("admm")  # for a function that calls `solve`; this solver leaves the kernel alone
+        load(function)  # its imports are not the fit's time, and must not draw from its seeds
         samples = draw.samples if self.settings.get("takes_gaps") else draw.filled
-        estimate, converged, errors, support = functions.call(
-            self.settings, samples, self.truth.laplacian
-        )
+        keywords = functions.arguments(self.settings, self.truth, draw, lam)
+        started, cpu_started = time.perf_counter(), time.process_time()
+        answer = functions.call(function, samples, keywords)
         row: Row = {
             "seconds": time.perf_counter() - started,
             "cpu_seconds": time.process_time() - cpu_started,
-            "coverage": None
-            if errors is None
-            else coverage(estimate, errors, self.truth.laplacian),
-            "status": "converged" if converged else "not_converged",
+            "status": _status(answer.converged),
         }
-        if support is not None:
-            row |= firm_lines(support, self.truth.laplacian)
-        return Outcome(row, estimate)
+        if answer.errors is not None:
+            row["coverage"] = coverage(answer.estimate, answer.errors, self.truth.laplacian)
+        if answer.support is not None:
+            row |= firm_lines(answer.support, self.truth.laplacian)
+        if answer.result is not None:
+            row |= _reported(answer.result)
+        return Outcome(row, answer.estimate, answer.result)
 
 
-class Outcome(NamedTuple):
-    row: Row
-    estimate: np.ndarray | None = None
-    result: Result | None = None
-    """Only a solver of the stated problem has one."""
+def failed(row: Row, message: str) -> Row:
+    """Return the row of a fit that gave nothing."""
+    return {**row, "status": "failed", "message": message}
 
 
-def finite_or_none(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def finite_or_none(value: float | None) -> float | None:
+    """Return the value as JSON can hold it."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _status(converged: bool) -> str:
+    return "converged" if converged else "not_converged"
+
+
+def _reported(result: Result) -> Row:
+    """Return the columns that a result gives."""
+    return {
+        "iterations": int(result.iterations),
+        "objective": finite_or_none(result.objective),
+        "kkt_residual": finite_or_none(result.kkt_residual),
+    }
+
+
+@cache
+def _warm_up(solver: str) -> None:
+    """Spare the first fit the time of imports and first calls."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # a real fit reports it
+        solve(np.eye(2) + 0.5, 0.1, method=solver)

@@ -1,53 +1,76 @@
 """Run a method that is a function from samples to a network."""
 
-import sys
+import random
 import warnings
-from collections.abc import Callable, Mapping
-from functools import cache
-from importlib import import_module
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from lapcore import Result
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
+from laplearn_study.runtime.loading import load
+from laplearn_study.simulate.samples import Draw
+from laplearn_study.simulate.truth import Truth
 
-
-@cache
-def load(function: str) -> Callable[..., Any]:
-    """Import ``module:name``, looking in the working directory first."""
-    module, _, name = function.partition(":")
-    sys.path.insert(0, str(Path.cwd()))
-    return getattr(import_module(module), name)
+GLOBAL_STREAM = 2
+"""With a draw's seed, this seeds the global generators. The samples take streams of their own."""
+RNG_STREAM = 3
+"""The same for the generator that a function asks for."""
 
 
 class Answer(NamedTuple):
+    """What a function returned. Its matrices have the shape (p, p)."""
+
     estimate: np.ndarray
     converged: bool
     errors: Array | None = None
     support: Array | None = None
+    result: Result | None = None
 
 
-def call(settings: Mapping[str, Any], samples: Array, truth: Array) -> Answer:
-    options = {
-        **settings["options"],
-        **({"truth": truth.copy()} if settings.get("sees_truth") else {}),
-    }
+def arguments(
+    settings: Mapping[str, Any], truth: Truth, draw: Draw, lam: float | None
+) -> dict[str, Any]:
+    """Return the keywords for a call on this draw, and seed the global generators for it."""
+    np.random.seed([draw.seed, GLOBAL_STREAM])  # noqa: NPY002
+    random.seed(f"{draw.seed} {GLOBAL_STREAM}")
+    given = dict(settings["options"])
+    asks = settings.get("asks", ())
+    if settings.get("sees_truth"):
+        given["truth"] = truth.laplacian.copy()
+    if "lam" in asks:
+        given["lam"] = lam
+    if "injection_precision" in asks:
+        theta = truth.precision
+        given["injection_precision"] = np.diag(theta) if theta.ndim == 1 else theta.copy()
+    if "rng" in asks:
+        given["rng"] = np.random.default_rng([draw.seed, RNG_STREAM])
+    return given
+
+
+def call(function: str, samples: Array, keywords: Mapping[str, Any]) -> Answer:
+    """Return the checked answer of ``module:name`` to samples of shape (N, p)."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        answer = load(settings["function"])(samples.copy(), **options)
-    estimate, *more = answer if isinstance(answer, tuple) else (answer,)
-    estimate = np.asarray(estimate)
+        answer = load(function)(samples.copy(), **keywords)
+    converged = all(warning.category.__name__ != "ConvergenceWarning" for warning in caught)
+    first, *more = answer if isinstance(answer, tuple) else (answer,)
+    result = first if isinstance(first, Result) else None
+    estimate = _checked(result.laplacian if result else first, function, samples.shape[1])
+    found = Answer(estimate, converged, *more)
+    return found._replace(converged=bool(result.converged), result=result) if result else found
+
+
+def _checked(matrix: Any, function: str, size: int) -> np.ndarray:
+    """Return a function's matrix as an array, with each edge marked in both triangles."""
+    estimate = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
     if (
-        estimate.shape != truth.shape
+        estimate.shape != (size, size)
         or estimate.dtype.kind not in "bfiu"
         or not np.isfinite(estimate).all()
     ):
-        raise InputError(
-            f"{settings['function']} must return a finite matrix of shape {truth.shape}"
-        )
-    # An edge may be marked in either triangle.
-    estimate = np.where(estimate != 0, estimate, estimate.T)
-    converged = all(warning.category.__name__ != "ConvergenceWarning" for warning in caught)
-    return Answer(estimate, converged, *more)
+        raise InputError(f"{function} must return a finite matrix of shape {(size, size)}")
+    return np.where(estimate != 0, estimate, estimate.T)

@@ -18,7 +18,3 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
     "variance-mst": {"function": f"{_BASELINES}:variance_mst"},
 }
 """They take samples and return a network, like a researcher's own function."""
-
-
-SOLVER_OPTIONS = ("tol", "max_iter", "riccati", "nonpositive")
-"""The keys of a method that are passed on to `lapcore.solve`."""

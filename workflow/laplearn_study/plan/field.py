@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from laplearn_study.plan.config import Config
+from laplearn_study.plan.stamps import stamp
 from laplearn_study.plan.study import Study
 
 RUNS_PER_JOB = 25
@@ -49,6 +50,10 @@ class Field:
             for name, entry in self.changes.items()
             for first in range(0, entry["runs"], RUNS_PER_JOB)
         ]
+
+    def utility_stamp(self) -> str:
+        """Return a digest that changes with the user's readings and record."""
+        return stamp([*self.readings(), self.record]) if "readings" in self.utility else ""
 
     def readings(self) -> list[str]:
         """A folder stands for its files, so that a new or changed one is noticed."""

@@ -7,7 +7,7 @@ every form without running anything, through this checkout and the user's own mo
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
@@ -17,6 +17,7 @@ from lapcore.registry import SOLVERS
 
 _CHECKOUT = Path(__file__).resolve().parents[3]
 _PACKAGES = _CHECKOUT / "src", _CHECKOUT / "toolkit"
+_PROJECT = "src", "toolkit", "workflow", "scripts", "Snakefile"
 _LOADER = _CHECKOUT / "src/lapcore/_methods.py"
 """It imports the solvers by their names in the registry."""
 _IMPORTING_FUNCTIONS = "import_module", "__import__"
@@ -24,7 +25,14 @@ _IMPORTING_FUNCTIONS = "import_module", "__import__"
 
 @cache
 def fingerprint(start: Path, solver: str | None = None) -> str:
-    """Return a digest of all the code that ``start`` may run.
+    """Return a digest of all the code that ``start`` may run."""
+    digests = sorted(map(_digest, reachable(start, solver)))
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+@cache
+def reachable(start: Path, solver: str | None = None) -> set[Path]:
+    """Return the files of all the code that ``start`` may run.
 
     With ``solver``, the solvers that it never runs are left out: that spares hours of SCS.
     """
@@ -44,17 +52,33 @@ def fingerprint(start: Path, solver: str | None = None) -> str:
         if _LOADER in found:
             pending |= {_locate(name, None)[-1] for name in modules}
         pending -= found | barred
-    found |= {file for module in found for file in _companions(module)}
-    digests = sorted(map(_digest, found))
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+    return found | {file for module in found for file in _companions(module)}
+
+
+def module_files(function: str) -> list[Path]:
+    """Return the file of ``module:name`` after those of its packages; none if it is not found."""
+    return _locate(function.partition(":")[0], None)
 
 
 @cache
 def function_fingerprint(function: str) -> str | None:
-    """Digest the code of ``module:name``; None if there is no such module."""
-    module = function.partition(":")[0]
-    files = _locate(module, None)
-    return "".join(map(fingerprint, files)) if files else None
+    """Return a digest of the code of ``module:name``; None if there is no such module."""
+    return "".join(map(fingerprint, module_files(function))) or None
+
+
+def digests_by_file(files: Iterable[Path]) -> dict[str, dict[str, str]]:
+    """Return the SHA-256 of each file by its path: under ``project`` ours, under ``own`` the rest.
+
+    Paths start from the checkout or the working directory, for the files that lie there.
+    """
+    digests: dict[str, dict[str, str]] = {"project": {}, "own": {}}
+    for file in sorted(files):
+        is_ours = any(file.is_relative_to(_CHECKOUT / part) for part in _PROJECT)
+        base = _CHECKOUT if is_ours else Path.cwd().resolve()
+        name = file.relative_to(base) if file.is_relative_to(base) else file
+        digest = hashlib.sha256(file.read_bytes()).hexdigest()
+        digests["project" if is_ours else "own"][name.as_posix()] = digest
+    return digests
 
 
 @cache

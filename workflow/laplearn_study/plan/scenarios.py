@@ -1,10 +1,13 @@
 """Cross a study's networks with its scenarios. To the rules, each pair is one more network."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from lapcore.errors import InputError
+from laplearn_study.plan.sweeps import Variant, all_variants, variants
 
 DEFAULT = "default"
+OVERRIDING = ("taus", "tau_unit", "seeds", "unmeasured")
+"""The keys of a scenario that replace its networks'."""
 DISTURBANCES = {
     "noise": "Meter noise / node's spread",
     "rounding": "Rounding step / mean spread",
@@ -33,33 +36,52 @@ def split_setting(name: str) -> tuple[str, str]:
     return network, scenario or DEFAULT
 
 
-def expand(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    settings = {}
-    for name, scenario in (config.get("scenarios") or {DEFAULT: {}}).items():
-        scenario = scenario or {}
-        for network in scenario.get("networks", config["networks"]):
-            if network not in config["networks"]:
-                raise InputError(f"scenarios.{name}.networks: there is no network {network!r}")
-            entry = config["networks"][network]
-            _check_sampler(name, scenario.get("sampler", ""), network, entry)
-            label = entry.get("label", network)
-            settings[setting_name(network, name)] = {
-                "tau_unit": config["tau_unit"],
-                **entry,
-                **{
-                    key: scenario[key]
-                    for key in ("taus", "tau_unit", "seeds", "unmeasured")
-                    if key in scenario
-                },
-                "base_label": label,
-                "label": label if name == DEFAULT else f"{label}, {scenario.get('label', name)}",
-                "sampling": {
-                    key: scenario[key]
-                    for key in ("sampler", "variation", *DISTURBANCES)
-                    if key in scenario
-                },
-            }
-    return settings
+class Origin(NamedTuple):
+    """The network and the scenario of a setting."""
+
+    network: Variant
+    scenario: Variant
+
+
+def origins(config: dict[str, Any]) -> dict[str, Origin]:
+    """Return every pair of a network and a scenario that applies to it, by the pair's name."""
+    found = {}
+    scenarios = all_variants("scenarios", config.get("scenarios") or {DEFAULT: {}})
+    for scenario in scenarios.values():
+        for name in scenario.entry.get("networks", config["networks"]):
+            if name not in config["networks"]:
+                raise InputError(
+                    f"scenarios.{scenario.base}.networks: there is no network {name!r}"
+                )
+            for network in variants("networks", name, config["networks"][name]):
+                _check_sampler(
+                    scenario.base, scenario.entry.get("sampler", ""), name, network.entry
+                )
+                found[setting_name(network.name, scenario.name)] = Origin(network, scenario)
+    return found
+
+
+def scenario_label(scenario: Variant) -> str:
+    """Return a scenario's name in figures and tables, without swept values; "" for the default."""
+    return "" if scenario.base == DEFAULT else scenario.entry.get("label", scenario.base)
+
+
+def merged(origin: Origin, tau_unit: str) -> dict[str, Any]:
+    """Return the network's entry, with the scenario's keys laid over it."""
+    network, scenario = origin
+    label = network.label(network.entry.get("label", network.base))
+    return {
+        "tau_unit": tau_unit,
+        **network.entry,
+        **{key: scenario.entry[key] for key in OVERRIDING if key in scenario.entry},
+        "base_label": label,
+        "label": ", ".join(filter(None, [label, scenario.label(scenario_label(scenario))])),
+        "sampling": {
+            key: scenario.entry[key]
+            for key in ("sampler", "variation", *DISTURBANCES)
+            if key in scenario.entry
+        },
+    }
 
 
 def _check_sampler(scenario: str, sampler: str, network: str, entry: dict[str, Any]) -> None:
@@ -90,7 +112,7 @@ def disturbance_series(
             [0, other]
             for other, rival in settings.items()
             if split_setting(other)[0] == network
-            and {"sampler": "gaussian", **rival["sampling"]} == {"sampler": sampler}
+            and _in_effect(rival["sampling"]) == {"sampler": sampler}
             and rival["tau_unit"] == entry["tau_unit"]
         ]
         title = entry["base_label"] + _TITLES.get(sampler, "")
@@ -99,3 +121,8 @@ def disturbance_series(
             [entry["sampling"][kind], name]
         )
     return list(series.values())
+
+
+def _in_effect(sampling: dict[str, Any]) -> dict[str, Any]:
+    """Return the sampler and the disturbances that are not at 0."""
+    return {"sampler": "gaussian", **{key: level for key, level in sampling.items() if level}}

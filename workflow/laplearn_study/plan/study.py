@@ -1,42 +1,63 @@
 """Which jobs a study has, and the files that they pass on."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 from statistics import median_high
 from typing import Any
 
 from lapcore.errors import InputError
-from lapcore.registry import SOLVERS
-from laplearn_study.plan import resources
-from laplearn_study.plan.catalogue import ESTIMATORS, SOLVER_OPTIONS
-from laplearn_study.plan.config import DATASET_FILES, Config
+from laplearn_study.plan import resources, scenarios
+from laplearn_study.plan.config import Config
+from laplearn_study.plan.methods import Method
 from laplearn_study.plan.names import number_name
-from laplearn_study.plan.scenarios import expand
+from laplearn_study.plan.scalars import DATASET_FILES
+from laplearn_study.plan.sweeps import all_variants
 
 _NOT_THE_MATRIX = {
-    "label", "figure", "published", "methods", "path", "url",
-    "taus", "seeds", "lambdas", "batch_size", "threshold", "tau_unit", "sampling", "base_label",
+    "label", "figure", "published", "methods", "path", "url", "taus", "seeds", "lambdas",
+    "lambda_rule", "keep_estimates", "batch_size", "threshold", "tau_unit", "sampling",
+    "base_label",
 }  # fmt: skip
+_UNSET = {"lambda_rule": "fixed", "keep_estimates": None}
+"""The settings that the default study leaves out."""
 JOB_SECONDS = 30
 """The work that is packed into a job. Starting one takes about a second."""
 MOST_JOBS = 200
 """For one method on one network; beyond this, jobs grow."""
+FITS_A_SCORING_JOB = 20_000
+MOST_KEPT_BYTES = 1e9
+"""The estimates of one method on one network are kept up to this size, unless the config says."""
 
 
 class Study:
-    """A checked config, with the file patterns of its rules."""
+    """A checked config, with the file patterns of its rules.
+
+    To the rules, a network under each scenario and at each swept value is one more network, and
+    a method at each swept value is one more method.
+    """
 
     def __init__(self, config: Config, root: Path) -> None:
         self.config = config
         self.root = root
-        self.networks: dict[str, Config] = expand(config)
-        self.methods: dict[str, Config] = config["methods"]
-        self.solvers = [
-            name for name, entry in self.methods.items() if entry.get("solver") in SOLVERS
-        ]
-        """The methods that minimise the stated problem, and so have a λ to choose."""
+        self.origins = scenarios.origins(config)
+        self.networks: dict[str, Config] = {
+            name: scenarios.merged(origin, config["tau_unit"])
+            for name, origin in self.origins.items()
+        }
+        self.methods = {
+            name: Method.of(
+                variant,
+                [
+                    entry.get("methods", {}).get(variant.base, {})
+                    for entry in self.networks.values()
+                ],
+            )
+            for name, variant in all_variants("methods", config["methods"]).items()
+        }
+        self.tuned = [name for name, method in self.methods.items() if method.is_tuned]
+        """The methods that have a λ to choose."""
         self.tuning_seeds: list[int] = config["tuning_seeds"]
 
         self.results = f"results/{config['study']}"
@@ -44,54 +65,78 @@ class Study:
         self.fetched = f"{self.work}/inputs/{{network}}/{{file}}"
         self.network = f"{self.work}/networks/{{network}}.json"
         self.samples = f"{self.work}/samples/{{network}}/tau{{tau}}_seeds{{seeds}}.npz"
-        self.tuning = f"{self.work}/tuning/{{network}}/{{method}}/tau{{tau}}_seed{{seed}}.json"
-        self.choice = f"{self.work}/choice/{{network}}/{{method}}.json"
-        self.sweep = f"{self.work}/sweep/{{network}}/{{method}}/part{{part}}.json"
-        self.trace = f"{self.work}/trace/{{network}}.json"
+        self.tuning = f"{self.work}/tuning/{{network}}/{{method}}/tau{{tau}}_seed{{seed}}.zip"
+        self.choice = f"{self.work}/choice/{{network}}/{{method}}/tau{{tau}}.json"
+        self.sweep = f"{self.work}/sweep/{{network}}/{{method}}/part{{part}}"
+        self.scores = f"{self.work}/scores/{{network}}/part{{part}}.json"
+        self.trace = f"{self.work}/trace/{{network}}/curves"
         self.single = (
             f"{self.results}/fit/{{network}}/{{method}}/tau{{tau}}_lam{{lam}}_seed{{seed}}"
         )
 
         self.nodes = {
-            name: resources.rough_nodes(
-                entry,
-                None
-                if "url" in entry
-                else entry.get("path") and self.locate(entry["path"], f"networks.{name}.path"),
-            )
+            name: resources.rough_nodes(entry, self.local_file(name))
             for name, entry in self.networks.items()
         }
         """Rough counts, for packing jobs."""
         for network in self.networks:
             self.network_inputs(network)
-        for name, case in config.get("benchmark", {}).items():
-            if "network" in case and case["network"] not in self.networks:
-                raise InputError(
-                    f"benchmark.{name}.network: there is no network {case['network']!r}"
-                )
         self.datasets = {name: self._dataset_files(name) for name in config.get("datasets", {})}
-        for network, method in self.pairs(self.solvers):
-            first = config["first_seed"]
-            swept = range(first, first + self.setting("seeds", network, method))
-            if shared := [seed for seed in self.tuning_seeds if seed in swept]:
-                raise InputError(
-                    f"tuning_seeds: {shared[0]} is also swept (first_seed is {first}), "
-                    "which would score a λ on the draw that chose it"
-                )
 
-    def pairs(self, methods: Iterable[str] | None = None) -> Iterator[tuple[str, str]]:
-        return product(self.networks, self.methods if methods is None else methods)
+    def pairs(self, methods: Iterable[str] | None = None) -> list[tuple[str, str]]:
+        """Return each network with each method, or each of ``methods``, that runs on it."""
+        pairs = product(self.networks, self.methods if methods is None else methods)
+        return [pair for pair in pairs if self.runs(*pair)]
+
+    def on_network(self, network: str, method: str) -> Config:
+        """Return a network's entry for a method."""
+        return self.networks[network].get("methods", {}).get(self.methods[method].variant.base, {})
+
+    def runs(self, network: str, method: str) -> bool:
+        """Return whether the study has any fit of this method on this network."""
+        if self.on_network(network, method).get("skip"):
+            return False
+        return self.methods[method].is_tuned or self.setting("seeds", network, method) > 0
 
     def setting(self, key: str, network: str, method: str) -> Any:
         """Return the most specific value: of the pair, the network, the method or the study."""
-        entry = self.networks[network]
         scopes = (
-            entry.get("methods", {}).get(method, {}),
-            entry,
-            self.methods[method],
+            self.on_network(network, method),
+            self.networks[network],
+            self.methods[method].entry,
             self.config,
+            _UNSET,
         )
         return next(scope[key] for scope in scopes if key in scope)
+
+    def threshold(self, network: str, method: str) -> float:
+        """Return the magnitude above which an entry is an edge."""
+        if self.methods[method].is_tuned:
+            return self.setting("threshold", network, method)
+        # Such a method says itself what an edge is, so the study's threshold is not for it.
+        of_method = self.methods[method].entry.get("threshold", 0)
+        return self.on_network(network, method).get("threshold", of_method)
+
+    def lambda_rule(self, network: str, method: str) -> str | None:
+        """Return how λ follows the sample size; None for a method without λ."""
+        is_tuned = self.methods[method].is_tuned
+        return self.setting("lambda_rule", network, method) if is_tuned else None
+
+    def is_told_precision(self, network: str, method: str) -> bool:
+        """Return whether the method is given Θ."""
+        settings = self.fit_settings(network, method)
+        given = [*settings.get("asks", ()), *settings["options"]]
+        return self.methods[method].is_solver or "injection_precision" in given
+
+    def estimate_bytes(self, network: str, method: str) -> int:
+        """Return roughly what the estimates of a method's draws over τ take."""
+        each = resources.estimate_bytes(self.methods[method].solver, self.nodes[network])
+        return each * self.sweep_fits(network, method)
+
+    def keeps_estimates(self, network: str, method: str) -> bool:
+        """Return whether the draws over τ keep their estimates. Tuning draws always do."""
+        wish = self.setting("keep_estimates", network, method)
+        return self.estimate_bytes(network, method) <= MOST_KEPT_BYTES if wish is None else wish
 
     def tuning_tau(self, network: str) -> str:
         """Under 2 samples no λ can be chosen, so the middle of the sweep stands in."""
@@ -100,15 +145,24 @@ class Study:
             tau = median_high(entry.get("taus") or self.config["taus"])
         return number_name(tau)
 
-    def remarks(self) -> Iterator[str]:
-        """Yield what is allowed, but probably not meant."""
-        for name, entry in self.networks.items():
-            if self.solvers and entry["tau_unit"] == "sample" and self.config["tuning_tau"] < 10:
-                yield (
-                    f"Warning: networks.{name} has tau_unit: sample, so tuning_tau: "
-                    f"{self.config['tuning_tau']} is too few samples to choose λ on. It is chosen "
-                    f"on {self.tuning_tau(name)}; set tuning_tau to change that."
-                )
+    def choice_tau(self, network: str, method: str, tau: str | float) -> str:
+        """Return the τ at which λ is chosen for the draws at ``tau``."""
+        is_anew = self.lambda_rule(network, method) == "tuned"
+        return number_name(float(tau)) if is_anew else self.tuning_tau(network)
+
+    def tuned_taus(self, network: str, method: str) -> list[str]:
+        """Return every τ at which λ is chosen."""
+        if not self.methods[method].is_tuned:
+            return []
+        sweep = self.sweep_of(network, method)
+        swept = [self.choice_tau(network, method, tau) for tau in sweep["taus"] if sweep["seeds"]]
+        return list(dict.fromkeys([self.tuning_tau(network), *swept]))
+
+    def choice_file(self, network: str, method: str, tau: str | None = None) -> str:
+        """Return the file of the λ that is chosen at ``tau``, by default the tuning τ."""
+        return self.choice.format(
+            network=network, method=method, tau=tau or self.tuning_tau(network)
+        )
 
     def lambdas(self, network: str, method: str) -> list[float]:
         grid = self.setting("lambdas", network, method)
@@ -117,25 +171,9 @@ class Study:
             grid = [grid["start"] + i * step for i in range(grid["count"] - 1)] + [grid["stop"]]
         return sorted(set(map(float, grid)))
 
-    def fit_settings(self, network: str, method: str) -> Config:
+    def fit_settings(self, network: str, method: str, after_tuning: bool = False) -> Config:
         """Return all that a fit depends on, besides its data and λ."""
-        entry = self.methods[method]
-        if method not in self.solvers:
-            builtin = ESTIMATORS.get(entry.get("solver", ""), {})
-            call: Config = {
-                key: entry[key] for key in ("function", "sees_truth", "takes_gaps") if key in entry
-            }
-            own = self.networks[network].get("methods", {}).get(method, {})
-            options = {
-                **builtin.get("options", {}),
-                **entry.get("options", {}),
-                **own.get("options", {}),
-            }
-            # Such a method says itself what an edge is, so the study's threshold is not for it.
-            threshold = own.get("threshold", entry.get("threshold", 0))
-            return {**builtin, **call, "options": options, "threshold": threshold}
-        options = {key: entry[key] for key in ("solver", *SOLVER_OPTIONS) if key in entry}
-        return {**options, "threshold": self.setting("threshold", network, method)}
+        return self.methods[method].fit_settings(self.on_network(network, method), after_tuning)
 
     def network_spec(self, network: str) -> Config:
         """Return all that the true matrix and Θ depend on, besides files."""
@@ -153,28 +191,39 @@ class Study:
             "tau_unit": entry["tau_unit"],
         }
 
-    def network_inputs(self, network: str) -> dict[str, str]:
-        entry, files = self.networks[network], {}
-        if "path" in entry and "url" not in entry:
-            files["source"] = self.locate(entry["path"], f"networks.{network}.path")
-        if "sha256" in entry:
-            files["source"] = self.fetched.format(
-                network=network, file=f"file{Path(entry['path']).suffix}"
-            )
+    def local_file(self, network: str) -> str | None:
+        """Return the network's file, unless it has none or is downloaded."""
+        entry = self.networks[network]
+        if "path" not in entry or "url" in entry:
+            return None
+        return self.locate(entry["path"], f"networks.{self.origins[network].network.base}.path")
+
+    def users_files(self, network: str) -> dict[str, str]:
+        """Return the files outside the study that a network is built from, by their roles."""
+        files = {}
+        if source := self.local_file(network):
+            files["source"] = source
         theta = self.network_spec(network)["injection_precision"]
         if isinstance(theta, dict) and "path" in theta:
             files["precision"] = self.locate(theta["path"], "injection_precision.path")
         return files
 
+    def network_inputs(self, network: str) -> dict[str, str]:
+        """Return `users_files`, with the study's checked copy in place of a pinned file."""
+        entry = self.networks[network]
+        files = self.users_files(network)
+        if "sha256" in entry:
+            files["source"] = self.fetched.format(
+                network=network, file=f"file{Path(entry['path']).suffix}"
+            )
+        return files
+
     def _dataset_files(self, name: str) -> dict[str, list[str]]:
         """Return the files and folders that each option names."""
-        entry, keys = (
-            self.config["datasets"][name],
-            DATASET_FILES,
-        )
+        entry = self.config["datasets"][name]
         named = {
             key: entry[key] if isinstance(entry[key], list) else [entry[key]]
-            for key in keys
+            for key in DATASET_FILES
             if key in entry
         }
         return {
@@ -214,103 +263,105 @@ class Study:
             return []
         return [self.samples.format(network=network, tau=tau, seeds=s) for tau, s in batches]
 
-    def tuning_files(self, network: str, method: str) -> list[str]:
+    def tuning_files(self, network: str, method: str, tau: str) -> list[str]:
+        """Return the fits over the grid of λ at this τ, a file for each tuning seed."""
         return [
-            self.tuning.format(
-                network=network, method=method, tau=self.tuning_tau(network), seed=seed
-            )
+            self.tuning.format(network=network, method=method, tau=tau, seed=seed)
             for seed in self.tuning_seeds
-            if method in self.solvers
         ]
 
     def sweep_of(self, network: str, method: str) -> Config:
-        own = {key: self.setting(key, network, method) for key in ("taus", "seeds", "batch_size")}
-        return {**own, "first_seed": self.config["first_seed"]}
+        """Return the draws over τ: `taus`, `seeds`, `batch_size` and `first_seed`."""
+        sweep = {key: self.setting(key, network, method) for key in ("taus", "seeds", "batch_size")}
+        return {**sweep, "first_seed": self.config["first_seed"]}
+
+    def sweep_fits(self, network: str, method: str) -> int:
+        """Return the number of draws over τ."""
+        return len(self.setting("taus", network, method)) * self.setting("seeds", network, method)
+
+    def usual_seconds(self, network: str, method: str) -> float:
+        """Return roughly what one fit takes."""
+        asked = resources.fit_seconds(self.methods[method].solver, self.nodes[network])
+        return asked / resources.MARGIN
 
     def sweep_files(self, network: str, method: str) -> list[str]:
-        sweep, solver = self.sweep_of(network, method), self.methods[method].get("solver", "")
+        """Return the outputs of the jobs that share the draws over τ."""
+        sweep = self.sweep_of(network, method)
         batches = len(sweep["taus"]) * math.ceil(sweep["seeds"] / sweep["batch_size"])
-        seconds = resources.fit_seconds(solver, self.nodes[network]) / resources.MARGIN
-        wanted = math.ceil(len(sweep["taus"]) * sweep["seeds"] * seconds / JOB_SECONDS)
-        count = min(wanted, batches, MOST_JOBS)
+        seconds = self.sweep_fits(network, method) * self.usual_seconds(network, method)
+        count = min(math.ceil(seconds / JOB_SECONDS), batches, MOST_JOBS)
         return [
             self.sweep.format(network=network, method=method, part=f"{index + 1}of{count}")
             for index in range(count)
         ]
 
-    def batch_files(self) -> list[str]:
+    def methods_on(self, network: str) -> list[str]:
+        """Return the methods that run on a network."""
+        return [method for method in self.methods if self.runs(network, method)]
+
+    def fit_files(self, network: str) -> list[str]:
+        """Return the outputs of all the jobs that fit a network."""
+        files = []
+        for method in self.methods_on(network):
+            for tau in self.tuned_taus(network, method):
+                files += self.tuning_files(network, method, tau)
+            files += self.sweep_files(network, method)
+        return files
+
+    def score_files(self, network: str) -> list[str]:
+        """Return the outputs of the jobs among which `fit_files` are dealt for scoring."""
+        fits = sum(self.sweep_fits(network, method) for method in self.methods_on(network))
+        count = min(1 + fits // FITS_A_SCORING_JOB, len(self.fit_files(network)))
         return [
-            file
-            for pair in self.pairs()
-            for file in (*self.tuning_files(*pair), *self.sweep_files(*pair))
+            self.scores.format(network=network, part=f"{index + 1}of{count}")
+            for index in range(count)
         ]
 
-    def each(self, pattern: str) -> list[str]:
-        """Fill a pattern in for every network and solver."""
-        return [pattern.format(network=n, method=m) for n, m in self.pairs(self.solvers)]
+    def choice_files(self) -> list[str]:
+        """Return the files of every λ that is chosen."""
+        return [
+            self.choice_file(network, method, tau)
+            for network, method in self.pairs()
+            for tau in self.tuned_taus(network, method)
+        ]
 
     @property
     def published_methods(self) -> list[str]:
-        """The methods of Table I and Figures 2–4: the published ones, or all if there is none."""
-        names = [name for name in self.solvers if SOLVERS[self.methods[name]["solver"]].published]
-        return names or self.solvers
+        """Return the methods of Table I and Figures 2–4: the published ones, or else all with λ."""
+        return [name for name in self.tuned if self.methods[name].is_published] or self.tuned
 
     @property
     def drawn_methods(self) -> list[str]:
-        """The first published method and the first exact one, whose estimates are drawn."""
-        exact = [name for name in self.solvers if name not in self.published_methods]
-        return self.published_methods[:1] + exact[:1]
-
-    def best_fit(self, network: str, method: str) -> str:
-        return self.single.format(
-            network=network,
-            method=method,
-            tau=self.tuning_tau(network),
-            lam="best",
-            seed=self.tuning_seeds[0],
-        )
+        """Return the first published method and the first other one, whose estimates are drawn."""
+        others = [name for name in self.tuned if name not in self.published_methods]
+        return self.published_methods[:1] + others[:1]
 
     @property
-    def curve_figures(self) -> dict[str, list[str]]:
-        """Map each figure of curves against τ to its networks."""
-        figures: dict[str, list[str]] = {}
-        for name, entry in self.networks.items():
-            figure = f"figure{entry['figure']}" if "figure" in entry else f"curves_{name}"
-            figures.setdefault(figure, []).append(name)
-        return figures
+    def tuned_networks(self) -> list[str]:
+        """Return the networks on which a method with λ runs."""
+        return list(dict.fromkeys(network for network, _ in self.pairs(self.tuned)))
+
+    def traced_methods(self, network: str) -> list[str]:
+        """Return the methods that may have a convergence curve on a network.
+
+        A method that differs from an earlier one in its `lambda_rule` alone has the same curve.
+        """
+        traced: list[str] = []
+        for name in self.methods_on(network):
+            settings = self.fit_settings(network, name)
+            is_twin = self.lambda_rule(network, name) in ("sqrt", "tuned") and any(
+                settings == self.fit_settings(network, earlier) for earlier in traced
+            )
+            if not is_twin and (self.methods[name].is_tuned or not self.methods[name].solver):
+                traced.append(name)
+        return traced
 
     @property
     def printed(self) -> dict[str, Config]:
-        """The values that a paper prints, by network and method."""
-        return {name: e["published"] for name, e in self.networks.items() if e.get("published")}
-
-    def method_label(self, method: str) -> str:
-        entry = self.methods[method]
-        builtin = ESTIMATORS.get(entry.get("solver", ""), {})
-        peeks = entry.get("sees_truth", builtin.get("sees_truth"))
-        return entry.get("label", method) + (" (sees the truth)" if peeks else "")
-
-    @property
-    def swept_networks(self) -> list[str]:
-        """The networks with more than one sample size, which have curves against N."""
-        return [
-            n
-            for n in self.networks
-            if any(
-                len(self.setting("taus", n, m)) > 1 and self.setting("seeds", n, m)
-                for m in self.methods
-            )
-        ]
-
-    def labels(self, networks: list[str] | None = None, methods: list[str] | None = None) -> Config:
-        """Return the display names of some or all networks and methods, in order."""
-        return {
-            "networks": [[n, self.networks[n].get("label", n)] for n in networks or self.networks],
-            "methods": [[m, self.method_label(m)] for m in methods or self.methods],
-            "scenarios": {
-                name: entry.get("label", name.replace("_", " "))
-                for name, entry in (self.config.get("scenarios") or {}).items()
-                if entry
-            },
-            "solvers": [self.methods[m].get("solver", "") for m in methods or self.methods],
-        }
+        """Return the values that a paper prints, by network and method."""
+        printed: dict[str, Config] = {}
+        for network, method in self.pairs(self.tuned):
+            published = self.networks[network].get("published", {})
+            if values := published.get(self.methods[method].variant.base):
+                printed.setdefault(network, {})[method] = values
+        return printed

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from laplearn_study.plan.columns import IDS
 from laplearn_study.plan.scenarios import setting_name
 
 _TROUBLE = {
@@ -14,6 +15,16 @@ _TROUBLE = {
     "no_minimiser": "had no minimiser",
     "failed": "failed",
 }
+TAU_MEANINGS = {"degree": "N / (d² ln p)", "node": "N / p", "sample": "N"}
+_LAMBDA_RULES = {"sqrt": "falls as 1/√N from its tuned value", "tuned": "is tuned anew at each τ"}
+
+
+def with_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with `network_id` and `method_id`, which only a swept study stores."""
+    if IDS[0] in table:
+        return table
+    networks = list(map(setting_name, table["network"], table["scenario"]))
+    return table.assign(network_id=networks, method_id=table["method"])
 
 
 def taus_note(taus: Iterable[float]) -> str:
@@ -28,19 +39,74 @@ class Labels:
     methods: dict[str, str]
     solvers: dict[str, str]
     scenarios: dict[str, str] = field(default_factory=dict)
+    tau_units: tuple[str, ...] = ("degree",)
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "Labels":
         methods = dict(params["methods"])
         solvers = dict(zip(methods, params["solvers"], strict=True))
-        return cls(dict(params["networks"]), methods, solvers, dict(params.get("scenarios", {})))
+        return cls(
+            dict(params["networks"]),
+            methods,
+            solvers,
+            dict(params["scenarios"]),
+            tuple(params["tau_units"]),
+        )
 
-    def select(self, summary: pd.DataFrame, stage: str) -> pd.DataFrame:
-        """Return a stage's rows for these labels, with the scenario as part of the network."""
-        names = map(setting_name, summary["network"], summary["scenario"])
-        summary = summary.assign(network=list(names)).drop(columns="scenario")
-        shown = summary["network"].isin(self.networks) & summary["method"].isin(self.methods)
-        return summary[shown & (summary["stage"] == stage)]
+    @property
+    def tau_title(self) -> str:
+        """Return the title of an axis of τ."""
+        return "τ = " + " or ".join(TAU_MEANINGS[unit] for unit in self.tau_units)
+
+    def select(self, table: pd.DataFrame, stage: str) -> pd.DataFrame:
+        """Return a stage's rows for these labels, with networks and methods named as in targets."""
+        table = with_ids(table)
+        table = table.assign(network=table["network_id"], method=table["method_id"])
+        shown = table["network"].isin(self.networks) & table["method"].isin(self.methods)
+        return table[shown & (table["stage"] == stage)].drop(columns=["scenario", *IDS])
+
+    def note(self, summary: pd.DataFrame) -> str:
+        """Return all that a caption must say of these rows: their draws, and the methods' terms."""
+        if summary.empty:
+            return self.draws_note(summary)
+        sentences = [self.draws_note(summary), self.terms_note(summary)]
+        sweep = summary[summary["stage"] == "sweep"] if "stage" in summary else summary[:0]
+        for rule, words in _LAMBDA_RULES.items():
+            if len(rows := sweep[sweep["lambda_rule"] == rule]):
+                sentences.append(f"λ {words} for {self._named(rows, sweep)}.")
+        if len(rows := sweep[sweep["at_grid_end"].eq(True)]):
+            sentences.append(f"The best λ was at its grid's end for {self._named(rows, sweep)}.")
+        return " ".join(sentences)
+
+    def terms_note(self, rows: pd.DataFrame) -> str:
+        """Return which threshold each method had, and which methods were told Θ."""
+        by_threshold = rows.groupby("threshold", sort=False)
+        if by_threshold.ngroups == 1:
+            thresholds = f"Threshold: {rows['threshold'].iloc[0]:g} for every method."
+        else:
+            parts = [f"{cut:g} for {self._named(group, rows)}" for cut, group in by_threshold]
+            thresholds = f"Thresholds: {'; '.join(parts)}."
+        is_told = rows["told_precision"].eq(True)
+        if is_told.all():
+            return f"{thresholds} Every method is told Θ."
+        if not is_told.any():
+            return f"{thresholds} No method is told Θ."
+        told = self._named(rows[is_told], rows)
+        return f"{thresholds} Told Θ: {told}. Not told: {self._named(rows[~is_told], rows)}."
+
+    def _named(self, some: pd.DataFrame, rows: pd.DataFrame) -> str:
+        """Return the methods of ``some`` rows, each with its networks unless it is all of them."""
+        if len(some) == len(rows) and rows["method"].nunique() > 1:
+            return "every method"
+        names = []
+        for method, label in self.methods.items():
+            networks = list(some.loc[some["method"] == method, "network"].unique())
+            if not networks:
+                continue
+            if len(networks) < rows.loc[rows["method"] == method, "network"].nunique():
+                label += " on " + " / ".join(self.networks[network] for network in networks)
+            names.append(label)
+        return " and ".join(names)
 
     def draws_note(self, summary: pd.DataFrame) -> str:
         """Say how many draws stand behind these rows of the summary, and what went wrong."""

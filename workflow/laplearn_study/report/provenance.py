@@ -2,10 +2,12 @@
 
 import subprocess
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from lapcore.lowlevel import kernel_library
 from laplearn import __version__
 from laplearn.lowlevel.files import read_json
 from laplearn_study.simulate.download import sha256
@@ -14,17 +16,28 @@ FORMAT_VERSION = 1
 
 
 def provenance(
+    *,
     config: Mapping[str, Any],
     networks: Mapping[str, str],
     batches: Iterable[str],
     datasets: Iterable[str],
+    code: Mapping[str, Mapping[str, str]],
+    results: Iterable[str],
+    folder: Path,
 ) -> dict[str, Any]:
-    """Describe a study. Machines are those that ran its fits, not the one that asks."""
+    """Return a study's description. Machines are those that ran its fits, not the one that asks.
+
+    ``code`` holds the digests of the source files, and ``results`` are the files in ``folder``.
+    """
     machines = []
-    for batch in batches:
-        for machine in read_json(batch)["machines"]:
+    kernel_by_method: dict[str, bool] = {}
+    for batch in map(read_json, batches):
+        for machine in batch["machines"]:
             if machine not in machines:
                 machines.append(machine)
+        for row in (row for row in batch["rows"] if "method" in row):
+            so_far = kernel_by_method.get(row["method"], False)
+            kernel_by_method[row["method"]] = so_far or row.get("kernel", False)
     status = _git("status", "--porcelain", "--untracked-files=no")
     return {
         "format_version": FORMAT_VERSION,
@@ -38,7 +51,11 @@ def provenance(
         },
         "datasets": {file: sha256(file) for file in datasets},
         "machines": machines,
-        "packages": dict(sorted((one.name, one.version) for one in metadata.distributions())),
+        "packages": dict(sorted((each.name, each.version) for each in metadata.distributions())),
+        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "code": code,
+        "kernel": {"available": kernel_library() is not None, "ran": kernel_by_method},
+        "results": {Path(file).relative_to(folder).as_posix(): sha256(file) for file in results},
     }
 
 

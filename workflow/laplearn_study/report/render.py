@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ class ResultTable:
     def save(self, paths: Mapping[str, str]) -> None:
         write_table(paths["csv"], self.values)
         write_text(paths["md"], self.markdown())
-        write_text(paths["tex"], self.latex())
+        write_text(paths["tex"], self.latex(Path(paths["tex"]).stem))
 
     def _rows(self) -> list[list[str]]:
         return [list(self.shown.columns), *self.shown.astype(str).to_numpy().tolist()]
@@ -31,13 +32,14 @@ class ResultTable:
         version = f"<!-- format_version {FORMAT_VERSION} -->"
         return "\n".join([header, rule, *body, "", for_markdown(self.caption), "", version, ""])
 
-    def latex(self) -> str:
+    def latex(self, name: str) -> str:
         header, *body = (" & ".join(map(for_latex, row)) + r" \\" for row in self._rows())
         lines = [
             f"% format_version {FORMAT_VERSION}",
             r"\begin{table*}",
             r"\centering\footnotesize",
             rf"\caption{{{for_latex(self.caption)}}}",
+            rf"\label{{tab:{name}}}",
             rf"\begin{{tabular}}{{l{'c' * (len(self.shown.columns) - 1)}}}",
             *(r"\hline", header, r"\hline", *body, r"\hline"),
             r"\end{tabular}",

@@ -1,6 +1,6 @@
 """The stored tables of a study: one row a fit, and their summary."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,24 @@ from scipy.special import stdtrit
 from lapcore.errors import InputError
 from laplearn.lowlevel.files import PathLike
 from laplearn.lowlevel.tables import write_csv
-from laplearn_study.plan.scenarios import split_setting
+from laplearn_study.plan.columns import (
+    FIRM_COUNTS,
+    FIRST_COLUMNS,
+    FIRST_MEASURES,
+    GROUP,
+    IDS,
+    LATER_METRICS,
+    SIZES,
+    STATUSES,
+    TERMS,
+)
+from laplearn_study.plan.metrics import METRICS
+from laplearn_study.plan.names import number_name
 
+Record = Mapping[str, Any]
 FORMAT_VERSION = 1
-STATUSES = ("converged", "not_converged", "no_minimiser", "failed")
-GROUP = ["stage", "network", "scenario", "method", "tau", "lambda"]
-SIZES = ["n_nodes", "max_degree", "n_samples"]
-METRICS = [
-    "f_score",
-    "precision",
-    "recall",
-    "n_edges",
-    "worst_error",
-    "coverage",
-    "iterations",
-    "seconds",
-    "cpu_seconds",
-]
-COLUMNS = [*GROUP, "seed", *SIZES, *METRICS, "objective", "kkt_residual", "status", "message"]
-LATER = ["firm_edges", "firm_true"]
-"""Columns that the first release lacked. They come after all of its own, and may be absent."""
+WITH_INTERVALS_FIRST = ["f_score", "worst_error"]
+"""The paper's two measures. Their intervals stand before `format_version`."""
 CABLE_TRIALS = [
     "cables_reported",
     "cables_reported_true",
@@ -40,21 +38,67 @@ CABLE_TRIALS = [
 """The scores of the cable tree in the feeder study's trials. Stored trials may lack them."""
 _LATER_TIMINGS = ["kernel", "ours_over"]
 _LATER_FEEDER_TABLE = ["cable_precision", "cable_recall"]
-_AFTER_THE_VERSION = [*LATER, *_LATER_TIMINGS, *CABLE_TRIALS, *_LATER_FEEDER_TABLE]
-"""Released tables end in `format_version`, so a column that is added to one goes after it."""
+_AFTER_THE_VERSION = [*FIRM_COUNTS, *_LATER_TIMINGS, *CABLE_TRIALS, *_LATER_FEEDER_TABLE]
+"""Released tables end in `format_version`, so a column that is added to one goes after it.
+So do `threshold` and all the columns that follow that."""
+_COUNTS = ["iterations", *FIRM_COUNTS, *(name for name in METRICS if METRICS[name].is_count)]
 
 
-def fits_frame(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """Return the rows in an order that does not depend on how they were batched."""
-    frame = pd.DataFrame(list(rows), columns=COLUMNS + LATER)
-    frame[["network", "scenario"]] = [split_setting(name) for name in frame["network"]]
-    counts = dict.fromkeys(["iterations", "n_edges", *LATER], "Int64")
-    frame = frame.astype({"lambda": float, **dict.fromkeys(METRICS, float), **counts})
-    return frame.sort_values([*GROUP, "seed"], ignore_index=True)
+def with_choices(rows: Iterable[Record], choices: Iterable[Record]) -> Iterator[Record]:
+    """Yield the rows, each saying whether its λ is a chosen one, and at the end of its grid."""
+    by_pair: dict[tuple[str, str], dict[str, Record]] = {}
+    for choice in choices:
+        by_pair.setdefault((choice["network"], choice["method"]), {})[choice["tau"]] = choice
+    for row in rows:
+        by_tau = by_pair.get((row["network"], row["method"]), {})
+        # Unless λ is chosen anew at each τ, there is a single choice.
+        choice = by_tau.get(number_name(row["tau"])) or next(iter(by_tau.values()), {})
+        is_chosen = row["lambda"] is not None and (
+            row["stage"] == "sweep" or row["lambda"] == choice["lambda"]
+        )
+        yield {**row, "chosen": is_chosen, "at_grid_end": is_chosen and choice["at_grid_end"]}
+
+
+def fits_frame(rows: Iterable[Record], layout: Record) -> pd.DataFrame:
+    """Return the rows in an order that does not depend on how they were batched.
+
+    ``layout`` is `Presentation.layout`: the cells that follow from a row's network and method.
+    """
+    named = [
+        {
+            **row,
+            "network_id": row["network"],
+            "method_id": row["method"],
+            **layout["networks"][row["network"]],
+            **layout["methods"][row["method"]],
+            **layout["terms"][row["network"]][row["method"]],
+        }
+        for row in rows
+    ]
+    later = [*FIRM_COUNTS, *TERMS, *LATER_METRICS, *IDS, *layout["swept"], *layout["metrics"]]
+    frame = pd.DataFrame(named, columns=list(dict.fromkeys([*FIRST_COLUMNS, *later])))
+    for column in layout["swept"]:  # beside an empty cell, 32 would become 32.0
+        frame[column] = pd.Series([row.get(column) for row in named], dtype=object)
+    measures = ["lambda", "threshold", *FIRST_MEASURES, *LATER_METRICS, *layout["metrics"]]
+    frame = frame.astype(dict.fromkeys(measures, float) | dict.fromkeys(_COUNTS, "Int64"))
+
+    ranks = {
+        "network_id": {name: rank for rank, name in enumerate(layout["networks"])},
+        "method_id": {name: rank for rank, name in enumerate(layout["methods"])},
+    }
+    frame = frame.sort_values(
+        ["stage", "network", "scenario", "network_id", "method", "method_id", *GROUP[4:], "seed"],
+        key=lambda column: column.map(ranks[column.name]) if column.name in ranks else column,
+        ignore_index=True,
+    )
+    return frame if layout["swept"] else frame.drop(columns=IDS)
 
 
 def write_table(path: PathLike, frame: pd.DataFrame) -> None:
-    later = frame.columns.intersection(_AFTER_THE_VERSION)
+    """Write a table, with `format_version` where the first release had it."""
+    names = list(frame.columns)
+    newest = names[names.index("threshold") :] if "threshold" in names else []
+    later = [name for name in names if name in _AFTER_THE_VERSION or name in newest]
     write_csv(
         path, frame.drop(columns=later).assign(format_version=FORMAT_VERSION).join(frame[later])
     )
@@ -63,7 +107,7 @@ def write_table(path: PathLike, frame: pd.DataFrame) -> None:
 def read_table(path: PathLike) -> pd.DataFrame:
     frame = pd.read_csv(
         path,
-        dtype={"network": str, "scenario": str, "method": str, "message": str},
+        dtype=dict.fromkeys(["network", "scenario", "method", "message", *IDS], str),
         keep_default_na=False,
         na_values=[""],
     )
@@ -74,18 +118,50 @@ def read_table(path: PathLike) -> pd.DataFrame:
     return frame.drop(columns="format_version")
 
 
-def summarise(fits: pd.DataFrame) -> pd.DataFrame:
-    """Count every fit by status, and average over those that gave an estimate."""
-    fits = fits.reindex(columns=fits.columns.union(LATER, sort=False))
+def summarise(
+    fits: pd.DataFrame, swept: Sequence[str] = (), metrics: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Return every fit counted by status, and the means over those that gave an estimate.
+
+    ``swept`` and ``metrics`` are the columns that the config adds.
+    """
+    ids = [name for name in IDS if name in fits]
+    added = [*FIRM_COUNTS, *TERMS, *LATER_METRICS]
+    fits = fits.reindex(columns=fits.columns.union(added, sort=False))
     counted = fits.assign(**{status: fits["status"] == status for status in STATUSES})
-    groups = counted.groupby([*GROUP, *SIZES], dropna=False)
-    summary = groups.size().to_frame("draws")
-    summary["estimates"] = groups["f_score"].count()
-    summary[list(STATUSES)] = groups[list(STATUSES)].sum()
-    summary[METRICS] = groups[METRICS].mean().astype(float)
-    summary["exact"] = groups["f_score"].agg(lambda scores: (scores == 1).sum()).astype(int)
-    quantile = stdtrit(summary["estimates"] - 1, 0.975)
-    for metric in ("f_score", "worst_error"):
-        summary[f"{metric}_ci95"] = quantile * groups[metric].std() / np.sqrt(summary["estimates"])
-    summary[LATER] = groups[LATER].sum(min_count=1)
-    return summary.reset_index()
+    counted["exact"] = counted["f_score"] == 1
+    groups = counted.groupby([*GROUP, *SIZES, *ids], dropna=False, sort=False)
+
+    def intervals(measures: Iterable[str]) -> dict[str, pd.Series]:
+        return {
+            f"{name}_ci95": half_width(groups[name].std(), groups[name].count())
+            for name in measures
+        }
+
+    def means(measures: Iterable[str]) -> dict[str, pd.Series]:
+        return {name: groups[name].mean().astype(float) for name in measures}
+
+    others = [name for name in FIRST_MEASURES if name not in WITH_INTERVALS_FIRST]
+    columns = {
+        "draws": groups.size(),
+        "estimates": groups["f_score"].count(),
+        **{status: groups[status].sum() for status in STATUSES},
+        **means(FIRST_MEASURES),
+        "exact": groups["exact"].sum(),
+        **intervals(WITH_INTERVALS_FIRST),
+        **{name: groups[name].sum(min_count=1) for name in FIRM_COUNTS},
+        **{name: groups[name].first() for name in TERMS},
+        **means(LATER_METRICS),
+        **{f"{name}_sd": groups[name].std() for name in WITH_INTERVALS_FIRST},
+        **intervals([*others, *LATER_METRICS]),
+    }
+    by_config = {name: groups[name].first() for name in swept if name not in TERMS}
+    by_config |= means(metrics) | intervals(metrics)
+    summary = pd.DataFrame(columns | by_config).reset_index()
+    return summary[[*GROUP, *SIZES, *columns, *ids, *by_config]]
+
+
+def half_width(deviation: Any, count: Any) -> Any:
+    """Return half of Student's 95 % interval for a mean, from the draws' deviation and number."""
+    count = count.astype(float)
+    return stdtrit(count - 1, 0.975) * deviation.astype(float) / np.sqrt(count)

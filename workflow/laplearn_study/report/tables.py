@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laplearn_study.plan.columns import STATUSES, TERMS
 from laplearn_study.plan.scenarios import split_setting
 from laplearn_study.report.labels import Labels, taus_note
 from laplearn_study.report.render import ResultTable, formatted, formatted_columns
-from laplearn_study.report.results import STATUSES
 
 Record = Mapping[str, Any]
+GRID_END_MARK = "‡"
+_TERMS_OF_A_FIT = ["threshold", "told_precision"]
 _BEST_COLUMNS = {
     "Best λ": ("lambda", ".3f"),
     "F-score": ("f_score", ".3f"),
@@ -25,18 +27,35 @@ def at_best_lambda(
 ) -> pd.DataFrame:
     """Return the tuning summary at each chosen λ; where none was chosen, with empty metrics."""
     tuning = labels.select(summary, "tuning")
-    chosen = {(choice["network"], choice["method"]): choice["lambda"] for choice in choices}
     rows = []
-    for network in labels.networks:
-        for method in labels.methods:
-            grid = tuning[(tuning["network"] == network) & (tuning["method"] == method)]
-            lam = chosen[network, method]
-            if lam is None:
-                kept = ["network", "method", "tau", "n_nodes", "max_degree", "n_samples", "draws"]
-                rows.append(grid[[*kept, *STATUSES]].tail(1))
-            else:
-                rows.append(grid[grid["lambda"] == lam])
+    for choice in choices:
+        if choice["method"] not in labels.methods:
+            continue
+        grid = tuning[
+            (tuning["network"] == choice["network"])
+            & (tuning["method"] == choice["method"])
+            & np.isclose(tuning["tau"], float(choice["tau"]), rtol=1e-12, atol=0)
+        ]
+        if choice["lambda"] is None:
+            kept = ["network", "method", "tau", "n_nodes", "max_degree", "n_samples", "draws"]
+            rows.append(grid[[*kept, *STATUSES, *TERMS]].tail(1))
+        else:
+            rows.append(grid[grid["chosen"]])
     return pd.concat(rows, ignore_index=True).reindex(columns=tuning.columns).drop(columns="stage")
+
+
+def _best_cells(best: pd.DataFrame) -> pd.DataFrame:
+    """Return Table I's columns as text, with a mark on each λ at the end of its grid."""
+    cells = formatted_columns(best, _BEST_COLUMNS)
+    cells["Best λ"] += np.where(best["at_grid_end"], GRID_END_MARK, "")
+    return cells
+
+
+def _grid_end_note(best: pd.DataFrame) -> str:
+    """Return the meaning of the mark, if it is used."""
+    if not best["at_grid_end"].any():
+        return ""
+    return f" {GRID_END_MARK} marks a λ at the end of its grid: a better one may lie beyond."
 
 
 def _names(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
@@ -51,7 +70,7 @@ def _names(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 def _tuning_caption(best: pd.DataFrame, labels: Labels) -> str:
     return (
         f"Each method at the λ of its best F-score against the true network, "
-        f"{taus_note(best['tau'])}. {labels.draws_note(best)}"
+        f"{taus_note(best['tau'])}. {labels.note(best)}{_grid_end_note(best)}"
     )
 
 
@@ -67,17 +86,18 @@ def side_by_side(best: pd.DataFrame, labels: Labels) -> ResultTable:
             "Samples N": by_network["n_samples"].first().to_numpy(),
         }
     )
-    for title, (column, spec) in _BEST_COLUMNS.items():
-        cells = formatted(best[column], spec).groupby(best["network"], sort=False).agg(" / ".join)
-        shown[title] = cells.to_numpy()
+    pairs = pd.MultiIndex.from_product([best["network"].unique(), list(labels.methods)])
+    cells = _best_cells(best).set_index([best["network"], best["method"]])
+    for title, column in cells.reindex(pairs, fill_value="–").items():
+        shown[title] = column.groupby(level=0, sort=False).agg(" / ".join).to_numpy()
     caption = f"{' / '.join(labels.methods.values())}. {_tuning_caption(best, labels)}"
     return ResultTable(caption, best, shown)
 
 
 def all_methods(best: pd.DataFrame, labels: Labels) -> ResultTable:
     """Table I's companion: a row for every network and method."""
-    columns = {**_BEST_COLUMNS, "Worst error": ("worst_error", ".3g")}
-    shown = _names(best, labels).join(formatted_columns(best, columns))
+    shown = _names(best, labels).join(_best_cells(best))
+    shown["Worst error"] = formatted(best["worst_error"], ".3g")
     shown["Converged"] = best["converged"].astype(str) + " of " + best["draws"].astype(str)
     return ResultTable(_tuning_caption(best, labels), best, shown)
 
@@ -103,9 +123,11 @@ def reproduction(best: pd.DataFrame, printed: Mapping[str, Record], labels: Labe
             formatted(paper, spec) + " / " + formatted(ours, spec)
             + " (" + formatted(rounded, f"+{spec}") + ")"
         )  # fmt: skip
+    values[_TERMS_OF_A_FIT] = both[_TERMS_OF_A_FIT]
+    shown["Best λ"] += np.where(both["at_grid_end"], GRID_END_MARK, "")
     caption = (
         "Printed / ours (ours − printed). The printed times are from the authors' machine. "
-        + labels.draws_note(both)
+        f"{labels.note(both)}{_grid_end_note(both)}"
     )
     return ResultTable(caption, values, shown)
 
@@ -121,16 +143,15 @@ def optimality(traces: Iterable[Record], labels: Labels) -> ResultTable:
         "F-score": ("f_score", ".3f"),
     }
     numbers = [column for column, _ in columns.values()]
-    values = pd.DataFrame(list(traces)).reindex(
-        columns=["network", "method", "tau", "seed", *numbers, "optimum_residual", "status"]
-    )
+    first = ["network", "method", "tau", "seed", *numbers, "optimum_residual", "status"]
+    values = pd.DataFrame(list(traces)).reindex(columns=[*first, *_TERMS_OF_A_FIT])
     shown = _names(values, labels).join(formatted_columns(values, columns))
     shown["Status"] = values["status"].str.replace("_", " ")
     certified = values["optimum_residual"].max()
     caption = (
-        f"1 draw, {taus_note(values['tau'])}, one λ for all methods of a network. The optimum "
-        f"is Newton's, with an optimality residual of at most {certified:.1g}. "
-        "The relative error is over the optimum's largest entry."
+        f"1 draw, {taus_note(values['tau'])}, one λ for the tuned methods of a network. "
+        f"The optimum is Newton's, with an optimality residual of at most {certified:.1g}. "
+        f"The relative error is over the optimum's largest entry. {labels.terms_note(values)}"
     )
     return ResultTable(caption, values, shown)
 
@@ -155,21 +176,23 @@ def trust(summary: pd.DataFrame, labels: Labels) -> ResultTable:
         "Intervals that cover": ("coverage", ".2f"),
     }
     names = values["scenario"].map(lambda name: labels.scenarios.get(name, name))
-    networks = groups["network"].agg(lambda own: ", ".join({split_setting(n)[0]: 0 for n in own}))
+    networks = groups["network"].agg(
+        lambda names: ", ".join({split_setting(n)[0]: 0 for n in names})
+    )
     told_apart = names + " (" + networks.to_numpy()[values.index] + ")"
     names = names.mask(names.duplicated(), told_apart)
     shown = names.to_frame("Scenario").join(formatted_columns(values, columns))
     method = labels.methods.get(next(iter(values["method"]), ""), "No method gives a support")
-    return ResultTable(
-        f"{method}, over each scenario's networks and draws. Firm: a support of 0.9 or more.",
-        values,
-        shown,
-    )
+    shown_rows = sweep[sweep["method"].isin(values["method"])]
+    caption = f"{method}, over each scenario's networks and draws. Firm: a support of 0.9 or more."
+    if len(shown_rows):
+        caption += f" {labels.terms_note(shown_rows)}"
+    return ResultTable(caption, values, shown)
 
 
 def recovery(summary: pd.DataFrame, labels: Labels) -> ResultTable:
     """Every method on every network, scenario and sample size."""
-    sweep = labels.select(summary, "sweep").drop(columns="stage")
+    sweep = labels.select(summary, "sweep")
     troubled = sweep["converged"] < sweep["draws"]
     seconds = sweep["cpu_seconds"].astype(float).map("{:.2g}".format).astype(float)
     cells = formatted(sweep["f_score"], ".3f") + " (" + formatted(seconds, "g") + ")"
@@ -185,8 +208,8 @@ def recovery(summary: pd.DataFrame, labels: Labels) -> ResultTable:
     shown.insert(0, "Network and scenario", grid["network"].map(labels.networks))
     shown.insert(1, "N", grid["n_samples"])
     marks = " † marks fits that did not converge or failed." if troubled.any() else ""
-    caption = f"Mean F-score (CPU seconds a fit). {labels.draws_note(sweep)}{marks}"
-    values = sweep.copy()
+    caption = f"Mean F-score (CPU seconds a fit). {labels.note(sweep)}{marks}"
+    values = sweep.drop(columns="stage")
     values["network"] = [split_setting(name)[0] for name in sweep["network"]]
     values.insert(1, "scenario", [split_setting(name)[1] for name in sweep["network"]])
     return ResultTable(caption, values, shown)

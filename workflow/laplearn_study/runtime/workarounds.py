@@ -3,6 +3,8 @@
 import os
 import shlex
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,32 @@ def prepare_jobs(paths: list[str]) -> None:
         sys.executable = shlex.quote(sys.executable)
 
 
+def add_hooks(workflow: Any, on_start: Callable[[], None], on_end: Callable[[], None]) -> None:
+    """Call ``on_start`` before a run's first job, and ``on_end`` after its last.
+
+    Snakemake ignores the `onstart` and `onsuccess` of a workflow that is imported as a module,
+    and calls neither if there is nothing to do. Dry runs, and a cluster's jobs, call no hook.
+    """
+    execute = workflow.execute
+
+    def execute_with_hooks(*arguments: Any, **options: Any) -> Any:
+        users_onstart = workflow._onstart
+
+        def onstart(log: Any) -> None:
+            if workflow.is_main_process and not workflow.touch:
+                on_start()
+            users_onstart(log)
+
+        workflow._onstart = onstart
+        try:
+            return execute(*arguments, **options)
+        finally:
+            if workflow.is_main_process and workflow.scheduler and not workflow.dryrun:
+                on_end()
+
+    workflow.execute = execute_with_hooks
+
+
 def drop_default_rate_limit(scheduler: Any) -> None:
     """The limit leaks a timer for every finished job, and each wakes the scheduler once a second:
     after a few hundred jobs it keeps a core busy. No flag turns it off. These jobs are too long
@@ -24,3 +52,10 @@ def drop_default_rate_limit(scheduler: Any) -> None:
     limiter = getattr(scheduler, "job_rate_limiter", None)
     if limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
         scheduler.job_rate_limiter = None
+
+
+def obey_local_cores(workflow: Any) -> None:
+    """Run at most `--local-cores` jobs beside a cluster's. Snakemake ignores the flag."""
+    executor = getattr(workflow.scheduler, "_local_executor", None)
+    if executor and (cores := workflow.resource_settings.local_cores):
+        executor.pool = ThreadPoolExecutor(cores)

@@ -1,7 +1,6 @@
 """How often a stated probability comes true, in the study of layouts."""
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from laplearn_study.report import field
 from laplearn_study.report.figures import style
@@ -9,9 +8,9 @@ from laplearn_study.report.figures import style
 PANELS = {"confidence": "Confidence in a meter's group", "certainty": "Certainty of a suspect"}
 
 
-def draw(trials: pd.DataFrame) -> Figure:
+def draw(trials: pd.DataFrame) -> style.Captioned:
     """Return the share that is right against the mean stated probability, class by class."""
-    figure, grid = style.panels(2, 1, 4.8)
+    figure, grid = style.panels(2, 1, 4.3)
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k]}
         for k, method in enumerate(("readings", "with_record"))
@@ -43,6 +42,9 @@ def draw(trials: pd.DataFrame) -> Figure:
         axes.set(xlabel=title, ylabel="Share that is right")
         axes.set(ylim=(-0.03, 1.25), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
         axes.grid(True)
-    style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()], 2)
-    style.footnote(figure, "All layouts and draws together. Each point has its number of meters.")
-    return figure
+    style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()])
+    return style.Captioned(
+        figure,
+        "How often a stated probability comes true, on simulated readings. All layouts and draws "
+        "together. Each point has its number of meters.",
+    )

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels, taus_note
@@ -13,7 +12,7 @@ FLOOR = 1e-12
 """Smaller gaps are rounding."""
 
 
-def draw(traces: Sequence[Mapping[str, Any]], labels: Labels) -> Figure:
+def draw(traces: Sequence[Mapping[str, Any]], labels: Labels) -> style.Captioned:
     figure, axes = style.panel_per_network(labels, "CPU time (s)", "Objective gap", sharey=True)
     styles = style.method_styles(labels)
     for panel in axes.values():
@@ -23,13 +22,19 @@ def draw(traces: Sequence[Mapping[str, Any]], labels: Labels) -> Figure:
             seconds, gaps = np.transpose(trace["curve"])
             look = {**styles[trace["method"]], "markevery": [-1], "markersize": 3.5}
             axes[trace["network"]].plot(seconds, np.maximum(gaps, FLOOR), **look)
-    style.method_legend(figure, labels)
-    missing = sum(not trace["curve"] for trace in traces)
-    style.footnote(
-        figure,
-        f"1 draw, {taus_note(trace['tau'] for trace in traces)}, one λ a network. "
-        "The gap is in the stated objective, "
-        f"cut off at {FLOOR:g}. Markers show where each method stops."
-        + (f" {missing} fits gave no curve." if missing else ""),
+    traced = {trace["method"] for trace in traces}
+    entries = [(label, styles[name]) for name, label in labels.methods.items() if name in traced]
+    style.legend(figure, entries)
+
+    caption = (
+        "The stated objective above its minimum, against CPU time. A curve that levels off belongs "
+        f"to a method that converges to another point. Gaps are cut off at {FLOOR:g}, and markers "
+        f"show where each method stops. 1 draw, {taus_note(trace['tau'] for trace in traces)}, one "
+        "λ for the tuned methods of a network."
     )
-    return figure
+    if end_only := dict.fromkeys(trace["method"] for trace in traces if trace.get("end_only")):
+        names = " and ".join(labels.methods[name] for name in end_only)
+        caption += f" Only the end is shown where {names} gave no history of this objective."
+    if missing := sum(not trace["curve"] for trace in traces):
+        caption += f" {missing} fits gave no curve."
+    return style.Captioned(figure, caption)

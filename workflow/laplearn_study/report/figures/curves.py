@@ -1,33 +1,33 @@
 """The paper's Figures 2–4: recovery against the sample size."""
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels
 
 
-def draw(summary: pd.DataFrame, labels: Labels) -> Figure:
+def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:
     sweep = labels.select(summary, "sweep")
-    figure, ((top,), (bottom,)) = style.panels(2, 1, 3.9, sharex=True)
-    styles = style.method_styles(labels)
+    figure, ((top,), (bottom,)) = style.panels(2, 1, 3.3, sharex=True)
+    colours = style.distinct_colours(len(labels.networks))
     entries = []
-    for index, (network, name) in enumerate(labels.networks.items()):
-        for method, label in labels.methods.items():
-            look = {
-                **styles[method],
-                "linestyle": style.DASHES[index % len(style.DASHES)],
-                "markerfacecolor": "white" if index % 2 else styles[method]["color"],
-                "markersize": 3,
-            }
+    for colour, (network, name) in zip(colours, labels.networks.items(), strict=True):
+        for slot, (method, label) in enumerate(labels.methods.items()):
             rows = sweep[(sweep["network"] == network) & (sweep["method"] == method)]
-            style.curve(top, rows, "tau", "f_score", look)
-            style.curve(bottom, rows, "tau", "worst_error", look)
+            look = {**style.look(colour, slot), "markersize": 3}
+            if slot % 2:
+                look["markerfacecolor"] = "white"
+            style.curve(top, rows, "tau", "f_score", look, spread="sd")
+            style.curve(bottom, rows, "tau", "worst_error", look, spread="sd")
             entries.append((f"{name}, {label}", look))
     top.set(ylabel="F-score")
-    bottom.set(xlabel=style.TAU_LABEL, ylabel="Worst-case error", ylim=(0, None))
+    bottom.set(xlabel=f"Rescaled sample size {labels.tau_title}")
+    bottom.set(ylabel="Worst-case error", ylim=(0, None))
     top.grid()
     bottom.grid()
-    style.legend(figure, entries, columns=2)
-    style.footnote(figure, f"Means with 95 % confidence bands. {labels.draws_note(sweep)}")
-    return figure
+    style.legend(figure, entries)
+    return style.Captioned(
+        figure,
+        "The F-score (top) and the largest error off the diagonal (bottom), each method at its "
+        f"best λ. Means, in bands of ± one standard deviation. {labels.note(sweep)}",
+    )

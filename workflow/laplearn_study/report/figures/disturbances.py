@@ -1,23 +1,23 @@
 """The F-score as each kind of disturbance grows."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from laplearn_study.plan.scenarios import DISTURBANCES
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels
 
 
-def draw(summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, Any]]) -> Figure:
+def draw(
+    summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, Any]]
+) -> style.Captioned:
     sweep = labels.select(summary, "sweep")
     kinds, titles = (list(dict.fromkeys(one[key] for one in series)) for key in ("kind", "title"))
     wide = len(kinds) > 2
     figure, grid = style.panels(
-        len(titles), len(kinds), 1.2 + 1.15 * len(titles), wide, sharey="row"
+        len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide, sharey="row"
     )
     styles, shown = style.method_styles(labels), []
     for one in series:
@@ -33,10 +33,11 @@ def draw(summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, An
             axes.set_xticks([])
             axes.text(0.5, 0.5, "not run", ha="center", color=style.GREY, transform=axes.transAxes)
     for axes, kind in zip(grid[-1], kinds, strict=True):
-        axes.set_xlabel(textwrap.fill(DISTURBANCES[kind], 14))
+        axes.set_xlabel(style.wrapped(DISTURBANCES[kind], 14))
     for axes, title in zip(grid[:, 0], titles, strict=True):
-        axes.set_ylabel(f"F-score\n{textwrap.fill(title, 24)}")
+        axes.set_ylabel(f"F-score\n{style.wrapped(title, 24)}")
     style.method_legend(figure, labels)
-    note = labels.draws_note(pd.concat(shown).drop_duplicates())
-    style.footnote(figure, f"Means with 95 % confidence bands. {note}")
-    return figure
+    note = labels.note(pd.concat(shown).drop_duplicates())
+    return style.Captioned(
+        figure, f"The mean F-score as one disturbance grows, with 95 % confidence bands. {note}"
+    )

@@ -1,7 +1,6 @@
 """Phases and junctions, as each property of a feeder's data worsens."""
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from laplearn_study.feeders.power_flow import DEFAULTS
 from laplearn_study.report import field
@@ -10,10 +9,10 @@ from laplearn_study.report.figures import style
 METRICS = {"phases": "Phases right", "precision": "Junction precision", "recall": "Junction recall"}
 
 
-def draw(trials: pd.DataFrame) -> Figure:
+def draw(trials: pd.DataFrame) -> style.Captioned:
     values = field.pooled(trials)
     kinds = [kind for kind in field.VARIED if kind in set(values["varied"])] or ["noise"]
-    figure, grid = style.panels(3, len(kinds), 4.2, len(kinds) > 2, sharex="col", sharey="row")
+    figure, grid = style.panels(3, len(kinds), 3.8, len(kinds) > 2, sharex="col", sharey="row")
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k], "ls": style.DASHES[k // 2]}
         for k, method in enumerate(field.METHODS)
@@ -28,6 +27,9 @@ def draw(trials: pd.DataFrame) -> Figure:
     for axes, title in zip(grid[:, 0], METRICS.values(), strict=True):
         axes.set_ylabel(title)
     entries = [(label, styles[method]) for method, label in field.METHODS.items()]
-    style.legend(figure, entries, 5 if len(kinds) > 2 else 2)
-    style.footnote(figure, field.draws_note(trials))
-    return figure
+    style.legend(figure, entries)
+    return style.Captioned(
+        figure,
+        "Phases and junctions on simulated feeders, as each property of the data varies. "
+        + field.draws_note(trials),
+    )

@@ -1,6 +1,5 @@
 """True networks beside the recovered ones."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +8,12 @@ import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from lapcore.lowlevel import Array, Mask
 from laplearn.lowlevel.networks import place
-from laplearn_study.fit.metrics import edges, recovery
+from laplearn_study.fit.comparison import Comparison
+from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.uncertainty import edges
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels, taus_note
 from laplearn_study.simulate.truth import Truth
@@ -27,8 +27,8 @@ KINDS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Estimate:
-    laplacian: Array
-    """NaN throughout if the fit failed."""
+    entries: Entries | None
+    """None if the fit failed."""
     threshold: float
 
 
@@ -37,29 +37,43 @@ def draw(
     estimates: Mapping[tuple[str, str], Estimate],
     labels: Labels,
     taus: Sequence[float],
-) -> Figure:
+) -> style.Captioned:
     count = len(labels.networks)
-    figure, grid = style.panels(count, 1 + len(labels.methods), 0.6 + 1.15 * count)
+    figure, grid = style.panels(count, 1 + len(labels.methods), 0.1 + 1.15 * count)
     for (network, name), row in zip(labels.networks.items(), grid, strict=True):
         truth = truths[network]
         positions, real = _layout(truth), edges(truth.laplacian)
         _panel(row[0], name, positions, real, real)
         for (method, label), axes in zip(labels.methods.items(), row[1:], strict=True):
-            estimate = estimates[network, method]
-            score = recovery(estimate.laplacian, truth.laplacian, estimate.threshold)["f_score"]
-            outcome = "failed" if np.isnan(estimate.laplacian).any() else f"F = {score:.2f}"
-            found = edges(estimate.laplacian, estimate.threshold)
+            estimate = estimates.get((network, method))
+            found = np.zeros_like(real)
+            outcome = "not run" if estimate is None else "failed"
+            if estimate and estimate.entries:
+                true = Entries.of(truth.laplacian)
+                outcome = (
+                    f"F = {Comparison(estimate.entries, true, estimate.threshold).f_score:.2f}"
+                )
+                found = edges(estimate.entries.dense(), estimate.threshold)
             _panel(axes, f"{label}, {outcome}", positions, real, found)
     style.legend(figure, KINDS.items())
-    note = f"1 draw, {taus_note(taus)}, each method at its best λ."
-    style.footnote(figure, f"Left: the true network. {note}")
-    return figure
+    thresholds = ", ".join(dict.fromkeys(f"{each.threshold:g}" for each in estimates.values()))
+    return style.Captioned(
+        figure,
+        "Each true network (left) beside the edges recovered from the tuning draw. 1 draw, "
+        f"{taus_note(taus)}, each method at its best λ. Threshold: {thresholds}.",
+    )
 
 
 def _layout(truth: Truth) -> Array:
-    if truth.positions:
-        return np.array([truth.positions[node] for node in truth.nodes])
-    return place(nx.from_numpy_array(edges(truth.laplacian)))
+    """Return the nodes' places, shape (p, 2)."""
+    if not truth.positions:
+        return place(nx.from_numpy_array(edges(truth.laplacian)))
+    positions = np.array([truth.positions[node] for node in truth.nodes])
+    if np.ptp(positions, axis=0).all():
+        return positions
+    # Along a straight line the true edges would hide the false ones.
+    angles = np.linspace(np.pi, 0, len(positions))
+    return np.column_stack((np.cos(angles), np.sin(angles)))
 
 
 def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) -> None:
@@ -75,5 +89,5 @@ def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) ->
         linewidths=0,
         zorder=3,
     )
-    axes.set_title(textwrap.fill(title, 24), fontsize=6)
+    axes.set_title(style.wrapped(title, 21), fontsize=6)
     axes.set_axis_off()

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from laplearn_study.report.figures import style
 from laplearn_study.report.figures.convergence import FLOOR
@@ -21,7 +20,7 @@ def _labels(rows: Rows) -> Labels:
     )
 
 
-def scaling(rows: Rows) -> Figure:
+def scaling(rows: Rows) -> style.Captioned:
     """Time and peak memory against p, for single sparse solves and for the learner."""
     finished = [
         row
@@ -31,7 +30,7 @@ def scaling(rows: Rows) -> Figure:
         and row["group"] != "dense answers"
         and row["contender"] not in ("newton-numpy", "clarabel")  # they run at few sizes
     ]
-    figure, ((top,), (bottom,)) = style.panels(2, 1, 4.2, sharex=True)
+    figure, ((top,), (bottom,)) = style.panels(2, 1, 3.6, sharex=True)
     for axes, title in ((top, "Time (s)"), (bottom, "Peak memory (MB)")):
         style.log_axes(axes)
         axes.set_ylabel(title)
@@ -48,15 +47,15 @@ def scaling(rows: Rows) -> Figure:
             top.plot(own["n_nodes"], own["seconds"], **styles[name])
             bottom.plot(own["n_nodes"], own["peak_mb"], **styles[name])
         style.method_legend(figure, _labels(finished))
-    style.footnote(
+    return style.Captioned(
         figure,
+        "Time and peak memory against the number of nodes. "
         "1 draw a case; medians over repeats and over cases of one size. Memory is the whole "
         "process's. Dense answers, and runs past their time limit, are left out.",
     )
-    return figure
 
 
-def accuracy(rows: Rows) -> Figure:
+def accuracy(rows: Rows) -> style.Captioned:
     """The objective's gap to the optimum against time."""
     traced = [row for row in rows if row.get("curve")]
     labels = _labels(traced or rows)
@@ -68,8 +67,8 @@ def accuracy(rows: Rows) -> Figure:
         axes[row["case"]].plot(seconds, np.maximum(gaps, FLOOR), **look)
         style.log_axes(axes[row["case"]])
     style.method_legend(figure, labels)
-    style.footnote(
+    return style.Captioned(
         figure,
+        "The objective above its minimum, against time. "
         f"1 draw a case. Gaps are cut off at {FLOOR:g}; markers show where each method stops.",
     )
-    return figure
