@@ -39,7 +39,7 @@ stress: $(READY)
 	LAPLEARN_STRESS=2000 $(BIN)/python -m pytest -s tests/solver/test_stress.py
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist loadgroup $(ARGS)
 
 test-slow: $(READY)
 	$(BIN)/python -m pytest -n auto --dist loadfile -m slow $(ARGS)

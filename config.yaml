@@ -1,4 +1,5 @@
-# The default study: the paper's experiment, on networks that need no download.
+# The default study: the paper's experiment with fewer draws, on stand-ins for its networks that
+# need no download. workflow/configs/paper.yaml has the paper's own.
 # docs/config.md explains every key. A top-level key that another config leaves out
 # takes its value from here.
 format_version: 1
@@ -9,7 +10,7 @@ lambdas: {start: 0, stop: 1, count: 10}
 tuning_tau: 1
 tuning_seeds: [19]
 
-# Sweep: N = τ d² ln p samples, for seeds first_seed, first_seed + 1, ...
+# Draws over τ: N = τ d² ln p samples, for seeds first_seed, first_seed + 1, ...
 taus: [0.1, 0.3, 0.5, 1, 1.5, 2, 3, 4, 5, 6]
 tau_unit: degree
 seeds: 10
@@ -19,8 +20,8 @@ batch_size: 50 # seeds a job
 threshold: 0.1 # an edge is an off-diagonal entry above this in magnitude
 injection_precision: 1 # Θ = I
 
-# lambdas, taus, seeds, batch_size and threshold can also be set for a method, a network,
-# or a method on a network. The slow methods get fewer draws.
+# lambdas, lambda_rule, taus, seeds, batch_size and threshold can also be set for a method, a
+# network, or a method on a network. The slow methods get fewer draws.
 methods:
   admm-paper:
     label: ADMM (paper)
@@ -28,9 +29,9 @@ methods:
     after_tuning: {riccati: spectral} # the same iterates, sooner; Table I times the published step
   cvx-paper: {label: CVX (paper), seeds: 3, taus: [0.1, 0.5, 1, 2, 4, 6]}
   newton: {label: Newton}
+  admm: {label: ADMM (exact), seeds: 5}
+  cvx: {label: CVX (exact), tol: 1e-4, seeds: 0} # no draws over τ: its curves are Newton's
   newton-sqrt: {label: "Newton, λ ~ 1/√N", solver: newton, lambda_rule: sqrt}
-  admm: {label: ADMM (exact)}
-  cvx: {label: CVX (exact), seeds: 3, taus: [1]}
 
 networks:
   small_world: # 29 edges, d = 4
@@ -85,5 +86,5 @@ networks:
     methods:
       admm-paper: {seeds: 3}
       # SCS takes seconds a fit here. λ = 0 has no minimiser, and the best λ is far below 1.
-      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 3, 6], lambdas: [0.111, 0.222, 0.333, 0.444]}
-      cvx: {seeds: 1, lambdas: [0.111, 0.222, 0.333]}
+      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 6], lambdas: [0.111, 0.222, 0.333]}
+      cvx: {lambdas: [0.222]} # Newton's best

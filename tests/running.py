@@ -6,8 +6,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import yaml
+from PIL import Image
+
+from laplearn_study.plan import refusals
+from laplearn_study.plan.config import resolve
+from laplearn_study.plan.field import Field
+from laplearn_study.plan.outputs import outputs
+from laplearn_study.plan.plots import plots
+from laplearn_study.plan.presentation import Presentation
+from laplearn_study.plan.study import Study
 
 ROOT = Path(__file__).parents[1]
 SMOKE = ROOT / "workflow/configs/smoke.yaml"
@@ -22,6 +32,15 @@ TINY = {
 }
 
 
+def study(**changes):
+    """Return the plan of the tiny study with these changes, after all the Snakefile's checks."""
+    plan = Study(resolve(ROOT, {**TINY, **changes}), ROOT)
+    refusals.check(plan)
+    shown = Presentation(plan)
+    outputs(shown, Field(plan), plots(shown))
+    return plan
+
+
 def command(directory, *arguments, root=ROOT, config=None, python=sys.executable):
     line = [python, "-m", "snakemake", *arguments, "-s", root / "Snakefile", "-d", directory]
     if config is not None:
@@ -31,15 +50,19 @@ def command(directory, *arguments, root=ROOT, config=None, python=sys.executable
     return [str(part) for part in line]
 
 
-def snakemake(directory, *arguments, succeeds=True, **options):
+def snakemake(directory, *arguments, succeeds=True, timeout=900, **options):
     """Return all that the run printed."""
-    cores = [] if {"--cores", "--profile"} & set(arguments) else ["--cores", "2"]
+    cores = (
+        []
+        if {"--cores", "--profile"} & set(arguments)
+        else ["--cores", "2", "--scheduler", "greedy"]
+    )
     done = subprocess.run(
         command(directory, *arguments, *cores, **options),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=900,
+        timeout=timeout,
     )
     assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
     return done.stdout
@@ -55,7 +78,7 @@ def planned(directory, *arguments, **options):
 def copy_checkout(target):
     for folder in ("src", "toolkit", "scripts", "workflow", "envs"):
         shutil.copytree(ROOT / folder, target / folder)
-    for file in ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE"):
+    for file in ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", "Makefile"):
         shutil.copy(ROOT / file, target)
     return target
 
@@ -63,3 +86,9 @@ def copy_checkout(target):
 def metrics(file):
     """Everything in fits.csv but the times, as text, so that equal means to the last digit."""
     return pd.read_csv(file, dtype=str).drop(columns=["seconds", "cpu_seconds"])
+
+
+def assert_nothing_is_clipped(picture):
+    """Whatever is cut off at the edge leaves ink in the outermost pixels."""
+    pixels = np.asarray(Image.open(picture).convert("L"))
+    assert min(pixels[[0, -1]].min(), pixels[:, [0, -1]].min()) == 255, picture

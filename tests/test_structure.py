@@ -60,7 +60,10 @@ WARM_UP = """
 import sys, numpy
 from laplearn_study.simulate.truth import Truth
 truth = Truth(["a", "b"], numpy.eye(2), numpy.ones(2))
-Fitter.ready("network", "method", truth, {"solver": "admm-paper"})
+from laplearn_study.fit.fitting import Fitter
+from laplearn_study.simulate.samples import draw
+fitter = Fitter("network", "method", truth, {"solver": "admm-paper", "options": {}})
+assert fitter.fit("sweep", draw(truth, 9, 0, {"tau_unit": "sample"}), 0.1).estimate is not None
 print(*sys.modules)
 """
 

@@ -15,7 +15,8 @@ def smoke(tmp_path_factory):
     (base / "my venv").symlink_to(sys.prefix)
     python = base / "my venv" / Path(sys.executable).relative_to(sys.prefix)
     arguments = ["--configfile", root / "workflow/configs/smoke.yaml"]
-    output = snakemake(directory, *arguments, root=root, python=python)
+    targets = ["all", "results/smoke/fit/ieee33/newton/tau1_lambest_seed19/laplacian.csv"]
+    output = snakemake(directory, *targets, *arguments, root=root, python=python)
     return SimpleNamespace(
         root=root,
         directory=directory,

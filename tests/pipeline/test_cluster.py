@@ -1,6 +1,9 @@
 import subprocess
+import threading
+from contextlib import contextmanager, suppress
 
 import pandas as pd
+import psutil
 import pytest
 from local_slurm import local_slurm
 from running import ROOT, SMOKE, metrics, snakemake
@@ -8,11 +11,38 @@ from running import ROOT, SMOKE, metrics, snakemake
 pytestmark = pytest.mark.cluster
 
 
+def local_jobs():
+    """Return how many scripts run below Snakemake itself, and so not below Slurm."""
+    count = 0
+    for runner in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "snakemake" in runner.cmdline():
+                count += sum(
+                    ".snakemake/scripts" in " ".join(job.cmdline()) for job in runner.children()
+                )
+    return count
+
+
+@contextmanager
+def counting_local_jobs():
+    counts, done = [], threading.Event()
+
+    def watch():
+        while not done.wait(0.3):
+            counts.append(local_jobs())
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield counts
+    finally:
+        done.set()
+
+
 def test_slurm_gives_the_metrics_of_a_local_run(tmp_path, monkeypatch):
     cluster, local = tmp_path / "on slurm", tmp_path / "local"
     cluster.mkdir()
     local.mkdir()
-    with local_slurm() as environment:
+    with local_slurm() as environment, counting_local_jobs() as counts:
         for name, value in environment.items():
             monkeypatch.setenv(name, value)
         snakemake(
@@ -24,6 +54,7 @@ def test_slurm_gives_the_metrics_of_a_local_run(tmp_path, monkeypatch):
         listing = subprocess.check_output(
             ["squeue", "-h", "--states=all", "--format=%T %m %l %k"], text=True
         )
+    assert max(counts) == 2, "the profile's local-cores"
     jobs = [line.split() for line in listing.splitlines()]
     assert {state for state, *_ in jobs} == {"COMPLETED"}
     assert len(jobs) == len(list(cluster.glob("results/smoke/benchmarks/*/**/*.tsv"))) > 20

@@ -1,18 +1,23 @@
+import inspect
 import re
 import subprocess
 import sys
+from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from running import PATH_GRAPH, ROOT, TINY
+import yaml
+from running import PATH_GRAPH, ROOT, TINY, study
+from snakemake.cli import parse_config
 
-from laplearn_study.plan import resources
+from lapcore.registry import SOLVERS
+from laplearn_study.plan import refusals, resources
 from laplearn_study.plan.config import read_yaml, resolve
+from laplearn_study.plan.fitting_jobs import FittingJobs
+from laplearn_study.plan.presentation import Presentation
+from laplearn_study.plan.scalars import with_command_line
 from laplearn_study.plan.study import Study
-
-
-def study(**changes):
-    return Study(resolve(ROOT, {**TINY, **changes}), ROOT)
 
 
 def network(**changes):
@@ -24,8 +29,9 @@ def network(**changes):
 )
 def test_shipped_configs_are_valid(file):
     given = read_yaml(file)
-    study = Study(resolve(ROOT, given), ROOT)
-    assert list(study.config["networks"]) == list(given.get("networks", ()))
+    plan = Study(resolve(ROOT, given), ROOT)
+    refusals.check(plan)
+    assert list(plan.config["networks"]) == list(given.get("networks", ()))
 
 
 @pytest.mark.parametrize(
@@ -75,6 +81,39 @@ def test_shipped_configs_are_valid(file):
         ({"networks": {"n": {"preset": "paper/gird"}}}, "did you mean 'paper/grid'"),
         ({"methods": {"m": {"solver": "nweton"}}}, "did you mean 'newton'"),
         ({"networks": {"a b": PATH_GRAPH}}, "networks: must be a name"),
+        ({"methods": {"newton": {"rho": 1}}}, "methods.newton.rho: applies to admm and admm-paper"),
+        ({"methods": {"admm": {"rho": 0}}}, "methods.admm.rho: "),
+        ({"methods": {"admm": {"after_tuning": {"riccati": "newton"}}}}, "after_tuning.riccati: "),
+        ({"methods": {"chow-liu": {"lambdas": [1]}}}, "methods.chow-liu.lambdas: does not apply"),
+        ({"methods": {"chow-liu": {"options": {"cut": 1}}}}, "takes no argument 'cut'"),
+        ({"lambda_rule": "root"}, "lambda_rule: "),
+        ({"baseline": "newtn"}, "baseline: unknown method; did you mean 'newton'"),
+        (
+            {"methods": {"admm-paper": None}, "injection_precision": {"log_sd": 0.3}},
+            "methods.admm-paper cannot run on networks.path: it is published for an identity",
+        ),
+        ({"methods": {"admm-paper": None}, "injection_precision": [1, 1, 2, 1, 1]}, "cannot run"),
+        ({"methods": {"admm": {"sweep": {"roh": [1]}}}}, "methods.admm.roh: unknown key; did you"),
+        ({"methods": {"admm": {"sweep": {"rho": [1, -1]}}}}, "methods.admm.rho: -1 is less"),
+        ({"methods": {"admm": {"sweep": {"rho": 1}}}}, "methods.admm.sweep.rho: "),
+        ({"methods": {"admm": {"sweep": {"rho": [1, 1.0]}}}}, "methods.admm.sweep.rho: "),
+        ({"methods": {"admm": {"sweep": {"taus": [[1], [2]]}}}}, "methods.admm.sweep.taus.0: "),
+        (network(sweep={"nodes": [3]}), "networks.n.nodes: does not apply to source 'grid'"),
+        (
+            {"methods": {"newton": {"sweep": {"threshold": [0.1, 0.2]}}}, **network(threshold=0.3)},
+            "methods.newton.sweep.threshold: n overrides it",
+        ),
+        (
+            {"scenarios": {"s": {"seeds": 1}}, **network(sweep={"seeds": [2, 3]})},
+            "networks.n.sweep.seeds: scenarios.s overrides it",
+        ),
+        ({"metrics": {"m": {"function": "absent:f"}}}, "metrics.m.function: cannot find"),
+        ({"metrics": {"m": {"function": "problems:absent"}}}, "the module has no such name"),
+        ({"metrics": {"seed": {"function": "problems:distance"}}}, "metrics.seed: that name is"),
+        ({"metrics": {"m": {"function": "problems:objective"}}}, "needs the argument 'lam'"),
+        ({"figures": {"f": {"x": "tau"}}}, "figures.f: must be given either x and y"),
+        ({"figures": {"f": {"x": "tau", "y": "f_scor"}}}, "did you mean 'f_score'"),
+        ({"figures": {"figure2": {"x": "tau", "y": "recall"}}}, "kept for a standard figure"),
     ],
 )
 def test_errors_name_the_key(changes, message):
@@ -84,8 +123,76 @@ def test_errors_name_the_key(changes, message):
 
 def test_what_yaml_misreads_is_mended():
     plan = study(methods={"newton": {"tol": "1e-6"}}, networks={33: {**PATH_GRAPH, "label": 33}})
-    assert plan.fit_settings("33", "newton")["tol"] == 1e-6
-    assert plan.labels()["networks"] == [["33", "33"]]
+    assert plan.fit_settings("33", "newton")["options"] == {"tol": 1e-6}
+    assert Presentation(plan).labels()["networks"] == [["33", "33"]]
+
+
+def test_values_mean_the_same_in_a_file_and_in_a_nested_config():
+    text = """{
+        newton: {nonpositive: false, tol: 1e-3, label: 007x, sweep: {max_iter: [5, 50]}},
+        admm: null,
+        learner: {options: {radial: false, lam: 1e-3, a: [2, 2.0, -.inf, null], b: l1, c: "#1"}},
+    }"""
+    command_line = parse_config([f"methods={text}"])
+    typed = resolve(ROOT, with_command_line({**TINY, **command_line}, command_line))["methods"]
+    in_a_file = resolve(ROOT, {**TINY, "methods": yaml.safe_load(text)})["methods"]
+    expected = {"radial": False, "lam": 0.001, "a": [2, 2.0, -np.inf, None], "b": "l1", "c": "#1"}
+    assert repr(typed) == repr(in_a_file)
+    assert repr(typed["learner"]["options"]) == repr(expected)
+    assert typed["newton"]["nonpositive"] is False
+
+
+def test_quoted_digits_under_options_stay_text():
+    plan = study(methods={"learner": {"options": {"reference": "007"}}})
+    assert plan.fit_settings("path", "learner")["options"] == {"reference": "007"}
+
+
+def test_every_option_of_every_solver_is_a_key_and_an_argument():
+    for name, solver in SOLVERS.items():
+        function = getattr(import_module(solver.module), solver.function.partition(":")[2])
+        assert set(list(inspect.signature(function).parameters)[5:]) == set(solver.options)
+        for key, option in solver.options.items():
+            value = option.choices[0] if option.choices else 2
+            plan = study(methods={name: {key: value}})
+            assert plan.fit_settings("path", name)["options"] == {key: value}
+
+
+def test_a_method_can_be_left_off_a_network_that_it_cannot_run():
+    uneven = {**PATH_GRAPH, "injection_precision": 2, "methods": {"admm-paper": {"skip": True}}}
+    plan = study(methods={"admm-paper": None}, networks={"a": PATH_GRAPH, "b": uneven})
+    assert plan.pairs() == [("a", "admm-paper")]
+
+
+def test_a_solver_that_needs_more_memory_than_there_is():
+    plan = study(methods={"cvx": None, "newton": None}, **network(rows=60, columns=60))
+    (problem,) = refusals.beyond_this_machine(plan, plan.pairs())
+    assert problem.startswith("methods.cvx cannot run on networks.n: it needs 13,997 GB")
+
+
+def test_estimates_too_large_to_keep_are_said_to_be_and_the_config_chooses():
+    large = {"methods": {"chow-liu": None}, "seeds": 1000, **network(rows=40, columns=40)}
+    plan = study(**large)
+    assert not plan.keeps_estimates("n", "chow-liu")
+    assert "would take about 11.5 GB and are not kept" in next(refusals.remarks(plan))
+    for wish in (True, False):
+        plan = study(**large, keep_estimates=wish)
+        assert plan.keeps_estimates("n", "chow-liu") == wish
+        assert not list(refusals.remarks(plan))
+
+
+def test_long_jobs_come_first_and_so_does_the_tuning_that_they_wait_for():
+    networks = {"small": PATH_GRAPH, "large": {**PATH_GRAPH, "columns": 100}}
+    jobs = FittingJobs(study(methods={"newton": None, "cvx": None}, networks=networks))
+
+    def priority(network, method, **wildcards):
+        return jobs.priority(SimpleNamespace(network=network, method=method, **wildcards))
+
+    assert (
+        priority("large", "cvx", tau="1", seed="19")
+        > priority("large", "cvx", part="1of1")
+        > priority("small", "cvx", part="1of1")
+        > priority("small", "newton", part="1of1")
+    )
 
 
 def test_the_most_specific_setting_wins():
@@ -114,8 +221,8 @@ def test_memory_covers_the_samples():
 def test_lambda_is_not_tuned_on_two_samples():
     plan = study(tau_unit="sample", taus=[50, 100, 400])
     assert plan.tuning_tau("path") == "100"
-    assert "It is chosen on 100" in next(plan.remarks())
-    assert not list(study(tau_unit="sample", tuning_tau=80).remarks())
+    assert "It is chosen on 100" in next(refusals.remarks(plan))
+    assert not list(refusals.remarks(study(tau_unit="sample", tuning_tau=80)))
 
 
 def test_a_preset_can_be_changed():

@@ -1,6 +1,8 @@
 """What a researcher asks of the pipeline beyond a whole study."""
 
+import os
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,8 @@ import pytest
 import yaml
 from problems import distance, oracle
 from running import ROOT, TINY, planned, snakemake
+
+from laplearn._cli.main import main
 
 pytestmark = pytest.mark.slow
 
@@ -38,7 +42,7 @@ def test_one_fit_as_a_target(tmp_path):
 
 
 def test_the_documented_method_runs(tmp_path):
-    section = (ROOT / "docs/recovery.md").read_text().split("## Add a method")[1]
+    section = (ROOT / "docs/experiments.md").read_text().split("## Your own method")[1]
     code, config = (
         re.search(rf"(?s)```{kind}\n(.*?)```", section)[1] for kind in ("python", "yaml")
     )
@@ -50,7 +54,8 @@ def test_the_documented_method_runs(tmp_path):
     assert scores["mine"] > 0.8
 
     (tmp_path / "my_method.py").write_text(code + "EDITED = True\n")
-    assert planned(tmp_path, fits, config=config) == {"sweep_tau": 1, "aggregate_fits": 1}
+    jobs = {"sweep_tau": 1, "score_fits": 1, "aggregate_fits": 1}
+    assert planned(tmp_path, fits, config=config) == jobs
 
 
 def test_a_missing_function_stops_before_any_job(tmp_path):
@@ -79,8 +84,37 @@ def test_another_snakefile_imports_ours_and_makes_table_1(tmp_path):
     assert len(table) == 1
     assert table["f_score"][0] > 0.7
 
+    fits = "results/mine/fits.csv"
+    before = pd.read_csv(tmp_path / fits)["seconds"]
+    snakemake(tmp_path, fits, "--forceall", root=tmp_path)
+    assert (pd.read_csv(tmp_path / fits)["seconds"] != before).all()
+
 
 def test_a_feeder_dataset_declares_its_threads(tmp_path):
     homes = {"command": "feeder", "table": "workflow/configs/homes.csv"}
     config = {"study": "d", "datasets": {"homes": homes}}
     assert "threads: 3" in snakemake(tmp_path, "--dry-run", "--cores", "3", config=config)
+
+
+def test_an_input_that_is_replaced_by_an_older_file_is_noticed(tmp_path):
+    for name in ("example.csv", "ring.csv"):
+        shutil.copy(ROOT / "workflow/configs" / name, tmp_path)
+    ring = {"source": "edge_list", "path": "ring.csv", "grounding": {"shift": 1}}
+    config = {**TINY, "networks": {"ring": ring}, "datasets": {"d": {"table": "example.csv"}}}
+    targets = "results/tiny/datasets/d/edges.csv", "results/tiny/work/networks/ring.json"
+    snakemake(tmp_path, *targets, config=config)
+    for file in tmp_path.glob("*.csv"):
+        file.write_text(file.read_text().replace("5", "6"))
+        os.utime(file, (0, 0))
+    assert planned(tmp_path, *targets, config=config) == {"learn_dataset": 1, "build_network": 1}
+
+
+def test_a_feeders_model_and_cables_are_targets(tmp_path):
+    assert main(["simulate", "--feeder", "--nodes=12", "--samples=300", f"--out={tmp_path}"]) == 0
+    homes = {"command": "feeder", "table": "volts.csv", "power": "power_kw.csv"}
+    config = {"study": "d", "datasets": {"homes": homes}}
+    folder = "results/d/datasets/homes"
+    snakemake(tmp_path, f"{folder}/model.dss", f"{folder}/cables.csv", config=config)
+    assert "new circuit" in (tmp_path / folder / "model.dss").read_text().lower()
+    (tmp_path / folder / "model.dss").unlink()
+    assert "learn_feeder_model" in planned(tmp_path, config=config)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from running import ROOT
 
+from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.fitting import Fitter
+from laplearn_study.fit.overlay import Overlay
 from laplearn_study.plan.config import read_yaml, resolve
 from laplearn_study.plan.study import Study
 from laplearn_study.simulate.build import build
@@ -23,11 +25,21 @@ def true_matrix(name, data_dir):
     return build({**entry, "path": file}).laplacian.toarray()
 
 
-def f_scores(name, method, lams, data_dir, **options):
+def fits(name, method, lams, data_dir, **options):
+    """Return the F-score and the iterations on Table I's draw, at each λ."""
     matrix = true_matrix(name, data_dir)
     truth = Truth(list(range(len(matrix))), matrix, np.ones(len(matrix)))
-    fitter = Fitter(name, method, truth, {**PAPER.fit_settings(name, method), **options})
-    return [fitter.fit("tuning", draw(truth, 1, 19), lam)[0]["f_score"] for lam in lams]
+    fitter = Fitter(name, method, truth, {**PAPER.fit_settings(name, method), "options": options})
+    outcomes = [fitter.fit("tuning", draw(truth, 1, 19), lam).kept() for lam in lams]
+    threshold = PAPER.threshold(name, method)
+    return [
+        (Overlay(estimate, Entries.of(matrix), threshold).f_score, row["iterations"])
+        for row, estimate in outcomes
+    ]
+
+
+def f_scores(name, method, lams, data_dir, **options):
+    return [score for score, _ in fits(name, method, lams, data_dir, **options)]
 
 
 def logged(name, method, data_dir):
@@ -62,3 +74,17 @@ def test_the_defaults_give_the_logged_score_at_table_ones_lambda(name, method, s
     assert f_scores(name, method, [row["lambda"]], data_dir) == pytest.approx(
         [row["f_score"]], abs=slack
     )
+
+
+LOGGED_ITERATIONS = [55, 46, 75, 237, 55, 31]
+"""At the best λ in the authors' log, in the order of Table I's rows."""
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), list(zip(PAPER.networks, LOGGED_ITERATIONS, strict=True))
+)
+def test_table_one_prints_the_iterations_of_the_next_lambda(name, count, data_dir):
+    printed, grid = PAPER.printed[name]["admm-paper"], PAPER.lambdas(name, "admm-paper")
+    best = np.abs(np.array(grid) - printed["lambda"]).argmin()
+    pair = fits(name, "admm-paper", grid[best : best + 2], data_dir, riccati="spectral")
+    assert [iterations for _, iterations in pair] == [count, printed["iterations"]]

@@ -56,7 +56,9 @@ def test_a_killed_run_resumes(tmp_path):
     run.wait()
     psutil.wait_procs(children, timeout=1)
     finished = {
-        file: file.stat().st_mtime_ns for file in killed.glob("results/tiny/work/**/*.json")
+        file: file.stat().st_mtime_ns
+        for file in killed.glob("results/tiny/work/**/[!.]*.*")
+        if "sweep" not in file.parts  # the killed job's own output
     }
     assert sum("sweep_tau" in file.parts for file in finished) == 1
 
@@ -69,11 +71,12 @@ def test_a_killed_run_resumes(tmp_path):
 def test_fits_that_go_wrong_are_counted_and_labels_stay_text(tmp_path):
     label = r"=1+1 <b>|$\x_1$ & 100%"
     network = {**PATH_GRAPH, "label": label, "injection_precision": {"log_sd": 0.3}}
+    (tmp_path / "broken.py").write_text("def f(samples, lam):\n    raise OSError('no licence')\n")
     config = {
         **TINY,
         "networks": {"NA": network},
         "methods": {
-            "admm-paper": None,
+            "broken": {"function": "broken:f"},
             "cvx": {"seeds": 0},
             "newton": {"max_iter": 1, "label": "_capped"},
         },
@@ -84,13 +87,13 @@ def test_fits_that_go_wrong_are_counted_and_labels_stay_text(tmp_path):
     results = tmp_path / "results/tiny"
     fits = pd.read_csv(results / "fits.csv")
     assert fits.groupby(["method", "status"]).size().to_dict() == {
-        ("admm-paper", "failed"): 5,
+        ("broken", "failed"): 5,
         ("cvx", "converged"): 1,
         ("cvx", "no_minimiser"): 1,
         ("newton", "no_minimiser"): 1,
         ("newton", "not_converged"): 4,
     }
-    assert fits["message"].str.contains("identity injection_precision").sum() == 2
+    assert fits["message"].str.contains("no licence").sum() == 2
     summary = pd.read_csv(results / "summary.csv")
     assert summary[["draws", "estimates", "failed", "no_minimiser"]].sum().tolist() == [12, 5, 5, 2]
     markdown = (results / "tables/table1_all_methods.md").read_text()
@@ -130,4 +133,5 @@ def test_a_job_redoes_only_the_batches_that_changed(tmp_path):
     assert times(taus=[1, 2]) == first
     assert len(pd.read_csv(tmp_path / FITS).query("stage == 'sweep'")) == 6
     assert (forced := times("--forcerun", "sweep_tau", taus=[1, 2])) != first
-    assert times(taus=[1, 2], threshold=0.11) != forced
+    assert times(taus=[1, 2], threshold=0.101) == forced
+    assert times(taus=[1, 2], methods={"newton": {"tol": 1e-9}}) != forced

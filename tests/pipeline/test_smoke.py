@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 from matplotlib.image import imread
-from running import PATH_GRAPH, ROOT, SMOKE, planned, snakemake
+from running import PATH_GRAPH, ROOT, SMOKE, assert_nothing_is_clipped, planned, snakemake
 
 pytestmark = pytest.mark.slow
 CONFIG = yaml.safe_load(SMOKE.read_text())
@@ -64,6 +64,7 @@ def test_figures_are_one_column_wide(smoke):
         image = imread(file)
         assert image.shape[1] == 3.5 * 300
         assert image.std() > 0.05
+        assert_nothing_is_clipped(file)
         assert file.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -140,6 +141,24 @@ def test_editing_a_solver_refits_the_methods_that_run_it(smoke, module, methods)
     assert "aggregate_fits" in jobs
 
 
-def test_editing_a_plot_only_redraws(smoke):
-    with edited(smoke.root / "workflow/laplearn_study/report/figures/curves.py"):
-        assert planned(smoke.directory, *smoke.arguments, root=smoke.root) == {"plot_curves": 1}
+@pytest.mark.parametrize(
+    ("file", "rules"),
+    [
+        ("workflow/laplearn_study/report/figures/curves.py", {"plot_curves"}),
+        ("workflow/laplearn_study/report/paired.py", {"tabulate_paired"}),
+    ],
+)
+def test_editing_a_plot_or_a_table_redoes_it_and_the_provenance(smoke, file, rules):
+    with edited(smoke.root / file):
+        jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
+    assert jobs == dict.fromkeys({*rules, "record_provenance"}, 1)
+
+
+def test_a_new_built_in_metric_or_a_reworded_warning_fits_nothing(smoke):
+    with (
+        edited(smoke.root / "workflow/laplearn_study/plan/metrics.py"),
+        edited(smoke.root / "toolkit/laplearn/_diagnostics.py"),
+    ):
+        jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
+    assert "score_fits" in jobs
+    assert not FITTING & set(jobs)

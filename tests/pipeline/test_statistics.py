@@ -3,11 +3,20 @@
 import numpy as np
 import pytest
 from problems import as_matrix, distance, laplacian, precision
-from scipy import stats
+from running import study
+from scipy import sparse, stats
+from sklearn.metrics import average_precision_score, f1_score, hamming_loss
 
-from laplearn_study.fit.metrics import recovery
-from laplearn_study.fit.tuning import best_lambda
+from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.scores import built_in_scores
+from laplearn_study.fit.store import KeptFit, StoredBatch, write_batch
+from laplearn_study.fit.tuning import best_lambda, choice
+from laplearn_study.plan.columns import GROUP, SIZES
+from laplearn_study.plan.presentation import Presentation
 from laplearn_study.report import results
+from laplearn_study.report.figures.exact_recovery import wilson
+from laplearn_study.report.labels import Labels
+from laplearn_study.report.paired import paired
 from laplearn_study.simulate import samples
 from laplearn_study.simulate.truth import Truth
 
@@ -23,7 +32,98 @@ def test_metrics():
     truth = np.array([[2, -1, 0], [-1, 3, -1], [0, -1, 2.0]])
     estimate = np.array([[9, -0.9, 0], [-0.9, 3, -0.1], [0, -0.1, 2.0]])
     expected = {"f_score": 2 / 3, "precision": 1, "recall": 0.5, "n_edges": 1, "worst_error": 0.9}
-    assert recovery(estimate, truth, 0.1) == pytest.approx(expected)
+    expected |= {"hamming_distance": 1, "frobenius_error": 50.64**0.5, "auprc": 1}
+    assert built_in_scores(Entries.of(estimate), Entries.of(truth), 0.1) == pytest.approx(expected)
+
+
+def random_estimate(rng, kind, size=9):
+    """Sparse, with ties."""
+    matrix = rng.normal(size=(size, size)).round(1) * (rng.random((size, size)) < 0.3)
+    if kind != "asymmetric":
+        matrix += matrix.T
+    return matrix != 0 if kind == "boolean" else matrix
+
+
+@pytest.mark.parametrize("kind", ["symmetric", "asymmetric", "boolean"])
+@pytest.mark.parametrize("seed", range(5))
+def test_metrics_equal_scikit_learns(kind, seed):
+    rng = np.random.default_rng(seed)
+    truth, estimate = laplacian(rng, 9), random_estimate(rng, kind)
+    real, strength = truth[np.triu_indices(9, 1)] != 0, abs(estimate[np.triu_indices(9, 1)] * 1.0)
+    scores = built_in_scores(Entries.of(estimate), Entries.of(truth), 0.3)
+    assert scores["f_score"] == pytest.approx(f1_score(real, strength > 0.3))
+    assert scores["hamming_distance"] == pytest.approx(36 * hamming_loss(real, strength > 0.3))
+    assert scores["auprc"] == pytest.approx(average_precision_score(real, strength))
+    error = None if kind == "boolean" else pytest.approx(np.linalg.norm(estimate - truth))
+    assert scores["frobenius_error"] == error
+
+
+def test_kept_estimates_come_back_to_the_last_bit(tmp_path):
+    rng = np.random.default_rng(0)
+    matrices = [random_estimate(rng, kind) for kind in ("symmetric", "asymmetric", "boolean")]
+    matrices += [np.zeros((9, 9)), rng.normal(size=(9, 9))]
+    fits = [KeptFit({}, Entries.of(matrix)) for matrix in matrices]
+    fits += [KeptFit({}, Entries.of(sparse.csr_array(matrix))) for matrix in matrices]
+    write_batch(tmp_path / "b.zip", [KeptFit({"a": 1}), *fits], Entries.of(np.eye(9)), {})
+    failed, *kept = StoredBatch(tmp_path / "b.zip").fits()
+    assert failed == ({"a": 1}, None)
+    for matrix, fit in zip(matrices * 2, kept, strict=True):
+        np.testing.assert_array_equal(fit.estimate.dense(), matrix, strict=True)
+
+
+def test_a_sparse_estimate_is_kept_in_little_more_than_its_values(tmp_path):
+    matrix = laplacian(np.random.default_rng(0), 500, extra=0)
+    write_batch(tmp_path / "b.zip", [KeptFit({}, Entries.of(matrix))], Entries.of(np.eye(1)), {})
+    assert (tmp_path / "b.zip").stat().st_size < 11 * 999
+
+
+@pytest.mark.parametrize(
+    ("grid", "best", "flagged"),
+    [
+        ([0.1, 0.2, 0.3], 0.3, True),
+        ([0.1, 0.2, 0.3], 0.1, True),
+        ([0.1, 0.2, 0.3], 0.2, False),
+        ([0, 0.1], 0, False),
+        ([0.1], 0.1, False),
+    ],
+)
+def test_a_best_lambda_at_the_end_of_its_grid_is_flagged(grid, best, flagged):
+    rows = [
+        {"lambda": lam, "f_score": lam == best, "status": "converged", "n_samples": 5}
+        for lam in grid
+    ]
+    assert choice(rows) == {"lambda": best, "n_samples": 5, "at_grid_end": flagged}
+
+
+def test_wilsons_interval_is_scipys():
+    low, high = wilson(np.array([0, 3, 20]), np.full(3, 20))
+    for successes, ends in zip([0, 3, 20], zip(low, high, strict=True), strict=True):
+        expected = stats.binomtest(successes, 20).proportion_ci(method="wilson")
+        assert ends == pytest.approx(tuple(expected), abs=1e-12)
+
+
+def test_paired_differences_are_scipys_on_the_draws_that_both_methods_have():
+    shown = Presentation(study(methods={"newton": None, "admm": None, "chow-liu": None}))
+    scores = {"newton": [0.5, 0.7, 0.9, 0.2], "admm": [0.6, 0.75, 0.92], "chow-liu": [None, 0.1, 1]}
+    common = {**dict.fromkeys([*GROUP, *SIZES], 1), "stage": "sweep", "network": "path"}
+    rows = [
+        {**common, "method": method, "seed": seed, "f_score": score}
+        for method in scores
+        for seed, score in enumerate(scores[method])
+    ]
+    fits = results.fits_frame(rows, shown.layout())
+    table = paired(fits, Labels.of(shown.labels()), ["f_score"], "admm")
+    values = table.values.set_index(["method", "against"])
+    assert values["draws"].to_dict() == {
+        ("newton", "admm"): 3,
+        ("chow-liu", "admm"): 2,
+        ("chow-liu", "newton"): 2,
+    }
+    interval = stats.ttest_rel(scores["newton"][:3], scores["admm"]).confidence_interval()
+    assert values.loc[("newton", "admm"), ["low", "high"]].tolist() == pytest.approx(interval)
+    assert table.shown["newton"].tolist() == ["-0.057 ± 0.100 (3)"]
+    assert "Thresholds: 0.1 for newton and admm; 0 for chow-liu" in table.caption
+    assert "Not told: chow-liu. 1 fits gave no estimate" in table.caption
 
 
 def test_the_best_lambda_is_the_smallest_of_a_tie_and_has_a_minimiser():
@@ -39,15 +139,16 @@ def test_the_best_lambda_is_the_smallest_of_a_tie_and_has_a_minimiser():
 
 
 def test_the_summary_counts_failures_and_gives_t_intervals():
-    common = {**dict.fromkeys([*results.GROUP, *results.SIZES], 1), "network": "grid"}
+    common = {**dict.fromkeys([*GROUP, *SIZES], 1), "network": "path", "method": "newton"}
     scores = [0.5, 0.7, 0.8]
     rows = [
         {**common, "seed": i, "f_score": f, "status": "converged"} for i, f in enumerate(scores)
     ]
     (row,) = results.summarise(
-        results.fits_frame([*rows, {**common, "status": "failed"}])
+        results.fits_frame([*rows, {**common, "status": "failed"}], Presentation(study()).layout())
     ).itertuples()
     assert (row.draws, row.estimates, row.failed) == (4, 3, 1)
+    assert row.f_score_sd == pytest.approx(np.std(scores, ddof=1))
     assert row.f_score + row.f_score_ci95 == pytest.approx(
         stats.ttest_1samp(scores, 0).confidence_interval().high
     )

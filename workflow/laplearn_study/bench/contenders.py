@@ -10,8 +10,8 @@ from scipy.linalg import lapack
 
 from lapcore import Result, lambda_max, solve, solve_path
 from lapcore.lowlevel import SPARSE_FROM, Array, Problem, formulated, kernel_library
-from laplearn_study.fit.comparison import Comparison
 from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.overlay import Overlay
 from laplearn_study.simulate.samples import Draw
 
 PATH_LENGTH = 20
@@ -85,7 +85,7 @@ def judge(answer: Any, truth: Array) -> dict[str, Any]:
         scores = {"kkt_residual": answer.kkt_residual, "objective": answer.objective}
         return {**(scores if steps else {}), "converged": answer.converged, "history": steps}
     if hasattr(answer, "laplacian_"):
-        score = Comparison(Entries.of(answer.laplacian_), Entries.of(truth), 0).f_score
+        score = Overlay(Entries.of(answer.laplacian_), Entries.of(truth), 0).f_score
         return {"f_score": score, "converged": answer.diagnostics_["converged"]}
     return answer if isinstance(answer, dict) else {}
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lapcore.errors import InputError
-from laplearn_study.fit.comparison import Comparison
 from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.overlay import Overlay
 from laplearn_study.fit.store import Row, StoredBatch
 from laplearn_study.plan.metrics import METRICS
 from laplearn_study.runtime.loading import load
@@ -19,8 +19,8 @@ from laplearn_study.runtime.loading import load
 
 def built_in_scores(estimate: Entries, truth: Entries, threshold: float) -> Row:
     """Return every built-in metric of an estimate."""
-    comparison = Comparison(estimate, truth, threshold)
-    return {name: metric.of(comparison) for name, metric in METRICS.items()}
+    overlay = Overlay(estimate, truth, threshold)
+    return {name: metric.of(overlay) for name, metric in METRICS.items()}
 
 
 @dataclass(frozen=True)

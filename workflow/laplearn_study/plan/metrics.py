@@ -1,38 +1,38 @@
 """The one table of built-in metrics. Each is a column of fits.csv and summary.csv.
 
-A metric is a function of a `Comparison`, whose arrays it uses without importing NumPy.
+A metric is a function of an `Overlay`, whose arrays it uses without importing NumPy.
 """
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from laplearn_study.fit.comparison import Comparison
+    from laplearn_study.fit.overlay import Overlay
 
 
 class Metric(NamedTuple):
     title: str
-    of: Callable[["Comparison"], float | None]
+    of: Callable[["Overlay"], float | None]
     is_count: bool = False
     is_share: bool = False
     """Whether it lies between 0 and 1."""
 
 
-def worst_error(fit: "Comparison") -> float | None:
+def worst_error(fit: "Overlay") -> float | None:
     """Return the largest error off the diagonal, before thresholding. Booleans have none."""
     if not fit.has_weights:
         return None
     return float(abs(fit.estimated - fit.true).max(initial=0))
 
 
-def frobenius_error(fit: "Comparison") -> float | None:
+def frobenius_error(fit: "Overlay") -> float | None:
     """Return the Frobenius norm of the whole error, before thresholding. Booleans have none."""
     if not fit.has_weights:
         return None
     return float((fit.all_errors**2).sum() ** 0.5)
 
 
-def auprc(fit: "Comparison") -> float:
+def auprc(fit: "Overlay") -> float:
     """Return the area under precision and recall, over all thresholds: the average precision."""
     strengths = abs(fit.estimated)
     of_edges = strengths[fit.true != 0]

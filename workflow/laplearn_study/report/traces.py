@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from laplearn_study.fit.comparison import Comparison
+from laplearn_study.fit.overlay import Overlay
 from laplearn_study.fit.store import Row, batches_at
 
 
@@ -19,7 +19,7 @@ def read_traces(folders: Iterable[str], terms: Mapping[str, Mapping[str, Any]]) 
             for row, estimate in batch.fits():
                 row |= terms[row["network"]][row["method"]]
                 if estimate is not None:
-                    row["f_score"] = Comparison(estimate, batch.truth, row["threshold"]).f_score
+                    row["f_score"] = Overlay(estimate, batch.truth, row["threshold"]).f_score
                 if row["lambda_rule"] or "optimum_residual" in row:
                     rows.append({"curve": [], **row})
         traces += sorted(rows, key=lambda row: list(terms[row["network"]]).index(row["method"]))

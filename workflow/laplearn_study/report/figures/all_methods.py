@@ -21,7 +21,7 @@ def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:
     for column, title in enumerate(("F-score", "Worst-case error")):
         grid[0, column].set_title(title)
         grid[-1, column].set_xlabel(labels.tau_title)
-    style.method_legend(figure, labels)
+    style.method_legend(figure, labels, sweep["method"])
     return style.Captioned(
         figure,
         "The F-score and the largest error off the diagonal, for every method with a λ. The exact "

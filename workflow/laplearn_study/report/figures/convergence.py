@@ -22,9 +22,7 @@ def draw(traces: Sequence[Mapping[str, Any]], labels: Labels) -> style.Captioned
             seconds, gaps = np.transpose(trace["curve"])
             look = {**styles[trace["method"]], "markevery": [-1], "markersize": 3.5}
             axes[trace["network"]].plot(seconds, np.maximum(gaps, FLOOR), **look)
-    traced = {trace["method"] for trace in traces}
-    entries = [(label, styles[name]) for name, label in labels.methods.items() if name in traced]
-    style.legend(figure, entries)
+    style.method_legend(figure, labels, (trace["method"] for trace in traces))
 
     caption = (
         "The stated objective above its minimum, against CPU time. A curve that levels off belongs "

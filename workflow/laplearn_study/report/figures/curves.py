@@ -19,7 +19,8 @@ def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:
                 look["markerfacecolor"] = "white"
             style.curve(top, rows, "tau", "f_score", look, spread="sd")
             style.curve(bottom, rows, "tau", "worst_error", look, spread="sd")
-            entries.append((f"{name}, {label}", look))
+            if len(rows) or sweep.empty:
+                entries.append((f"{name}, {label}", look))
     top.set(ylabel="F-score")
     bottom.set(xlabel=f"Rescaled sample size {labels.tau_title}")
     bottom.set(ylabel="Worst-case error", ylim=(0, None))

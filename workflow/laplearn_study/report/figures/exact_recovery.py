@@ -50,7 +50,7 @@ def draw(
     return style.Captioned(
         figure,
         "The share of draws in which every edge is found and no other, with Wilson's 95 % "
-        f"intervals. Lighter curves are larger networks. {labels.note(sweep)}",
+        f"intervals. Colours run from dark to light in the order of size. {labels.note(sweep)}",
     )
 
 

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -109,9 +110,16 @@ def _grouped(rows: pd.DataFrame, columns: list[str]) -> dict[Key, pd.DataFrame]:
     if not columns:
         return {(): rows}
     return {
-        tuple(None if pd.isna(value) else value for value in key): group
+        tuple(map(_plain, key)): group
         for key, group in rows.groupby(columns, dropna=False, sort=False)
     }
+
+
+def _plain(cell: Any) -> Any:
+    """Return a cell as Python's own type, and None for an empty one."""
+    if pd.isna(cell):
+        return None
+    return cell.item() if isinstance(cell, np.generic) else cell
 
 
 def _is_number(value: Any) -> bool:
@@ -184,7 +192,7 @@ def _draw_panel(
 ) -> None:
     """Draw one measure of some curves, and scale the x axis."""
     x = plot["x"]
-    levels = list(pd.concat(curves.values())[x].dropna().unique())
+    levels = pd.concat(curves.values())[x].dropna().unique().tolist()
     is_numeric = all(map(_is_number, levels))
     for key, rows in curves.items():
         places = rows[x] if is_numeric else rows[x].map(levels.index, na_action="ignore")

@@ -28,7 +28,7 @@ def draw(summary: pd.DataFrame, labels: Labels, taus: Mapping[str, float]) -> st
         ends = rows[rows["at_grid_end"]]
         axes[network].plot(ends["lambda"], ends["f_score"], color=styles[method]["color"], **RING)
         axes[network].set_ylim(-0.04, 1.08)
-    style.method_legend(figure, labels)
+    style.method_legend(figure, labels, tuning["method"])
     caption = (
         f"The F-score along the grid of λ, at {taus_note(tuning['tau'])}. The peak of each curve "
         f"is the λ of Table I. {labels.note(tuning)}"

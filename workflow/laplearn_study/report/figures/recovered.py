@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 
 from lapcore.lowlevel import Array, Mask
 from laplearn.lowlevel.networks import place
-from laplearn_study.fit.comparison import Comparison
 from laplearn_study.fit.entries import Entries
+from laplearn_study.fit.overlay import Overlay
 from laplearn_study.fit.uncertainty import edges
 from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels, taus_note
@@ -50,9 +50,7 @@ def draw(
             outcome = "not run" if estimate is None else "failed"
             if estimate and estimate.entries:
                 true = Entries.of(truth.laplacian)
-                outcome = (
-                    f"F = {Comparison(estimate.entries, true, estimate.threshold).f_score:.2f}"
-                )
+                outcome = f"F = {Overlay(estimate.entries, true, estimate.threshold).f_score:.2f}"
                 found = edges(estimate.entries.dense(), estimate.threshold)
             _panel(axes, f"{label}, {outcome}", positions, real, found)
     style.legend(figure, KINDS.items())

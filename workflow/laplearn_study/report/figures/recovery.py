@@ -22,7 +22,7 @@ def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> style.Captioned:
             draw_share(panel, sizes, rows, look)
     for network, panel in axes.items():
         style.log_x_at(panel, sweep.loc[sweep["network"] == network, "n_samples"])
-    style.method_legend(figure, labels)
+    style.method_legend(figure, labels, sweep["method"])
     kind = (
         "The mean F-score against the number of samples, with 95 % confidence bands"
         if metric == "f_score"

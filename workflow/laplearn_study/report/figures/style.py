@@ -233,8 +233,11 @@ def legend(figure: Figure, entries: Iterable[tuple[str, Mapping[str, Any]]]) -> 
     figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
 
 
-def method_legend(figure: Figure, labels: Labels) -> None:
-    legend(figure, [(labels.methods[name], style) for name, style in method_styles(labels).items()])
+def method_legend(figure: Figure, labels: Labels, drawn: Iterable[str]) -> None:
+    """Put a legend above the panels, of the methods that are drawn."""
+    styles = method_styles(labels)
+    shown = set(drawn) or set(styles)
+    legend(figure, [(labels.methods[name], styles[name]) for name in styles if name in shown])
 
 
 def save(captioned: Captioned, paths: Iterable[str]) -> None:

@@ -46,7 +46,7 @@ def scaling(rows: Rows) -> style.Captioned:
         for name, own in medians.reset_index().groupby("contender"):
             top.plot(own["n_nodes"], own["seconds"], **styles[name])
             bottom.plot(own["n_nodes"], own["peak_mb"], **styles[name])
-        style.method_legend(figure, _labels(finished))
+        style.method_legend(figure, _labels(finished), styles)
     return style.Captioned(
         figure,
         "Time and peak memory against the number of nodes. "
@@ -66,7 +66,7 @@ def accuracy(rows: Rows) -> style.Captioned:
         look = {**styles[row["contender"]], "markevery": [-1], "markersize": 3.5}
         axes[row["case"]].plot(seconds, np.maximum(gaps, FLOOR), **look)
         style.log_axes(axes[row["case"]])
-    style.method_legend(figure, labels)
+    style.method_legend(figure, labels, styles)
     return style.Captioned(
         figure,
         "The objective above its minimum, against time. "

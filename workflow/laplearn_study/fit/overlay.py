@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from laplearn_study.fit.entries import Entries
 
 
-class Comparison:
-    """Attributes:
-    estimated, true: The two matrices at the pairs i < j where either is not zero. Shape (pairs,).
-    n_pairs: All pairs i < j.
-    n_found, n_true, hits: The edges above the threshold, the true ones, and those that are both.
-    has_weights: False for an estimate of booleans.
+class Overlay:
+    """An estimate laid over the truth.
+
+    Attributes:
+        estimated, true: The matrices at the pairs i < j where either is not zero. Shape (pairs,).
+        n_pairs: All pairs i < j.
+        n_found, n_true, hits: The edges above the threshold, the true ones, and those in both.
+        has_weights: False for an estimate of booleans.
     """
 
     def __init__(self, estimate: Entries, truth: Entries, threshold: float) -> None:
