@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from problems import f_score
 
 from laplearn import NetworkLearner
-from laplearn_study.fit.metrics import recovery
 from laplearn_study.simulate.build import build, source_file
 from laplearn_study.simulate.hydraulics import ExtendedPeriod
 
@@ -34,7 +34,7 @@ def test_the_filter_that_fits_better_is_taken_and_no_intervals_are_given():
     table, network = heads("Net1", 336)
     learner = NetworkLearner().fit(table)
     assert learner.diagnostics_["time_filter"] == 1
-    assert recovery(learner.laplacian_, network.laplacian.toarray(), 0)["f_score"] > 0.75
+    assert f_score(learner.laplacian_, network.laplacian.toarray()) > 0.75
     assert learner.edges_["std_error"].isna().all()
 
 

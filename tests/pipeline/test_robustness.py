@@ -130,8 +130,11 @@ def test_a_job_redoes_only_the_batches_that_changed(tmp_path):
         )
 
     first = times()
+    table = pd.read_csv(tmp_path / FITS)
+    times("--forcerun", "build_network")  # as after an edit that leaves the network as it was
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / FITS), table)
     assert times(taus=[1, 2]) == first
     assert len(pd.read_csv(tmp_path / FITS).query("stage == 'sweep'")) == 6
     assert (forced := times("--forcerun", "sweep_tau", taus=[1, 2])) != first
     assert times(taus=[1, 2], threshold=0.101) == forced
-    assert times(taus=[1, 2], methods={"newton": {"tol": 1e-9}}) != forced
+    assert times(taus=[1, 2], threshold=0.101, methods={"newton": {"tol": 1e-9}}) != forced

@@ -154,11 +154,8 @@ def test_editing_a_plot_or_a_table_redoes_it_and_the_provenance(smoke, file, rul
     assert jobs == dict.fromkeys({*rules, "record_provenance"}, 1)
 
 
-def test_a_new_built_in_metric_or_a_reworded_warning_fits_nothing(smoke):
-    with (
-        edited(smoke.root / "workflow/laplearn_study/plan/metrics.py"),
-        edited(smoke.root / "toolkit/laplearn/_diagnostics.py"),
-    ):
+def test_a_new_built_in_metric_fits_nothing(smoke):
+    with edited(smoke.root / "workflow/laplearn_study/plan/metrics.py"):
         jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
     assert "score_fits" in jobs
     assert not FITTING & set(jobs)

@@ -29,7 +29,7 @@ def steps(root):
         elif block.startswith("make setup"):  # this environment stands in for a new one
             (root / ".venv").symlink_to(sys.prefix)
         else:
-            line = f"{block.strip()} --old-file=.venv/.installed"
+            line = f"{block.strip()} --old-file=.venv/.installed ARGS= CORES=2"
             done = subprocess.run(line, shell=True, cwd=root, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr[-6000:]
             yield done.stderr

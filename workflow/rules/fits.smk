@@ -19,6 +19,7 @@ rule fit_lambda_grid:
         settings=fitting.settings,
         sampling=fitting.sampling,
         lambdas=fitting.grid,
+        saved=f"{SAVED}/fit_lambda_grid/{{network}}/{{method}}",
         code=lambda w: fitting.code("fit_lambda_grid", w.method),
     script:
         "../../scripts/fit_lambda_grid.py"

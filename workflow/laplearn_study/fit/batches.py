@@ -53,12 +53,11 @@ class Batches:
     def one_draw(self, tau: str, seed: str | int) -> samples.Draw:
         return next(self.draws(tau, f"{seed}-{seed}"))
 
-    def write(self, file: Path, fits: Iterable[KeptFit], key: str = "") -> None:
-        """Write a batch, with the machine that fitted it."""
+    def _write(self, file: Path, fits: Iterable[KeptFit], key: str) -> None:
         write_batch(file, fits, self.true_entries, {"key": key, "machine": describe_machine()})
 
     def add(self, name: str, depends_on: Any, tasks: Iterable[Task], fit: FitDraw) -> None:
-        """Put a batch into the job's output folder, fitting only what is not saved.
+        """Put a batch into the job's output, a file or a folder, fitting only what is not saved.
 
         ``depends_on`` is all that its fits depend on, besides the network and the draws.
         """
@@ -68,14 +67,15 @@ class Batches:
         key = hashlib.sha256(json.dumps([inputs, depends_on], sort_keys=True).encode()).hexdigest()
         earlier = _saved(file, key)
         if earlier is None:
-            self.write(file, (fit(*task) for task in tasks), key)
+            self._write(file, (fit(*task) for task in tasks), key)
         elif any(row["status"] == "failed" for row in earlier.rows):
             fits = (
                 fit(*task) if kept.row["status"] == "failed" else kept
                 for task, kept in zip(tasks, earlier.fits(), strict=True)
             )
-            self.write(file, fits, key)
-        _link(file, Path(self.job.output[0], file.name))
+            self._write(file, fits, key)
+        output = Path(self.job.output[0])
+        _link(file, output if output.suffix == file.suffix else output / file.name)
 
 
 def _saved(file: Path, key: str) -> StoredBatch | None:
@@ -88,6 +88,7 @@ def _saved(file: Path, key: str) -> StoredBatch | None:
 
 def _link(file: Path, second_name: Path) -> None:
     """Give a file a second name, without a copy where the file system allows."""
+    second_name.unlink(missing_ok=True)
     second_name.parent.mkdir(parents=True, exist_ok=True)
     try:
         os.link(file, second_name)

@@ -45,8 +45,9 @@ def paired(
     failures = int(sweep["f_score"].isna().sum())
     caption = (
         "The mean difference in F-score from the method under Against, on the same draws, with its "
-        "paired 95 % interval (Student's t) and the number of draws. The CSV file has every pair "
-        f"and metric. {labels.terms_note(sweep)}"
+        "paired 95 % interval (Student's t) and, in brackets, how many "
+        f"of the {sweep['seed'].nunique()} draws both have. The CSV file has every pair and "
+        f"metric. {labels.terms_note(sweep)}"
     )
     if failures:
         caption += f" {failures} fits gave no estimate, and are in no pair."

@@ -38,8 +38,6 @@ MARKERS = "os^DvPX*h"
 DASHES = ("-", "--", "-.", ":")
 MOST_TICKS = 6
 """On a logarithmic axis that is marked at the data's own values."""
-CAPTION_WIDTH = 100
-"""Characters in a line of a caption's text file."""
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SOLVER_ORDER = tuple(sorted(SOLVERS, key=lambda name: not SOLVERS[name].published))
 _ESTIMATOR_ORDER = tuple(ESTIMATORS)
@@ -245,7 +243,7 @@ def save(captioned: Captioned, paths: Iterable[str]) -> None:
     figure, caption = captioned
     for path in map(Path, paths):
         if path.suffix == ".txt":
-            write_text(path, wrapped(caption, CAPTION_WIDTH) + "\n")
+            write_text(path, f"{caption}\n")
         elif path.suffix == ".tex":
             write_text(path, _latex(path.stem, caption, figure.get_figwidth() > COLUMN_WIDTH))
         else:
