@@ -42,19 +42,26 @@ def objective(estimate, s, lam, theta=None):
     )
 
 
-def violation(estimate, s, lam, theta=None):
+def violation(estimate, s, lam, theta=None, nonpositive=False, constraint=None):
     theta, inverse = as_matrix(theta, len(s)), np.linalg.inv(estimate)
     gradient = s @ estimate @ theta + theta @ estimate @ s - 2 * inverse
     weights = lam * (1 - np.eye(len(s)))
+    if constraint:
+        sums = estimate.sum(axis=1) / np.diag(estimate)
+        assert sums.min() > -1e-13
+        push = np.maximum(np.diag(gradient), 0) * (sums < 1e-13)
+        gradient -= (push + push[:, None]) / 2
+    signed = nonpositive or constraint
+    assert not signed or np.triu(estimate, 1).max() <= 0
     miss = np.where(
         estimate != 0,
         np.abs(gradient + weights * np.sign(estimate)),
-        np.maximum(np.abs(gradient) - weights, 0),
+        np.maximum((gradient if signed else np.abs(gradient)) - weights, 0),
     )
     return (miss / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse)))).max()
 
 
-def oracle(s, lam, theta=None, penalise_diagonal=False, nonpositive=False):
+def oracle(s, lam, theta=None, penalise_diagonal=False, nonpositive=False, constraint=None):
     import cvxpy as cp
 
     size = len(s)
@@ -64,7 +71,9 @@ def oracle(s, lam, theta=None, penalise_diagonal=False, nonpositive=False):
     weights = lam * (np.ones((size, size)) - (not penalise_diagonal) * np.eye(size))
     x = cp.Variable((size, size), symmetric=True)
     loss = cp.sum_squares(whiten @ x @ root) - 2 * cp.log_det(x)
-    signs = [cp.upper_tri(x) <= 0] if nonpositive else []
+    signs = [cp.upper_tri(x) <= 0] if nonpositive or constraint else []
+    if constraint:
+        signs.append(cp.sum(x, axis=0) >= 0)
     problem = cp.Problem(cp.Minimize(loss + cp.sum(cp.multiply(weights, cp.abs(x)))), signs)
     problem.solve(solver=cp.SCS, eps=1e-9, max_iters=200_000)
     assert problem.status == "optimal"

@@ -16,6 +16,7 @@ _MODULES = {
     "lambda_max": "lapcore._api",
     "solve": "lapcore._api",
     "solve_path": "lapcore._api",
+    "solve_samples": "lapcore._api",
 }
 __all__ = list(_MODULES)
 

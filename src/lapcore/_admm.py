@@ -15,12 +15,9 @@ from lapcore._result import Recorder
 from lapcore._symmetric import Array, Symmetric
 
 RELAXATION = 1.7
-MEMORY = 12
-"""Iterates that Anderson acceleration mixes."""
-BALANCE_EVERY = 20
-"""Least number of iterations between changes of ρ. The wait grows, so ρ settles."""
-FIRST_RHO = 2.0
-"""Where ρ starts: the curvature of the log-determinant at L = I."""
+MEMORY = 12  # iterates that Anderson acceleration mixes
+BALANCE_EVERY = 20  # least number of iterations between changes of ρ. The wait grows, so ρ settles
+FIRST_RHO = 2.0  # where ρ starts: the curvature of the log-determinant at L = I
 
 
 class _Splitting:

@@ -1,4 +1,4 @@
-"""`solve`, `solve_path` and `lambda_max`."""
+"""`solve`, `solve_path`, `solve_samples` and `lambda_max`."""
 
 import warnings
 from collections.abc import Iterable
@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from lapcore import _checks as checks
+from lapcore import _from_samples as from_samples
 from lapcore import _methods as methods
 from lapcore import _newton as newton
-from lapcore._continuation import predict
+from lapcore._checks import make_problem
 from lapcore._problem import Problem
 from lapcore._result import Result
+from lapcore._scan import SampleCovariance
+from lapcore._starts import predict
 from lapcore._symmetric import Symmetric
+from lapcore.errors import InputError
 
 
 def solve(
@@ -28,6 +33,7 @@ def solve(
     max_iter: int | None = None,
     warm_start: Result | ArrayLike | None = None,
     nonpositive: bool = False,
+    constraint: str | None = None,
     **options: Any,
 ) -> Result:
     """Return the positive definite L that minimises Tr(S L Θ L) − 2 log det L + λ Σ_{i≠j} |L_ij|.
@@ -45,6 +51,8 @@ def solve(
             The CVXPY methods ignore it.
         nonpositive: Require L_ij ≤ 0 off the diagonal, as in every physical network. Then λ = 0
             is allowed with a singular S. The ``-paper`` methods refuse it.
+        constraint: ``"laplacian"`` requires those signs, and no negative row sum either. It is
+            for ``"newton"`` and ``"cvx"``.
         **options: Those of the method. Both ADMMs take ``rho`` > 0, which then stays fixed.
             ``"admm-paper"`` takes ``riccati``: ``"newton"`` (the default) or ``"spectral"``.
 
@@ -55,14 +63,11 @@ def solve(
     Warns:
         ConvergenceWarning: If the method stops short of its tolerance.
     """
-    chosen = methods.choose(method, options, nonpositive)
+    methods.choose(method, {**options, "constraint": constraint}, nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = checks.make_problem(covariance, lam, injection_precision, chosen.memory, nonpositive)
-    if isinstance(warm_start, Result):
-        # An answer cut off at the cap may be indefinite, and is then no use as a start.
-        warm_start = warm_start.laplacian if np.isfinite(warm_start.objective) else None
-    start = None if warm_start is None else checks.check_start(warm_start, problem.size)
+    problem = make_problem(covariance, lam, injection_precision, nonpositive, constraint, method)
+    start = checks.check_start(warm_start, problem.size)
     return _reported(problem, methods.run(problem, method, start, started, settings))
 
 
@@ -75,21 +80,18 @@ def solve_path(
     tol: float | None = None,
     max_iter: int | None = None,
     nonpositive: bool = False,
+    constraint: str | None = None,
     **options: Any,
 ) -> list[Result]:
     """Return the solution at each λ. They are solved from the largest down, with warm starts.
 
-    Args:
-        lams: The grid. Default: 20 values from `lambda_max` down to a hundredth of it,
-            evenly spaced in the logarithm. The other arguments are those of `solve`.
-
-    Returns:
-        One result per λ, in the order of ``lams``.
+    The results are in the order of ``lams``: by default 20 values from `lambda_max` down to a
+    hundredth of it, evenly spaced in the logarithm. The other arguments are those of `solve`.
     """
-    chosen = methods.choose(method, options, nonpositive)
+    methods.choose(method, {**options, "constraint": constraint}, nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = checks.make_problem(covariance, 0, injection_precision, chosen.memory, nonpositive)
+    problem = make_problem(covariance, 0, injection_precision, nonpositive, constraint, method)
     if lams is None:
         lams = largest_useful_lambda(problem) * np.geomspace(1, 0.01, 20)
     grid = checks.check_grid(lams)
@@ -106,12 +108,42 @@ def solve_path(
     return [results[index] for index in range(len(grid))]
 
 
+def solve_samples(
+    samples: ArrayLike,
+    lam: float,
+    *,
+    injection_precision: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    warm_start: Result | ArrayLike | None = None,
+    nonpositive: bool = False,
+    constraint: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Return what `solve` would for ``numpy.cov(samples.T)``, with a sparse ``laplacian``.
+
+    S is not formed, unless the network is small or the answer is itself nearly dense.
+    ``samples`` has shape (N, p), λ is one number, and Θ is diagonal. ``progress`` shows a bar for
+    each scan of all pairs. If the answer cannot fit, a `MemoryError` names a λ that would do.
+    """
+    started, covariance = perf_counter(), SampleCovariance(checks.check_samples(samples))
+    problem = checks.stated(covariance, lam, injection_precision, nonpositive, constraint)
+    if np.ndim(problem.penalty) or problem.precision.ndim == 2:
+        raise InputError("solve_samples takes one number as lam and a diagonal injection_precision")
+    start = checks.check_start(warm_start, problem.size)
+    settings = {"tol": tol, "max_iter": max_iter}
+    if from_samples.needs_covariance(problem):
+        problem = replace(problem, covariance=covariance.root @ covariance.root.T)
+    result = methods.run(problem, "newton", start, started, settings, progress)
+    return _reported(problem, replace(result, laplacian=sparse.csr_array(result.laplacian)))
+
+
 def _reported(problem: Problem, result: Result) -> Result:
     """Return the result, after a warning if it did not converge."""
     if not result.converged:
         from lapcore._convergence import ConvergenceWarning
 
-        bounded = checks.has_minimiser(problem.covariance, problem.penalty, problem.nonpositive)
+        bounded = checks.has_minimiser(problem)
         why = "see max_iter" if bounded else "the problem has no minimiser"
         warnings.warn(
             f"{result.method} did not converge: it stopped after {result.iterations} iterations "
@@ -127,11 +159,11 @@ def lambda_max(
     *,
     injection_precision: ArrayLike | None = None,
     nonpositive: bool = False,
+    constraint: str | None = None,
 ) -> float:
     """Return the smallest λ at which the minimiser has no edges."""
-    return largest_useful_lambda(
-        checks.make_problem(covariance, 0, injection_precision, lambda p: 32 * p**2, nonpositive)
-    )
+    problem = make_problem(covariance, 0, injection_precision, nonpositive, constraint)
+    return largest_useful_lambda(problem)
 
 
 def largest_useful_lambda(problem: Problem) -> float:

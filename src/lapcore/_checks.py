@@ -1,38 +1,63 @@
 """Turn the caller's arguments into a `Problem`, or say what is wrong with them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.linalg import lapack
 
+from lapcore._elimination import factorise
 from lapcore._memory import require_memory
 from lapcore._problem import Problem
-from lapcore._symmetric import Array, Symmetric, unit_diagonal
+from lapcore._result import Result
+from lapcore._symmetric import Array, Symmetric, principal_blocks, unit_diagonal
 from lapcore.errors import InputError
-from lapcore.registry import Option
+from lapcore.registry import SOLVERS, Option
 
-_EPS = float(np.finfo(float).eps)
+SINGLE_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # `Problem.rounding` in single precision
 
 
 def make_problem(
     covariance: ArrayLike,
     lam: ArrayLike,
     injection_precision: ArrayLike | None,
-    memory: Callable[[int], float],
     nonpositive: bool = False,
+    constraint: str | None = None,
+    method: str = "newton",
 ) -> Problem:
-    """Return the checked problem. ``memory`` gives the bytes that p nodes need."""
-    if not isinstance(nonpositive, bool | np.bool_):
-        raise InputError(f"nonpositive must be True or False, not {nonpositive!r}")
+    """Return the checked problem, if the method has the memory for it."""
     shape: tuple[int, ...] = getattr(covariance, "shape", ())
     if len(shape) == 2 and shape[0] == shape[1]:
-        require_memory(memory(shape[0]), f"a problem with {shape[0]} nodes")
+        require_memory(SOLVERS[method].memory(shape[0]), f"a problem with {shape[0]} nodes")
     checked = check_covariance(covariance)
-    size = len(checked)
-    penalty, precision = check_penalty(lam, size), check_precision(injection_precision, size)
-    return Problem(checked, penalty, precision, nonpositive=bool(nonpositive))
+    problem = stated(checked, lam, injection_precision, nonpositive, constraint)
+    is_single = np.asarray(covariance).dtype == np.float32
+    return replace(problem, rounding=SINGLE_ROUNDING) if is_single else problem
+
+
+def stated(covariance: Any, lam: Any, theta: Any, nonpositive: bool, constraint: Any) -> Problem:
+    """Return the problem for a checked covariance, after checking the rest."""
+    if not isinstance(nonpositive, bool | np.bool_):
+        raise InputError(f"nonpositive must be True or False, not {nonpositive!r}")
+    dominant = bool(check_options({"constraint": constraint}, SOLVERS["newton"].options))
+    size = len(covariance)
+    penalty, precision = check_penalty(lam, size), check_precision(theta, size)
+    return Problem(covariance, penalty, precision, None, bool(nonpositive) or dominant, dominant)
+
+
+def check_samples(samples: ArrayLike) -> Array:
+    """Return the samples (N, p) as floats."""
+    table = _finite(samples, "samples")
+    if table.ndim != 2 or len(table) < 2 or not table.size:
+        raise InputError(f"samples must have shape (N, p) with N of 2 or more, not {table.shape}")
+    if not (spans := np.ptp(table, axis=0)).all():
+        raise InputError(f"samples have a zero variance at node {spans.argmin()}; remove that node")
+    if not 1e-150 < spans.min() <= spans.max() < 1e150:
+        raise InputError("the problem's numbers are too large or too small for double precision")
+    return table
 
 
 def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
@@ -42,9 +67,8 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
     variances = matrix.diagonal()
     node = int(variances.argmin())
     if variances[node] < 0:
-        raise InputError(
-            f"covariance is not positive semidefinite: node {node} has a negative variance"
-        )
+        fault = f"node {node} has a negative variance"
+        raise InputError(f"covariance is not positive semidefinite: {fault}")
     if variances[node] == 0:
         raise InputError(f"covariance has a zero variance at node {node}; remove that node")
     # Rounding leaves a singular S with slightly negative eigenvalues, more so in single precision.
@@ -58,23 +82,30 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
     return matrix
 
 
-def is_singular(covariance: Array) -> bool:
-    """Say whether a checked covariance is singular to working precision, in any units."""
+def is_singular(covariance: Array, rounding: float = Problem.rounding) -> bool:
+    """Return whether a checked covariance is singular to working precision, in any units."""
     eigenvalues = np.linalg.eigvalsh(unit_diagonal(covariance))
-    return bool(eigenvalues[0] <= 16 * _EPS * eigenvalues[-1])
+    return bool(eigenvalues[0] <= rounding * eigenvalues[-1])
 
 
-def has_minimiser(covariance: Array, penalty: float | Array, nonpositive: bool = False) -> bool:
+def has_minimiser(problem: Problem) -> bool:
     """Return False if, for want of a penalty, the objective is unbounded below.
 
     It is unbounded along any D ⪰ 0 with D S = 0. Under the sign constraint each connected block
     of D lacks at most one rank, so such a D exists only if two nodes are perfectly correlated.
+    Under the Laplacian constraint they must have the same variance too.
     """
-    if np.count_nonzero(penalty):
+    if problem.is_penalised:
         return True
-    if nonpositive:
-        return bool(np.triu(unit_diagonal(covariance), 1).max() < 1 - 16 * _EPS)
-    return not is_singular(covariance)
+    if not problem.nonpositive:
+        return not is_singular(problem.covariance, problem.rounding)
+    scale = np.ones(problem.size) if problem.dominant else problem.covariance.diagonal() ** -0.5
+    along = scale * (problem.covariance @ np.random.default_rng(0).normal(size=problem.size))
+    order = along.argsort()  # such twins are neighbours along any direction
+    pairs = np.column_stack((order[:-1], order[1:]))
+    blocks = principal_blocks(problem.covariance, pairs)
+    blocks *= scale[pairs][:, None] * scale[pairs, None]
+    return bool((2 * blocks[:, 0, 1] < (1 - problem.rounding) * blocks.trace(0, 1, 2)).all())
 
 
 def check_penalty(lam: ArrayLike, size: int) -> float | Array:
@@ -113,9 +144,19 @@ def check_precision(injection_precision: ArrayLike | None, size: int) -> Array:
     return theta
 
 
-def check_start(warm_start: ArrayLike, size: int) -> Symmetric:
-    start = _symmetric(_finite(warm_start, "warm_start"), size, "warm_start", "a result or ")
-    return Symmetric.of(_positive_definite(start, "warm_start"))
+def check_start(warm_start: Any, size: int) -> Symmetric | None:
+    """Return the entries of a result or a matrix; None for a result that is not definite."""
+    if isinstance(warm_start, Result):  # one that was cut off at the cap may be indefinite
+        warm_start = warm_start.laplacian if np.isfinite(warm_start.objective) else None
+    if warm_start is None:
+        return None
+    if sparse.issparse(warm_start):
+        matrix = sparse.csr_array(warm_start, copy=True)
+        matrix.data = _finite(matrix.data, "warm_start")
+    else:
+        matrix = _finite(warm_start, "warm_start")
+    matrix = _symmetric(matrix, size, "warm_start", "a result or ")
+    return Symmetric.of(_positive_definite(matrix, "warm_start"))
 
 
 def check_options(given: Mapping[str, Any], declared: Mapping[str, Option]) -> dict[str, Any]:
@@ -140,18 +181,18 @@ def _finite(values: ArrayLike, name: str) -> Array:
     return array
 
 
-def _symmetric(matrix: Array, size: int, name: str, alternative: str) -> Array:
+def _symmetric(matrix: Any, size: int, name: str, alternative: str) -> Any:
     if matrix.shape != (size, size):
-        raise InputError(
-            f"{name} must be {alternative}a {size} × {size} matrix, not of shape {matrix.shape}"
-        )
+        wanted = f"{alternative}a {size} × {size} matrix"
+        raise InputError(f"{name} must be {wanted}, not of shape {matrix.shape}")
     if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
         raise InputError(f"{name} is not symmetric")
     return (matrix + matrix.T) / 2
 
 
-def _positive_definite(matrix: Array, name: str) -> Array:
-    if matrix.diagonal().min() <= 0 or not _eigenvalues_exceed(matrix, 16 * _EPS):
+def _positive_definite(matrix: Any, name: str) -> Any:
+    is_dense, least = isinstance(matrix, np.ndarray), Problem.rounding
+    if not (_eigenvalues_exceed(matrix, least) if is_dense else factorise(matrix)):
         raise InputError(f"{name} is not positive definite")
     return matrix
 

@@ -1,14 +1,19 @@
 """CVXPY with SCS: on the stated problem, and on the paper's baseline."""
 
+import signal
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lapcore._elimination import factorise
 from lapcore._problem import Problem
 from lapcore._result import Recorder
-from lapcore._symmetric import Array, Symmetric, factorise
+from lapcore._symmetric import Array, Symmetric
 from lapcore.errors import import_extra
+
+INTERRUPTED = -5  # SCS's status after Ctrl-C
 
 
 def minimise(
@@ -17,12 +22,8 @@ def minimise(
     """Solve the stated problem, in units that make L's entries about 1. SCS starts cold."""
     unit = float(np.exp(np.log(problem.diagonal_guess()).mean()))
     theta = float(problem.precision_matrix.diagonal().mean())
-    scaled = Problem(
-        problem.covariance * unit**2 * theta,
-        problem.penalty * unit,
-        problem.precision / theta,
-        nonpositive=problem.nonpositive,
-    )
+    scaled = replace(problem, penalty=problem.penalty * unit, precision=problem.precision / theta)
+    scaled = replace(scaled, covariance=problem.covariance * unit**2 * theta)
     estimate, iterations, converged = _run_scs(scaled, scaled.penalty_matrix, tol, max_iter)
     if problem.nonpositive:  # SCS meets a constraint only to its tolerance
         estimate = np.where(np.eye(problem.size), estimate, estimate.clip(max=0))
@@ -64,21 +65,26 @@ def formulated(problem: Problem, weights: Array) -> tuple[Any, Any]:
         rows, columns = np.nonzero(np.triu(weights))
         objective += 2 * weights[rows, columns] @ cp.abs(laplacian[rows, columns])
     signs = [cp.upper_tri(laplacian) <= 0] if problem.nonpositive and problem.size > 1 else []
+    if problem.dominant:
+        signs.append(cp.sum(laplacian, axis=1) >= 0)
     return cp.Problem(cp.Minimize(objective), signs), laplacian
 
 
-def _run_scs(
-    problem: Problem, weights: Array, tol: float, max_iter: int
-) -> tuple[Array, int, bool]:
+def _run_scs(problem: Problem, weights: Array, tol: float, cap: int) -> tuple[Array, int, bool]:
     cp, (model, laplacian) = import_extra("cvxpy", "cvx"), formulated(problem, weights)
+    options = {"eps": tol, "max_iters": cap}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `solve` warns itself
         # CVXPY evaluates log det at the answer, which need not be definite at the cap.
         warnings.simplefilter("ignore", RuntimeWarning)
+        data, chain, inverse = model.get_problem_data(cp.SCS, solver_opts=options)
         try:
-            model.solve(solver=cp.SCS, eps=tol, max_iters=max_iter)
+            answer = chain.solve_via_data(model, data, solver_opts=options)
+            if answer["info"]["status_val"] == INTERRUPTED:  # SCS has kept the signal from Python
+                signal.raise_signal(signal.SIGINT)
+            model.unpack_results(answer, chain, inverse)
         except cp.SolverError:
-            return np.diag(problem.diagonal_guess()), max_iter, False
+            return np.diag(problem.diagonal_guess()), cap, False
     # Cut short, SCS may call the problem unbounded or infeasible and offer no point.
     estimate = np.diag(problem.diagonal_guess()) if laplacian.value is None else laplacian.value
     return np.array(estimate), model.solver_stats.num_iters, model.status == cp.OPTIMAL
@@ -93,9 +99,16 @@ def _snap_zeros(problem: Problem, estimate: Array, tol: float) -> Array:
     if factor is None:
         return estimate
     half = problem.precision_times(estimate @ problem.covariance) - factor.invert()
+    push = np.zeros(problem.size)
+    if problem.dominant:  # a row sum is held at zero if it is smaller than the push on it
+        push = 2 * half.diagonal().clip(min=0)
+        push[push * estimate.diagonal() ** 2 < estimate.sum(axis=1)] = 0
+    half -= push[:, None] / 2
     size = np.sqrt(np.outer(estimate.diagonal(), estimate.diagonal()))
     pull = -(half + half.T) * np.sign(estimate)
     noise = (np.abs(estimate) < 10 * tol * size) & (pull < problem.penalty * (1 - 10 * tol))
     np.fill_diagonal(noise, False)
     snapped = np.where(noise, 0.0, estimate)
+    if problem.dominant:
+        snapped -= np.diag(np.where(push, snapped.sum(axis=1), snapped.sum(axis=1).clip(max=0)))
     return estimate if factorise(snapped) is None else snapped

@@ -14,17 +14,12 @@ from lapcore._symmetric import Array, Mask
 
 
 def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
+    """Return H, shape (count, count), where ``inverse`` is W."""
     if kernel.library():
         return kernel.hessian(problem, basis, inverse)
     matrix = basis.gram(inverse)
     matrix *= matrix
-    if problem.precision.ndim == 2:
-        matrix += basis.gram(problem.covariance) * basis.gram(problem.precision)
-    else:
-        diagonal, a, b, values = basis.gram_product(problem.covariance, problem.precision)
-        flat, at = matrix.ravel(), a * basis.count + b
-        flat[at] = flat[b * basis.count + a] = flat[at] + values
-        flat[:: basis.count + 1] += diagonal
+    matrix += basis.gram(problem.covariance) * basis.gram(problem.precision_matrix)
     return matrix
 
 

@@ -1,6 +1,6 @@
 /* Newton's method of _newton.py, for problems so small that NumPy's calls cost more than the sums.
  *
- * It needs nothing but libm: _kernel.py passes in SciPy's BLAS and LAPACK, and all memory.
+ * It needs nothing but libm: _kernel.py passes in BLAS, LAPACK and all memory.
  * Matrices over the nodes are dense (p, p). The notation is that of _problem.py and _edge_basis.py.
  *
  * Unlike _newton.py, it keeps the Hessian's factor up to date as coordinates come and go, and
@@ -19,14 +19,16 @@
 #define WIDE
 #endif
 
-/* In the order of _kernel.py's ROUTINES. */
+/* In the order of _kernel.py's ROUTINES and SIGNAL_ROUTINES. */
 static struct {
     void (*gemm)(char *, char *, int *, int *, int *, double *, const double *, int *,
                  const double *, int *, double *, double *, int *);
     void (*syrk)(char *, char *, int *, int *, double *, double *, int *, double *, double *,
                  int *);
     void (*potrf)(char *, int *, double *, int *, int *);
-} blas;
+    int (*lock)(void), (*interrupted)(void); /* the last three are Python's */
+    void (*unlock)(int);
+} given;
 /* Factors are worked on in blocks of 8 rows and columns. A block may reach past the last row, so
  * every column has that many to spare. */
 enum { BLOCK = 8 };
@@ -47,7 +49,7 @@ typedef struct {
     double *tall; /* the factor of L, and below it the factor's inverse */
     double objective, residual, magnification;
     Coordinate *violators;
-    int violating;
+    int violating, interrupted;
 
     /* The working set and H = R Rᵀ at the inverse `held`. A pinned coordinate has a unit row. */
     Coordinate *set;
@@ -116,7 +118,7 @@ static void subtract(int rows, int width, int depth, const double *A, const doub
         return;
     }
 #endif
-    blas.gemm("N", "T", &rows, &width, &depth, &minus, A, &stride, B, &stride, &plus, C, &stride);
+    given.gemm("N", "T", &rows, &width, &depth, &minus, A, &stride, B, &stride, &plus, C, &stride);
 }
 
 /* Divide rows `from` to `to` of some columns by the transpose of their diagonal block. */
@@ -152,8 +154,8 @@ static int cholesky(double *R, int n, int stride, int first) {
     int failed = 0, rest = n - first;
     if (rest > 400) {
         double *corner = R + first * (stride + 1);
-        blas.syrk("L", "N", &rest, &first, &minus, R + first, &stride, &plus, corner, &stride);
-        blas.potrf("L", &rest, corner, &stride, &failed);
+        given.syrk("L", "N", &rest, &first, &minus, R + first, &stride, &plus, corner, &stride);
+        given.potrf("L", &rest, corner, &stride, &failed);
         return !failed;
     }
     for (int start = first; start < n; start += BLOCK) {
@@ -225,7 +227,7 @@ WIDE static void solve(const double *R, int n, int stride, double *restrict x) {
 /* out = A B, skipping the zeros of a large A. */
 WIDE static void multiply(int p, const double *A, const double *B, double *restrict out) {
     if (p <= 64) {
-        blas.gemm("N", "N", &p, &p, &p, &plus, B, &p, A, &p, &zero, out, &p);
+        given.gemm("N", "N", &p, &p, &p, &plus, B, &p, A, &p, &zero, out, &p);
         return;
     }
     memset(out, 0, sizeof(double) * p * p);
@@ -306,8 +308,14 @@ WIDE static void hessian(State *s, int a, int from, double *restrict out) {
     }
 }
 
-/* Factor the columns from `first` on, given those before. */
+/* Factor the columns from `first` on, given those before. Fail after Ctrl-C. */
 static int factor(State *s, int first) {
+    if (s->count > 300) {
+        int lock = given.lock();
+        s->interrupted |= given.interrupted();
+        given.unlock(lock);
+    }
+    if (s->interrupted) return 0;
     EACH(a, first, s->count) {
         double *column = s->R + a * s->stride;
         if (s->set[a].pinned) {
@@ -427,7 +435,7 @@ static int worth_reusing(const State *s, double previous, double goal) {
     return rate < 0.4 && log(goal / s->residual) / log(rate) < 3 + 2 * steps_a_factor;
 }
 
-/* Improve L in place, and return the number of iterations. It stops early at any trouble.
+/* Improve L in place, and return the number of iterations, or −1 after Ctrl-C. Any trouble stops it.
  *
  * `memory` starts with S, Θ, the penalty and L. After them comes the history: the last residual
  * but one, then seconds, objective and residual for each iteration. The rest is for the work, and
@@ -469,11 +477,11 @@ int descend(int p, int nonpositive, double tol, int max_iter, int most, double *
         double entry[] = {now() - started, s->objective, s->residual};
         memcpy(history + 3 * iteration - 2, entry, sizeof entry);
     }
-    return iteration;
+    return s->interrupted ? -1 : iteration;
 }
 
 /* Write the whole Hessian at W, over the nodes and then the pairs. `memory` holds 6 count + 3. */
-void fill_hessian(int p, const double *S, const double *theta, double *W, int count,
+void fill_hessian(int p, int count, const double *S, const double *theta, double *W,
                   const long long *rows, const long long *columns, double *memory, double *out) {
     State s = {.p = p, .S = S, .theta = theta, .held = W, .count = count,
                .set = (Coordinate *)memory, .ends = memory + 3 * count};
@@ -484,6 +492,6 @@ void fill_hessian(int p, const double *S, const double *theta, double *W, int co
 
 /* Take the routines, and return the checksum of the source that this was built from. */
 unsigned long prepare(void **routines) {
-    memcpy(&blas, routines, sizeof blas);
+    memcpy(&given, routines, sizeof given);
     return SOURCE_CHECKSUM;
 }

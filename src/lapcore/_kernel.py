@@ -6,6 +6,7 @@ the kernel _newton.py takes the same road more slowly.
 
 import ctypes
 import os
+import signal
 import zlib
 from ctypes import c_char_p, c_double, c_int, c_ulong, c_void_p, py_object
 from functools import cache
@@ -19,10 +20,11 @@ from lapcore._edge_basis import EdgeBasis
 from lapcore._problem import Problem
 from lapcore._symmetric import SPARSE_FROM, Array, Symmetric
 
-ROUTINES = ("dgemm", "dsyrk", "dpotrf")
-MOST_COORDINATES = 1300
-"""Beyond this, conjugate gradients can beat a factorisation, and _newton.py carries on."""
-MOST_ITERATIONS = 200
+ROUTINES = ("dgemm", "dsyrk", "dpotrf")  # what the kernel takes from SciPy
+SIGNAL_ROUTINES = ("PyGILState_Ensure", "PyOS_InterruptOccurred", "PyGILState_Release")
+"""What it takes from Python, to notice Ctrl-C."""
+MOST_COORDINATES = 1300  # beyond this, other steps can beat a factorisation
+MOST_ITERATIONS = 200  # the rows of its history
 
 
 @cache
@@ -46,10 +48,12 @@ def _loaded(source: Path) -> Any:
     capsules = [(cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name] for name in ROUTINES]
     if not all(b" int *" in name_of(capsule) for capsule in capsules):  # SciPy's integers differ
         return None
-    addresses = (c_void_p * len(capsules))(*(address_of(one, name_of(one)) for one in capsules))
+    routines = [address_of(capsule, name_of(capsule)) for capsule in capsules]
+    routines += [ctypes.cast(ctypes.pythonapi[name], c_void_p) for name in SIGNAL_ROUTINES]
+    addresses = (c_void_p * len(routines))(*routines)
     built.prepare.restype, array = c_ulong, c_void_p
     built.descend.argtypes = (c_int, c_int, c_double, c_int, c_int, array)
-    built.fill_hessian.argtypes = (c_int, array, array, array, c_int, array, array, array, array)
+    built.fill_hessian.argtypes = (c_int, c_int, *[array] * 7)
     return built if built.prepare(addresses) == zlib.crc32(source.read_bytes()) else None
 
 
@@ -61,7 +65,7 @@ def descend(
     The way has a row for each iteration: seconds since the call, objective and residual.
     """
     size = problem.size
-    if size >= SPARSE_FROM or library() is None:
+    if size >= SPARSE_FROM or problem.dominant or library() is None:
         return start, np.zeros((0, 3)), np.inf
     most, max_iter = min((size + 1) ** 2 + 24, MOST_COORDINATES), min(max_iter, MOST_ITERATIONS)
     # One block holds everything, as each further array costs a percent of a small solve.
@@ -73,25 +77,18 @@ def descend(
     if problem.allowed is not None:
         penalty[~problem.allowed & (laplacian == 0)] = np.inf
     count = library().descend(size, problem.nonpositive, tol, max_iter, most, memory.ctypes.data)
+    if count < 0:  # the kernel has taken the signal, so its handler is still to run
+        signal.raise_signal(signal.SIGINT)
+        count = 0
     steps = history[1 : 1 + 3 * count].reshape(count, 3).copy()
     return Symmetric.of(laplacian) if count else start, steps, float(history[0])
 
 
 def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
     """Return what `explicit.hessian` does, without its temporaries."""
-    inputs = _contiguous(float, problem.covariance, problem.precision_matrix, inverse)
-    pairs, count = _contiguous(np.longlong, basis.rows, basis.columns), basis.count
-    memory, matrix = np.empty(6 * count + 3), np.empty((count, count))
-    library().fill_hessian(
-        problem.size, *_addresses(*inputs), count, *_addresses(*pairs, memory, matrix)
-    )
-    return matrix
-
-
-def _contiguous(kind: type, *arrays: np.ndarray) -> list[np.ndarray]:
-    return [np.ascontiguousarray(array, kind) for array in arrays]
-
-
-def _addresses(*arrays: np.ndarray) -> list[int]:
-    """The caller must hold on to the arrays."""
-    return [array.ctypes.data for array in arrays]
+    squares = problem.covariance, problem.precision_matrix, inverse
+    arrays = [np.ascontiguousarray(square, float) for square in squares]
+    arrays += [np.ascontiguousarray(ends, np.longlong) for ends in (basis.rows, basis.columns)]
+    arrays += [np.empty(6 * basis.count + 3), np.empty((basis.count, basis.count))]
+    library().fill_hessian(problem.size, basis.count, *(array.ctypes.data for array in arrays))
+    return arrays[-1]

@@ -9,14 +9,19 @@ from typing import Any
 import numpy as np
 
 from lapcore import _checks as checks
-from lapcore import _closed_form as closed_form
+from lapcore import _from_samples as from_samples
 from lapcore import _newton as newton
 from lapcore._problem import Problem
 from lapcore._result import Recorder, Result
-from lapcore._symmetric import Symmetric, factorise
+from lapcore._starts import feasible, unpenalised
+from lapcore._symmetric import Symmetric
 from lapcore._threads import threads_for
 from lapcore.errors import InputError, NoMinimiserError, import_extra
 from lapcore.registry import SHARED_OPTIONS, SOLVERS, Solver, solvers_with
+
+OURS = "use 'newton', 'admm' or 'cvx'"  # what to do when a published method refuses
+TWINS = "two perfectly correlated nodes", "remove one of the two"  # a cause, and its cure
+SINGULAR = "a singular covariance", "more samples than nodes"  # another
 
 
 def choose(name: str, options: Mapping[str, Any], nonpositive: bool = False) -> Solver:
@@ -31,10 +36,8 @@ def choose(name: str, options: Mapping[str, Any], nonpositive: bool = False) -> 
             listed = " and ".join(map(repr, takers))
             raise InputError(f"{option} is an option of {listed}, not of {name!r}")
     if nonpositive and SOLVERS[name].published:
-        raise InputError(
-            f"{name} runs as published, without the sign constraint; "
-            "for nonpositive use 'newton', 'admm' or 'cvx'"
-        )
+        refusal = f"{name} runs as published, without the sign constraint"
+        raise InputError(f"{refusal}; for nonpositive {OURS}")
     if needs := SOLVERS[name].needs:
         import_extra(*needs)
     _load(name)
@@ -52,6 +55,7 @@ def run(
     start: Symmetric | None,
     started: float,
     settings: Mapping[str, Any],
+    progress: bool = False,
 ) -> Result:
     """Return the result for a checked problem.
 
@@ -59,48 +63,34 @@ def run(
     where None stands for the default.
     """
     chosen = SOLVERS[method]
+    is_identity = problem.precision.ndim == 1 and (problem.precision == 1).all()
     if chosen.published and np.ndim(problem.penalty):
         raise InputError(f"{method} takes one number as lam, not a matrix of weights")
-    if chosen.identity_precision_only and (
-        problem.precision.ndim == 2 or (problem.precision != 1).any()
-    ):
-        raise InputError(
-            f"{method} is published for an identity injection_precision only; "
-            "use 'newton', 'admm' or 'cvx'"
-        )
+    if chosen.identity_precision_only and not is_identity:
+        raise InputError(f"{method} is published for an identity injection_precision only; {OURS}")
     options = checks.check_options(settings, {**SHARED_OPTIONS, **chosen.options})
-    unpenalised = not problem.is_penalised
-    tol = options.pop("tol", chosen.tol)
-    max_iter = options.pop(
-        "max_iter", (unpenalised and chosen.unpenalised_max_iter) or chosen.max_iter
-    )
-    unbounded = not checks.has_minimiser(problem.covariance, problem.penalty, problem.nonpositive)
-    if unbounded and problem.nonpositive:
-        raise NoMinimiserError(
-            "lam = 0 with two perfectly correlated nodes has no minimiser; "
-            "use lam > 0, or remove one of the two"
-        )
+    cap = (not problem.is_penalised and chosen.unpenalised_max_iter) or chosen.max_iter
+    limits = options.pop("tol", chosen.tol), options.pop("max_iter", cap)
+    unbounded = not checks.has_minimiser(problem)
     if unbounded and not chosen.published:
-        raise NoMinimiserError(
-            "lam = 0 with a singular covariance has no minimiser; "
-            "use lam > 0, or more samples than nodes"
-        )
+        cause, cure = TWINS if problem.nonpositive else SINGULAR
+        raise NoMinimiserError(f"lam = 0 with {cause} has no minimiser; use lam > 0, or {cure}")
     if start is not None and problem.nonpositive:
-        start = _without_positive_entries(start)
+        start = feasible(problem, start)
 
-    recorder = Recorder(problem, started)
+    recorder, is_dense = Recorder(problem, started), isinstance(problem.covariance, np.ndarray)
     with threads_for(problem.size):
-        if unpenalised and not (chosen.published or problem.nonpositive):
-            # Newton's method certifies the closed form, and polishes it if rounding requires.
-            converged = newton.minimise(
-                problem, recorder, Symmetric.of(closed_form.unpenalised(problem)), tol, max_iter
-            )
-        else:
-            converged = _load(method)(problem, recorder, start, tol, max_iter, **options)
+        if not is_dense:
+            converged = from_samples.minimise(problem, recorder, start, *limits, progress)
+        elif problem.is_penalised or chosen.published or problem.nonpositive:
+            converged = _load(method)(problem, recorder, start, *limits, **options)
+        else:  # Newton's method certifies the closed form, and polishes it if rounding requires
+            start = Symmetric.of(unpenalised(problem))
+            converged = newton.minimise(problem, recorder, start, *limits)
 
     last = recorder.history[-1]
     return Result(
-        laplacian=recorder.laplacian.dense(),
+        laplacian=recorder.laplacian.dense() if is_dense else recorder.laplacian.csr(),
         objective=last.objective,
         kkt_residual=last.kkt_residual,
         iterations=last.iteration,
@@ -110,11 +100,3 @@ def run(
         lam=problem.penalty,
         method=method,
     )
-
-
-def _without_positive_entries(start: Symmetric) -> Symmetric | None:
-    """Return a start that obeys the sign constraint, or None if that leaves it indefinite."""
-    diagonal, rows, columns, values = start
-    kept = values < 0
-    feasible = Symmetric(diagonal, rows[kept], columns[kept], values[kept])
-    return feasible if kept.all() or factorise(feasible.operator()) else None

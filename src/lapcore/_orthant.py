@@ -1,52 +1,47 @@
 """Minimise Newton's quadratic model without letting any weight change its sign."""
 
-from typing import Protocol
-
 import numpy as np
 
+from lapcore._explicit import Explicit
+from lapcore._spectral import Spectral
 from lapcore._symmetric import Array, Mask
 
-
-class System(Protocol):
-    """The model's Hessian H."""
-
-    def times(self, vector: Array) -> Array:
-        """Return H @ vector."""
-
-    def solve(self, residual: Array, free: Mask) -> Array:
-        """Return the d that is zero outside ``free`` and has H d = residual inside it."""
+System = Explicit | Spectral
+"""The model's Hessian H. Its ``times(v)`` returns H v, and ``solve(r, free)`` the d that is zero
+outside ``free`` and has H d = r inside it."""
 
 
-def orthant_step(system: System, gradient: Array, weights: Array, signs: Array) -> Array:
+def orthant_step(
+    system: System, gradient: Array, weights: Array, signs: Array, held: Mask | None = None
+) -> Array:
     """Return a d that lowers gᵀd + ½ dᵀH d and keeps signs ∘ (weights + d) ≥ 0.
 
-    Coordinates of sign 0 are unconstrained. A weight that reaches zero does so exactly.
+    Coordinates of sign 0 are unconstrained, and ``held`` ones stay. A zero is reached exactly.
     Every coordinate that crosses zero is pinned there and the rest solved again, which is
     quick and nearly always a good step. Pinning many at once can overshoot, though, and then
     the slower `_monotone_step` takes over.
     """
-    free = np.ones(len(gradient), dtype=bool)
+    free = movable = np.ones(len(gradient), dtype=bool) if held is None else ~held
     step = system.solve(-gradient, free)
     crossed = signs * (weights + step) < 0
     if not crossed.any():
         return step
     first = step.copy()
     while crossed.any():
-        free &= ~crossed
+        free = free & ~crossed
         step[crossed] = -weights[crossed]
         step += system.solve(-gradient - system.times(step), free)
         crossed = signs * (weights + step) < 0
     # At a minimum of the model, −gᵀd ≥ dᵀH d; half of that margin is still safely downhill.
     if -(gradient @ step) > 0.75 * (step @ system.times(step)):
         return step
-    return _monotone_step(system, gradient, weights, signs, first)
+    return _monotone_step(system, gradient, weights, signs, first, movable)
 
 
 def _monotone_step(
-    system: System, gradient: Array, weights: Array, signs: Array, direction: Array
+    system: System, gradient: Array, weights: Array, signs: Array, direction: Array, free: Mask
 ) -> Array:
     """Follow projected Newton directions, lowering the model at every turn."""
-    free = np.ones(len(gradient), dtype=bool)
     step = np.zeros(len(gradient))
     slope = gradient
     while True:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import NamedTuple, SupportsFloat
+from typing import Any, NamedTuple, SupportsFloat
 
 from lapcore._problem import Problem, Score, evaluate, score
 from lapcore._symmetric import Array, Symmetric
@@ -19,10 +19,8 @@ class _StepFields(NamedTuple):
 class Step(_StepFields):
     """One entry of a solver's history: a tuple of four, with two more attributes for an ADMM."""
 
-    primal_residual: float | None = None
-    """‖L − Z‖, in Frobenius' norm."""
-    dual_residual: float | None = None
-    """ρ ‖Z − the previous Z‖."""
+    primal_residual: float | None = None  # ‖L − Z‖, in Frobenius' norm
+    dual_residual: float | None = None  # ρ ‖Z − the previous Z‖
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class Result:
     """A solver's answer, scored on the stated problem whatever the solver minimised.
 
     Attributes:
-        laplacian: The estimate, a dense symmetric (p, p) array.
+        laplacian: The estimate, symmetric (p, p): a CSR array from `solve_samples`, else dense.
         objective: The stated objective; infinite if the estimate is not positive definite.
         kkt_residual: The worst violation of the optimality conditions, without unit.
         iterations: Iterations taken; 0 if the start or the closed form was the answer.
@@ -44,7 +42,7 @@ class Result:
         method: The method's name.
     """
 
-    laplacian: Array = field(repr=False)
+    laplacian: Any = field(repr=False)
     objective: float
     kkt_residual: float
     iterations: int
@@ -92,11 +90,9 @@ class Recorder:
             for iteration, (seconds, objective, residual) in enumerate(steps.tolist(), 1)
         ]
 
-    def _keep(
-        self, iteration: int, laplacian: Symmetric, objective: float, residual: float
-    ) -> None:
+    def _keep(self, iteration: int, matrix: Symmetric, objective: float, residual: float) -> None:
         # The start, and an iterate that the solver replaces, give way to the new entry.
         if self.history and self.history[-1].iteration in (0, iteration):
             self.history.pop()
-        self.laplacian = laplacian
+        self.laplacian = matrix
         self.history.append(Step(iteration, perf_counter() - self.started, objective, residual))

@@ -1,25 +1,18 @@
-"""A symmetric matrix held as its non-zero entries, and its factorisation.
+"""A symmetric matrix held as its non-zero entries."""
 
-Small or full matrices go to LAPACK. Large sparse ones are factored by SuperLU, and then
-even their dense inverse costs only p times the non-zeros of the factor.
-"""
-
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import SuperLU, splu
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-SPARSE_FROM = 400
-"""The size from which sparse algebra repays its overhead."""
+SPARSE_FROM = 400  # the size from which sparse algebra repays its overhead
+ROUNDING = 1e-14  # the share of its diagonal entry under which a row's sum is taken for zero
 
 
 class Symmetric(NamedTuple):
@@ -31,16 +24,37 @@ class Symmetric(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, matrix: Array) -> "Symmetric":
-        rows, columns = np.divmod((matrix != 0).ravel().nonzero()[0], len(matrix))
+    def of(cls, matrix: Any) -> "Symmetric":
+        """Return the entries of a dense or a CSR array."""
+        if isinstance(matrix, np.ndarray):
+            rows, columns = np.divmod((matrix != 0).ravel().nonzero()[0], len(matrix))
+        else:
+            rows, columns = np.array(matrix.nonzero(), dtype=np.intp)
         upper = rows < columns
         rows, columns = rows[upper], columns[upper]
-        return cls(matrix.diagonal().copy(), rows, columns, matrix[rows, columns])
+        values = matrix[rows, columns] if len(rows) else np.zeros(0)
+        return cls(matrix.diagonal().copy(), rows, columns, values)
 
     @classmethod
     def of_diagonal(cls, diagonal: Array) -> "Symmetric":
         nothing = np.zeros(0, dtype=np.intp)
         return cls(diagonal, nothing, nothing, np.zeros(0))
+
+    def nonzero(self) -> "Symmetric":
+        """Return the same matrix without the zeros that it lists."""
+        kept = self.values.nonzero()[0]
+        return Symmetric(self.diagonal, self.rows[kept], self.columns[kept], self.values[kept])
+
+    def row_sums(self) -> Array:
+        """Return the row sums (p,), with those that are zero but for rounding made zero."""
+        size = len(self.diagonal)
+        sums = self.diagonal + np.bincount(self.rows, self.values, size)
+        sums += np.bincount(self.columns, self.values, size)
+        return np.where(np.abs(sums) < ROUNDING * self.diagonal, 0, sums)
+
+    def dominant(self) -> "Symmetric":
+        """Return the matrix with its diagonal raised until no row has a negative sum."""
+        return self._replace(diagonal=self.diagonal - self.row_sums().clip(max=0))
 
     def dense(self) -> Array:
         size = len(self.diagonal)
@@ -52,9 +66,7 @@ class Symmetric(NamedTuple):
     def operator(self) -> Any:
         """Return the matrix as a dense or a CSR array, whichever multiplies faster."""
         size = len(self.diagonal)
-        if size < SPARSE_FROM or len(self.values) > size**2 / 60:
-            return self.dense()
-        return self.csr()
+        return self.dense() if size < SPARSE_FROM or len(self.values) > size**2 / 60 else self.csr()
 
     def csr(self) -> sparse.csr_array:
         size = len(self.diagonal)
@@ -68,64 +80,23 @@ def above_diagonal(rows: int, columns: int) -> Mask:
     return ~np.tri(rows, columns, dtype=bool)
 
 
-class Factor(NamedTuple):
-    log_det: float
-    invert: Callable[[], Array]
-
-
-def factorise(matrix: Any) -> Factor | None:
-    """Factor a result of `Symmetric.operator`, or return None if it is not positive definite."""
-    if not isinstance(matrix, np.ndarray):
-        lu = sparse_cholesky(matrix)
-        if lu is None:
-            return None
-        if lu.nnz < matrix.shape[0] ** 2 / 40:
-            return Factor(np.log(lu.U.diagonal()).sum(), lambda: _sparse_inverse(lu))
-        matrix = matrix.toarray()
-    lower, failed = lapack.dpotrf(matrix.T, lower=True)
-    return None if failed else Factor(2 * np.log(lower.diagonal()).sum(), lambda: _inverse(lower))
-
-
-def sparse_cholesky(matrix: sparse.csr_array) -> SuperLU | None:
-    """Eliminate without pivoting, so that U = D Lᵀ. Return None unless D is positive."""
-    try:
-        lu = splu(matrix.T, "MMD_AT_PLUS_A", 0, relax=1, options={"SymmetricMode": True})
-    except RuntimeError:  # a pivot of exactly zero
-        return None
-    return lu if (lu.perm_r == lu.perm_c).all() and lu.U.diagonal().min() > 0 else None
-
-
-def _inverse(lower: Array) -> Array:
-    half = lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
-    inverse = np.add(half, half.T, order="C")
-    inverse.ravel()[:: len(half) + 1] = half.diagonal()
-    return inverse
-
-
-def mirror(matrix: Array) -> None:
-    """Copy the upper triangle over the lower, in strips that stay in the cache."""
+def mirror(matrix: Array) -> Array:
+    """Return the matrix, after copying its upper triangle over the lower, a strip at a time."""
     for start in range(0, len(matrix), 64):
         strip, corner = slice(start, start + 64), matrix[start : start + 64, start : start + 64]
         matrix[start + 64 :, strip] = matrix[strip, start + 64 :].T
         np.copyto(corner, corner.T, where=above_diagonal(*corner.shape).T)
-
-
-def _sparse_inverse(lu: SuperLU) -> Array:
-    """Takahashi's recurrence: each node's row follows from those eliminated after it."""
-    node_at = np.argsort(lu.perm_c)
-    below = sparse.tril(lu.L, -1, format="csc")
-    neighbours, weights, starts = node_at[below.indices], -below.data, below.indptr.tolist()
-    pivots = 1 / lu.U.diagonal()
-    inverse = np.zeros(lu.shape)
-    for position in range(len(node_at) - 1, -1, -1):
-        node, span = node_at[position], slice(starts[position], starts[position + 1])
-        row = weights[span] @ inverse.take(neighbours[span], axis=0)
-        row[node] = pivots[position] + weights[span] @ row[neighbours[span]]
-        inverse[node] = inverse[:, node] = row
-    return inverse
+    return matrix
 
 
 def unit_diagonal(matrix: Array, diagonal: Array | None = None) -> Array:
     """Return A_ij / √(d_i d_j), where d is A's own diagonal unless it is given."""
     scale = (matrix.diagonal() if diagonal is None else diagonal) ** -0.5
     return matrix * scale * scale[:, None]
+
+
+def principal_blocks(matrix: Any, nodes: Indices) -> Array:
+    """Return the blocks (sets, k, k) of an array or a `SampleCovariance`, at nodes (sets, k)."""
+    if isinstance(matrix, np.ndarray):
+        return matrix[nodes[:, :, None], nodes[:, None, :]]
+    return matrix.blocks(nodes)

@@ -10,7 +10,9 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-PARALLEL_FROM = 1500
+from lapcore._memory import installed_memory
+
+PARALLEL_FROM = 1500  # the size from which BLAS gains from threads
 
 
 @cache
@@ -30,3 +32,9 @@ def single_thread() -> AbstractContextManager[object]:
 def threads_for(size: int) -> AbstractContextManager[object]:
     """Return a context with as many BLAS threads as matrices of this size repay."""
     return single_thread() if size < PARALLEL_FROM else nullcontext()
+
+
+def workers_for(bytes_each: int) -> int:
+    """Return as many workers as BLAS has threads, or as half the memory holds."""
+    threads = max((pool.get_num_threads() for pool in _controller().lib_controllers), default=1)
+    return max(int(min(threads, installed_memory() / 2 / bytes_each)), 1)

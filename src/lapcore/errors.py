@@ -20,11 +20,6 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-def too_many_nodes(nodes: int, most: int) -> InputError:
-    """Return the error for a table with more than ``most`` nodes."""
-    return InputError(f"{nodes} nodes are more than the limit of {most}; is the table transposed?")
-
-
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

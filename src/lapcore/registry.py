@@ -41,60 +41,43 @@ class Solver:
     says whether it converged."""
     tol: float
     max_iter: int
-    memory: Callable[[int], float]
-    """Bytes that p nodes need at the least, the covariance included."""
-
-    options: Mapping[str, Option] = field(default_factory=dict)
-    """The further keyword arguments of ``function``, which has their defaults."""
-    published: bool = False
-    """Runs as in the paper: one λ, no sign constraint, and no check that a minimiser exists."""
+    memory: Callable[[int], float]  # bytes that p nodes need at the least, S included
+    options: Mapping[str, Option] = field(default_factory=dict)  # ``function`` has their defaults
+    published: bool = False  # one λ, no sign constraint, and no check that a minimiser exists
     identity_precision_only: bool = False
     unpenalised_max_iter: int | None = None
-    needs: tuple[str, str] | None = None
-    """An optional dependency, and the extra that brings it."""
+    needs: tuple[str, str] | None = None  # an optional dependency, and the extra that brings it
 
     @property
     def module(self) -> str:
         return f"{__package__}._{self.function.partition(':')[0]}"
 
 
-def _grows(factor: float, power: int) -> Callable[[int], float]:
-    return lambda nodes: factor * nodes**power
+def _scs_memory(nodes: int) -> float:
+    return 300 * nodes**3  # SCS holds about p³ non-zeros, several times
 
 
-_CVXPY = ("cvxpy", "cvx")
-_SCS_MEMORY = _grows(300, 3)
-"""SCS holds about p³ non-zeros, several times."""
-
+_CVXPY = ("cvxpy", "cvx")  # the module, and its extra
+_RHO = {"rho": Option(float)}  # the option of both ADMMs
+_CONSTRAINT = {"constraint": Option(str, ("laplacian",))}  # it becomes a part of the problem
 SHARED_OPTIONS = {"tol": Option(float), "max_iter": Option(int), "nonpositive": Option(bool)}
 """The options that `solve` itself takes, whatever the solver."""
 SOLVERS = {
-    "newton": Solver("newton:minimise", tol=1e-8, max_iter=200, memory=_grows(40, 2)),
-    "admm": Solver(
-        "admm:minimise",
-        tol=1e-4,
-        max_iter=10_000,
-        memory=_grows(600, 2),
-        options={"rho": Option(float)},
-    ),
+    "newton": Solver("newton:minimise", 1e-8, 200, lambda nodes: 40 * nodes**2, _CONSTRAINT),
+    "admm": Solver("admm:minimise", 1e-4, 10_000, lambda nodes: 600 * nodes**2, _RHO),
     "admm-paper": Solver(
         "admm_paper:minimise",
         tol=1e-3,
         max_iter=1000,
-        memory=_grows(200, 2),
-        options={"rho": Option(float), "riccati": Option(str, ("newton", "spectral"))},
+        memory=lambda nodes: 200 * nodes**2,
+        options={**_RHO, "riccati": Option(str, ("newton", "spectral"))},
         published=True,
         identity_precision_only=True,
         unpenalised_max_iter=200,
     ),
-    "cvx": Solver("cvx:minimise", tol=1e-6, max_iter=20_000, memory=_SCS_MEMORY, needs=_CVXPY),
+    "cvx": Solver("cvx:minimise", 1e-6, 20_000, _scs_memory, _CONSTRAINT, needs=_CVXPY),
     "cvx-paper": Solver(
-        "cvx:minimise_published",
-        tol=1e-4,
-        max_iter=1000,
-        memory=_SCS_MEMORY,
-        published=True,
-        needs=_CVXPY,
+        "cvx:minimise_published", 1e-4, 1000, _scs_memory, published=True, needs=_CVXPY
     ),
 }
 

@@ -7,13 +7,12 @@ from problems import distance, grounded, laplacian, potentials, precision
 from scipy.sparse import csr_array
 
 from lapcore._symmetric import Symmetric
-from lapcore.lowlevel import sparse_cholesky
 from laplearn._mesh.model.components import MeterNoise, UnequalVariances
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
-from laplearn._stats.selected_inverse import SelectedInverse
+from laplearn._stats.selected_inverse import SelectedInverse, sparse_cholesky
 
 SIZE = 7
 MATRIX = laplacian(np.random.default_rng(0), SIZE)

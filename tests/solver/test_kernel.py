@@ -39,7 +39,7 @@ def test_it_is_built_from_the_present_source():
 @pytest.mark.parametrize("seed", range(24))
 def test_it_reaches_the_optimum_unaided(seed):
     s, lam, theta = drawn(seed)
-    problem = checks.make_problem(s, lam, theta, lambda size: 0)
+    problem = checks.make_problem(s, lam, theta)
     start = Symmetric.of_diagonal(problem.diagonal_guess())
     answer, steps, _ = kernel.descend(problem, start, 1e-8, 100)
     assert violation(answer.dense(), s, lam, theta) < 1.1e-8
@@ -49,7 +49,7 @@ def test_it_reaches_the_optimum_unaided(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_both_paths_give_the_same_answers(seed, request):
     s, lam, theta = drawn(seed)
-    problem = checks.make_problem(s, lam, theta, lambda size: 0)
+    problem = checks.make_problem(s, lam, theta)
     allowed = np.triu(np.random.default_rng(seed).random(s.shape) < 0.3, 1)
     signed = replace(problem, penalty=0.0, allowed=allowed | allowed.T, nonpositive=True)
 
@@ -84,7 +84,7 @@ def test_a_build_of_another_source_is_not_used(monkeypatch):
 @pytest.mark.parametrize("seed", range(6))
 def test_both_paths_give_the_same_hessian(seed, request):
     s, lam, theta = drawn(seed)
-    problem = checks.make_problem(s, lam, theta, lambda size: 0)
+    problem = checks.make_problem(s, lam, theta)
     pairs = np.triu(np.random.default_rng(seed).random(s.shape) < 0.2, 1).nonzero()
     given = problem, EdgeBasis(len(s), *pairs), covariance(seed + 1, len(s), 99, shift=1)
     compiled = hessian(*given)

@@ -2,13 +2,15 @@
 
 import tracemalloc
 
+import networkx as nx
 import numpy as np
 import pytest
-from problems import covariance, distance, laplacian, precision, violation
+from problems import covariance, distance, laplacian, potentials, precision, violation
 
+from lapcore import _elimination as elimination
 from lapcore import _memory as memory
 from lapcore import _newton as newton
-from lapcore._symmetric import Symmetric, factorise
+from lapcore.lowlevel import Symmetric, factorise
 from laplearn import solve, solve_path
 
 
@@ -68,3 +70,27 @@ def test_a_problem_too_large_is_refused_at_once(monkeypatch, method):
     huge = np.broadcast_to(1.0, (200_000, 200_000))
     with pytest.raises(MemoryError, match=r"200000 nodes needs about [\d,.]+ GB .* has 8.0 GB"):
         solve(huge, 0.1, method=method)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_selected_inverse_and_its_strips_are_those_of_dense_algebra(monkeypatch, seed):
+    monkeypatch.setattr(elimination, "FLOPS_AN_ENTRY", 0)
+    matrix = laplacian(np.random.default_rng(seed), 200, shift=0.01, extra=0.002 * seed)
+    entries, inverse = Symmetric.of(matrix), np.linalg.inv(matrix)
+    plan = elimination.Elimination(200, entries.rows, entries.columns)
+    assert len(plan.rounds) > 2
+    factor = elimination.SparseFactor(plan, entries)
+    wanted = np.r_[inverse.diagonal(), inverse[entries.rows, entries.columns]]
+    assert distance(factor.selected_inverse[: len(wanted)], wanted) < 1e-11
+    columns = elimination.InverseColumns(factor)
+    ordered = inverse[np.ix_(columns.order, columns.order)]
+    for start, stop in (0, 3), (3, 150), (150, 200):
+        assert distance(columns.strip(start, stop), ordered[:stop, start:stop]) < 1e-11
+
+
+def test_the_papers_kind_of_network_forms_no_hessian(monkeypatch):
+    grid = nx.laplacian_matrix(nx.grid_2d_graph(20, 21)).toarray() + 0.1 * np.eye(420)
+    s = np.cov(potentials(grid, 200).T)
+    monkeypatch.delattr(newton, "hessian")
+    monkeypatch.delattr(newton, "Spectral")
+    assert violation(solve(s, 0.33).laplacian, s, 0.33) < 1e-8

@@ -22,6 +22,7 @@ _MODULES = {
     "lambda_max": "lapcore",
     "solve": "lapcore",
     "solve_path": "lapcore",
+    "solve_samples": "lapcore",
 }
 __all__ = list(_MODULES)
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import FAR_FROM_ZERO
 from laplearn._clean.repairs import typical
 from laplearn._feeder import settings
+from laplearn._limits import too_many_nodes
 from laplearn._stats.blocks import row_blocks
 from laplearn._stats.time_filter import filter_rows
 from laplearn._table import HOUR, Piece, has_clock, ticks

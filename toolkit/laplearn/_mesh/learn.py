@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Mask, require_memory, threads_for
 from laplearn._diagnostics import Note, note
+from laplearn._limits import too_many_nodes
 from laplearn._mesh import assess, doubts, penalised, regression
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations

@@ -2,9 +2,18 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU
+from scipy.sparse.linalg import SuperLU, splu
 
 from lapcore.lowlevel import Array, Indices
+
+
+def sparse_cholesky(matrix: sparse.csr_array) -> SuperLU | None:
+    """Return the factors without pivoting, so that U = D Lᵀ; None unless D is positive."""
+    try:
+        lu = splu(matrix.T, "MMD_AT_PLUS_A", 0, relax=1, options={"SymmetricMode": True})
+    except RuntimeError:  # a pivot of exactly zero
+        return None
+    return lu if (lu.perm_r == lu.perm_c).all() and lu.U.diagonal().min() > 0 else None
 
 
 class SelectedInverse:

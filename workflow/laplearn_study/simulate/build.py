@@ -7,12 +7,9 @@ from pathlib import Path
 from scipy import sparse
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import sparse_cholesky
+from lapcore.lowlevel import factorise
 from laplearn.lowlevel.networks import Network, epanet, files, matpower
 from laplearn_study.simulate.generators import GENERATORS, Spec, generate
-
-MAX_NODES = 20_000
-"""Every later stage holds dense (p, p) arrays, of 3.2 GB each at this size."""
 
 _BUNDLED = {"matpower": matpower.bundled, "epanet": epanet.bundled}
 SOURCES: dict[str, Callable[[Spec], Network]] = {
@@ -34,14 +31,12 @@ def source_file(spec: Spec) -> Path:
 def build(spec: Spec) -> Network:
     """Load, scale and ground a network. The result is positive definite and has edges."""
     network = SOURCES[spec["source"]](spec)
-    if len(network.nodes) > MAX_NODES:
-        raise InputError(f"the network has {len(network.nodes)} nodes; the limit is {MAX_NODES}")
     network = replace(network, laplacian=network.laplacian * spec.get("scale", 1))
     network = ground(network, **spec.get("grounding", {}))
     if not network.edges():
         raise InputError("the network has no edges, so there is nothing to recover")
     margin = sparse.diags_array(1e-13 * network.laplacian.diagonal())
-    if sparse_cholesky(network.laplacian - margin) is None:
+    if factorise(network.laplacian - margin) is None:
         raise InputError(
             "the Laplacian is not positive definite: set grounding.shift, or name a node of "
             "every connected part in grounding.remove"

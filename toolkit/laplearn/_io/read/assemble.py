@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._diagnostics import listed
@@ -22,6 +22,7 @@ from laplearn._io.read.quantities import Channel
 from laplearn._io.read.sheets import clean
 from laplearn._io.read.times import settle, stamps_of
 from laplearn._io.write.escape import from_spreadsheet
+from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, Table, has_clock, joined, rows_per_piece, ticks
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._account import Account
 from laplearn._io.read import columns
@@ -21,6 +21,7 @@ from laplearn._io.read.numbers import UNIT_SUFFIX, unit_of
 from laplearn._io.read.quantities import PHASE, Channel, classify, describe, from_names
 from laplearn._io.read.sheets import Sheet, clean
 from laplearn._io.read.times import Stamps, stamps_of
+from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, joined
 
 MOST_SERIES = 4

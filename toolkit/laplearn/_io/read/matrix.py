@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._io.read.body import Body
 from laplearn._io.read.formats import open_sheet
@@ -14,6 +14,7 @@ from laplearn._io.read.numbers import decimal_mark, number
 from laplearn._io.read.sheets import usual_width
 from laplearn._io.write.atomic import PathLike
 from laplearn._io.write.escape import from_spreadsheet
+from laplearn._limits import too_many_nodes
 
 
 def read_square(path: PathLike, hints: Hints | None = None) -> tuple[list[str] | None, Array]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._io.read import columns
@@ -20,6 +20,7 @@ from laplearn._io.read.layout import Layout, NoReadings, find_layout, pooled
 from laplearn._io.read.quantities import Channel, classify
 from laplearn._io.read.reshape import with_day_rows_unfolded, with_folder_keys
 from laplearn._io.read.sheets import Sheet
+from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20
 _QUANTITY_IN_NAME = re.compile(

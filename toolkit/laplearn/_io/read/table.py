@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lapcore.errors import InputError, too_many_nodes
+from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._diagnostics import listed
@@ -21,6 +21,7 @@ from laplearn._io.read.hints import Hints
 from laplearn._io.read.opening import label_by_names, open_exports, unit_in_name
 from laplearn._io.read.quantities import POTENTIALS, UNITS, Channel
 from laplearn._io.write.atomic import PathLike
+from laplearn._limits import too_many_nodes
 from laplearn._table import Table
 
 ACTIVE, REACTIVE = ("power", "energy"), ("reactive", "reactive energy")

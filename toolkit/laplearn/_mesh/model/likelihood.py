@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.linalg import lapack
 from scipy.special import exprel
 
@@ -18,18 +18,18 @@ from lapcore.lowlevel import (
     Array,
     Mask,
     Problem,
+    Stars,
     cholesky,
     factorise,
     hessian,
     mirror,
-    sparse_cholesky,
     unit_diagonal,
 )
 from laplearn._mesh.model.components import LatentFactors
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.pairs import pair_forms
-from laplearn._stats.selected_inverse import SelectedInverse
+from laplearn._stats.selected_inverse import SelectedInverse, sparse_cholesky
 
 Projection = Callable[[Array], Array]
 """Reads a matrix along some vectors b: as BᵀA, or as the forms bᵀA b."""
@@ -52,7 +52,7 @@ class Likelihood:
             logs
         ).max() < LARGEST_LOG_VARIANCE:
             return
-        if data.frugal and model.basis.thin:
+        if data.frugal and model.is_thin:
             self.laplacian = model.laplacian.csr()  # only products are left, and they gain sooner
         self.factor, self.whitener = factor, data.whitener * np.exp(-logs / 2)
         objective = logs.sum() - 2 * factor.log_det
@@ -147,6 +147,10 @@ class Likelihood:
     @cached_property
     def _pull(self) -> Array:
         """Return the matrix whose form bᵀ A b is minus a coordinate's slope."""
+        if not self._weighted:  # (I − T S Tᵀ) T⁻ᵀ needs no product of two dense matrices
+            return self.whiten(
+                self.colouring.T - self.whiten(self.laplacian @ self.data.covariance)
+            )
         residual = self.residual
         if self.unmix is not None:
             residual = residual - self.noise_prior * (np.eye(self.data.size) - self.resolved)
@@ -231,8 +235,12 @@ class Likelihood:
         if self.model.variances:
             blocks.append(-left(self.whiten(self.weighting)) * left(self.weigh(self.colouring.T).T))
         if self.model.noise:
-            terms = [forms(self.whiten(term @ self.colouring.T)) for term in self.weighed_noise]
-            blocks.append(-np.column_stack(terms))
+            if self._weighted:
+                terms = [term @ self.colouring.T for term in self.weighed_noise]
+            else:  # T N Tᵀ T⁻ᵀ
+                shapes = self.data.noise_shapes
+                terms = [self.whiten(self.laplacian @ np.diag(shape)) for shape in shapes]
+            blocks.append(-np.column_stack([forms(self.whiten(term)) for term in terms]))
         return np.hstack(blocks)
 
     def covariance(self) -> Array:
@@ -254,12 +262,13 @@ class Likelihood:
         log-determinant. Without those couplings it is sparse.
         """
         basis = self.model.basis
-        if self.model.extended or self.whitener.ndim == 2 or not basis.thin:
+        if self.model.extended or self.whitener.ndim == 2 or not self.model.is_thin:
             return self.covariance()
-        expected = self.colouring @ self.colouring.T
-        information = basis.gram_product(expected, self.whitener**2)
-        information.diagonal[:] += self.resistances**2
-        factor = sparse_cholesky(self.data.count * information.csr())
+        stars, expected = Stars(basis), self._products[1]
+        arms = sparse.eye_array(basis.count, format="csr")[stars.coordinates]
+        information = arms.T @ stars.matrix(stars.quadratic(expected, self.whitener**2)) @ arms
+        information += sparse.diags_array(self.resistances**2)
+        factor = sparse_cholesky(self.data.count * information.tocsr())
         return self.covariance() if factor is None else SelectedInverse(factor)
 
     def along(self, vectors: Array) -> tuple[Array, Array, Array]:

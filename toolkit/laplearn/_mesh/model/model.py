@@ -14,6 +14,9 @@ from scipy.sparse.csgraph import connected_components
 from lapcore.lowlevel import Array, EdgeBasis, Indices, Mask, Symmetric
 from laplearn._mesh.model.components import Component, MeterNoise, UnequalVariances
 
+THIN_COORDINATES = 6
+"""The most coordinates a node of a thin model."""
+
 
 @dataclass(frozen=True, eq=False)
 class NetworkModel:
@@ -36,7 +39,7 @@ class NetworkModel:
     def of(cls, laplacian: Symmetric, **fields: Any) -> "NetworkModel":
         """Return the model with this Laplacian."""
         basis = EdgeBasis(len(laplacian.diagonal), laplacian.rows, laplacian.columns)
-        return cls(basis, basis.coordinates(laplacian.diagonal, laplacian.values), **fields)
+        return cls(basis, basis.coordinates(laplacian), **fields)
 
     @property
     def components(self) -> dict[str, Component]:
@@ -48,6 +51,11 @@ class NetworkModel:
     def extended(self) -> bool:
         """Return whether this is more than the plain model."""
         return bool(self.components or self.factors or self.sparse_shunts)
+
+    @property
+    def is_thin(self) -> bool:
+        """Return whether matrices over the coordinates stay sparse when they are factored."""
+        return self.basis.count <= THIN_COORDINATES * self.basis.size
 
     @property
     def noisy(self) -> bool:
