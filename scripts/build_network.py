@@ -23,7 +23,7 @@ def main(job: Job) -> None:
     hidden = sorted(np.random.RandomState(0).permutation(size)[:count].tolist())
     truth = Truth(
         list(network.nodes),
-        network.laplacian.toarray(),
+        network.laplacian,
         theta,
         network.positions,
         checksums,

@@ -150,7 +150,11 @@ def test_quoted_digits_under_options_stay_text():
 def test_every_option_of_every_solver_is_a_key_and_an_argument():
     for name, solver in SOLVERS.items():
         function = getattr(import_module(solver.module), solver.function.partition(":")[2])
-        assert set(list(inspect.signature(function).parameters)[5:]) == set(solver.options)
+        in_problem = {"constraint"}
+        assert (
+            set(list(inspect.signature(function).parameters)[5:])
+            == solver.options.keys() - in_problem
+        )
         for key, option in solver.options.items():
             value = option.choices[0] if option.choices else 2
             plan = study(methods={name: {key: value}})

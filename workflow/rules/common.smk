@@ -59,7 +59,7 @@ BENCHMARKS = f"{RESULTS}/benchmarks"
 ENVIRONMENT = str(ROOT / "envs" / "conda.yaml")
 SERIES = disturbance_series(study.networks, config["taus"])
 TIMINGS = [f"{study.work}/timings/{case}.json" for case in config.get("benchmark", {})]
-TRACES = expand(study.trace, network=study.tuned_networks)
+TRACES = expand(study.trace, network=study.traced_networks)
 SCORES = [file for network in study.networks for file in study.score_files(network)]
 BEST = [study.choice_file(*pair) for pair in study.pairs(study.tuned)]
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"

@@ -15,7 +15,7 @@ rule aggregate_fits:
         ENVIRONMENT
     params:
         layout=lambda w: shown.layout(),
-        traces=lambda w: dict(zip(study.tuned_networks, TRACES)),
+        traces=lambda w: dict(zip(study.traced_networks, TRACES)),
         code=code("aggregate_fits"),
     script:
         "../../scripts/aggregate_fits.py"

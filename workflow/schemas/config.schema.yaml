@@ -28,6 +28,7 @@ properties:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/figure"}
   baseline: {$ref: "#/$defs/text"}
+  trace: {type: boolean}
   datasets:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -297,7 +298,7 @@ $defs:
       config: {type: object}
       network: {$ref: "#/$defs/text"}
       tau: {$ref: "#/$defs/positive"}
-      task: {enum: [solve, path, learn, fit, study, plan, wait]}
+      task: {enum: [solve, path, learn, fit, study, plan, wait, samples]}
       command: {enum: [fit, changes, feeder]}
       simulate:
         type: object
@@ -324,7 +325,7 @@ $defs:
       sweep: {}
       source:
         enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, matpower, epanet, matrix, edge_list]
-      nodes: {type: integer, minimum: 2, maximum: 20000}
+      nodes: {type: integer, minimum: 2}
       edges: {$ref: "#/$defs/count"}
       probability: {type: number, exclusiveMinimum: 0, maximum: 1}
       neighbours: {type: integer, minimum: 2}

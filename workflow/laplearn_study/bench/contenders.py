@@ -6,15 +6,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
-from lapcore import Result, lambda_max, solve, solve_path
+from lapcore import Result, lambda_max, solve, solve_path, solve_samples
 from lapcore.lowlevel import SPARSE_FROM, Array, Problem, formulated, kernel_library
 from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.overlay import Overlay
 from laplearn_study.simulate.samples import Draw
+from laplearn_study.simulate.truth import Truth
 
 PATH_LENGTH = 20
+"""The values of λ in a timed path."""
+STRIP = 512
+"""The rows of S that its floor forms at a time."""
+TWO_THREADS = "samples-2-threads"
+"""The contender that runs `solve_samples` on two threads, whatever its case has."""
 Work = Callable[[], Any]
 
 
@@ -23,13 +30,19 @@ def names(case: Mapping[str, Any]) -> list[str]:
     task = case.get("task", "solve")
     if task == "path":
         return ["path", "cold"]
+    if task == "samples":
+        return ["samples", "forming S", *case.get("peers", [])]
     return ["learner", "floor"] if task == "learn" else ["newton", "floor", *case.get("peers", [])]
 
 
-def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Array) -> Work:
+def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Work:
     """Do all that should not be timed, and return the rest."""
     if name == "floor":
-        return partial(_floor, truth)
+        return partial(_floor, truth.laplacian)
+    if name == "forming S":
+        return partial(_form_covariance, np.ascontiguousarray(draw.samples.T))
+    if name in ("samples", TWO_THREADS):
+        return partial(solve_samples, draw.samples, case["lam"])
     if name == "learner":
         from laplearn import NetworkLearner
 
@@ -71,7 +84,15 @@ def _floor(matrix: Array) -> None:
     lapack.dpotri(lower, lower=True, overwrite_c=True)
 
 
-def judge(answer: Any, truth: Array) -> dict[str, Any]:
+def _form_covariance(readings: Array) -> None:
+    """Form all of S from the readings (p, N) in double precision, a strip at a time."""
+    strip = np.empty((STRIP, len(readings)))
+    for start in range(0, len(readings), STRIP):
+        rows = readings[start : start + STRIP]
+        np.matmul(rows, readings.T, out=strip[: len(rows)])
+
+
+def judge(answer: Any, truth: Truth) -> dict[str, Any]:
     """Return the accuracy that an answer really has."""
     if isinstance(answer, list):
         return {
@@ -83,11 +104,17 @@ def judge(answer: Any, truth: Array) -> dict[str, Any]:
             (step.seconds, step.objective) for step in answer.history if np.isfinite(step.objective)
         ]
         scores = {"kkt_residual": answer.kkt_residual, "objective": answer.objective}
+        if sparse.issparse(answer.laplacian):
+            scores["f_score"] = _f_score(answer.laplacian, truth)
         return {**(scores if steps else {}), "converged": answer.converged, "history": steps}
     if hasattr(answer, "laplacian_"):
-        score = Overlay(Entries.of(answer.laplacian_), Entries.of(truth), 0).f_score
+        score = _f_score(answer.laplacian_, truth)
         return {"f_score": score, "converged": answer.diagnostics_["converged"]}
     return answer if isinstance(answer, dict) else {}
+
+
+def _f_score(estimate: Any, truth: Truth) -> float:
+    return Overlay(Entries.of(estimate), Entries.of(truth.csr), 0).f_score
 
 
 def path_taken(name: str, size: int) -> str | None:

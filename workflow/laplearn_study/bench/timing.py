@@ -6,8 +6,6 @@ on all alike.
 """
 
 import multiprocessing
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Mapping
@@ -18,6 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from laplearn_study.bench import contenders
+from laplearn_study.runtime.machine import peak_megabytes
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
@@ -90,9 +89,10 @@ def _reply(pipe: Connection) -> dict[str, Any]:
 def _serve(pipe: Connection, name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> None:
     warnings.simplefilter("ignore")
     try:
-        work = contenders.prepare(name, case, draw, truth.laplacian)
-        threadpool_limits(case.get("threads", 1))
-        pipe.send({"kernel": contenders.path_taken(name, len(truth.nodes))})
+        work = contenders.prepare(name, case, draw, truth)
+        threads = 2 if name == contenders.TWO_THREADS else case.get("threads", 1)
+        threadpool_limits(threads)
+        pipe.send({"threads": threads, "kernel": contenders.path_taken(name, len(truth.nodes))})
         while pipe.recv():
             durations: list[float] = []
             while sum(durations) < SHORTEST_TURN:
@@ -100,14 +100,11 @@ def _serve(pipe: Connection, name: str, case: Mapping[str, Any], draw: Draw, tru
                 started = time.perf_counter()
                 answer = work()
                 durations.append(time.perf_counter() - started)
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-                1e6 if sys.platform == "darwin" else 1e6 / 1024
-            )
             pipe.send(
                 {
                     "turn": [median(durations)],
-                    "peak_mb": peak,
-                    **contenders.judge(answer, truth.laplacian),
+                    "peak_mb": peak_megabytes(),
+                    **contenders.judge(answer, truth),
                 }
             )
     except Exception as error:

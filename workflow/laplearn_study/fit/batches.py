@@ -35,7 +35,7 @@ class Batches:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.truth = Truth.load(job.input.network)
-        self.true_entries = Entries.of(self.truth.seen.laplacian)
+        self.true_entries = Entries.of(self.truth.seen.csr)
         self.stored = {Path(file).stem: file for file in job.input.get("samples", ())}
         self.network_digest = sha256(job.input.network)
 

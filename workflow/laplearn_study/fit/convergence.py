@@ -8,7 +8,8 @@ import numpy as np
 
 from lapcore import Result
 from lapcore.errors import InputError
-from lapcore.lowlevel import Problem, Symmetric, evaluate, score
+from lapcore.lowlevel import Problem, Symmetric, evaluate, require_memory, score
+from lapcore.registry import SOLVERS
 from laplearn_study.fit.fitting import Fitter, Outcome, failed, finite_or_none
 from laplearn_study.fit.store import Row
 from laplearn_study.simulate.samples import Draw
@@ -42,10 +43,9 @@ def _against_optimum(fitter: Fitter, draw: Draw, lam: float | None, outcome: Out
     if penalty is None or outcome.estimate is None or outcome.estimate.dtype == bool:
         return {}
     is_solver = "solver" in fitter.settings
-    nonpositive = is_solver and fitter.settings["options"].get("nonpositive", False)
-    optimum = fitter.solve(
-        draw, penalty, "newton", {"tol": OPTIMUM_TOL, "nonpositive": nonpositive}
-    )
+    given = fitter.settings["options"] if is_solver else {}
+    constraints = {key: given[key] for key in ("nonpositive", "constraint") if key in given}
+    optimum = fitter.solve(draw, penalty, "newton", {"tol": OPTIMUM_TOL, **constraints})
     error = np.abs(outcome.estimate - optimum.laplacian).max()
     row: Row = {
         "lambda": None if np.ndim(penalty) else float(penalty),
@@ -58,6 +58,8 @@ def _against_optimum(fitter: Fitter, draw: Draw, lam: float | None, outcome: Out
     if is_solver and result is not None:
         objective = result.objective
     else:  # a function may have minimised something else
+        size = len(fitter.truth.nodes)
+        require_memory(SOLVERS["newton"].memory(size), f"the objective at {size} nodes")
         problem = Problem(draw.covariance, optimum.lam, fitter.truth.precision)
         value = evaluate(problem, Symmetric.of(outcome.estimate.astype(float)))
         objective = value.objective if value else math.inf

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from laplearn_study.plan.resources import MOST_DENSE_NODES
+
 
 class Entries(NamedTuple):
     """A (p, p) matrix of numbers or of booleans, without loss."""
@@ -60,3 +62,14 @@ class Entries(NamedTuple):
         if self.is_symmetric:
             matrix[columns, rows] = self.values
         return matrix
+
+    def for_researchers(self) -> Any:
+        """Return the matrix (p, p) as a dense array, or as a CSR array if that is too large."""
+        if self.size <= MOST_DENSE_NODES:
+            return self.dense()
+        from scipy import sparse  # slow to import, and seldom needed
+
+        whole = self.whole()
+        return sparse.csr_array(
+            (whole.values, np.divmod(whole.places, self.size)), (self.size,) * 2
+        )

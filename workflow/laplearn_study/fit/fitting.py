@@ -12,22 +12,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lapcore import Result, solve
+from lapcore import Result, solve, solve_samples
 from lapcore.errors import InputError, NoMinimiserError
-from lapcore.lowlevel import has_minimiser, kernel_library
+from lapcore.lowlevel import Problem, has_minimiser, kernel_library
+from lapcore.registry import SOLVERS
 from laplearn_study.fit import functions
 from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.store import KeptFit, Row
 from laplearn_study.fit.uncertainty import coverage, firm_lines
+from laplearn_study.plan.resources import FROM_SAMPLES, is_from_samples
 from laplearn_study.runtime.loading import load
+from laplearn_study.runtime.machine import peak_megabytes
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
 
 class Outcome(NamedTuple):
     row: Row
-    estimate: np.ndarray | None = None
-    """Shape (p, p)."""
+    estimate: Any = None
+    """Shape (p, p), dense or sparse."""
     result: Result | None = None
     """A solver has one, and a function may."""
 
@@ -46,11 +49,17 @@ class Fitter:
     """The network between the measured nodes."""
     settings: Mapping[str, Any]
 
+    def is_from_samples(self, method: str) -> bool:
+        """Return whether a solver works on this network without a covariance."""
+        return is_from_samples(method, len(self.truth.nodes)) and self.truth.precision.ndim == 1
+
     def solve(self, draw: Draw, lam: Any, method: str, options: Mapping[str, Any]) -> Result:
         """Return the solution from a cold start, so that none depends on the batch around it."""
         theta = self.truth.precision
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* did not converge")  # the row's status says so
+            if self.is_from_samples(method) and not np.ndim(lam):
+                return solve_samples(draw.filled, lam, injection_precision=theta, **options)
             return solve(draw.covariance, lam, injection_precision=theta, method=method, **options)
 
     def identity(self, stage: str, draw: Draw, lam: float | None) -> Row:
@@ -87,12 +96,19 @@ class Fitter:
             return Outcome(failed(row, str(error) or repr(error)))
         # The kernel is loaded by the first solve that can use it.
         row["kernel"] = bool(kernel_library.cache_info().currsize and kernel_library())
+        if len(self.truth.nodes) >= FROM_SAMPLES:  # in a smaller fit, the imports would count most
+            row["peak_mb"] = peak_megabytes()
         return outcome._replace(row=row | outcome.row)
 
     def _minimise(self, draw: Draw, lam: float) -> Outcome:
         method, options = self.settings["solver"], self.settings["options"]
         _warm_up(method)
-        unbounded = not has_minimiser(draw.covariance, lam, options.get("nonpositive", False))
+        if not self.is_from_samples(method):
+            draw.covariance  # noqa: B018  # formed before the clock starts
+        # The published methods run on where the others refuse.
+        unbounded = SOLVERS[method].published and not has_minimiser(
+            Problem(draw.covariance, lam, self.truth.precision)
+        )
         started, cpu_started = time.perf_counter(), time.process_time()
         result = self.solve(draw, lam, method, options)
         row: Row = {"cpu_seconds": time.process_time() - cpu_started, "seconds": result.seconds}

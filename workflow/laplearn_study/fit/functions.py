@@ -11,6 +11,7 @@ from scipy import sparse
 from lapcore import Result
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
+from laplearn_study.fit.entries import Entries
 from laplearn_study.runtime.loading import load
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
@@ -24,7 +25,7 @@ RNG_STREAM = 3
 class Answer(NamedTuple):
     """What a function returned. Its matrices have the shape (p, p)."""
 
-    estimate: np.ndarray
+    estimate: Any
     converged: bool
     errors: Array | None = None
     support: Array | None = None
@@ -40,12 +41,14 @@ def arguments(
     given = dict(settings["options"])
     asks = settings.get("asks", ())
     if settings.get("sees_truth"):
-        given["truth"] = truth.laplacian.copy()
+        given["truth"] = Entries.of(truth.csr).for_researchers()
     if "lam" in asks:
         given["lam"] = lam
     if "injection_precision" in asks:
-        theta = truth.precision
-        given["injection_precision"] = np.diag(theta) if theta.ndim == 1 else theta.copy()
+        theta = (
+            sparse.diags_array(truth.precision) if truth.precision.ndim == 1 else truth.precision
+        )
+        given["injection_precision"] = Entries.of(theta).for_researchers()
     if "rng" in asks:
         given["rng"] = np.random.default_rng([draw.seed, RNG_STREAM])
     return given
@@ -60,17 +63,22 @@ def call(function: str, samples: Array, keywords: Mapping[str, Any]) -> Answer:
     first, *more = answer if isinstance(answer, tuple) else (answer,)
     result = first if isinstance(first, Result) else None
     estimate = _checked(result.laplacian if result else first, function, samples.shape[1])
+    if more and sparse.issparse(estimate):  # errors and supports are dense, and scored so
+        estimate = estimate.toarray()
     found = Answer(estimate, converged, *more)
     return found._replace(converged=bool(result.converged), result=result) if result else found
 
 
-def _checked(matrix: Any, function: str, size: int) -> np.ndarray:
-    """Return a function's matrix as an array, with each edge marked in both triangles."""
-    estimate = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+def _checked(matrix: Any, function: str, size: int) -> Any:
+    """Return a function's matrix, with each edge marked in both triangles. Sparse stays sparse."""
+    is_sparse = sparse.issparse(matrix)
+    estimate: Any = sparse.csr_array(matrix) if is_sparse else np.asarray(matrix)
     if (
         estimate.shape != (size, size)
         or estimate.dtype.kind not in "bfiu"
-        or not np.isfinite(estimate).all()
+        or not np.isfinite(estimate.data if is_sparse else estimate).all()
     ):
         raise InputError(f"{function} must return a finite matrix of shape {(size, size)}")
+    if is_sparse:
+        return estimate + estimate.T.multiply((estimate.T != 0) > (estimate != 0))
     return np.where(estimate != 0, estimate, estimate.T)

@@ -52,8 +52,9 @@ class Scorer:
         if metric["asks_threshold"]:
             options["threshold"] = self.thresholds[row["method"]]
         where = f"metrics.{name}, on {row['method']} at τ = {row['tau']:g} and seed {row['seed']}"
+        matrices = estimate.for_researchers(), truth.for_researchers()
         try:
-            value = load(metric["function"])(estimate.dense(), truth.dense(), **options)
+            value = load(metric["function"])(*matrices, **options)
         except (Exception, SystemExit) as error:
             traceback.print_exc()
             raise InputError(f"{where}: {metric['function']} raised {error!r}") from None

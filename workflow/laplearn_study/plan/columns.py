@@ -20,7 +20,7 @@ FIRST_COLUMNS = [
 FIRM_COUNTS = ["firm_edges", "firm_true"]
 TERMS = ["threshold", "told_precision", "lambda_rule", "chosen", "at_grid_end"]
 """The terms on which a method ran."""
-LATER_METRICS = [name for name in METRICS if name not in FIRST_MEASURES]
+LATER_METRICS = [*(name for name in METRICS if name not in FIRST_MEASURES), "peak_mb"]
 IDS = ["network_id", "method_id"]
 """In a study with a sweep, the names that targets use."""
 TAKEN = {

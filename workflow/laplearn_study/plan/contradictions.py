@@ -20,7 +20,10 @@ PEERS = [
     "skglm",
 ]
 _BUILT_IN = [*SOLVERS, *ESTIMATORS]
-_TIMING_KEYS = {**dict.fromkeys(["network", "tau"], ("solve", "path", "learn")), "table": ("fit",)}
+_TIMING_KEYS = {
+    **dict.fromkeys(["network", "tau"], ("solve", "samples", "path", "learn")),
+    "table": ("fit",),
+}
 _FIT_KEYS = {
     "radial", "candidates", "injections", "reference", "difference", "covariance", "method", "lam",
 }  # fmt: skip
@@ -88,8 +91,8 @@ def _in_dataset(where: str, entry: Entry) -> Iterator[str]:
 
 def _in_benchmark(where: str, case: Entry) -> Iterator[str]:
     task = case.get("task", "solve")
-    if ("lam" in case) != (task == "solve"):
-        yield f"{where}.lam: the task 'solve' needs it, and the others take none"
+    if ("lam" in case) != (task in ("solve", "samples")):
+        yield f"{where}.lam: the task 'solve' needs it, as does 'samples', and the others take none"
     if task == "wait":
         if ("table" in case) == ("simulate" in case):
             yield f"{where}: the task 'wait' needs either table or simulate"
@@ -101,8 +104,9 @@ def _in_benchmark(where: str, case: Entry) -> Iterator[str]:
     for key, tasks in _TIMING_KEYS.items():
         if (task, key) != ("wait", "table") and (key in case) != (task in tasks):
             yield f"{where}.{key}: needed by {', '.join(tasks)}, and by no other task"
-    for peer in set(case.get("peers", ())) - set(PEERS):
-        yield f"{where}.peers: unknown peer{suggest(peer, PEERS)}"
+    peers = ["samples-2-threads"] if task == "samples" else PEERS
+    for peer in set(case.get("peers", ())) - set(peers):
+        yield f"{where}.peers: unknown peer{suggest(peer, peers)}"
 
 
 def _in_network(where: str, network: Entry, methods: list[str]) -> Iterator[str]:

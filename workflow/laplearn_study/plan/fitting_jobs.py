@@ -14,8 +14,8 @@ Wildcards = Any
 SCORER = "laplearn_study.fit.scores:Scorer"
 FITS_A_TRACE = 3
 """A traced method is fitted once, and SCS twice more."""
-SCORING_MEMORY_AS = "newton"
-"""Scoring holds a few (p, p) arrays at most, as this solver does."""
+SCORING_BYTES_A_PAIR = 80
+"""A researcher's metric gets two dense arrays, and may make some more."""
 
 
 class FittingJobs:
@@ -164,4 +164,12 @@ class FittingJobs:
 
     def scoring_memory(self, job: Wildcards, attempt: int) -> int:
         """Return the megabytes to ask for, to score."""
-        return resources.memory_mb(SCORING_MEMORY_AS, self.study.nodes[job.network], 0, attempt)
+        is_sparse = all(
+            self.study.methods[method].solver == "newton"
+            for method in self.study.methods_on(job.network)
+        )
+        most = resources.FROM_SAMPLES
+        if self.study.config.get("metrics") or not is_sparse:
+            most = resources.MOST_DENSE_NODES
+        nodes = min(self.study.nodes[job.network], most)
+        return (1000 + SCORING_BYTES_A_PAIR * nodes**2 // 10**6) * 2 ** (attempt - 1)

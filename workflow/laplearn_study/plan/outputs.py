@@ -69,7 +69,7 @@ def _tables(shown: Presentation, field: Field) -> list[str]:
     is_made = {
         "table1": study.tuned_networks,
         "table1_all_methods": study.tuned_networks,
-        "optimality": study.tuned_networks,
+        "optimality": study.traced_networks,
         "reproduction": study.printed,
         "paired": shown.has_paired_draws(),
         "recovery": has_draws and _has_functions(study),
@@ -87,7 +87,9 @@ def _figures(shown: Presentation, field: Field) -> list[str]:
     figures = []
     if study.tuned_networks:
         figures += ["figure1", *shown.curve_figures()]
-        figures += ["all_methods", "lambda_path", "convergence", "recovered"]
+        figures += ["all_methods", "lambda_path"]
+    if study.traced_networks:
+        figures += ["convergence", "recovered"]
     if shown.networks_with_curves():
         figures.append("exact_recovery")
     if _has_functions(study) and shown.networks_with_curves():

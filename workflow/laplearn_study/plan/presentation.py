@@ -20,6 +20,7 @@ _TITLES = {
     "iterations": "Iterations",
     "seconds": "Time (s)",
     "cpu_seconds": "CPU time (s)",
+    "peak_mb": "Peak memory (MB)",
     "exact": "P(exact recovery)",
     **{name: metric.title for name, metric in METRICS.items()},
 }

@@ -33,11 +33,11 @@ def beyond_this_machine(study: Study, pairs: Iterable[tuple[str, str]]) -> Itera
     """Yield why a solver cannot run on its network here, for want of a package or of memory."""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for network, method in pairs:
-        if (solver := SOLVERS.get(study.methods[method].solver)) is None:
+        if (solver := study.methods[method].solver) not in SOLVERS:
             continue
         # A count that is read off a file's length may be twice too large.
         nodes = resources.known_nodes(study.networks[network]) or study.nodes[network] // 2
-        if (needed := solver.memory(nodes)) > memory:
+        if (needed := resources.least_bytes(solver, nodes)) > memory:
             reason = f"it needs {needed / 1e9:,.0f} GB or more, and there are {memory / 1e9:,.0f}"
             yield _cannot_run(study, network, method, reason)
 

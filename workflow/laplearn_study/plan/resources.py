@@ -16,6 +16,12 @@ TOP_PRIORITY = 10**7
 """That of the short jobs which long ones wait for."""
 UNKNOWN_NODES = 64
 """The guess for a network that is yet to be downloaded."""
+FROM_SAMPLES = 2000
+"""The nodes from which `newton` works on the samples, and forms no covariance."""
+MOST_DENSE_NODES = 20_000
+"""Beyond this, researchers' functions and files get sparse matrices in place of dense ones."""
+SPARSE_BYTES_A_NODE = 30_000
+"""What `newton` needs from samples besides the draw, with a sparse answer."""
 SPARSE_ENTRIES_A_NODE = 10
 """What an exact solver's estimate has at a tuned λ, generously."""
 BYTES_AN_ENTRY = 9
@@ -72,18 +78,32 @@ def network_size(network_file: str) -> tuple[int, int]:
     return len(content["nodes"]), content["max_degree"]
 
 
+def is_from_samples(solver: str, nodes: int) -> bool:
+    """Return whether a fit holds no (p, p) array, provided that Θ is diagonal."""
+    return solver == "newton" and nodes >= FROM_SAMPLES
+
+
+def least_bytes(solver: str, nodes: int) -> float:
+    """Return the memory that a solver cannot do without."""
+    if is_from_samples(solver, nodes):
+        return SPARSE_BYTES_A_NODE * nodes
+    return SOLVERS[solver].memory(nodes)
+
+
 def fit_seconds(solver: str, nodes: int) -> float:
     """Return the time to ask for one fit. Below 45 nodes it hardly falls."""
+    if is_from_samples(solver, nodes):  # scans of all pairs take most of it
+        return 60 + 60 * (nodes / 10_000) ** 2
     seconds, power = _SECONDS.get(solver, _OTHER_METHODS_SECONDS)
     return seconds * (max(nodes, 45) / 120) ** power
 
 
 def memory_mb(solver: str, nodes: int, samples: int, attempt: int) -> int:
-    """A job holds one draw at a time, in a dozen copies. Every retry doubles the figure."""
-    working = 2 * SOLVERS[solver].memory(nodes) if solver in SOLVERS else 0
-    return math.ceil(600 + (max(working, 960 * nodes**2) + 160 * samples * nodes) / 1e6) * 2 ** (
-        attempt - 1
-    )
+    """Return the megabytes for a job that holds one draw in some copies. A retry doubles them."""
+    working = 2 * least_bytes(solver, nodes) if solver in SOLVERS else 0
+    if not is_from_samples(solver, nodes):
+        working = max(working, 960 * nodes**2)
+    return math.ceil(600 + (working + 160 * samples * nodes) / 1e6) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(solver: str, nodes: int, fits: int, attempt: int) -> int:

@@ -341,6 +341,11 @@ class Study:
         """Return the networks on which a method with λ runs."""
         return list(dict.fromkeys(network for network, _ in self.pairs(self.tuned)))
 
+    @property
+    def traced_networks(self) -> list[str]:
+        """Return the networks on which each method's way to the optimum is followed."""
+        return self.tuned_networks if self.config.get("trace", True) else []
+
     def traced_methods(self, network: str) -> list[str]:
         """Return the methods that may have a convergence curve on a network.
 

@@ -2,6 +2,8 @@
 
 import platform
 import re
+import resource
+import sys
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -32,3 +34,9 @@ def _processor() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return model[1] if model else platform.processor() or platform.machine()
+
+
+def peak_megabytes() -> float:
+    """Return the most memory that this process has held so far."""
+    bytes_a_unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_a_unit / 1e6

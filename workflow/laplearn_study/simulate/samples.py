@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from lapcore.lowlevel import SPARSE_FROM, Array, Symmetric
+from lapcore.lowlevel import SPARSE_FROM, Array
 from laplearn.lowlevel.files import PathLike, replacing
 from laplearn.lowlevel.statistics import correlations, standardised
 from laplearn_study.plan.resources import sample_count
@@ -79,7 +79,7 @@ def draw(
     else:
         injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, injections)
 
-    potentials = sampler(injections) if sampler else _linear_law(truth.laplacian, injections)
+    potentials = sampler(injections) if sampler else _linear_law(truth, injections)
     deviations = potentials.std(axis=1, keepdims=True)
     if level := sampling.get("noise"):
         potentials = potentials + level * deviations * random.randn(size, count)
@@ -103,10 +103,10 @@ def _with_faults(potentials: Array, sampling: Mapping[str, Any], seed: int) -> A
     return potentials
 
 
-def _linear_law(laplacian: Array, injections: Array) -> Any:
-    if len(laplacian) < SPARSE_FROM:
-        return np.linalg.solve(laplacian, injections)
-    return splu(Symmetric.of(laplacian).csr().T, "MMD_AT_PLUS_A").solve(injections)
+def _linear_law(truth: Truth, injections: Array) -> Any:
+    if len(truth.nodes) < SPARSE_FROM:
+        return np.linalg.solve(truth.laplacian, injections)
+    return splu(truth.csr.T, "MMD_AT_PLUS_A").solve(injections)
 
 
 def save(path: PathLike, draws: Iterable[Draw]) -> None:

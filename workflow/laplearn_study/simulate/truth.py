@@ -5,16 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from lapcore.lowlevel import Array, Indices
+from lapcore.lowlevel import Array, Indices, require_memory
 from laplearn.lowlevel.files import PathLike, read_json, write_json
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
     nodes: list[str]
-    laplacian: Array
+    matrix: Any
+    """L, shape (p, p), dense or sparse."""
     precision: Array
     """Θ: shape (p,) if it is diagonal, else (p, p)."""
     positions: dict[str, Any] = field(default_factory=dict)
@@ -23,6 +24,19 @@ class Truth:
 
     hidden: list[int] = field(default_factory=list)
     """The nodes that are not measured."""
+
+    @cached_property
+    def csr(self) -> sparse.csr_array:
+        """L as a sparse array, without stored zeros."""
+        matrix = sparse.csr_array(self.matrix).sorted_indices()
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def laplacian(self) -> Array:
+        """L as a dense array, for what cannot do without."""
+        require_memory(8 * len(self.nodes) ** 2, f"a dense matrix of {len(self.nodes)} nodes")
+        return self.csr.toarray()
 
     @cached_property
     def measured(self) -> Indices:
@@ -43,10 +57,13 @@ class Truth:
 
     @cached_property
     def max_degree(self) -> int:
-        return int(np.count_nonzero(self.laplacian, axis=1).max()) - 1
+        return int(np.diff(self.csr.indptr).max()) - 1
 
     def save(self, path: PathLike) -> None:
-        entries = [[int(i), int(j), self.laplacian[i, j]] for i, j in np.argwhere(self.laplacian)]
+        listed = self.csr.tocoo()
+        entries = list(
+            zip(listed.row.tolist(), listed.col.tolist(), listed.data.tolist(), strict=True)
+        )
         content = {
             "nodes": self.nodes,
             "entries": entries,
@@ -61,12 +78,10 @@ class Truth:
     @classmethod
     def load(cls, path: PathLike) -> "Truth":
         content = read_json(path)
-        laplacian = np.zeros((len(content["nodes"]),) * 2)
         rows, columns, values = zip(*content["entries"], strict=True)
-        laplacian[rows, columns] = values
         return cls(
             content["nodes"],
-            laplacian,
+            sparse.csr_array((values, (rows, columns)), (len(content["nodes"]),) * 2),
             np.array(content["precision"]),
             content["positions"],
             content["checksums"],

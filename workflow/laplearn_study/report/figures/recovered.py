@@ -18,6 +18,8 @@ from laplearn_study.report.figures import style
 from laplearn_study.report.labels import Labels, taus_note
 from laplearn_study.simulate.truth import Truth
 
+MOST_DRAWN = 5000
+"""The nodes of a network whose edges can still be told apart, and laid out in time."""
 KINDS: dict[str, dict[str, Any]] = {
     "True edge": {"color": style.GREY, "linestyle": "-", "linewidth": 0.7},
     "Missed": {"color": style.BLUE, "linestyle": ":", "linewidth": 1.3},
@@ -42,6 +44,11 @@ def draw(
     figure, grid = style.panels(count, 1 + len(labels.methods), 0.1 + 1.15 * count)
     for (network, name), row in zip(labels.networks.items(), grid, strict=True):
         truth = truths[network]
+        if len(truth.nodes) > MOST_DRAWN:
+            row[0].set_title(style.wrapped(f"{name}: too large to draw", 21), fontsize=6)
+            for axes in row:
+                axes.set_axis_off()
+            continue
         positions, real = _layout(truth), edges(truth.laplacian)
         _panel(row[0], name, positions, real, real)
         for (method, label), axes in zip(labels.methods.items(), row[1:], strict=True):

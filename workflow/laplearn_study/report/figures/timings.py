@@ -10,6 +10,8 @@ from laplearn_study.report.figures import style
 from laplearn_study.report.figures.convergence import FLOOR
 from laplearn_study.report.labels import Labels
 
+AT_FEW_SIZES = ("newton-numpy", "clarabel", "samples-2-threads")
+"""Contenders that make no curve."""
 Rows = Sequence[Mapping[str, Any]]
 
 
@@ -25,10 +27,10 @@ def scaling(rows: Rows) -> style.Captioned:
     finished = [
         row
         for row in rows
-        if row["task"] in ("solve", "learn")
+        if row["task"] in ("solve", "learn", "samples")
         and row.get("seconds")
-        and row["group"] != "dense answers"
-        and row["contender"] not in ("newton-numpy", "clarabel")  # they run at few sizes
+        and row["group"] not in ("dense answers", "the paper's kind")
+        and row["contender"] not in AT_FEW_SIZES
     ]
     figure, ((top,), (bottom,)) = style.panels(2, 1, 3.6, sharex=True)
     for axes, title in ((top, "Time (s)"), (bottom, "Peak memory (MB)")):
@@ -51,7 +53,8 @@ def scaling(rows: Rows) -> style.Captioned:
         figure,
         "Time and peak memory against the number of nodes. "
         "1 draw a case; medians over repeats and over cases of one size. Memory is the whole "
-        "process's. Dense answers, and runs past their time limit, are left out.",
+        "process's. Dense answers, large networks with a shift of 0.1, and runs past their time "
+        "limit are left out.",
     )
 
 
