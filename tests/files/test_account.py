@@ -19,7 +19,7 @@ from layouts import POWER, TRUTH, VOLTS
 from laplearn._cli.main import main
 from laplearn._datasets.example import drops, example, random_cables
 from laplearn._datasets.homes import household_loads, solar_output
-from laplearn._io.read import files
+from laplearn._io.read.cells import files
 
 RECORD = TRUTH.assign(transformer="T1")
 LONG = VOLTS.rename_axis(columns="meter").stack().rename("voltage").reset_index()

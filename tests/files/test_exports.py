@@ -10,9 +10,9 @@ import pytest
 from exports import BAD, NAMES, ROWS, SIZE, TIMES, feeder, long, spoilt
 
 from laplearn import _table as tables
-from laplearn._io.read import sheets
+from laplearn._io.read.cells import sheets
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.table import read_table
+from laplearn._io.read.tables.table import read_table
 from laplearn._stats.moments import measure
 
 VOLTS, LOADS, _ = feeder()

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from problems import grounded, potentials
 
-from laplearn._io.read import files, sheets
+from laplearn._io.read.cells import files, sheets
 from laplearn._io.read.edge_list import read_edges
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.matrix import read_square
-from laplearn._io.read.table import read_table
+from laplearn._io.read.tables.table import read_table
 from laplearn._stats.moments import measure
 
 NAMES = ["Süd", "b 2", "=1+1", "<b>"]

@@ -8,7 +8,7 @@ from typing import Any
 from lapcore.errors import InputError
 from laplearn._diagnostics import Note, listed, note
 from laplearn._ids import IdIndex
-from laplearn._io.read.text import existing
+from laplearn._io.read.cells.text import existing
 from laplearn._io.record import FEWEST_MATCHED
 from laplearn._mesh.result import LearnedNetwork
 from laplearn._networks import epanet, files, matpower

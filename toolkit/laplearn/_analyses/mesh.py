@@ -13,7 +13,7 @@ from lapcore.lowlevel import Array, check_precision
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import note
-from laplearn._io.read.flows import without_registers
+from laplearn._io.read.tables.flows import without_registers
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.learn import PriorKnowledge, check_size, learn
 from laplearn._mesh.result import LearnedNetwork

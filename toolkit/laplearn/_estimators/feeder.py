@@ -16,7 +16,7 @@ from laplearn._feeder.settings import MOST_METERS
 from laplearn._feeder.wiring import Wiring
 from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.table import ACTIVE, REACTIVE
+from laplearn._io.read.tables.table import ACTIVE, REACTIVE
 from laplearn._io.record import from_labels
 from laplearn._table import Table
 

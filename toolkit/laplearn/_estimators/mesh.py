@@ -22,7 +22,7 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
 from laplearn._io.frames import FrameInput, as_pandas, has_keys, open_frame
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.quantities import INJECTIONS
+from laplearn._io.read.roles.quantities import INJECTIONS
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
 from laplearn._stats.prepare import find_reference

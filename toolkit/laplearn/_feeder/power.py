@@ -9,7 +9,7 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._feeder import units
-from laplearn._io.read.flows import without_registers
+from laplearn._io.read.tables.flows import without_registers
 from laplearn._stats.pairing import (
     SAMPLED_ROWS,
     Orientation,

@@ -7,7 +7,7 @@ import numpy as np
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
-from laplearn._io.read.quantities import UNITS
+from laplearn._io.read.cells.units import UNITS
 from laplearn._table import HOUR, Table
 
 POWER_UNITS = ("W", "kW", "Wh", "kWh")

@@ -14,16 +14,16 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._io.align import in_order
-from laplearn._io.read.binary import InMemory
-from laplearn._io.read.body import SENTINELS, as_doubles, without_sentinels
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.files import Source
+from laplearn._io.read.cells.binary import InMemory
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.files import Source
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.layout import find_layout
-from laplearn._io.read.opening import exports_of
-from laplearn._io.read.quantities import Channel, from_names
-from laplearn._io.read.table import FileInput, Input, channels_of_series
-from laplearn._io.read.times import settle, stamps_of
+from laplearn._io.read.roles.layout import find_layout
+from laplearn._io.read.roles.quantities import Channel, from_names
+from laplearn._io.read.roles.times import settle, stamps_of
+from laplearn._io.read.tables.body import SENTINELS, as_doubles, without_sentinels
+from laplearn._io.read.tables.opening import exports_of
+from laplearn._io.read.tables.table import FileInput, Input, channels_of_series
 from laplearn._table import Piece, Table, has_clock
 
 LEVEL_ROWS = 120

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from laplearn._ids import id_key
-from laplearn._io.read.numbers import is_missing
+from laplearn._io.read.cells.numbers import is_missing
 
 _UNKNOWN = re.compile(
     r"(?i)unk\w*|unbekannt|inconnue?|desconocid[oa]|onbekend|ukjent|okänd|tb[acd]|unassigned|\?+|-1"

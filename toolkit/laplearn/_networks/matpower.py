@@ -9,7 +9,7 @@ import numpy as np
 
 from lapcore.errors import InputError, import_extra
 from lapcore.lowlevel import Array
-from laplearn._io.read.text import read_text
+from laplearn._io.read.cells.text import read_text
 from laplearn._io.write.atomic import PathLike
 from laplearn._networks import matlab
 from laplearn._networks.network import Network, from_edges

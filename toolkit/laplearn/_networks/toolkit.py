@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lapcore.errors import InputError, import_extra
-from laplearn._io.read.text import encoding_of, existing
+from laplearn._io.read.cells.text import encoding_of, existing
 from laplearn._io.write.atomic import PathLike
 
 # Codes from EPANET's epanet2_enums.h.

@@ -4,7 +4,7 @@ from lapcore.errors import InputError
 from laplearn._analyses.changes import feeders_around, history
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.settings import MOST_METERS
-from laplearn._io.read.table import read_table
+from laplearn._io.read.tables.table import read_table
 from laplearn._report import changes as report
 from laplearn._report.outputs import Outputs
 from laplearn._runs.request import ChangesRequest

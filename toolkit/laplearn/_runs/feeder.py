@@ -8,7 +8,7 @@ from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_fe
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.injections import read_flows
-from laplearn._io.read.table import ACTIVE, REACTIVE, open_input
+from laplearn._io.read.tables.table import ACTIVE, REACTIVE, open_input
 from laplearn._io.record import Record
 from laplearn._progress import tell
 from laplearn._report import feeder as report

@@ -9,7 +9,7 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._io.read.edge_list import read_edges
 from laplearn._io.read.injections import read_injections
 from laplearn._io.read.matrix import read_square
-from laplearn._io.read.table import read_table
+from laplearn._io.read.tables.table import read_table
 from laplearn._progress import tell
 from laplearn._report import fit as report
 from laplearn._report.outputs import Outputs

@@ -13,7 +13,7 @@ from laplearn._feeder.placing.phases import Division
 from laplearn._feeder.placing.signals import directions
 from laplearn._feeder.placing.votes import ErrorPrior, Votes, normalised, shown
 from laplearn._firm import FIRM
-from laplearn._io.read.quantities import describe
+from laplearn._io.read.roles.quantities import describe
 
 USUAL_ERROR = ErrorPrior(0.1, 10)
 MOST_PERMUTED = 5

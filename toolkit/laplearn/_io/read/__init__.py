@@ -1,1 +1,4 @@
-"""Readers for tables, matrices and edge lists as people have them."""
+"""The one reader, in three stages: bytes to `cells`, cells to `roles`, and roles to `tables`.
+
+Records, edge lists, matrices and injections are read on top of these.
+"""

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from lapcore.errors import InputError
-from laplearn._io.read.formats import open_sheet
-from laplearn._io.read.layout import SUMMARY_NAME, bare, node_name
-from laplearn._io.read.numbers import decimal_mark, is_missing, number, parse
-from laplearn._io.read.sheets import Row, usual_width
+from laplearn._io.read.cells.formats import open_sheet
+from laplearn._io.read.cells.numbers import decimal_mark, is_missing, number, parse
+from laplearn._io.read.cells.sheets import Row, usual_width
+from laplearn._io.read.roles.layout import SUMMARY_NAME, bare, node_name
 from laplearn._io.write.atomic import PathLike
 
 _NODE = "(node|bus|junction|id|vertex)"

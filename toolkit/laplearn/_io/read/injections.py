@@ -10,12 +10,12 @@ import pandas as pd
 
 from lapcore.errors import InputError
 from laplearn._ids import IdIndex
-from laplearn._io.read.files import sources
-from laplearn._io.read.formats import open_sheets
+from laplearn._io.read.cells.files import sources
+from laplearn._io.read.cells.formats import open_sheets
+from laplearn._io.read.cells.numbers import decimal_mark, number, parse
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.numbers import decimal_mark, number, parse
-from laplearn._io.read.quantities import INJECTIONS
-from laplearn._io.read.table import open_input
+from laplearn._io.read.roles.quantities import INJECTIONS
+from laplearn._io.read.tables.table import open_input
 from laplearn._io.write.escape import from_spreadsheet
 from laplearn._table import Table
 

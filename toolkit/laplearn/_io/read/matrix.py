@@ -6,12 +6,12 @@ import numpy as np
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
-from laplearn._io.read.body import Body
-from laplearn._io.read.formats import open_sheet
+from laplearn._io.read.cells.formats import open_sheet
+from laplearn._io.read.cells.numbers import decimal_mark, number
+from laplearn._io.read.cells.sheets import usual_width
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.layout import Layout
-from laplearn._io.read.numbers import decimal_mark, number
-from laplearn._io.read.sheets import usual_width
+from laplearn._io.read.roles.layout import Layout
+from laplearn._io.read.tables.body import Body
 from laplearn._io.write.atomic import PathLike
 from laplearn._io.write.escape import from_spreadsheet
 from laplearn._limits import too_many_nodes

@@ -14,14 +14,14 @@ from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._ids import id_key
 from laplearn._io.labels import conductors, is_unknown
-from laplearn._io.read.columns import ID_SUFFIX, METER_WORDS
-from laplearn._io.read.delimited import Delimited
+from laplearn._io.read.cells.delimited import Delimited
+from laplearn._io.read.cells.files import Source, sources
+from laplearn._io.read.cells.formats import open_sheets
+from laplearn._io.read.cells.sheets import Row, Sheet
+from laplearn._io.read.cells.text import existing
 from laplearn._io.read.edge_list import end_columns
-from laplearn._io.read.files import Source, sources
-from laplearn._io.read.formats import open_sheets
-from laplearn._io.read.layout import SUMMARY_NAME, bare, node_name
-from laplearn._io.read.sheets import Row, Sheet
-from laplearn._io.read.text import existing
+from laplearn._io.read.roles.columns import ID_SUFFIX, METER_WORDS
+from laplearn._io.read.roles.layout import SUMMARY_NAME, bare, node_name
 from laplearn._io.record import LABELS, Entries, Record, tidied
 
 _PREFIX = r"((lv|ns|dist(ribution)?|secondary|service|connect(ed|ion)|recorded|gis|supply)[ _-]?)?"

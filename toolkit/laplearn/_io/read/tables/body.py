@@ -12,10 +12,10 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Mask
 from laplearn._account import Account
 from laplearn._diagnostics import listed
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.layout import SUMMARY_NAME, Layout
-from laplearn._io.read.numbers import UNIT_SUFFIX, is_missing, number, parse
-from laplearn._io.read.sheets import Batch, Sheet, clean
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.numbers import UNIT_SUFFIX, is_missing, number, parse
+from laplearn._io.read.cells.sheets import Batch, Sheet, clean
+from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout
 
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 """What loggers write for a missing reading."""

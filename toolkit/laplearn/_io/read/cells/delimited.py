@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lapcore.errors import InputError
-from laplearn._io.read import sheets
-from laplearn._io.read.files import Source
-from laplearn._io.read.numbers import number
-from laplearn._io.read.sheets import Batch, Row, Sheet, clean
-from laplearn._io.read.text import LEGACY, detect_encoding, open_text
+from laplearn._io.read.cells import sheets
+from laplearn._io.read.cells.files import Source
+from laplearn._io.read.cells.numbers import number
+from laplearn._io.read.cells.sheets import Batch, Row, Sheet, clean
+from laplearn._io.read.cells.text import LEGACY, detect_encoding, open_text
 
 
 class Delimited(Sheet):

@@ -13,14 +13,14 @@ import pyarrow.compute as pc
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._account import Account
-from laplearn._io.read import columns
-from laplearn._io.read.body import Body
-from laplearn._io.read.columns import Roles
-from laplearn._io.read.layout import Layout, node_name
-from laplearn._io.read.numbers import UNIT_SUFFIX, unit_of
-from laplearn._io.read.quantities import PHASE, Channel, classify, describe, from_names
-from laplearn._io.read.sheets import Sheet, clean
-from laplearn._io.read.times import Stamps, stamps_of
+from laplearn._io.read.cells.numbers import UNIT_SUFFIX, unit_of
+from laplearn._io.read.cells.sheets import Sheet, clean
+from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.columns import Roles
+from laplearn._io.read.roles.layout import Layout, node_name
+from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe, from_names
+from laplearn._io.read.roles.times import Stamps, stamps_of
+from laplearn._io.read.tables.body import Body
 from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, joined
 

@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from lapcore.errors import InputError
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.numbers import decimal_mark, is_missing, number
-from laplearn._io.read.quantities import UNITS
-from laplearn._io.read.sheets import Row, Sheet, usual_width
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.numbers import decimal_mark, is_missing, number
+from laplearn._io.read.cells.sheets import Row, Sheet, usual_width
+from laplearn._io.read.cells.units import UNITS
 from laplearn._io.write.escape import from_spreadsheet
 
 HEAD_ROWS, FEWEST_HEAD_ROWS, HEAD_CELLS = 120, 12, 15_000

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.layout import COUNTER_NAME, Layout, bare
-from laplearn._io.read.numbers import number
-from laplearn._io.read.quantities import PHASE, UNITS, Channel, classify, describe
-from laplearn._io.read.times import EPOCH_SECONDS, SLOT_NAME
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.numbers import number
+from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles.layout import COUNTER_NAME, Layout, bare
+from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
+from laplearn._io.read.roles.times import EPOCH_SECONDS, SLOT_NAME
 
 ID_SUFFIX = r"([ _.-]?(id|name|no\.?|nr\.?|n°|#|number|nummer|num|code|serial|ref|reference|key))*"
 METER_WORDS = (

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from lapcore.errors import InputError
-from laplearn._io.read.binary import InMemory
-from laplearn._io.read.delimited import Delimited
-from laplearn._io.read.files import Source
-from laplearn._io.read.sheets import Sheet
+from laplearn._io.read.cells.binary import InMemory
+from laplearn._io.read.cells.delimited import Delimited
+from laplearn._io.read.cells.files import Source
+from laplearn._io.read.cells.sheets import Sheet
 
 _STREAMS = {
     "E": "import",

@@ -4,13 +4,13 @@ from itertools import islice
 
 from lapcore.errors import InputError
 from laplearn._diagnostics import listed
-from laplearn._io.read import files
-from laplearn._io.read.binary import NumPy, Parquet, worksheets
-from laplearn._io.read.delimited import Delimited
-from laplearn._io.read.files import Source, sources
-from laplearn._io.read.nem12 import is_nem12, read_nem12
-from laplearn._io.read.sheets import Sheet
-from laplearn._io.read.text import existing
+from laplearn._io.read.cells import files
+from laplearn._io.read.cells.binary import NumPy, Parquet, worksheets
+from laplearn._io.read.cells.delimited import Delimited
+from laplearn._io.read.cells.files import Source, sources
+from laplearn._io.read.cells.nem12 import is_nem12, read_nem12
+from laplearn._io.read.cells.sheets import Sheet
+from laplearn._io.read.cells.text import existing
 from laplearn._io.write.atomic import PathLike
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from lapcore.errors import InputError
 from laplearn._account import Account
-from laplearn._io.read.text import existing
+from laplearn._io.read.cells.text import existing
 from laplearn._io.scratch import scratch_file
 
 MAX_BYTES = 100 * 10**9

@@ -8,7 +8,7 @@ from lapcore.errors import InputError
 from laplearn._diagnostics import listed
 from laplearn._ids import id_key
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.quantities import Channel, describe, in_words
+from laplearn._io.read.roles.quantities import Channel, describe, in_words
 
 UNNAMED = "(unnamed)"
 Parts = Sequence[Sequence[Channel]]

@@ -10,16 +10,16 @@ from pathlib import Path
 from lapcore.errors import InputError
 from laplearn._account import Account
 from laplearn._diagnostics import listed
-from laplearn._io.read import columns
-from laplearn._io.read.columns import Roles
-from laplearn._io.read.export import MOST_SERIES, Export
-from laplearn._io.read.files import Source, sources
-from laplearn._io.read.formats import open_sheets
+from laplearn._io.read.cells.files import Source, sources
+from laplearn._io.read.cells.formats import open_sheets
+from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.layout import Layout, NoReadings, find_layout, pooled
-from laplearn._io.read.quantities import Channel, classify
-from laplearn._io.read.reshape import with_day_rows_unfolded, with_folder_keys
-from laplearn._io.read.sheets import Sheet
+from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.columns import Roles
+from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
+from laplearn._io.read.roles.quantities import Channel, classify
+from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
+from laplearn._io.read.tables.export import MOST_SERIES, Export
 from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20

@@ -14,13 +14,13 @@ from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._io import align
 from laplearn._io.align import Readings
-from laplearn._io.read.body import Body, without_sentinels
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.export import Export, SheetReadings
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.sheets import clean
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.quantities import Channel
-from laplearn._io.read.sheets import clean
-from laplearn._io.read.times import settle, stamps_of
+from laplearn._io.read.roles.quantities import Channel
+from laplearn._io.read.roles.times import settle, stamps_of
+from laplearn._io.read.tables.body import Body, without_sentinels
+from laplearn._io.read.tables.export import Export, SheetReadings
 from laplearn._io.write.escape import from_spreadsheet
 from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, Table, has_clock, joined, rows_per_piece, ticks

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lapcore.errors import InputError
-from laplearn._io.read import files, sheets
-from laplearn._io.read.files import Source, too_swollen
-from laplearn._io.read.sheets import Batch, Row, Sheet, clean
+from laplearn._io.read.cells import files, sheets
+from laplearn._io.read.cells.files import Source, too_swollen
+from laplearn._io.read.cells.sheets import Batch, Row, Sheet, clean
 
 _WORKBOOK_DAMAGE = (
     zipfile.BadZipFile,

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from lapcore.errors import InputError
 from laplearn._account import Account
-from laplearn._io.read import dates
+from laplearn._io.read.cells import dates
+from laplearn._io.read.cells.numbers import is_missing, number
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.numbers import is_missing, number
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 SLOT_NAME = re.compile(

@@ -13,13 +13,14 @@ from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._ids import channels_of
-from laplearn._io.read import assemble, choice
-from laplearn._io.read.choice import Parts
-from laplearn._io.read.export import Export
-from laplearn._io.read.flows import netted
+from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.opening import label_by_names, open_exports, unit_in_name
-from laplearn._io.read.quantities import POTENTIALS, UNITS, Channel
+from laplearn._io.read.roles.quantities import POTENTIALS, Channel
+from laplearn._io.read.tables import assemble, choice
+from laplearn._io.read.tables.choice import Parts
+from laplearn._io.read.tables.export import Export
+from laplearn._io.read.tables.flows import netted
+from laplearn._io.read.tables.opening import label_by_names, open_exports, unit_in_name
 from laplearn._io.write.atomic import PathLike
 from laplearn._limits import too_many_nodes
 from laplearn._table import Table

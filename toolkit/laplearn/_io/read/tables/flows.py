@@ -8,7 +8,7 @@ import pandas as pd
 
 from laplearn._account import Account
 from laplearn._io.align import in_order
-from laplearn._io.read.quantities import UNITS
+from laplearn._io.read.cells.units import UNITS
 from laplearn._table import Piece, Table
 
 MOST_FALLS = 0.01

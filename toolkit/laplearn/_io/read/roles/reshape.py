@@ -9,13 +9,13 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
-from laplearn._io.read import columns
-from laplearn._io.read.dates import is_time
-from laplearn._io.read.files import Source
-from laplearn._io.read.layout import SUMMARY_NAME, Layout
-from laplearn._io.read.quantities import classify
-from laplearn._io.read.sheets import Batch, Row, Sheet
-from laplearn._io.read.times import SLOTS_PER_DAY, clock_text, slot_minutes
+from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.files import Source
+from laplearn._io.read.cells.sheets import Batch, Row, Sheet
+from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout
+from laplearn._io.read.roles.quantities import classify
+from laplearn._io.read.roles.times import SLOTS_PER_DAY, clock_text, slot_minutes
 
 FEWEST_SLOTS = 12
 _CLOCK = re.compile(
