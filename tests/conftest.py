@@ -15,3 +15,8 @@ def data_dir():
             "set LAPLEARN_DATA_DIR to a folder with the third-party data (docs/development.md)"
         )
     return Path(os.environ["LAPLEARN_DATA_DIR"]).resolve()
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -4,6 +4,7 @@ A record with the attribute ``share`` says how much of a step is done.
 """
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ tell = LOGGER.info
 
 @contextmanager
 def showing_progress(wanted: bool) -> Iterator[None]:
-    """Keep one line of standard error up to date, after the first seconds."""
+    """Keep one line of standard error up to date, after the first seconds, if it is a terminal."""
     from tqdm import tqdm
 
     class Line(logging.Handler):
@@ -29,7 +30,9 @@ def showing_progress(wanted: bool) -> Iterator[None]:
 
     handler, level = Line(), LOGGER.level
     options = {"delay": 3, "mininterval": 1, "miniters": 1, "leave": False}
-    with tqdm(bar_format="[{elapsed}] {desc}", disable=not wanted, **options) as line:
+    with tqdm(
+        bar_format="[{elapsed}] {desc}", disable=not (wanted and sys.stderr.isatty()), **options
+    ) as line:
         LOGGER.addHandler(handler)
         LOGGER.setLevel(logging.INFO)
         try:

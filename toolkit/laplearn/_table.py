@@ -36,6 +36,12 @@ class Piece:
         parts = self.values, self.times, self.flagged, self.rows
         return Piece(*(None if part is None else part[rows] for part in parts))  # type: ignore[arg-type]
 
+    def masked(self) -> "Piece":
+        """Return the rows with a gap for each reading that is marked as bad."""
+        if self.flagged is None:
+            return self
+        return replace(self, values=np.where(self.flagged, np.nan, self.values), flagged=None)
+
     @property
     def numbers(self) -> np.ndarray:
         """Return each row's number in the input; a hole takes that of the row before it."""

@@ -219,11 +219,14 @@ $defs:
         clean: {type: boolean}
         date_order: {enum: [dmy, mdy, ymd]}
         time_format: {$ref: "#/$defs/text"}
+        id_column: {$ref: "#/$defs/text"}
+        time_column: {$ref: "#/$defs/text"}
+        value_column: {$ref: "#/$defs/text"}
         record_columns: {$ref: "#/$defs/text"}
         record_sheet: {$ref: "#/$defs/text"}
         n_phases: {enum: [1, 2, 3]}
         wiring: {enum: [four-wire, three-wire, service-transformers]}
-        power_unit: {enum: [W, kW, Wh, kWh]}
+        power_unit: {enum: [W, kW, Wh, kWh, MW, MWh]}
         nominal_voltage: {$ref: "#/$defs/positive"}
 
   feeders:

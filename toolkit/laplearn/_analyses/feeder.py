@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Indices, single_thread
+from lapcore.lowlevel import Array, Indices, single_thread
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
-from laplearn._diagnostics import Note
+from laplearn._diagnostics import Note, listed
 from laplearn._feeder import doubts, opendss, result
 from laplearn._feeder.groups import Groups
 from laplearn._feeder.placing.naming import by_substation
@@ -18,8 +18,15 @@ from laplearn._feeder.placing.place import place
 from laplearn._feeder.placing.signals import class_means
 from laplearn._feeder.power import Currents, currents
 from laplearn._feeder.result import FeederTables
-from laplearn._feeder.rows import changes_of, live_rows, relative_changes, slots_of
+from laplearn._feeder.rows import (
+    changes_of,
+    live_rows,
+    relative_changes,
+    slots_of,
+    standard_order,
+)
 from laplearn._feeder.sites import fit_sites, workers_starting
+from laplearn._feeder.supply import turns_ratios
 from laplearn._feeder.suspects import suspects, whole_transformers
 from laplearn._feeder.units import POWER_UNITS
 from laplearn._feeder.wiring import Wiring
@@ -52,6 +59,8 @@ class FeederKnowledge:
     reactive: Table | None = None
     substation: Table | None = None
     record: Record = field(default_factory=Record)
+    unchecked: Record | None = None
+    """The record as it was, if checks in the field have overruled parts of it."""
 
     def __post_init__(self) -> None:
         if self.reactive is not None and self.power is None:
@@ -72,10 +81,15 @@ def analyse_feeder(
     readings: CleanedTable, known: FeederKnowledge, options: FeederOptions
 ) -> FeederAnalysis:
     """Return the groups and trees behind customers' voltages."""
+    unchecked = against(known.unchecked, readings.table)[0] if known.unchecked else None
     record, counts = against(known.record, readings.table)
     volts, live = live_rows(readings)
     table = readings.table.columns(live.tolist())
-    flows = _currents(volts, table, known, options, readings.moved_alike(live))
+    volts, ratios = _at_one_level(volts, table)
+    flows = _currents(volts, table, known, options, readings, live)
+    order = standard_order(volts.values)
+    volts, table = replace(volts, values=volts.values[:, order]), table.columns(order.tolist())
+    live, ratios, flows = live[order], ratios[order], flows and flows.columns(order)
 
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
@@ -87,11 +101,12 @@ def analyse_feeder(
         found = result.tables(readings.table.names, live, groups, sites, scale)
         loads = list(found.meters["model_name"].iloc[live])
         model = opendss.script(sites, in_ohms, loads) if in_ohms else None
-    suspected = suspects(found, groups, live, record)
+    found.meters.loc[live, "resistance_to_source"] /= ratios**2
+    suspected = suspects(found, groups, live, record, unchecked)
 
     notes = [
         *readings.notes(),
-        *doubts.warnings_about(found, groups, sites, flows, readings.rows),
+        *doubts.warnings_about(found, live, groups, sites, flows, readings.rows),
         *moved,
     ]
     diagnostics = {
@@ -109,12 +124,26 @@ def analyse_feeder(
     return FeederAnalysis(found, suspected, model, notes, diagnostics)
 
 
+def _at_one_level(volts: Piece, table: Table) -> tuple[Piece, Array]:
+    """Return the voltages referred to the commonest level, and each meter's factor (meters,)."""
+    ratios = turns_ratios(volts.values)
+    if others := [table.names[k] for k in np.flatnonzero(ratios != 1)]:
+        table.account.say(
+            f"{len(others):,} meter(s) are supplied at another voltage: {listed(others)}. Their "
+            "resistance_to_source is at their own voltage. The lines and the model are referred "
+            "to that of most meters."
+        )
+        volts = replace(volts, values=volts.values * ratios)
+    return volts, ratios
+
+
 def _currents(
     volts: Piece,
     table: Table,
     known: FeederKnowledge,
     options: FeederOptions,
-    moved_alike: list[Indices],
+    readings: CleanedTable,
+    live: Indices,
 ) -> Currents | None:
     """Return the currents beside the voltages, if there is power. The table takes its account."""
     if known.power is None:
@@ -126,7 +155,8 @@ def _currents(
         known.reactive,
         options.power_unit,
         options.nominal_voltage,
-        moved_alike,
+        readings.moved_alike(live),
+        readings.clean,
     )
     for topic, other in ("power", known.power), ("reactive power", known.reactive):
         if other is not None:
@@ -144,7 +174,7 @@ def _groups(
         wiring = replace(wiring, n_phases=3)
     groups = place(changes, slots, table, record, wiring)
     if substation is not None:
-        if (rows := paired(substation.whole(), volts)) is None:
+        if (rows := paired(substation.whole().masked(), volts)) is None:
             raise InputError(
                 "the substation has neither the voltages' times nor their number of rows"
             )

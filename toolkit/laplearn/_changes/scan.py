@@ -63,7 +63,9 @@ def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: M
         return Scan(np.zeros(1, int), np.zeros(1), 0)
     rows = rows[kept[: count * length]]
     if np.isnan(rows).any():
-        rows = Normal(np.nanmean(rows, axis=0), precision).fill(rows).rows
+        # A slow logger has no two readings in a row, and so no change at all.
+        means = np.nansum(rows, axis=0) / np.isfinite(rows).sum(axis=0).clip(1)
+        rows = Normal(means, precision).fill(rows).rows
     potentials, loads = _levelled(rows.reshape(count, length, -1), laplacian, precision)
 
     evidence, effect = np.zeros(len(ends)), 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, threads_for
 from laplearn._account import MUCH_LOST
 from laplearn._clean import clocks, levels, outliers
+from laplearn._clean.interpolated import mask_interpolated
 from laplearn._clean.repairs import Repairs
 from laplearn._clean.stuck import mask_stuck
 from laplearn._diagnostics import Note, listed, note
@@ -32,6 +33,7 @@ KINDS = {
     "unit": "in another unit",
     "clock": "from a shifted clock",
     "wrapped": "wrapped round the circle",
+    "interpolated": "made up on a straight line",
 }
 
 
@@ -44,6 +46,7 @@ def cleaned(piece: Piece, lasting: bool = True, kind: str = "") -> Repairs:
         if len(work.values) >= FEWEST_ROWS:
             levels.unwrap(work)
             levels.mask_outages(work, nominal := levels.nominal_level(work.values), kind)
+            mask_interpolated(work)
             mask_stuck(work)
             suspects = outliers.far_out(work.values, nominal)
             clocks.mend_clocks(work, suspects)
@@ -82,6 +85,8 @@ class CleanedTable:
                 work = cleaned(piece, self.lasting, self.table.kind)
                 self._record(work, piece)
                 piece = replace(piece, values=work.values)
+                if work.added_rows is not None:
+                    piece = piece.part(~work.added_rows)
             if not number:
                 self.first = piece
             self._span = _ends(self.first, piece)

@@ -71,6 +71,15 @@ def is_supply_voltage(level: float) -> bool:
     return any(low < level < high for low, high in SUPPLY_LEVELS)
 
 
+def are_two_supplies(level: float, other: float) -> bool:
+    """Return whether two levels are the two at which North American homes are supplied."""
+    low, high = sorted([level, other])
+    return (
+        SUPPLY_LEVELS[1][0] < low < SUPPLY_LEVELS[1][1]
+        and SUPPLY_LEVELS[2][0] < high < SUPPLY_LEVELS[2][1]
+    )
+
+
 def mask_outages(work: Repairs, nominal: float, kind: str) -> None:
     """Mask dead meters, outages, zeros, and meters that never move from an ordinary level.
 
@@ -120,6 +129,8 @@ def convert_units(work: Repairs, nominal: float) -> None:
     alike = np.abs(centre / nominal - 1) < NEAR_NOMINAL
     counted = np.isfinite(work.values).sum(axis=0) >= FEWEST_READINGS
     for column in np.flatnonzero(~alike & (scale > 0) & counted & (centre / nominal > 0)).tolist():
+        if are_two_supplies(centre[column], nominal):
+            continue
         ratio, movement = centre[column] / nominal, scale[column] / np.median(scale[alike])
         distance = abs(np.log(ratio))
         factor = (

@@ -34,6 +34,8 @@ class Repairs:
     def __init__(self, values: Array) -> None:
         self.values = np.array(values, float)
         self.findings: list[Finding] = []
+        self.added_rows: Mask | None = None
+        """The rows that resampling has added to the whole table, if it was resampled."""
 
     def mask(self, cells: Mask, kind: str) -> None:
         """Turn these cells into gaps, and record why."""

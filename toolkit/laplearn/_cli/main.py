@@ -45,6 +45,9 @@ def _analysis(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser
     file = command.add_argument_group("for a table that is ambiguous")
     file.add_argument("--quantity", metavar="NAME", help="which to use, such as voltage or kV")
     file.add_argument("--phase", metavar="NAME", help="use this phase alone, such as A or L1")
+    file.add_argument("--id-column", metavar="NAME", help="the column that names each row's meter")
+    file.add_argument("--time-column", metavar="NAME", help="that of the times; or DATE,CLOCK")
+    file.add_argument("--value-column", metavar="NAME", help="that of the readings; or A,B,C")
     file.add_argument("--header", action=switch, help="whether the first row names the nodes")
     file.add_argument("--transpose", action=switch, help="whether each row is a node")
     file.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
@@ -137,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
         "--substation", **file, help="its voltages, a column a phase; names the groups"
     )
     known.add_argument(
-        "--power-unit", metavar="UNIT", help="W, kW, Wh or kWh, if the file names none"
+        "--power-unit", metavar="UNIT", help="W, kW, MW, Wh, kWh or MWh, if the file names none"
     )
     known.add_argument(
         "--nominal-voltage", type=float, metavar="VOLTS", help="for ohms from voltages in per unit"

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from lapcore.errors import InputError
 from laplearn._analyses.changes import history
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
@@ -43,7 +44,9 @@ def find_changes(
     Warns:
         DataWarning: For each of those warnings.
     """
-    source = open_frame(X, Hints(most=MOST_METERS, hold=True))
+    if not feeder and (n_phases or wiring):
+        raise InputError("n_phases and wiring are of a feeder, so they need feeder=True")
+    source = open_frame(X, Hints(most=MOST_METERS, hold=True, clean=clean))
     table = source.potentials()
     source.close()
     record = from_labels(phase=phases, transformer=transformers)

@@ -27,8 +27,8 @@ class FeederLearner(BaseEstimator):
     Args:
         clean: Find wrong readings, and repair or mask them.
         quantity: Which columns are the voltages, if their names leave that open.
-        power_unit: ``"W"``, ``"kW"``, or ``"Wh"`` or ``"kWh"`` an interval. By default W or kW,
-            whichever suits a home. Reactive power is in the like unit.
+        power_unit: ``"W"``, ``"kW"`` or ``"MW"``, or with an h the energy an interval. By
+            default, whichever suits a home. Reactive power is in the like unit.
         nominal_voltage: The volts of 1 per unit, which give ohms from voltages in per unit.
         n_jobs: Processes for the trees of a district, as in joblib.
         n_phases: The number of phases on each transformer, if it is known.
@@ -103,7 +103,7 @@ class FeederLearner(BaseEstimator):
             wiring=Wiring(n_phases=self.n_phases, wiring=self.wiring),
             n_jobs=self.n_jobs,
         )
-        hints = Hints(most=MOST_METERS, hold=True)
+        hints = Hints(most=MOST_METERS, hold=True, clean=self.clean)
         source = open_frame(X, replace(hints, quantity=self.quantity))
         volts = source.potentials()
 
@@ -123,6 +123,8 @@ class FeederLearner(BaseEstimator):
             record=from_labels(phase=phases, transformer=transformers),
         )
         source.close()
+        if active is None and (self.power_unit or self.nominal_voltage):
+            volts.account.say("Without power, power_unit and nominal_voltage had no use.")
         found = analyse_feeder(CleanedTable(volts, self.clean), known, options)
         self.meters_, self.edges_, self.cables_ = found.tables
         self.model_, self.diagnostics_ = found.model, found.diagnostics

@@ -19,6 +19,7 @@ from laplearn._analyses.mesh import (
     analyse_mesh,
 )
 from laplearn._clean.cleaned import CleanedTable
+from laplearn._diagnostics import listed
 from laplearn._estimators.given import warn_of
 from laplearn._io.frames import FrameInput, as_pandas, has_keys, open_frame
 from laplearn._io.read.hints import Hints
@@ -26,6 +27,7 @@ from laplearn._io.read.roles.quantities import INJECTIONS
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
 from laplearn._stats.prepare import find_reference
+from laplearn._table import Table
 
 
 class NetworkLearner(BaseEstimator):
@@ -119,7 +121,11 @@ class NetworkLearner(BaseEstimator):
         """Return the mean Gaussian log-likelihood of the rows of X, about their own mean."""
         check_is_fitted(self)
         readings = self._readings(X, reset=False)[0]
-        names = readings.table.names
+        names = self._learned.names
+        if isinstance(as_pandas(X), pd.DataFrame) and all(isinstance(name, str) for name in names):
+            readings = CleanedTable(_in_order_of(names, readings.table), self.clean)
+        elif len(readings.table.names) != len(names):
+            raise InputError(f"X has {len(readings.table.names)} nodes, and the fit {len(names)}")
         moments = measure(readings, names, find_reference(self.reference, names), self._differenced)
         return self._learned.log_likelihood(moments)
 
@@ -143,7 +149,7 @@ class NetworkLearner(BaseEstimator):
 
     def _readings(self, frame: Any, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
         """Return the cleaned potentials, their columns, and the number of all columns."""
-        frame, hints = as_pandas(frame), Hints(quantity=self.quantity)
+        frame, hints = as_pandas(frame), Hints(quantity=self.quantity, clean=self.clean)
         if has_keys(frame):
             source = open_frame(frame, hints)
         else:
@@ -178,6 +184,16 @@ class NetworkLearner(BaseEstimator):
         self.laplacian_[np.ix_(chosen, chosen)] = self._learned.laplacian()
         self.edges_ = self._learned.edges()
         self.diagnostics_ = analysis.diagnostics()
+
+
+def _in_order_of(names: list[Any], table: Table) -> Table:
+    """Return a table's columns in the order of these names, which must be its own."""
+    places = {name: place for place, name in enumerate(table.names)}
+    if not any(isinstance(name, str) for name in places):
+        return table  # numbered columns go by their order, as an array's do
+    if strangers := places.keys() ^ set(names):
+        raise InputError(f"X and the fit differ in the nodes {listed(sorted(map(str, strangers)))}")
+    return table.columns([places[name] for name in names])
 
 
 def _injections(given: Any, names: list[Any]) -> KnownInjections:

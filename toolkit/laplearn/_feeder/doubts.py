@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lapcore.lowlevel import Indices
 from laplearn._diagnostics import Note, as_records, judge, listed, note
 from laplearn._feeder.fitting import MOST_AT_ONCE
 from laplearn._feeder.groups import Groups
@@ -53,7 +54,12 @@ def _by_group(groups: Groups, sites: list[Site]) -> dict[str, Tree]:
 
 
 def warnings_about(
-    found: FeederTables, groups: Groups, sites: list[Site], flows: Currents | None, rows: int
+    found: FeederTables,
+    live: Indices,
+    groups: Groups,
+    sites: list[Site],
+    flows: Currents | None,
+    rows: int,
 ) -> Iterator[Note]:
     """Yield the warnings about a feeder."""
     meters, trees = found.meters, _by_group(groups, sites)
@@ -86,8 +92,8 @@ def warnings_about(
     yield from _about_cables(groups, sites, flows)
     mismatched = np.concatenate([site.meters[site.is_mismatched] for site in sites])
     if len(mismatched):
-        placed = meters["meter"][meters["group"] != ""]
-        yield note("power_mismatched", meters=listed(placed.iloc[np.sort(mismatched)]))
+        names = meters["meter"].iloc[np.sort(live[mismatched])]
+        yield note("power_mismatched", meters=listed(names))
 
 
 def _about_cables(groups: Groups, sites: list[Site], flows: Currents | None) -> Iterator[Note]:

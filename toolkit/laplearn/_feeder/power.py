@@ -1,12 +1,13 @@
 """Turn the homes' power, in whatever unit and sign, into currents beside the voltages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices
 from laplearn._account import Account
+from laplearn._clean.interpolated import interpolated
 from laplearn._diagnostics import listed
 from laplearn._feeder import units
 from laplearn._io.read.tables.flows import without_registers
@@ -54,6 +55,12 @@ class Currents:
         """Return the active currents, and the reactive ones if there are any."""
         return [self.active] if self.reactive is None else [self.active, self.reactive]
 
+    def columns(self, chosen: Indices) -> "Currents":
+        """Return the currents and voltages of these meters, in this order."""
+        volts = replace(self.volts, values=self.volts.values[:, chosen])
+        reactive = None if self.reactive is None else self.reactive[:, chosen]
+        return replace(self, volts=volts, active=self.active[:, chosen], reactive=reactive)
+
     def in_volts(self, columns: Indices) -> Array:
         """Return some meters' voltages in volts, with the usual one for a gap."""
         own = self.volts_at_zero + self.volts_per_reading * self.volts.values[:, columns]
@@ -68,10 +75,12 @@ def currents(
     unit: str | None,
     nominal: float | None,
     moved_alike: list[Indices],
+    clean: bool,
 ) -> Currents | None:
     """Return the currents beside ``volts``, whose columns ``table`` names; or None."""
     account = table.account
-    flows = [without_registers(one, account) for one in (power, reactive) if one is not None]
+    given = [flow for flow in (power, reactive) if flow is not None]
+    flows = [without_registers(_as_measured(flow) if clean else flow, account) for flow in given]
     pieces = [
         by_meter(one, table, what)
         for one, what in zip(flows, ("power", "reactive power"), strict=False)
@@ -112,6 +121,18 @@ def currents(
     return Currents(
         volts, rows[0], rows[1] if rows[1:] else None, name, scale.factor, scale.level, scale.offset
     )
+
+
+def _as_measured(flow: Table) -> Table:
+    """Return a table of power without the readings that are marked as bad, or are made up."""
+    whole = flow.whole()
+    values = whole.masked().values
+    made_up = interpolated(values)
+    marked = np.isfinite(whole.values) & np.isnan(values)
+    for reason, lost in ("as marked bad", marked), ("as made up on a straight line", made_up):
+        flow.account.leave_out("reading of power", reason, [""], lost.sum())
+    measured = replace(whole, values=np.where(made_up, np.nan, values), flagged=None)
+    return replace(flow, pieces=lambda: [measured])
 
 
 def _at_the_voltages_moments(volts: Array, rows: list[Array], account: Account) -> list[Array]:

@@ -79,6 +79,15 @@ def live_rows(readings: CleanedTable) -> tuple[Piece, Indices]:
     return replace(volts, values=np.asarray(values, float), flagged=None), live
 
 
+def standard_order(volts: Array) -> Indices:
+    """Return an order of the columns of (rows, meters) that follows from the readings alone.
+
+    A search that meets the meters in another order may end elsewhere. So the order of the
+    file's columns, and the meters' names, must have no say in it.
+    """
+    return np.lexsort((np.nanstd(volts, axis=0), np.nanmean(volts, axis=0)))[::-1]
+
+
 def relative_changes(volts: Piece, slots: np.ndarray | None) -> Array:
     """Return the changes as shares of each meter's level, with 0 for gaps.
 

@@ -13,6 +13,8 @@ from laplearn._feeder.groups import Groups
 from laplearn._feeder.result import FeederTables
 from laplearn._feeder.sets import overlaps
 from laplearn._firm import FIRM
+from laplearn._ids import id_key
+from laplearn._io.labels import conductors
 from laplearn._io.record import Record
 
 LEAST_CERTAINTY, LEAST_BRANCH_CERTAINTY = 0.5, 0.3
@@ -24,8 +26,17 @@ A tree of cables gives about a third."""
 SUSPECT_COLUMNS = ["meter", "problem", "recorded", "found", "certainty"]
 
 
-def suspects(found: FeederTables, groups: Groups, live: Indices, record: Record) -> pd.DataFrame:
-    """Return the meters that are probably misrecorded, the most certain first."""
+def suspects(
+    found: FeederTables,
+    groups: Groups,
+    live: Indices,
+    record: Record,
+    unchecked: Record | None = None,
+) -> pd.DataFrame:
+    """Return the meters that are probably misrecorded, the most certain first.
+
+    ``unchecked`` is the record before checks in the field were laid over it.
+    """
     meters, rows = found.meters.iloc[live], []
     names = meters["meter"].astype(str)
     wrong = np.zeros(len(meters), bool)
@@ -42,10 +53,39 @@ def suspects(found: FeederTables, groups: Groups, live: Indices, record: Record)
                 [meters["meter"].iloc[k], problem, recorded[k], seen[k] or "another", doubt[k]]
             )
         wrong |= differs
+    if unchecked:
+        rows += _overruled(meters, groups, record, unchecked)
     if record.lines.number_of_edges():
         rows += _on_other_branches(found, meters, record.lines)
     table = pd.DataFrame(rows, columns=SUSPECT_COLUMNS).astype({"certainty": float}).round(3)
     return table.sort_values("certainty", ascending=False, kind="stable", ignore_index=True)
+
+
+def _overruled(
+    meters: pd.DataFrame, groups: Groups, checked: Record, unchecked: Record
+) -> Iterator[list[object]]:
+    """Yield the meters whose record is contradicted by a check in the field and by the readings."""
+    meaning = conductors([*checked.phases.values(), *unchecked.phases.values()])
+    for problem, new, old, doubt in (
+        ("transformer", checked.transformers, unchecked.transformers, groups.transformer_doubt),
+        ("phase", checked.phases, unchecked.phases, groups.phase_doubt),
+    ):
+        for meter, found, against_check in zip(
+            meters["meter"], meters[problem], doubt, strict=True
+        ):
+            recorded = old.get(str(meter))
+            if (
+                recorded is None
+                or new.get(str(meter)) != found
+                or id_key(recorded) == id_key(found)
+            ):
+                continue
+            if (
+                problem == "transformer"
+                or not meaning[found]
+                or meaning[found] != meaning[recorded]
+            ):
+                yield [meter, problem, recorded, found, 1 - against_check]
 
 
 def whole_transformers(

@@ -7,16 +7,18 @@ import numpy as np
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
-from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
 from laplearn._table import HOUR, Table
 
-POWER_UNITS = ("W", "kW", "Wh", "kWh")
+POWER_UNITS = ("W", "kW", "Wh", "kWh", "MW", "MWh")
 PER_UNIT = "per unit of voltage for each watt"
 LOW_VOLTAGE, MEDIUM_VOLTAGE, PER_UNIT_LEVELS = (90, 480), (480, 40_000), (0.5, 2)
 USUAL_VOLTS = 230
 FAR_FROM_ZERO = 20
 """Typical distances from the median. Readings nearer to zero are deviations from nominal."""
 NEAR_NOMINAL = (0.8, 1.2)
+TURNS = (1, 3**0.5, 2)
+"""A nominal voltage over what a meter reads: the same, between two phases, or split phase."""
 HOME_WATTS = (20, 20_000)
 """The mean power of a typical customer. The range spans the factor between W and kW."""
 HOME_OHMS = (0.002, 2)
@@ -52,14 +54,12 @@ def voltage_scale(
         return VoltageScale(
             base if unit in ("pu", "p.u.") else factor or 1, base, base, "" if nominal else doubt
         )
+    if nominal:
+        return _at_nominal(level, nominal, factor)
     if _within(level, PER_UNIT_LEVELS) and factor in (None, 1):
-        return VoltageScale(nominal or 1, 0, level * (nominal or 1), "" if nominal else PER_UNIT)
+        return VoltageScale(1, 0, level, PER_UNIT)
     if factor and _within(level * factor, (LOW_VOLTAGE[0], MEDIUM_VOLTAGE[1])):
         return VoltageScale(factor, 0, level * factor)
-    if nominal:
-        scale = 10.0 ** round(np.log10(nominal / level))
-        if _within(scale * level / nominal, NEAR_NOMINAL):
-            return VoltageScale(scale, 0, level * scale)
     for name, scale in ("V", 1.0), ("kV", 1e3), ("mV", 1e-3):
         if not factor and _within(level * scale, LOW_VOLTAGE):
             if scale != 1:
@@ -67,9 +67,27 @@ def voltage_scale(
                     f"The voltages name no unit, and were taken as {name} from their level."
                 )
             return VoltageScale(scale, 0, level * scale)
-    why = f"does not suit the nominal {nominal:g} V" if nominal else "needs its nominal voltage"
-    doubt = f"a voltage of {level:.4g} {unit or 'in no stated unit'} {why}"
+    doubt = f"a voltage of {level:.4g} {unit or 'in no stated unit'} needs its nominal voltage"
     return VoltageScale(USUAL_VOLTS / level, 0, USUAL_VOLTS, doubt)
+
+
+def _at_nominal(level: float, nominal: float, stated: float | None) -> VoltageScale:
+    """Return the scale at which readings of this level are near the user's nominal voltage.
+
+    ``stated`` is the factor of the table's own unit. The nominal may be that between phases.
+    """
+    power_of_ten = 10.0 ** round(np.log10(nominal / level))
+    if stated and any(_within(stated * level * turns / nominal, NEAR_NOMINAL) for turns in TURNS):
+        return VoltageScale(stated, 0, level * stated)
+    if _within(level, PER_UNIT_LEVELS):
+        return VoltageScale(nominal, 0, level * nominal)
+    for factor, turns in [(power_of_ten, 1), *((1, turns) for turns in TURNS)]:
+        if _within(factor * level * turns / nominal, NEAR_NOMINAL):
+            return VoltageScale(factor, 0, level * factor)
+    raise InputError(
+        f"the option 'nominal_voltage' (--nominal-voltage) is {nominal:g} V, and the readings are "
+        f"about {level:.4g}, which is not that in V, kV, mV or per unit"
+    )
 
 
 def _watts(unit: str, step: float) -> float:
@@ -109,8 +127,14 @@ def power_scale(
     """Return the watts of one unit of the power, and that unit.
 
     The option and the table's own unit are obeyed. The file's name is believed if the values
-    agree, and otherwise they choose between W and kW.
+    agree, and otherwise they choose among W, kW and MW.
     """
+    if option and table.unit == FROM_ENERGY["energy"].lower():
+        if option.lower() != "kwh":
+            raise InputError(
+                "the option 'power_unit' (--power-unit) does not apply to NEM12's energy"
+            )
+        option = None
     stated = (option or table.unit).lower()
     if stated in UNITS:
         stated += "h" * (table.kind == "energy" and UNITS[stated][0] == "power" and not option)
@@ -129,7 +153,7 @@ def power_scale(
 
     hinted = table.unit_in_name
     is_energy = table.kind == "energy" or hinted.endswith("h")
-    options = [unit + "h" * is_energy for unit in ("kw", "w")]
+    options = [unit + "h" * is_energy for unit in ("kw", "w", "mw")]
     unit = max([hinted] * (hinted in options) + options, key=plausibility)
     if unit != hinted:
         spelt = next(name for name in POWER_UNITS if name.lower() == unit)

@@ -1,5 +1,6 @@
 """Put readings in order of time, once each, on a grid that all meters share."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -118,7 +119,8 @@ def on_grid(readings: Readings, names: list[str], account: Account) -> Piece:
     if (again := _again(at, meter)).any():
         first = again.argmax()
         what = f"node {names[meter[first]]} at {_labels(times, at[[first]], folds)[0]}"
-        _refuse_or_report(again, what, account)
+        _refuse_rounded_id(names[meter[first]])
+        _refuse_or_report(again & ~flagged, what, account)
         values[again | np.roll(again, -1)] = np.nan
 
     row, moments = pd.factorize(at, sort=True)
@@ -161,13 +163,24 @@ def _cells(
     return table, marks
 
 
+def _refuse_rounded_id(name: str) -> None:
+    """Refuse an id such as 4.12E+13, which a spreadsheet has made of several meters' numbers."""
+    if re.fullmatch(r"(?i)\d([.,]\d+)?e\+?\d\d.*", name):
+        raise InputError(
+            f"several meters have the id {name}: a spreadsheet has rounded their long numbers, and "
+            "the digits are lost. Export the readings again, and do not save them from a "
+            "spreadsheet unless that column is formatted as text"
+        )
+
+
 def _refuse_or_report(again: Mask, example: str, account: Account) -> None:
     """Refuse many readings that contradict each other, and record a few as left out."""
     if again.mean() > MOST_CONTRADICTED:
         raise InputError(
             f"the table has two different readings of {example}, and many more like it. If a "
             "column tells them apart, name it 'quantity' or 'phase', and choose with the option "
-            "of that name"
+            "of that name. If another column holds the meters or the times, name it with the "
+            "option 'id_column' or 'time_column'"
         )
     reason = "as they contradict another"
     account.leave_out(
@@ -221,6 +234,12 @@ def _once_each(readings: Readings, account: Account) -> list[np.ndarray]:
     rank = rank[moment[kept]]
     order = np.argsort(meter[kept] * np.int64(len(distinct)) + rank, kind="stable")
     parts = [distinct[rank[order]], *(part[kept[order]] for part in (meter, values, flagged))]
+    if (again := _again(parts[0], parts[1])).any() and parts[3].any():
+        # A substitute gives way to the actual reading that was sent later.
+        cell, marks = (~again).cumsum() - 1, parts[3].astype(bool)
+        replaced = marks & (np.bincount(cell, ~marks)[cell] > 0)
+        account.leave_out("reading", "as substitutes for one that came", [""], replaced.sum())
+        parts = [part[~replaced] for part in parts]
     if (again := _again(parts[0], parts[1])).any():
         tied = np.flatnonzero(again | np.roll(again, -1))
         repeats = tied[

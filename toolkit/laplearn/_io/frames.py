@@ -18,15 +18,16 @@ from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.files import Source
 from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles.headers import from_names
 from laplearn._io.read.roles.layout import find_layout
-from laplearn._io.read.roles.quantities import Channel, from_names
+from laplearn._io.read.roles.levels import Levels
+from laplearn._io.read.roles.quantities import Channel
 from laplearn._io.read.roles.times import settle, stamps_of
 from laplearn._io.read.tables.body import SENTINELS, as_doubles, without_sentinels
+from laplearn._io.read.tables.export import LEVEL_ROWS
 from laplearn._io.read.tables.opening import exports_of
 from laplearn._io.read.tables.table import FileInput, Input, channels_of_series
 from laplearn._table import Piece, Table, has_clock
-
-LEVEL_ROWS = 120
 
 
 def as_pandas(table: Any) -> Any:
@@ -46,7 +47,7 @@ def has_keys(frame: Any) -> bool:
 
 def open_frame(given: Any, hints: Hints, names: Sequence[Any] | None = None) -> Input:
     """Return anything like a table as input. An array's columns are ``names``, if given."""
-    frame = as_pandas(given)
+    frame, hints = as_pandas(given), replace(hints, nodes=frozenset(map(str, names or ())))
     if has_keys(frame):
         return _exported(frame, hints)
     array = check_array(frame, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan")
@@ -83,8 +84,8 @@ class FrameInput(Input):
             raise InputError("two columns have the same name")
         self.times = _times(getattr(frame, "index", None), hints, account)
         texts = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in self.names]
-        levels = pd.DataFrame(array[:LEVEL_ROWS]).median().tolist()
-        super().__init__([from_names(texts, (), levels)], hints, account)
+        levels = Levels.of(array[:LEVEL_ROWS].T)
+        super().__init__([from_names(texts, levels, (), hints.nodes)], hints, account)
 
     def build(self, chosen: list[Channel], factors: Array) -> Table:
         factor_of = dict(zip(chosen, factors, strict=True))

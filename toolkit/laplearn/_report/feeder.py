@@ -76,7 +76,7 @@ def outputs(head: dict[str, Any], analysis: FeederAnalysis, compared: bool) -> O
         analysis.model,
     )
     files = {name: one for name, one in zip(FILES, contents, strict=True) if one is not None}
-    return Outputs(files, headline, said, [name for name in FILES if name not in files])
+    return Outputs(files, headline, said)
 
 
 def _about_the_model(summary: dict[str, Any]) -> Iterator[str]:

@@ -4,6 +4,7 @@ from lapcore.errors import InputError
 from laplearn._analyses.changes import feeders_around, history
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.settings import MOST_METERS
+from laplearn._io.read.tables.options import refuse_given
 from laplearn._io.read.tables.table import read_table
 from laplearn._report import changes as report
 from laplearn._report.outputs import Outputs
@@ -18,6 +19,8 @@ def run(request: ChangesRequest) -> Outputs:
     request.check_destination(report.FILES)
     if request.phases and not request.feeder:
         raise InputError("--phases names a feeder's groups, so it needs --feeder")
+    if not request.feeder:
+        refuse_given(request, ("n_phases", "wiring"), "changes without --feeder")
     table = read_table(
         request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES, hold=True)
     )

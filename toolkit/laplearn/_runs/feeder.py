@@ -8,6 +8,7 @@ from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_fe
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.injections import read_flows
+from laplearn._io.read.tables.options import refuse_given
 from laplearn._io.read.tables.table import ACTIVE, REACTIVE, open_input
 from laplearn._io.record import Record
 from laplearn._progress import tell
@@ -24,7 +25,12 @@ def run(request: FeederRequest) -> Outputs:
     request.check_destination(report.FILES)
     volts, power, reactive = read_meters(request, request.table)
     record = request.record([*(request.compare or ()), *filter(None, [request.phases])], volts)
-    outputs = feeder_outputs(request, volts, record, power, reactive)
+    if power is None:
+        refuse_given(request, ("power_unit", "nominal_voltage"), "voltages without power")
+    unchecked = (
+        request.record(request.compare, volts) if request.compare and request.phases else None
+    )
+    outputs = feeder_outputs(request, volts, record, power, reactive, unchecked)
     outputs.write(request.out)
     return outputs
 
@@ -36,8 +42,14 @@ def read_meters(
     hints = request.hints(MOST_METERS, hold=True)
     source = open_input(paths, hints)
     volts = source.potentials()
-    power = read_flows(request.power, ACTIVE, hints) if request.power else source.flows(ACTIVE)
-    reactive = read_flows(request.reactive, REACTIVE, hints) if request.reactive else None
+    power = (
+        read_flows(request.power, ACTIVE, hints, volts.names)
+        if request.power
+        else source.flows(ACTIVE)
+    )
+    reactive = (
+        read_flows(request.reactive, REACTIVE, hints, volts.names) if request.reactive else None
+    )
     if power and not reactive:
         reactive = source.flows(REACTIVE)
     source.close()
@@ -50,8 +62,12 @@ def feeder_outputs(
     record: Record,
     power: Table | None,
     reactive: Table | None,
+    unchecked: Record | None = None,
 ) -> Outputs:
-    """Return the result's files for tables that have been read."""
+    """Return the result's files for tables that have been read.
+
+    ``unchecked`` is the record without the checks in the field, if ``record`` includes such.
+    """
     options = FeederOptions(
         power_unit=request.power_unit,
         nominal_voltage=request.nominal_voltage,
@@ -60,7 +76,9 @@ def feeder_outputs(
     )
     hints = replace(request.hints(MOST_METERS), phase=None)
     substation = read_flows(request.substation, ("voltage",), hints) if request.substation else None
-    known = FeederKnowledge(power=power, reactive=reactive, substation=substation, record=record)
+    known = FeederKnowledge(
+        power=power, reactive=reactive, substation=substation, record=record, unchecked=unchecked
+    )
     analysis = analyse_feeder(CleanedTable(volts, request.clean), known, options)
     tell("writing the report")
     is_compared = bool(record) and (bool(request.compare) or not request.phases)

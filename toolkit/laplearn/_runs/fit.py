@@ -9,6 +9,7 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._io.read.edge_list import read_edges
 from laplearn._io.read.injections import read_injections
 from laplearn._io.read.matrix import read_square
+from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given
 from laplearn._io.read.tables.table import read_table
 from laplearn._progress import tell
 from laplearn._report import fit as report
@@ -17,6 +18,8 @@ from laplearn._runs.request import FitRequest
 from laplearn._table import MAX_NODES
 
 REQUEST = FitRequest
+SAMPLES_OPTIONS = ("quantity", "phase", "date_order", "time_format", *COLUMN_OPTIONS)
+"""The options of reading that a covariance has no use for."""
 
 
 def run(request: FitRequest) -> Outputs:
@@ -29,6 +32,7 @@ def run(request: FitRequest) -> Outputs:
     elif len(request.table) > 1:
         raise InputError("a covariance is one file")
     else:
+        refuse_given(request, SAMPLES_OPTIONS, "a covariance")
         header, covariance = read_square(request.table[0], hints)
         names = header or [str(index) for index in range(len(covariance))]
 

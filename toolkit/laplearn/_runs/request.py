@@ -11,7 +11,9 @@ from laplearn._diagnostics import listed
 from laplearn._feeder.wiring import Wiring
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.record import RecordHints, read_record
+from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given
 from laplearn._io.record import Record
+from laplearn._report.folder import check_folder, earlier_result
 from laplearn._table import Table
 
 FORMAT_VERSION = 1
@@ -43,6 +45,9 @@ class Request:
     clean: bool = True
     date_order: str | None = None
     time_format: str | None = None
+    id_column: str | None = None
+    time_column: str | None = None
+    value_column: str | None = None
     jobs: int = -1
     """Processes to use, as in joblib. The result does not depend on it."""
 
@@ -55,23 +60,24 @@ class Request:
         return Hints(**{name: getattr(self, name) for name in own}, most=most, hold=hold)
 
     def check_destination(self, outputs: Sequence[str]) -> None:
-        """Refuse an output folder that is a file, or in which an input would be overwritten."""
-        if self.out.exists() and not self.out.is_dir():
-            raise InputError(f"--out must be a folder, and {self.out} is a file")
-        written = {(self.out / name).resolve() for name in outputs}
+        """Refuse an output folder that cannot take these files, or whose result is an input."""
+        replaced = {(self.out / name).resolve() for name in [*outputs, *earlier_result(self.out)]}
         for key, value in asdict(self).items():
             for file in _files(value):
-                if key != "out" and file.resolve() in written:
+                if key != "out" and file.resolve() in replaced:
                     raise InputError(
                         f"the results would overwrite the input {file}; choose another --out"
                     )
+        check_folder(self.out, outputs)
 
     def summary(self) -> dict[str, Any]:
         """Return the first keys of summary.json. Files go by their names alone."""
         own = asdict(self)
         del own["out"], own["jobs"]
-        options = {}
-        for key in dict.fromkeys(["table", *self.released_options, *_READING_OPTIONS, *own]):
+        options, earlier = {}, [key for key in own if key not in COLUMN_OPTIONS]
+        for key in dict.fromkeys(
+            ["table", *self.released_options, *_READING_OPTIONS, *earlier, *own]
+        ):
             files = _files(own[key])
             options[key] = listed(file.absolute().name for file in files) if files else own[key]
         return {"format_version": FORMAT_VERSION, "laplearn": __version__, "options": options}
@@ -101,6 +107,8 @@ class RecordRequest(Request):
 
     def record(self, paths: Sequence[Path], table: Table) -> Record:
         """Return the record in these files, whose ids are to match the table's."""
+        if not paths:
+            refuse_given(self, ("record_columns", "record_sheet"), "a run without a record")
         hints = RecordHints(self.record_columns, self.record_sheet, self.encoding)
         ids = {*map(str, table.names), *(meter for meter, _ in table.meters)}
         return read_record(paths, ids, hints) if paths else Record()

@@ -41,7 +41,7 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
     A meter's total cannot be shared out among its channels. The channels of a meter that has one
     potential add up.
     """
-    whole, account, meters = flows.whole(), potentials.account, potentials.meters
+    whole, account, meters = flows.whole().masked(), potentials.account, potentials.meters
     names, channels = IdIndex(potentials.names), IdIndex("_".join(one) for one in meters)
     counts = Counter(meter for meter, _ in meters)
     owners = IdIndex(counts)
@@ -63,15 +63,22 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
                 lost=1 / len(flows.names) * (not owner) * (len(flows.names) <= len(meters)),
             )
             continue
-        own = (
-            whole.values[:, k]
-            if whole.flagged is None
-            else np.where(whole.flagged[:, k], np.nan, whole.values[:, k])
-        )
+        own = whole.values[:, k]
         values[:, j] = np.where(np.isnan(values[:, j]), own, values[:, j] + np.nan_to_num(own))
     if absent := [potentials.names[j] for j in np.flatnonzero(np.isnan(values).all(axis=0))]:
         account.say(f"{len(absent):,} node(s) have no {what} of their own: {listed(absent)}.")
     return replace(whole, values=values, flagged=None)
+
+
+def _on_the_clock_of(potentials: Piece, flows: Piece) -> Piece:
+    """Return the flows. If only one side has a zone, of one offset all year, both keep its time."""
+    ours, theirs = potentials.times, flows.times
+    if not (isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex)):
+        return flows
+    zones = [zone for zone in (ours.tz, theirs.tz) if zone is not None]
+    if len(zones) == 1 and zones[0].utcoffset(None) is not None:
+        return replace(flows, times=theirs.tz_localize(ours.tz))
+    return flows
 
 
 def paired(own: Piece, potentials: Piece, count: int | None = None) -> Array | None:
@@ -79,6 +86,7 @@ def paired(own: Piece, potentials: Piece, count: int | None = None) -> Array | N
 
     ``count`` is the number of all rows, if ``potentials`` are only the first.
     """
+    own = _on_the_clock_of(potentials, own)
     own = own if own.rows is None or own.rows.min() >= 0 else own.part(own.rows >= 0)
     rows = np.arange(len(potentials.values)) if potentials.rows is None else potentials.rows
     nearest, found = rows.clip(0, len(own.values) - 1), rows >= 0
@@ -118,6 +126,7 @@ def on_common_rows(
     potentials: Piece, flows: list[Piece], account: Account
 ) -> tuple[Piece, list[Array | None]]:
     """Return the potentials and each flow on the same rows, averaged where intervals differ."""
+    flows = [_on_the_clock_of(potentials, flow) for flow in flows]
     ours, theirs = step_of(potentials.times), step_of(flows[0].times)
     if not abs(ours - theirs) > SAME_STEP * ours:
         return potentials, [paired(flow, potentials) for flow in flows]

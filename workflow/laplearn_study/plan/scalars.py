@@ -21,7 +21,8 @@ SWEPT_SECTIONS = ("networks", "scenarios", "methods")
 _TEXT_KEYS = {
     *DATASET_FILES, "study", "label", "path", "case", "url", "sha256", "data_dir", "remove",
     "networks", "reference", "sheet", "encoding", "network", "quantity", "phase", "feeder",
-    "readings", "record", "methods", "baseline", "caption",
+    "readings", "record", "methods", "baseline", "caption", "id_column", "time_column",
+    "value_column",
 }  # fmt: skip
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TRUTH_VALUES = {"true": True, "false": False}

@@ -62,6 +62,7 @@ def partition(
     record = read_record([record_file], (), record_hints)
     batches = divide(record, most)
     router = Router({meter: batch for batch, meters in batches.items() for meter in meters})
+    hints = replace(hints, nodes=frozenset(router.batch_of))
     plan, splits = digest([router.batch_of, options, code]), {}
     for file in files:
         state = [str(file), file.stat().st_size, file.stat().st_mtime_ns, plan]

@@ -220,11 +220,11 @@ class _Placing:
         return [self.names[k] for k in np.flatnonzero(chosen)]
 
     def groups(self, changes: Array) -> Groups:
-        """Return the groups, the largest first."""
+        """Return the groups, the largest first, and of equal ones that with the first meter."""
         keys, labels, sizes = np.unique(
             np.c_[self.site, self.phase], axis=0, return_inverse=True, return_counts=True
         )
-        order = np.argsort(-sizes, kind="stable")
+        order = np.lexsort((np.unique(labels, return_index=True)[1], -sizes))
         labels, keys = np.argsort(order)[labels], keys[order]
         first = np.unique(labels, return_index=True)[1]
         phase_names = [

@@ -24,3 +24,11 @@ class Hints:
     """The most nodes that are taken."""
     hold: bool = False
     """Whether the analysis needs all rows at once, so that nothing is gained by streaming."""
+    id_column: str | None = None
+    time_column: str | None = None
+    value_column: str | None = None
+    """The last two may list several headers, with commas between."""
+    clean: bool = True
+    """Whether the marks of a column of quality are heeded."""
+    nodes: frozenset[str] = frozenset()
+    """The names in the potentials, when a further input is read. No word in them is a unit."""

@@ -20,15 +20,14 @@ from laplearn._io.write.escape import from_spreadsheet
 from laplearn._table import Table
 
 
-def read_flows(path: Path, kinds: Sequence[str], hints: Hints) -> Table:
-    """Return the net flows in a file or folder that was given for them.
+def read_flows(path: Path, kinds: Sequence[str], hints: Hints, nodes: Sequence[str] = ()) -> Table:
+    """Return the net flows in a file or folder that was given for them, at these ``nodes``.
 
     Of the ``hints`` for the potentials, those apply that concern the exporting system.
     """
-    source = open_input(
-        path,
-        replace(hints, header=None, sheet=None, quantity=None, transpose=hints.transpose or False),
-    )
+    hints = replace(hints, header=None, sheet=None, quantity=None, value_column=None)
+    transpose = hints.transpose or False
+    source = open_input(path, replace(hints, transpose=transpose, nodes=frozenset(nodes)))
     table = source.flows(kinds, is_required=True)
     if table is None or not table.names:
         raise InputError(f"{path} has readings of no node")
@@ -42,7 +41,7 @@ def read_injections(path: Path, names: list[str], hints: Hints) -> Table | pd.Se
     sheet = open_sheets(source)[0]
     rows = [row.cells for row in islice(sheet.rows(), 3 * len(names) + 10)]
     if more or (listing := _listing(rows, names)) is None:
-        return read_flows(path, INJECTIONS, replace(hints, transpose=False))
+        return read_flows(path, INJECTIONS, replace(hints, transpose=False), names)
     decimal = decimal_mark(listing.values(), sheet.delimiter) or ","
     variances = np.array([parse(cell, decimal) for cell in listing.values()], dtype=float)
     for name, variance in zip(listing, variances, strict=True):

@@ -20,7 +20,7 @@ from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.sheets import Row, Sheet
 from laplearn._io.read.cells.text import existing
 from laplearn._io.read.edge_list import end_columns
-from laplearn._io.read.roles.columns import ID_SUFFIX, METER_WORDS
+from laplearn._io.read.roles.keys import ID_SUFFIX, METER_WORDS
 from laplearn._io.read.roles.layout import SUMMARY_NAME, bare, node_name
 from laplearn._io.record import LABELS, Entries, Record, tidied
 

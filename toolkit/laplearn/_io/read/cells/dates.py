@@ -31,7 +31,9 @@ _ZONES = {
 _NAME, _ORDINAL = r"([a-zäéû]{3,9})\.?", r"(?:st|nd|rd|th)?"
 _REWRITES = (
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| uhr$|^'", ""),
-    (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? +(\d+[-/.].*)$", r"\2 \1"),
+    (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? +(?:[-–|] +)?(\d+[-/.].*)$", r"\2 \1"),
+    # Any mark or word may stand between a date and its clock.
+    (r"^([^: ]+|[^:.]+) +(?:[-–—|/@]|[a-zà]{1,2}) +(\d\d?[:h]\d\d.*|\d\d?\.\d\d)$", r"\1 \2"),
     (r" +(-|–|to|bis) +\d.*$", ""),  # an interval goes by its start
     (r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d.*))?$", r"\1-\2-\3 \4"),
     (r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?", r"\1-\2-\3 "),

@@ -8,6 +8,7 @@ from laplearn._io.read.cells import files
 from laplearn._io.read.cells.binary import NumPy, Parquet, worksheets
 from laplearn._io.read.cells.delimited import Delimited
 from laplearn._io.read.cells.files import Source, sources
+from laplearn._io.read.cells.influx import is_influx, read_influx
 from laplearn._io.read.cells.nem12 import is_nem12, read_nem12
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.cells.text import existing
@@ -36,7 +37,9 @@ def open_sheets(
             f"{source.path} is an old .xls workbook, or a locked one; save it as .xlsx or CSV"
         )
     text = Delimited(source, encoding)
-    return [read_nem12(text) if is_nem12(text) else text]
+    if is_nem12(text):
+        return [read_nem12(text)]
+    return [read_influx(text) if is_influx(text) else text]
 
 
 def open_sheet(path: PathLike, encoding: str | None = None, sheet: str | None = None) -> Sheet:

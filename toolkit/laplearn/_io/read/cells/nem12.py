@@ -1,10 +1,12 @@
 """NEM12, the Australian market's format for interval readings."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from datetime import timedelta, timezone
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -13,15 +15,21 @@ from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.delimited import Delimited
 from laplearn._io.read.cells.files import Source
 from laplearn._io.read.cells.sheets import Sheet
+from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
 
-_STREAMS = {
-    "E": "import",
-    "B": "export",
-    "Q": "reactive import",
-    "K": "reactive export",
-    "V": "voltage",
+STREAMS = {
+    "import": "EDF",
+    "export": "BAC",
+    "reactive import": "QPR",
+    "reactive export": "KJL",
+    "voltage": "VZ",
 }
-"""By the first letter of a stream's suffix."""
+"""The first letters of each quantity's streams. The master meter's comes first, and the others
+are copies of it: the mean of both meters, and the check meter."""
+NET_STREAMS = {"N": ("net", "EDF"), "X": ("reactive net", "QPR")}
+"""Each net stream's quantity, and the streams beside which it is one more copy."""
+MARKET_TIME = timezone(timedelta(hours=10))
+"""The market keeps it all year."""
 MINUTES_PER_DAY = 1440
 
 
@@ -44,17 +52,24 @@ def read_nem12(sheet: Delimited) -> Sheet:
         raise
     except Exception as error:  # nemreader raises anything from AssertionError up
         raise InputError(f"{sheet.path} is not valid NEM12 ({error})") from None
-    parts = [
-        _stream(meter, suffix, readings)
-        for meter, own in streams.items()
-        for suffix, readings in own.items()
-        if readings
-    ]
+    parts, unused = [], []
+    for meter, by_suffix in streams.items():
+        filled = {suffix.upper(): readings for suffix, readings in by_suffix.items() if readings}
+        for suffix, readings in filled.items():
+            if quantity := _quantity(suffix, filled):
+                parts.append(_stream(readings).assign(meter=meter, quantity=quantity))
+            else:
+                unused.append(f"{meter} {suffix}")
     if not parts:
         raise InputError(f"{sheet.path} has no rows of numbers")
-    return InMemory(
-        Source(sheet.path, sheet.file), pa.Table.from_pandas(pd.concat(parts), preserve_index=False)
+    table = _on_the_finest_interval(pd.concat(parts, ignore_index=True))
+    table["time"] = table["time"].dt.tz_localize(MARKET_TIME)
+    columns = table[["time", "meter", "quantity", "unit", "value", "quality"]]
+    found = InMemory(
+        Source(sheet.path, sheet.file), pa.Table.from_pandas(columns, preserve_index=False)
     )
+    found.unused = unused
+    return found
 
 
 def _whole_records(sheet: Delimited) -> Iterator[list[str]]:
@@ -69,20 +84,51 @@ def _whole_records(sheet: Delimited) -> Iterator[list[str]]:
             yield cells + [""] * 6
 
 
-def _stream(meter: str, suffix: str, readings: list[Any]) -> pd.DataFrame:
-    """Return one stream's rows. Its digit is a voltage's phase, or else a tariff's register."""
-    letter, digit = suffix[:1].upper(), suffix[1:]
-    quantity = _STREAMS.get(letter, f"stream {letter}")
-    quantity += f" L{digit}" if letter == "V" else f" tariff{digit}"
-    return pd.DataFrame(
-        {
-            "time": pd.to_datetime([one.t_start for one in readings]),
-            "meter": meter,
-            "quantity": quantity,
-            "unit": readings[0].uom,
-            "value": pd.Series([one.read_value for one in readings], dtype=float),
-            "quality": [
-                "actual" if one.quality_method[:1] == "A" else "substituted" for one in readings
-            ],
-        }
-    )
+def _quantity(suffix: str, suffixes: Collection[str]) -> str:
+    """Return what a stream holds, or nothing if it is a copy of another or of no use.
+
+    Its digit is a voltage's phase, or else a tariff's register.
+    """
+    letter, digit = suffix[:1], suffix[1:]
+    if letter in NET_STREAMS:
+        quantity, better = NET_STREAMS[letter]
+    else:
+        quantity = next((name for name, letters in STREAMS.items() if letter in letters), "")
+        better = STREAMS[quantity].partition(letter)[0] if quantity else ""
+    if not quantity or any(other + digit in suffixes for other in better):
+        return ""
+    return f"{quantity} L{digit}" if quantity == "voltage" else f"{quantity} tariff{digit}"
+
+
+def _stream(readings: list[Any]) -> pd.DataFrame:
+    """Return one stream's rows, with energy as power. Each has its own record's unit and interval.
+
+    Where a time was sent again, an actual reading wins, and else the last.
+    """
+    rows = pd.DataFrame(
+        [(r.t_start, r.t_end - r.t_start, r.uom, r.read_value, r.quality_method) for r in readings],
+        columns=["time", "interval", "unit", "value", "method"],
+    ).astype({"value": float})
+    is_actual = rows["method"].str.startswith("A")
+    rows["quality"] = is_actual.map({True: "actual", False: "substituted"})
+    for unit in rows["unit"].unique():
+        kind, size = UNITS.get(unit.lower(), ("", 1))
+        if kind in FROM_ENERGY:
+            in_unit = rows["unit"] == unit
+            hours = rows["interval"][in_unit] / pd.Timedelta(hours=1)
+            rows.loc[in_unit, "value"] *= size / UNITS[FROM_ENERGY[kind].lower()][1] / hours
+            rows.loc[in_unit, "unit"] = FROM_ENERGY[kind]
+    rows = rows.iloc[is_actual.to_numpy().argsort(kind="stable")]
+    return rows.drop_duplicates("time", keep="last").sort_values("time")
+
+
+def _on_the_finest_interval(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows, with a mean power repeated for each of the shortest intervals in its own."""
+    is_power = rows["unit"].isin(FROM_ENERGY.values()).to_numpy()
+    if not is_power.any():
+        return rows
+    minutes = (rows["interval"] // pd.Timedelta(minutes=1)).to_numpy()
+    finest = np.gcd.reduce(minutes[is_power])
+    rows = rows.loc[rows.index.repeat(np.where(is_power, minutes // finest, 1))]
+    later = pd.to_timedelta(finest * rows.groupby(level=0).cumcount().to_numpy(), unit="min")
+    return rows.assign(time=rows["time"].to_numpy() + later).reset_index(drop=True)

@@ -54,6 +54,8 @@ class Sheet:
     """The sheet's name, in a workbook of several."""
     guessed_encoding = False
     """Whether the file is not Unicode, and its code page was assumed."""
+    unused: Sequence[str] = ()
+    """The streams that the file's own format says not to use."""
 
     def __init__(self, source: Source) -> None:
         self.path, self.file = source

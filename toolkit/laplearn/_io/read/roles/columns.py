@@ -1,84 +1,91 @@
 """Decide what each column of a table is for."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
+from lapcore.errors import InputError
 from laplearn._io.read.cells.dates import is_time
-from laplearn._io.read.cells.numbers import number
-from laplearn._io.read.cells.units import UNITS
-from laplearn._io.read.roles.layout import COUNTER_NAME, Layout, bare
-from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
+from laplearn._io.read.cells.sheets import Sheet
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles import identity, quality
+from laplearn._io.read.roles.census import Census
+from laplearn._io.read.roles.keys import (
+    MOST_LONG_COLUMNS,
+    Roles,
+    may_label,
+    named_by,
+    names_a_key,
+)
+from laplearn._io.read.roles.layout import COUNTER_NAME, TIME_NAME, Layout, bare
+from laplearn._io.read.roles.long_form import LongForm
+from laplearn._io.read.roles.quantities import describe
 from laplearn._io.read.roles.times import EPOCH_SECONDS, SLOT_NAME
 
-ID_SUFFIX = r"([ _.-]?(id|name|no\.?|nr\.?|n°|#|number|nummer|num|code|serial|ref|reference|key))*"
-METER_WORDS = (
-    r"(smart[ _]?)?meter([ _]?point)?|serial|mpan|mprn|nmi|icp|ean|cups|pod|pdl|prm|malo|melo"
-    r"|z[äa]e?hler|z[äa]e?hlpunkt|compteur|contador|contatore|medidor|m[äåa]tare|m[åa]ler|licznik"
-    r"|сч[её]тчик"
-)
-"""What a meter is called, wherever one is looked for."""
-MOST_LONG_COLUMNS = 40
-_METERS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(node|bus|junction|{METER_WORDS}){ID_SUFFIX}",
-        rf"(sensor|device|logger|tag|point|customer|household|home|premise|asset){ID_SUFFIX}",
-        rf"(station|location|site|channel){ID_SUFFIX}|name|variable|id",
+
+def assign(layout: Layout, alike: Sequence[tuple[Sheet, Layout]], hints: Hints) -> Roles:
+    """Return the role of each column: in a long table if the keys show one, else in a wide one.
+
+    ``alike`` are the sheets that have this header, and ``layout`` is theirs together.
+    """
+    ids, times, values = (
+        named_by(layout, option)
+        for option in (hints.id_column, hints.time_column, hints.value_column)
     )
-]
-_QUANTITY = re.compile(
-    rf"(quantity|measure(ment|and)?|variable|channel|parameter|register|"
-    rf"obis([ _-]?kennzahl)?|direction|metric|signal|"
-    rf"attribute|field|reading|type|kind)([ _]?type)?{ID_SUFFIX}",
-    re.IGNORECASE,
-)
-_UNIT = re.compile(r"units?([ _]of[ _]measure)?|uom|einheit|unité", re.IGNORECASE)
-_PHASE = re.compile(r"phases?([ _]?(id|name))?|ph", re.IGNORECASE)
-_QUALITY = re.compile(
-    r"(?:(.*?)[ _.:-]+)?(?:data[ _]?)?(?:quality|qualität|qual|status|flags?|valid(?:ity)?|qc)"
-    r"(?:[ _]?(?:flag|code))?(?:\.\d+)?",
-    re.IGNORECASE,
-)
-VALUE = re.compile(r"value|reading|measurement|val|y|wert|valeur", re.IGNORECASE)
-GOOD = re.compile(r"(good|ok|valid|normal|actual|measured|gut)\b.*|192|", re.IGNORECASE)
-BAD = re.compile(
-    r"bad|invalid|fail|suspect|uncertain|questionable|estimat|substitut|interpol|err|stale|missing",
-    re.IGNORECASE,
-)
-
-
-@dataclass
-class Roles:
-    values: list[int] = field(default_factory=list)
-    times: list[int] = field(default_factory=list)
-    keys: dict[str, int] = field(default_factory=dict)
-    """Columns that say what a row is of: any of meter, phase, quantity and unit."""
-    quality: dict[int, int] = field(default_factory=dict)
-    """For a column of values, the one that says whether they are good."""
-    own_times: dict[int, int] = field(default_factory=dict)
-    """For a column of values, its own column of times, if each has one."""
-    ignored: list[int] = field(default_factory=list)
-
-
-def names_a_key(name: str) -> bool:
-    """Return whether a header names a meter, a phase, a quantity or a unit."""
-    return any(one.fullmatch(bare(name)) for one in (*_METERS, _PHASE, _QUANTITY, _UNIT))
-
-
-def assign(layout: Layout, index_columns: frozenset[str]) -> Roles:
-    """Return the role of each column: in a long table if the keys show one, else in a wide one."""
+    if len(ids) > 1 or len({*ids, *times, *values}) < len(ids + times + values):
+        raise InputError("'id_column' must name one column, and no column can have two roles")
     filled = [j for j in range(layout.width) if layout.name(j) or layout.cells(j)]
-    times = [j for j in filled if layout.cells(j) and _is_time(layout, j)]
-    times += [j for j in filled if times and j not in times and SLOT_NAME.fullmatch(layout.name(j))]
-    quality = [j for j in filled if j not in times and _is_quality(layout, j)]
-    rest = [j for j in filled if j not in times and j not in quality]
-    roles = _long_form(layout, times, rest) or _wide_form(layout, times, rest, index_columns)
-    for column in quality:
-        roles.quality |= dict.fromkeys(_judged_by(layout, column, roles, len(quality)), column)
-    used = {*roles.values, *roles.keys.values(), *quality}
+    free = [j for j in filled if j not in ids + times + values]
+    clocks = [j for j in free if layout.cells(j) and _is_time(layout, j)]
+    clocks += [
+        j
+        for j in free
+        if clocks
+        and j not in clocks
+        and SLOT_NAME.fullmatch(layout.name(j))
+        and not layout.is_reading(j)
+    ]
+    marks = [j for j in free if j not in clocks and _is_quality(layout, j)]
+    labels = [j for j in free if j not in clocks + marks and may_label(layout, j)]
+    census = Census(alike, {*ids, *times, *clocks, *marks, *labels})
+    times = times or _one_clock(layout, census, clocks, ids + labels + marks)
+    marks = [j for j in marks if ids or not _tells_rows_apart(layout, census, j, times, labels)]
+    rest = [j for j in free if j not in clocks + marks]
+    roles = LongForm(layout, census, times, rest, hints).roles(ids, values)
+    if roles is None:
+        roles = _wide_form(layout, times, rest, alike[0][0].index_columns, bool(hints.time_column))
+        roles.values = values or roles.values
+    for column in marks:
+        roles.quality |= dict.fromkeys(_judged_by(layout, column, roles, len(marks)), column)
+    used = {*roles.values, *roles.keys.values(), *marks}
     roles.ignored = [j for j in filled if j not in used]
     return roles
+
+
+def _tells_rows_apart(
+    layout: Layout, census: Census, column: int, times: list[int], labels: list[int]
+) -> bool:
+    """Return whether a column whose cells look like codes of quality holds the meters."""
+    if not times or quality.NAME.fullmatch(layout.name(column)) or layout.width > MOST_LONG_COLUMNS:
+        return False
+    known = times + identity.lasting(census, times, labels)
+    return identity.times_repeat(census, known) and not identity.times_repeat(
+        census, [*known, column]
+    )
+
+
+def _one_clock(layout: Layout, census: Census, clocks: list[int], labels: list[int]) -> list[int]:
+    """Return the columns of time, with one alone of those that each have a date and a clock."""
+    whole = [j for j in clocks if _has_date_and_clock(layout, j)]
+    if len(whole) < 2 or all(j + 1 in layout.numeric - {*clocks, *labels} for j in whole):
+        return clocks  # each meter may have a column of times before its own
+    whole.sort(key=lambda j: not TIME_NAME.fullmatch(bare(layout.name(j))))
+    return [identity.time_column(census, whole, labels)]
+
+
+def _has_date_and_clock(layout: Layout, column: int) -> bool:
+    """Return whether a column alone names a moment."""
+    cell = layout.cells(column)[0]
+    return _is_epoch(layout, column) or bool(is_time(cell) and re.match(r"[^:]{8,}\d:\d\d", cell))
 
 
 def _is_time(layout: Layout, column: int) -> bool:
@@ -86,7 +93,9 @@ def _is_time(layout: Layout, column: int) -> bool:
     return layout.holds_times(column) and not describe(layout.cells(column)[0], False).kind
 
 
-def _wide_form(layout: Layout, times: list[int], rest: list[int], index: frozenset[str]) -> Roles:
+def _wide_form(
+    layout: Layout, times: list[int], rest: list[int], index: frozenset[str], is_told: bool
+) -> Roles:
     """Return the roles in a table that has a column a node."""
     values = [
         j
@@ -100,7 +109,9 @@ def _wide_form(layout: Layout, times: list[int], rest: list[int], index: frozens
     times = [
         j
         for j in times
-        if j not in layout.numeric or not re.match("(?i)index|unnamed|__", layout.name(j))
+        if is_told
+        or j not in layout.numeric
+        or not re.match("(?i)index|unnamed|__", layout.name(j))
     ]
     counters = [j for j in rest if j not in values and j in layout.numeric and layout.cells(j)]
     times = (
@@ -134,7 +145,7 @@ def _is_epoch(layout: Layout, column: int) -> bool:
 
 def _judged_by(layout: Layout, column: int, roles: Roles, count: int) -> list[int]:
     """Return the columns of values that one of ``count`` columns of quality speaks of."""
-    owner = (found := _QUALITY.fullmatch(layout.name(column))) and found[1]
+    owner = (found := quality.NAME.fullmatch(layout.name(column))) and found[1]
     names = {j: layout.name(j) for j in roles.values} if owner else {}
     owners = [j for j, name in names.items() if owner in (name, bare(name), describe(name).meter)]
     return owners or (roles.values if count == 1 else [j for j in roles.values if j < column][-1:])
@@ -142,132 +153,10 @@ def _judged_by(layout: Layout, column: int, roles: Roles, count: int) -> list[in
 
 def _is_quality(layout: Layout, column: int) -> bool:
     """Return whether a column says of readings that they are good or bad."""
-    cells = set(layout.cells(column))
-    if _QUALITY.fullmatch(layout.name(column)):
-        return column not in layout.numeric or (
-            len(cells) <= 8 and all(re.fullmatch(r"\d+(\.0)?", c) for c in cells)
-        )
-    words = column not in layout.numeric and any(map(GOOD.fullmatch, cells))
-    return words and all(GOOD.fullmatch(cell) or BAD.match(cell) for cell in cells)
-
-
-def _long_form(layout: Layout, times: list[int], rest: list[int]) -> Roles | None:
-    """Return the roles in a table whose rows have keys, or None if it has none."""
-    if len(rest) > MOST_LONG_COLUMNS:
-        return None
-    keys = _plain_keys(layout, rest)
-    free = [j for j in rest if j not in keys.values()]
-    named = _named_as_meters(
-        layout, [j for j in free if layout.cells(j)] + _lone_empty(layout, free)
-    )
-    numbers = [j for j in free if j in layout.numeric and j not in named]
-    quantities = [
-        j for j in numbers if (one := describe(layout.name(j), False)).kind and not one.meter
-    ]
-    called_values = [
-        j for j in numbers if VALUE.fullmatch(bare(layout.name(j))) and layout.cells(j)
-    ]
-    numbers = [j for j in numbers if layout.cells(j) and not layout.counts(j)]
-    values = (
-        called_values
-        or quantities
-        or [j for j in numbers if not _is_key(layout, j)]
-        or numbers[-1:] * bool(named or keys)
-    )
-    free = [j for j in free if j not in values and (layout.cells(j) or j in named)]
-    times = times or _counter(layout, [j for j in free if j in layout.numeric and j not in named])
-    if not (times and values):
-        return None
-
-    others = [j for j in free if j not in times and (j in named or _is_key(layout, j))]
-    others.sort(
-        key=lambda j: (named.index(j) if j in named else len(named), -len(set(layout.cells(j))))
-    )
-    one_quantity_each = len(values) == 1 or values == quantities
-    if others and _is_meter(layout, others[0], times, others[0] in named, one_quantity_each):
-        keys["meter"] = others[0]
-        keys |= _further_keys(layout, others[1:], keys)
-    elif not one_quantity_each:
-        values = numbers  # a column a meter, and a row for each phase or quantity
-    return Roles(values, times, keys) if keys else None
-
-
-def _plain_keys(layout: Layout, columns: list[int]) -> dict[str, int]:
-    """Return the columns of phases, units and quantities that their names or cells give away."""
-    keys: dict[str, int] = {}
-    for j in filter(layout.cells, columns):
-        name, cells, is_text = bare(layout.name(j)), set(layout.cells(j)), j not in layout.numeric
-        few_and_short = len(cells) <= 4 and all(len(cell) < 9 for cell in cells)
-        if _PHASE.fullmatch(name) and few_and_short and _is_key(layout, j):
-            keys["phase"] = j
-        elif not is_text or any(meter.fullmatch(name) for meter in _METERS[:2]):
-            continue
-        elif _UNIT.fullmatch(name) and (any(classify(c)[0] for c in cells) or len(cells) < 3):
-            keys["unit"] = j
-        elif all(cell.lower() in UNITS for cell in cells) and cells != {"A"}:
-            keys.setdefault("unit", j)
-        elif all((one := describe(cell, False)).kind and not one.meter for cell in cells):
-            keys["quantity"] = j
-    return keys
-
-
-def _named_as_meters(layout: Layout, columns: list[int]) -> list[int]:
-    """Return the columns that are called like a meter and hold ids, the likeliest first."""
-    return [
-        j
-        for pattern in _METERS
-        for j in columns
-        if pattern.fullmatch(name := bare(layout.name(j)))
-        and not (name.lower() == "id" and layout.counts(j))
-        and (
-            j not in layout.numeric or all((number(cell) or 0) % 1 == 0 for cell in layout.cells(j))
-        )
-    ]
-
-
-def _lone_empty(layout: Layout, columns: list[int]) -> list[int]:
-    """Return an empty column beside a single other one. It may be the meters', gone missing."""
-    return [j for j in columns if len(columns) == 2 and not layout.cells(j)]
-
-
-def _counter(layout: Layout, columns: list[int]) -> list[int]:
-    """Return the one column of numbers that stands in for a time, if there is any."""
-    named = [j for j in columns if layout.name(j) and COUNTER_NAME.fullmatch(bare(layout.name(j)))]
-    return (named or columns)[:1]
-
-
-def _is_meter(
-    layout: Layout, column: int, times: list[int], is_named: bool, one_each: bool
-) -> bool:
-    """Return whether a column tells the meters of a long table apart.
-
-    Sorted by meter, the first rows show one only. A short constant number is a slack bus.
-    """
-    stamps = [tuple(row.cells[j] for j in times) for row in layout.body]
-    times_repeat, cells = len(set(stamps)) <= 0.75 * len(stamps), layout.cells(column)
-    if one_each:
-        return times_repeat or is_named or column not in layout.numeric or len(cells[0]) > 3
-    return is_named and len(set(cells)) > 1
-
-
-def _further_keys(layout: Layout, columns: list[int], known: dict[str, int]) -> dict[str, int]:
-    """Return the columns that tell a meter's readings of one moment apart."""
-    keys: dict[str, int] = {}
-    for j in columns:
-        if _QUANTITY.fullmatch(bare(layout.name(j))):
-            keys.setdefault("direction" if "quantity" in known | keys else "quantity", j)
-        elif j not in layout.numeric and all(map(PHASE.fullmatch, layout.cells(j))):
-            keys.setdefault("phase", j)
-    if "direction" in keys and not all(
-        Channel("", label=c).direction for c in layout.cells(keys["direction"])
-    ):
-        del keys["direction"]
-    return {role: j for role, j in keys.items() if role not in known}
-
-
-def _is_key(layout: Layout, column: int) -> bool:
-    """Return whether a column holds text, or whole numbers that repeat."""
-    cells = layout.cells(column)
-    if column not in layout.numeric:
-        return True
-    return all(cell.isdigit() for cell in cells) and max(Counter(cells).values()) > 1
+    cells, name = set(layout.cells(column)), layout.name(column)
+    if column in layout.numeric:
+        is_coded = len(cells) <= 8 and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
+        return bool(quality.NAME.fullmatch(name)) and is_coded and column not in layout.alike
+    are_words = all(quality.GOOD.fullmatch(cell) or quality.BAD.match(cell) for cell in cells)
+    has_good = any(map(quality.GOOD.fullmatch, cells))
+    return bool(quality.NAME.fullmatch(name)) or (are_words and has_good and not names_a_key(name))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,11 +13,18 @@ from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import decimal_mark, is_missing, number
 from laplearn._io.read.cells.sheets import Row, Sheet, usual_width
 from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles.levels import Levels
 from laplearn._io.write.escape import from_spreadsheet
 
 HEAD_ROWS, FEWEST_HEAD_ROWS, HEAD_CELLS = 120, 12, 15_000
 """The first rows that are looked at. A wide table is told by fewer."""
 UNNAMED_EPOCH = 1e9
+LARGEST_READING = 1e6
+"""Steady numbers beyond this are ids or epoch times."""
+LABEL_COLUMNS = 6
+"""The first columns, among which a row's time is looked for."""
+FEWEST_ALIKE = 3
+"""Columns at one steady level that are thereby readings, whatever they are called."""
 TIME_NAME = re.compile(
     r"(unix|epoch|utc|local|elapsed|read(ing)?|sample|event|start|end|interval)?[ _-]?"
     r"(time|time[ _]?stamp|date|date[ _]?time|datum|zeit|epoch"
@@ -35,8 +43,8 @@ SUMMARY_NAME = re.compile(
 
 
 def bare(name: str) -> str:
-    """Return a column's name without a unit in brackets."""
-    return re.sub(r"\s*[(\[].*", "", name)
+    """Return a column's name without a unit in brackets, or the underscore of a system's column."""
+    return re.sub(r"\s*[(\[].*", "", name).removeprefix("_") if name[:2] != "__" else name
 
 
 def node_name(cell: str) -> str:
@@ -61,6 +69,7 @@ class Layout:
     later: Sequence[Row] = ()
     """Rows from all over the file, and from other files with the same header."""
     _cells: dict[int, list[str]] = field(default_factory=dict, repr=False, init=False)
+    _values: dict[int, np.ndarray] = field(default_factory=dict, repr=False, init=False)
 
     @property
     def width(self) -> int:
@@ -85,19 +94,44 @@ class Layout:
 
     def values(self, column: int) -> np.ndarray:
         """Return the numbers in a column's first rows."""
-        numbers = (number(row.cells[column]) for row in self.body)
-        return np.array([value for value in numbers if value is not None])
+        if column not in self._values:
+            numbers = (number(row.cells[column]) for row in self.body)
+            self._values[column] = np.array([value for value in numbers if value is not None])
+        return self._values[column]
 
     def level(self, column: int) -> float:
         """Return a typical number of a column, or NaN."""
         values = np.sort(self.values(column))
         return float(values[len(values) // 2]) if len(values) else np.nan
 
+    @cached_property
+    def alike(self) -> frozenset[int]:
+        """The columns of numbers that move about one steady level, as voltages do."""
+        columns = [j for j in sorted(self.numeric) if self._may_be_readings(j)]
+        common = Levels.of(map(self.values, columns)).are_common
+        return frozenset(np.array(columns)[common].tolist() if common.sum() >= FEWEST_ALIKE else ())
+
+    def _may_be_readings(self, column: int) -> bool:
+        """Return whether a column's first numbers ever fall, unlike a clock's or a code's."""
+        values = self.values(column)
+        steps = np.diff(values[values != 0])
+        return bool((steps < 0).any() and self.level(column) < LARGEST_READING)
+
+    def is_reading(self, column: int) -> bool:
+        """Return whether a column is like other readings, or has decimals beside a real clock."""
+        if column in self.alike:
+            return True
+        has_decimals = column in self.numeric and (self.values(column) % 1 != 0).any()
+        has_clock = any(map(is_time, self.body[0].cells))
+        return bool(has_decimals and has_clock and self._may_be_readings(column))
+
     def holds_times(self, column: int) -> bool:
-        """Return whether a column is called a time, or most of its cells look like one."""
+        """Return whether a column is called a time and is no reading, or mostly looks like one."""
         cells = self.cells(column)[:FEWEST_HEAD_ROWS]
         is_called_so = TIME_NAME.fullmatch(bare(self.name(column))) is not None
-        return is_called_so or 2 * sum(map(is_time, cells)) > len(cells)
+        return (is_called_so and not self.is_reading(column)) or 2 * sum(map(is_time, cells)) > len(
+            cells
+        )
 
     def counts(self, column: int) -> bool:
         """Return whether a column of numbers is an index or a clock, and not a node."""
@@ -129,6 +163,7 @@ def find_layout(sheet: Sheet, header: bool | None = None) -> Layout:
     numeric = [j for j in range(width) if _mostly_numbers([row.cells[j] for row in bulk])]
     if len(head) == HEAD_ROWS or len(head) * width > HEAD_CELLS:
         numeric = sorted({*numeric, *_numbers_later(sheet, bulk, numeric)})
+        numeric = _without_text_later(sheet, bulk, numeric)
     if not (body := [row for row in full if _is_data(row, numeric)]):
         raise NoReadings(f"{sheet.path} has no rows of numbers")
 
@@ -199,6 +234,14 @@ def _numbers_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> Iterato
         yield from (j for j in words if len({number(cells[j]) for cells in later}) > 3)
 
 
+def _without_text_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> list[int]:
+    """Return the columns but those that repeat one cell at first, and go on with names."""
+    worded = [j for j in numeric if len({row.cells[j] for row in head}) == 1 and head[0].cells[j]]
+    rows = sheet.later_rows() if worded else ()
+    later = [row.cells for row in rows if len(row.cells) == len(head[0].cells)]
+    return [j for j in numeric if j not in worded or _mostly_numbers([cells[j] for cells in later])]
+
+
 def _mostly_numbers(cells: Sequence[str]) -> bool:
     """Return whether at least half of the cells that are not gaps are numbers."""
     present = [cell for cell in cells if not is_missing(cell)]
@@ -209,10 +252,10 @@ def _is_data(row: Row, numeric: list[int]) -> bool:
     """Return whether a row holds readings, or a time and gaps."""
     cells = [row.cells[j] for j in numeric if not is_missing(row.cells[j])]
     text = sum(number(cell) is None for cell in cells)
-    labels = [cell for cell in row.cells[:2] if SUMMARY_NAME.fullmatch(cell)]
-    gaps = not cells and any(map(is_time, row.cells[:3]))
-    is_timed = text < len(cells) and any(map(is_time, row.cells[:3]))  # an id may be text
-    return (gaps or is_timed or 2 * text < len(cells)) and not labels
+    has_time = any(map(is_time, row.cells[:LABEL_COLUMNS]))
+    is_total = not has_time and any(map(SUMMARY_NAME.fullmatch, row.cells[:2]))  # or else a name
+    is_timed = has_time and (not cells or text < len(cells))  # an id may be text
+    return (is_timed or 2 * text < len(cells)) and not is_total
 
 
 def _header_among(

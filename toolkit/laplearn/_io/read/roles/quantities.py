@@ -1,20 +1,17 @@
 """Tell from names and units which meter, phase and quantity a series of readings is of."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles import obis
 
 _WORDS = {
     word: kind
     for kind, words in {
         "reactive": "reactive q blindleistung blindenergie réactive reactiva",
         "angle": "angle ang theta winkel",
-        "other": "frequency freq temperature temp pf thd factor apparent battery rssi",
+        "other": "other frequency freq temperature temp pf thd factor apparent battery rssi",
         "voltage": "voltage voltages vm vmag vrms urms u magnitude "
         "spannung tension tensión spanning tensione",
         "pressure": "pressure pressures press head druck pression presión",
@@ -34,23 +31,11 @@ _DIRECTIONS = {
 }
 _SIGNS = {word: sign for sign, words in _DIRECTIONS.items() for word in words.split()}
 _QUALIFIER = re.compile(
-    rf"avg|average|mean|min|max|rms|inst|value|net|total|register|tariff\d+|{'|'.join(_SIGNS)}"
+    rf"avg|average|mean|min|max|rms|inst|value|net|total|register|absolute|(tariff|quadrant)\d+|"
+    rf"{'|'.join(_SIGNS)}"
 )
-_OBIS = re.compile(
-    r"(?<![\d.])(?:1[-.]\d[:.])?([1-9]\d?)\.([1-9]\d?)\.(\d|255)(?:[*.]255)?(?![\d.])"
-)
-_OBIS_QUANTITIES = {
-    1: "{} import", 2: "{} export", 3: "reactive {} import", 4: "reactive {} export",
-    9: "apparent", 11: "current", 12: "voltage", 13: "pf", 14: "frequency", 15: "{}", 16: "{}",
-}  # fmt: skip
-"""By an OBIS code's group C. Adding 20, 40 or 60 gives the same for phase 1, 2 or 3."""
-_OBIS_ENERGIES = {8, 9, 10, 29, 30}
-_OBIS_EXTREMES = {3: " min", 6: " max", 23: " min", 26: " max"}
-"""Both by group D."""
-ALIKE_WITHIN = 0.2
-"""The share by which a column's level may lie outside the other nodes' levels."""
 _GLUED = re.compile(r"([vuipq]|voltage|current)(l[123]|[abc123])n?")
-_TOKEN = re.compile(r"[(\[]([^)\]]*)[)\]]|[^\W_]+")
+TOKEN = re.compile(r"[(\[]([^)\]]*)[)\]]|[^\W_]+")
 
 
 class Channel(NamedTuple):
@@ -72,44 +57,31 @@ class Channel(NamedTuple):
         return next((_SIGNS[word] for word in self.label.lower().split() if word in _SIGNS), 0)
 
     @property
-    def tariff(self) -> str:
-        """Return the tariff register that the label names, or nothing."""
-        return found[0] if (found := re.search(r"tariff\d+", self.label.lower())) else ""
+    def share(self) -> frozenset[str]:
+        """Return the tariff and the quadrant that the label names: none, if it is of the whole."""
+        return frozenset(re.findall(r"(?:tariff|quadrant)\d+", self.label.lower()))
+
+    @property
+    def is_absolute(self) -> bool:
+        """Return whether it adds import and export, both as positive."""
+        return "absolute" in self.label.lower().split()
 
 
 def in_words(name: str) -> str:
     """Return a name with its OBIS code, or its A+ or P-, spelt out."""
-
-    def spelt(code: re.Match[str]) -> str:
-        quantity, processing, tariff = map(int, code.groups())
-        phase, quantity = divmod(quantity, 20)
-        is_whole_name = (
-            code[0] == name or ":" in code[0] or ("." in code[0][:2] and code[0].count(".") > 3)
-        )
-        if (
-            phase > 3
-            or quantity not in _OBIS_QUANTITIES
-            or not (is_whole_name or processing in (7, 8, 29))
-        ):
-            return code[0]
-        words = _OBIS_QUANTITIES[quantity].format(
-            "energy" if processing in _OBIS_ENERGIES else "power"
-        )
-        words += _OBIS_EXTREMES.get(processing, "") + f" tariff{tariff}" * (0 < tariff < 9)
-        return f" {words}{f' L{phase}' * (phase > 0)} "
 
     def signed(found: re.Match[str]) -> str:
         letter, sign = found[0].strip("+-"), found[0].strip("APQR")
         quantity = {"A": "energy", "P": "power"}.get(letter, "reactive")
         return f"{quantity} {'import' if sign == '+' else 'export'}"
 
-    name = re.sub(r"(?<![^\s_])([APQR][+-]|[+-][APQR])(?![^\s_])", signed, _OBIS.sub(spelt, name))
+    name = re.sub(r"(?<![^\s_])([APQR][+-]|[+-][APQR])(?![^\s_])", signed, obis.spelt_out(name))
     return name.strip()
 
 
 def classify(label: str) -> tuple[str, str]:
     """Return the kind and unit that a label names."""
-    tokens = [(found[1] or found[0]).lower().strip() for found in _TOKEN.finditer(label)]
+    tokens = [(found[1] or found[0]).lower().strip() for found in TOKEN.finditer(label)]
     unit = next((token for token in [label.lower(), *tokens[::-1]] if token in UNITS), "")
     words = [kind for word, kind in _WORDS.items() if word in tokens]
     if unit in ("pu", "p.u.", "a", "m") and words:  # these serve for anything
@@ -127,7 +99,7 @@ def describe(name: str, has_meter: bool = True) -> Channel:
     whole, name = name, in_words(name)
     if not has_meter:  # ActivePowerL1
         name = re.sub(r"(?<=[a-z]{3})(?=[A-Z](?:[a-z]{2}|\d))", " ", name)
-    tokens = [*_TOKEN.finditer(name)]
+    tokens = [*TOKEN.finditer(name)]
     texts = [(found[1] or found[0]).strip() for found in tokens]
     label: list[str] = []
     phase, used = "", []
@@ -148,7 +120,10 @@ def describe(name: str, has_meter: bool = True) -> Channel:
         elif (label or not has_meter) and word in ("phase", "ph"):
             text = ""
         elif (word == "a" and not found[1]) or not (
-            word in UNITS or word in _WORDS or _QUALIFIER.fullmatch(word)
+            word in UNITS
+            or word in _WORDS
+            or _QUALIFIER.fullmatch(word)
+            or word.startswith("other ")
         ):
             continue
         used.append(found)
@@ -159,53 +134,3 @@ def describe(name: str, has_meter: bool = True) -> Channel:
     words = " ".join(filter(None, label))
     kind, unit = classify(words)
     return Channel(meter.strip(" _-.:/|\\"), phase, words, kind, unit) if kind else Channel(whole)
-
-
-def from_names(
-    names: Sequence[str], units: Sequence[str] = (), levels: Sequence[float] = ()
-) -> list[Channel]:
-    """Return what each column of a wide table holds, given its name, unit and typical value.
-
-    "Load 6" and "Head Tank" may be nodes. A word counts as a quantity only where the table bears
-    that out. In a table of one quantity, the nodes keep their whole names.
-    """
-    series = [
-        _with_unit(describe(name), units[index] if units else "")
-        for index, name in enumerate(names)
-    ]
-    meters, labels = Counter(one.meter for one in series), Counter(one.label for one in series)
-    all_labelled = all(one.kind for one in series)
-    plain = [k for k, one in enumerate(series) if one.kind in ("", *POTENTIALS)]
-    usual = np.array([levels[k] for k in plain] if len(levels) else [])
-    for index, one in enumerate(series):
-        name, is_paired = names[index], bool(one.meter) and meters[one.meter] > 1
-        if not one.kind or is_paired or (units and units[index]) or name.endswith((")", "]")):
-            continue
-        is_spelt_out = len(one.label) > 1 and bool(one.unit or not one.meter)
-        is_pattern = labels[one.label] > 1 and ((all_labelled and bool(plain)) or bool(one.unit))
-        differs = one.kind not in POTENTIALS and len(usual) and not _is_among(levels[index], usual)
-        if not (is_spelt_out or is_pattern or differs or len(labels) == 1):
-            series[index] = Channel(name)
-    if len({one.kind for one in series}) == 1 and len({one[:2] for one in series}) == len(series):
-        return [
-            one._replace(name=name * bool(one.meter))
-            for name, one in zip(names, series, strict=True)
-        ]
-    return series
-
-
-def _with_unit(channel: Channel, unit: str) -> Channel:
-    """Return the channel with a unit from a row of units or from its cells, if it has none."""
-    if unit.lower() not in UNITS or channel.unit:
-        return channel
-    label = f"{channel.label} {unit}".strip()
-    kind, known = classify(label)
-    return channel._replace(label=label, kind=kind, unit=known)
-
-
-def _is_among(level: float, others: np.ndarray) -> bool:
-    """Return whether a level is like the others. An unknown one is."""
-    if not len(others := others[np.isfinite(others)]):
-        return True
-    margin = ALIKE_WITHIN * np.abs(others).max() + np.ptp(others)
-    return not (level < others.min() - margin or level > others.max() + margin)

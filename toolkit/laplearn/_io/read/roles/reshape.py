@@ -12,7 +12,7 @@ import pyarrow as pa
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.files import Source
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet
-from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.keys import names_a_key
 from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout
 from laplearn._io.read.roles.quantities import classify
 from laplearn._io.read.roles.times import SLOTS_PER_DAY, clock_text, slot_minutes
@@ -38,7 +38,7 @@ class Reshaped(Sheet):
             sheet.title,
             sheet.index_columns,
         )
-        self.guessed_encoding = sheet.guessed_encoding
+        self.guessed_encoding, self.unused = sheet.guessed_encoding, sheet.unused
 
     def rows(self) -> Iterator[Row]:
         return self.sheet.rows()
@@ -56,7 +56,7 @@ def with_folder_keys(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
         key: unquote(value)
         for key, _, value in pairs
         if key.lower() not in header
-        and (columns.names_a_key(key) or (key.lower() in _DATE_KEYS and not has_dates))
+        and (names_a_key(key) or (key.lower() in _DATE_KEYS and not has_dates))
     }
     if not keys or not layout.header:
         return sheet, layout
@@ -179,7 +179,7 @@ def _numbered_headers(layout: Layout, day: int) -> tuple[str, dict[int, float]]:
     if not fills_a_day or numbers[0] > 1 or set(np.diff(numbers)) != {1}:
         return "", {}
     dates = layout.cells(day)
-    has_meters = any(map(columns.names_a_key, layout.header or []))
+    has_meters = any(map(names_a_key, layout.header or []))
     is_interval = bool(label and _SLOT_WORD.fullmatch(label))
     if (
         any(re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in dates)

@@ -200,8 +200,8 @@ def refuse_other_shapes(export: Export) -> None:
     if any(layout.holds_times(j) for j in roles.ignored):
         return
     width = len(roles.values)
-    if width > export.most and len(layout.body) > 1:
-        raise too_many_nodes(width, export.most)
+    if width > export.hints.most and len(layout.body) > 1:
+        raise too_many_nodes(width, export.hints.most)
     count = export.sheet.count_rows(layout.body[0].line, width + 1)
     if count == width > 1:
         square = np.concatenate(

@@ -15,7 +15,7 @@ from laplearn._diagnostics import listed
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import UNIT_SUFFIX, is_missing, number, parse
 from laplearn._io.read.cells.sheets import Batch, Sheet, clean
-from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout
+from laplearn._io.read.roles.layout import LABEL_COLUMNS, SUMMARY_NAME, Layout
 
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 """What loggers write for a missing reading."""
@@ -62,6 +62,9 @@ class Body:
             pattern = f"^# |^({SUMMARY_NAME.pattern})$" if 0 not in self.columns else "^# "
             marks = first.filter(pc.match_substring_regex(first, pattern, ignore_case=True))
             skip = _mask(pc.is_in(cells[0], marks))
+            for row in np.flatnonzero(skip):  # with a time, "Max" is a meter's name
+                label, *others = (clean(cell[row].as_py()) for cell in cells[:LABEL_COLUMNS])
+                skip[row] = label.startswith("# ") or not any(map(is_time, others))
             if (header := self.layout.header) and pc.index(first, header[0]).as_py() >= 0:
                 same = (
                     _mask(pc.equal(c.cast(pa.string()), name))

@@ -8,7 +8,7 @@ from lapcore.errors import InputError
 from laplearn._diagnostics import listed
 from laplearn._ids import id_key
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles.quantities import Channel, describe, in_words
+from laplearn._io.read.roles.quantities import POTENTIALS, Channel, describe, in_words
 
 UNNAMED = "(unnamed)"
 Parts = Sequence[Sequence[Channel]]
@@ -30,6 +30,26 @@ def choose(parts: Parts, kinds: Sequence[str], hints: Hints) -> list[Channel]:
             "to use with the option 'quantity' (--quantity)"
         )
     return on_phase(chosen, hints.phase)
+
+
+def declared(series: Sequence[Channel], quantity: str | None) -> Channel | None:
+    """Return what all series are of, if the table offers no choice and its own label is not it.
+
+    A unit in brackets is the table's own word, and stands. A word in every node's name gives way
+    to the user's ``quantity``, and is a mere name if it is no potential, as "Load" is.
+    """
+    if len({channel.kind for channel in series}) != 1:
+        return None
+    is_in_names = all(channel.name and not channel.name.endswith((")", "]")) for channel in series)
+    if quantity is None:
+        return Channel("") if is_in_names and series[0].kind not in ("", *POTENTIALS) else None
+    asked = describe(quantity, False)
+    if not asked.kind or asked.meter:
+        return None
+    if not series[0].kind:
+        return asked if len(labels_of(series)) == 1 else None
+    is_other = asked.kind != series[0].kind or asked.unit not in ("", series[0].unit)
+    return asked if is_in_names and is_other else None
 
 
 def is_ambiguous(parts: Parts, chosen: Sequence[Channel]) -> bool:

@@ -1,6 +1,5 @@
 """One sheet as series of readings, whatever its shape."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -13,19 +12,25 @@ import pyarrow.compute as pc
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._account import Account
+from laplearn._io.read.cells.coded import distinct_rows
 from laplearn._io.read.cells.numbers import UNIT_SUFFIX, unit_of
 from laplearn._io.read.cells.sheets import Sheet, clean
-from laplearn._io.read.roles import columns
-from laplearn._io.read.roles.columns import Roles
-from laplearn._io.read.roles.layout import Layout, node_name
-from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe, from_names
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles.headers import from_names
+from laplearn._io.read.roles.keys import STATISTIC, VALUE, Roles
+from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout, node_name
+from laplearn._io.read.roles.levels import Levels
+from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
 from laplearn._io.read.roles.times import Stamps, stamps_of
 from laplearn._io.read.tables.body import Body
+from laplearn._io.read.tables.marks import QualityMarks
 from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, joined
 
 MOST_SERIES = 4
 """For each node, in a table of several quantities."""
+LEVEL_ROWS = 120
+"""The first readings of a series, which give its level."""
 _UNIT_IN_CELLS = -1
 """Stands for a column of the units that follow each number."""
 
@@ -44,10 +49,12 @@ class Export:
     """``series`` says what the sheet holds. A long one is read whole to find that out."""
 
     def __init__(
-        self, sheet: Sheet, layout: Layout, roles: Roles, most: int, account: Account
+        self, sheet: Sheet, layout: Layout, roles: Roles, hints: Hints, account: Account
     ) -> None:
         self.sheet, self.layout, self.roles = sheet, layout, roles
-        self.most, self.account = most, account
+        self.hints, self.account = hints, account
+        self.marks = QualityMarks([self], hints, account)
+        """What the codes of quality mean. Exports that are read together share it."""
         self.stem = ""
         """The file's name, where that may be its meter's."""
         self.label = ""
@@ -58,9 +65,19 @@ class Export:
         """Return whether the readings must be gathered before they form rows."""
         return bool(self.roles.keys or self.roles.own_times)
 
+    @cached_property
+    def has_a_column_a_meter(self) -> bool:
+        """Whether the columns of values are of several meters."""
+        return len({series.meter for series in self.column_series}) > 1
+
     def unit(self, column: int) -> str:
         """Return a column's unit from the row of units, or from its first cells."""
         return self.layout.unit(column) or next(map(unit_of, self.layout.cells(column)), "")
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The levels of the columns of values, in the first rows."""
+        return Levels.of(map(self.layout.values, self.roles.values))
 
     @cached_property
     def column_series(self) -> list[Channel]:
@@ -72,17 +89,18 @@ class Export:
         ]
         units = list(map(self.unit, values))
         if "meter" not in self.roles.keys and not self.stem:
-            return from_names(names, units, [layout.level(j) for j in values])
+            return from_names(names, self.levels, units, self.hints.nodes)
         own = [describe(f"{n} ({u})" if u else n, False) for n, u in zip(names, units, strict=True)]
         if "meter" in self.roles.keys:
             return [
                 one._replace(meter="") if one.kind else Channel("", "", name * (len(values) > 1))
                 for name, one in zip(names, own, strict=True)
             ]
-        is_generic = len(values) == 1 and (not layout.header or columns.VALUE.fullmatch(names[0]))
-        if is_generic or all(one.kind and not one.meter for one in own):
+        is_generic = len(values) == 1 and (not layout.header or VALUE.fullmatch(names[0]))
+        if is_generic or all((s.kind and not s.meter) or STATISTIC.fullmatch(s.meter) for s in own):
+            own = [s if s.kind or is_generic else Channel("", label=s.meter) for s in own]
             return [one._replace(meter=self.stem) for one in own]
-        return from_names(names, units, [layout.level(j) for j in values])
+        return from_names(names, self.levels, units, self.hints.nodes)
 
     @property
     def own_series(self) -> list[Channel]:
@@ -105,7 +123,7 @@ class Export:
         for values, cells in body:
             flagged = None
             if judges := {quality[j] for j in picked if j in quality}:
-                marks = {j: _flagged([cells[j]]) for j in judges}
+                marks = {j: self.marks.flagged(self, j, [cells[j]]) for j in judges}
                 none = np.zeros(len(values), bool)
                 flagged = np.column_stack([marks.get(quality.get(j, -1), none) for j in picked])
             yield Piece(values, None, flagged), [cells[j] for j in self.roles.times]
@@ -115,14 +133,16 @@ class Export:
         self, blocks: list[list[pa.Array]], own: Sequence[int] = ()
     ) -> tuple[Stamps, Indices]:
         """Return the distinct times in these blocks of cells, and each row's place among them."""
-        codes, parts = _distinct([pa.chunked_array(chunks) for chunks in zip(*blocks, strict=True)])
+        codes, parts = distinct_rows(
+            [pa.chunked_array(chunks) for chunks in zip(*blocks, strict=True)]
+        )
         names = [self.layout.name(j) for j in own or self.roles.times]
         return stamps_of(str(self.sheet.path), parts, names), codes
 
     def readings(self, chosen: Sequence[int]) -> list[SheetReadings]:
         """Return the readings of the chosen series, which are numbered in that order."""
         if self.roles.keys:
-            whole = self._keyed[1]
+            whole = self._keyed[1]._replace(flagged=self._long_flags())
             numbers = np.full(len(self.series), -1)
             numbers[list(chosen)] = range(len(chosen))
             kept = slice(None) if len(chosen) == len(numbers) else numbers[whole.series] >= 0
@@ -160,8 +180,9 @@ class Export:
     def _keyed(self) -> tuple[list[Channel], SheetReadings]:
         """Return the series of a long table, and all its readings."""
         roles, (values, cells) = self.roles, self._gathered()
+        self._mark_cells = {j: cells[j] for j in roles.quality.values()}
         keys = roles.keys | ({"unit": _UNIT_IN_CELLS} if _UNIT_IN_CELLS in cells else {})
-        codes, parts = _distinct([pa.chunked_array(cells[j]) for j in keys.values()])
+        codes, parts = distinct_rows([pa.chunked_array(cells[j]) for j in keys.values()])
         rows = [
             dict(zip(keys, map(clean, row), strict=True))
             for row in zip(*(part.to_pylist() for part in parts), strict=True)
@@ -172,7 +193,8 @@ class Export:
         series = [_with_keys(one, row) for row in rows for one in self.column_series]
         if "meter" in keys and not any(one.label for one in series):  # tags may name the quantity
             tags = list(dict.fromkeys(one.meter for one in series))
-            parsed = dict(zip(tags, from_names(tags), strict=True))
+            levels = _levels_by_tag(tags, [row["meter"] for row in rows], codes, values[:, 0])
+            parsed = dict(zip(tags, from_names(tags, levels, (), self.hints.nodes), strict=True))
             series = [
                 parsed[one.meter]._replace(phase=one.phase, name="")
                 if one.phase
@@ -188,14 +210,28 @@ class Export:
 
         blocks = zip(*(cells[j] for j in roles.times), strict=True)
         stamps, moment = self.stamps(list(map(list, blocks)))
-        flagged = np.zeros(values.shape, bool)
-        for k, j in enumerate(roles.values):
-            if j in roles.quality:
-                flagged[:, k] = _flagged(cells[roles.quality[j]]) & ~np.isnan(values[:, k])
+        unmarked = np.zeros(0, bool)
         readings = SheetReadings(
-            stamps, moment.repeat(width), numbers.ravel(), values.ravel(), flagged.ravel()
+            stamps, moment.repeat(width), numbers.ravel(), values.ravel(), unmarked
         )
         return list(distinct), readings
+
+    def _long_flags(self) -> Mask:
+        """Return which of a long table's readings are marked as bad, shape (rows × values,)."""
+        values = self._keyed[1].values.reshape(-1, len(self.roles.values))
+        flagged = np.zeros(values.shape, bool)
+        for place, column in enumerate(self.roles.values):
+            if (judge := self.roles.quality.get(column)) is not None:
+                flagged[:, place] = self.marks.flagged(self, judge, self._mark_cells[judge])
+        return (flagged & ~np.isnan(values)).ravel()
+
+    def mark_cells(self) -> Iterator[tuple[int, list[pa.Array]]]:
+        """Yield each column of quality with blocks of its cells, until all have been given."""
+        if self.roles.keys and self._keyed:
+            yield from self._mark_cells.items()
+        elif judges := set(self.roles.quality.values()):
+            for _, cells in Body(self.sheet, self.layout, self.roles.values):
+                yield from ((column, [cells[column]]) for column in judges)
 
     def _gathered(self) -> tuple[Array, dict[int, list[pa.Array]]]:
         """Return a long table's numbers, and the coded blocks of its keys, times and marks."""
@@ -215,10 +251,19 @@ class Export:
                 cells.setdefault(_UNIT_IN_CELLS, []).append(units)
             if "meter" in roles.keys:
                 meters.update(cells[roles.keys["meter"]][-1].dictionary.to_pylist())
-                if len(meters) > MOST_SERIES * self.most:
-                    raise too_many_nodes(len(meters), self.most)
+                if len(meters) > MOST_SERIES * self.hints.most:
+                    raise too_many_nodes(len(meters), self.hints.most)
         body.report_to(self.account)
         return np.concatenate(blocks), cells
+
+
+def _levels_by_tag(tags: list[str], meters: list[str], codes: Indices, values: Array) -> Levels:
+    """Return each tag's level. Each row has a value, and its place in ``meters`` as a code."""
+    if not any(describe(tag).kind or SUMMARY_NAME.fullmatch(tag) for tag in tags):
+        return Levels.of([np.zeros(0)] * len(tags))  # no word asks for evidence
+    places = pd.Index(tags).get_indexer([node_name(meter) for meter in meters])[codes]
+    rows = pd.Series(places).groupby(places).indices
+    return Levels.of(values[rows[place][:LEVEL_ROWS]] for place in range(len(tags)))
 
 
 def _alive(series: list[Channel], present: Mask) -> dict[Channel, int]:
@@ -251,41 +296,3 @@ def _with_keys(column: Channel, keys: dict[str, str]) -> Channel:
     if classify(unit)[0] and not known:
         kind, known = classify(unit)
     return Channel(meter, phase or own.phase * is_understood, label, kind, known)
-
-
-def _distinct(parts: list[pa.ChunkedArray]) -> tuple[Indices, list[pa.Array]]:
-    """Return each row's place among the distinct rows, and those, in order of appearance."""
-    codes, coded = np.zeros(len(parts[0]), np.int64), []
-    for part in parts:
-        coded.append(one := _coded(part))
-        codes = codes * len(one[1]) + one[0]
-        codes = pd.factorize(codes)[0] if len(coded) > 1 else codes
-    first = np.empty(codes.max(initial=-1) + 1, np.intp)
-    first[codes] = np.arange(len(codes))
-    return codes, [dictionary.take(indices[first]) for indices, dictionary in coded]
-
-
-def _coded(cells: pa.ChunkedArray) -> tuple[Indices, pa.Array]:
-    """Return each cell's place among the distinct cells, and those. Blocks may be coded already."""
-    blocks = [
-        one if pa.types.is_dictionary(one.type) else pc.dictionary_encode(one, "encode")
-        for one in cells.chunks
-    ]
-    whole = pc.dictionary_encode(pa.concat_arrays([one.dictionary for one in blocks]), "encode")
-    ends = np.cumsum([len(one.dictionary) for one in blocks])
-    places = np.split(whole.indices.to_numpy(), ends[:-1])
-    indices = [own[one.indices.to_numpy()] for own, one in zip(places, blocks, strict=True)]
-    return np.concatenate(indices), whole.dictionary
-
-
-def _flagged(blocks: list[pa.Array]) -> Mask:
-    """Return which readings a column of quality marks as bad.
-
-    Known words speak for themselves. Of other codes, the commonest is taken to mean good.
-    """
-    codes, (marks,) = _distinct([pa.chunked_array(blocks)])
-    words = [clean(mark).removesuffix(".0") for mark in marks.to_pylist()]
-    counts = Counter(dict(zip(words, np.bincount(codes).tolist(), strict=True)))
-    usual = next((word for word, _ in counts.most_common() if not columns.BAD.search(word)), "")
-    is_bad = [word != usual and not columns.GOOD.fullmatch(word) for word in words]
-    return np.array(is_bad, bool)[codes]

@@ -13,16 +13,15 @@ from laplearn._table import Piece, Table
 
 MOST_FALLS = 0.01
 """A register only grows, but for a reset or a wrong reading: this share of its steps may fall."""
+TERSE_GAPS = 0.25
+"""The share of gaps from which a term without any zero is taken to leave its zeros out."""
 _ENERGY_OF = {"w": "wh", "kw": "kwh", "mw": "mwh", "var": "varh", "kvar": "kvarh"}
 
 
 def without_registers(table: Table, account: Account) -> Table:
     """Return the table with each register of energy as the energy since the row before."""
     whole = table.whole()
-    values = (
-        whole.values if whole.flagged is None else np.where(whole.flagged, np.nan, whole.values)
-    )
-    steps = np.diff(values, axis=0, prepend=np.nan)
+    steps = np.diff(whole.masked().values, axis=0, prepend=np.nan)
     rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
     moving = rises + falls > 0
     if not moving.any() or np.median(falls[moving] / (rises + falls)[moving]) > MOST_FALLS:
@@ -49,13 +48,31 @@ def netted(terms: Sequence[tuple[int, Table]], account: Account) -> Table:
         whole = whole if whole.rows is None else whole.part(whole.rows >= 0)
         factor = UNITS[table.unit][1] / UNITS[first.unit][1] if table.unit and first.unit else 1
         values = sign * factor * (np.abs(whole.values) if sign < 0 else whole.values)
+        if whole.flagged is not None:
+            values = np.where(whole.flagged, np.inf, values)  # it lasts through any sum
         frame = pd.DataFrame(values, whole.times, pd.MultiIndex.from_tuples(table.meters))
         frames.append(frame[~frame.index.duplicated()])
-    total = frames[0]
-    for frame in frames[1:]:
-        total = total.add(frame, fill_value=0)
+    total = _summed(frames)
     channels = list(total.columns)
     names = ["_".join(filter(None, channel)) for channel in channels]
     times = None if first.whole().times is None else total.index
-    piece = in_order(Piece(total.to_numpy(float, copy=True), times), names, Account())
+    flagged = np.isinf(values := total.to_numpy(float, copy=True))
+    piece = in_order(Piece(np.where(flagged, 0, values), times, flagged), names, Account())
     return replace(first, names=names, pieces=lambda: [piece], channels=channels)
+
+
+def _summed(terms: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the sum of frames that have a column a meter. A gap in any is a gap in the sum.
+
+    A meter's term that is never zero, and often absent, is only written where it is not zero.
+    """
+    total = terms[0]
+    for term in terms[1:]:
+        total = total.add(term, fill_value=0)
+    is_lost = pd.DataFrame(False, total.index, total.columns)
+    for term in terms:
+        term = term.reindex_like(total)
+        is_gap = term.isna() & total.notna()
+        is_terse = ~(term == 0).any() & (is_gap.sum() > TERSE_GAPS * total.notna().sum())
+        is_lost |= is_gap & ~is_terse
+    return total.mask(is_lost)

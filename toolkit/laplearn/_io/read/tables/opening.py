@@ -15,19 +15,21 @@ from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles import columns
-from laplearn._io.read.roles.columns import Roles
+from laplearn._io.read.roles.keys import Roles
 from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
+from laplearn._io.read.roles.levels import Levels
 from laplearn._io.read.roles.quantities import Channel, classify
 from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
 from laplearn._io.read.tables.export import MOST_SERIES, Export
+from laplearn._io.read.tables.marks import QualityMarks
 from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20
 _QUANTITY_IN_NAME = re.compile(
     r"(?i)(?<![a-z])(volts|voltages?|spannung|pressures?|reactive|power|energy|leistung|current"
-    r"|import|export|min|max|k?varh?|kwh?|wh)(?![a-z\d])"
+    r"|import|export|min|max|[km]?varh?|[km]wh?|wh)(?![a-z\d])"
 )
-_UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z\d])k?(w|var)h?(?![a-z\d]|[-_ ]\d\d?(?!\d))")
+_UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z\d])[km]?(w|var)h?(?![a-z\d]|[-_ ]\d\d?(?!\d))")
 """Not the W of a week, as in 2025-W02."""
 
 
@@ -94,18 +96,24 @@ def exports_of(
     for places in alike.values():
         first = laid_out[places[0]][0]
         shared = pooled([laid_out[place][1] for place in places], first, hints.decimal)
-        roles = columns.Roles() if hints.transpose else columns.assign(shared, first.index_columns)
+        sheets = [laid_out[place] for place in places]
+        roles = Roles() if hints.transpose else columns.assign(shared, sheets, hints)
         for place in places:
             sheet, own = laid_out[place]
             layout = replace(own, decimal=shared.decimal)
-            exports[place] = Export(sheet, layout, roles, hints.most, account)
+            exports[place] = Export(sheet, layout, roles, hints, account)
             if sheet.title or not alone:
                 exports[place].stem = sheet.title or stem_of(sheet.path)
         if not hints.transpose:
             _tell_of_roles(shared, roles, account)
     if legacy := [sheet.name for sheet, _ in laid_out if sheet.guessed_encoding]:
         account.warn("encoding_assumed", files=listed(legacy))
-    return [exports[place] for place in sorted(exports)]
+    ordered = [exports[place] for place in sorted(exports)]
+    marks = QualityMarks(ordered, hints, account)
+    for export in ordered:
+        export.marks = marks
+        account.leave_out("stream", "as copies or other quantities", export.sheet.unused)
+    return ordered
 
 
 def stem_of(path: Path) -> str:
@@ -159,6 +167,11 @@ def label_by_names(exports: list[Export]) -> None:
     """Give files such as volts.csv and power.csv their quantities, where those differ."""
     names = [export.sheet.title or export.sheet.path.name for export in exports]
     labels = [" ".join(_QUANTITY_IN_NAME.findall(name)).lower() for name in names]
+    firsts = (
+        export.layout.values(export.roles.values[0]) for export in exports if export.roles.values
+    )
+    if Levels.of(firsts).are_supplied.all():
+        return  # all are voltages, so the words are part of the meters' names
     if len({(classify(label)[0], Channel("", label=label).direction) for label in labels}) > 1:
         for export, label in zip(exports, labels, strict=True):
             export.label = label if classify(label)[0] else ""

@@ -15,12 +15,14 @@ from laplearn._diagnostics import listed
 from laplearn._ids import channels_of
 from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles.keys import STATISTIC
 from laplearn._io.read.roles.quantities import POTENTIALS, Channel
 from laplearn._io.read.tables import assemble, choice
 from laplearn._io.read.tables.choice import Parts
 from laplearn._io.read.tables.export import Export
 from laplearn._io.read.tables.flows import netted
 from laplearn._io.read.tables.opening import label_by_names, open_exports, unit_in_name
+from laplearn._io.read.tables.options import refuse_idle_options
 from laplearn._io.write.atomic import PathLike
 from laplearn._limits import too_many_nodes
 from laplearn._table import Table
@@ -68,10 +70,22 @@ class Input:
                 f"Readings in {listed(sorted(units.keys() - {unit}))} were converted to {unit}."
             )
         kind = next((one.kind for one in chosen if one.kind), "")
-        return replace(self.build(chosen, factors), unit=unit, kind=kind)
+        return self._heeding_marks(replace(self.build(chosen, factors), unit=unit, kind=kind))
+
+    def _heeding_marks(self, table: Table) -> Table:
+        """Return the table, without its marks of quality if the user believes every reading."""
+        if self.hints.clean:
+            return table
+        return replace(
+            table, pieces=lambda: (replace(piece, flagged=None) for piece in table.pieces())
+        )
 
     def potentials(self) -> Table:
         """Return the quantity that the hints name, or else the voltages, angles or pressures."""
+        if declared := choice.declared(self.series, self.hints.quantity):
+            self.used.update(chosen := choice.on_phase(self.series, self.hints.phase))
+            table = self._heeding_marks(self.build(chosen, np.ones(len(chosen))))
+            return replace(table, kind=declared.kind, unit=declared.unit)
         return self.table(choice.choose(self.parts, POTENTIALS, self.hints) if self.series else [])
 
     def flows(self, kinds: Sequence[str], is_required: bool = False) -> Table | None:
@@ -115,16 +129,30 @@ class Input:
 
 
 def _terms(series: list[Channel]) -> list[list[Channel]]:
-    """Return the series whose sum is the net flow: its own, or each direction's and tariff's."""
-    terms = defaultdict(list)
-    for one in series:
-        terms[one.direction, one.tariff].append(one)
-    if any(not direction for direction, _ in terms) and {-1, 1} <= {d for d, _ in terms}:
-        return [own for (direction, _), own in terms.items() if not direction]
+    """Return the sets of series whose sum is the net flow: one for each direction and tariff."""
+    by_node, terms = defaultdict(list), defaultdict(list)
+    for channel in series:
+        by_node[channel[:2]].append(channel)
+    for channels in by_node.values():
+        for channel in _without_copies(channels):
+            terms[channel.direction, channel.share].append(channel)
+    return list(terms.values())
+
+
+def _without_copies(channels: list[Channel]) -> list[Channel]:
+    """Return a node's series without those that others hold already."""
+    signed = [channel for channel in channels if not channel.is_absolute]
+    directions = {channel.direction for channel in signed}
+    if directions == {-1, 0, 1}:
+        signed = [channel for channel in signed if not channel.direction]
+    elif directions <= {-1} and len(signed) < len(channels):
+        signed = [channel for channel in channels if channel.is_absolute]
     return [
-        own
-        for (direction, tariff), own in terms.items()
-        if not tariff or (direction, "") not in terms
+        part
+        for part in signed
+        if not any(
+            whole.direction == part.direction and whole.share < part.share for whole in signed
+        )
     ]
 
 
@@ -142,7 +170,13 @@ class FileInput(Input):
         super().__init__([] if hints.transpose else [e.series for e in exports], hints, account)
 
     def potentials(self) -> Table:
+        refuse_idle_options(self.exports, self.hints)
         table = self._transposed() or super().potentials()
+        if 2 * sum(bool(STATISTIC.fullmatch(name)) for name in table.names) > len(table.names):
+            raise InputError(
+                f"the columns {listed(table.names)} are figures of one reading, and no nodes; name "
+                "the column of the meters with the option 'id_column' (--id-column)"
+            )
         if len(table.names) < 2:
             raise InputError(
                 f"{self.exports[0].sheet.path} has readings of {len(table.names)} node(s), and a "

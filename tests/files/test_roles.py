@@ -1,0 +1,239 @@
+"""A column's role follows from the table's shape, and the user's word settles the rest."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from layouts import POWER, VOLTS
+
+from laplearn._io.read.hints import Hints
+from laplearn._io.read.tables.table import ACTIVE, REACTIVE, open_input
+
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
+LONG = VOLTS.rename_axis(columns="meter").stack().rename("value").reset_index()
+NET = POWER - 0.3
+
+
+def framed(table):
+    whole = table.whole().masked()
+    return pd.DataFrame(whole.values, whole.times, table.names)
+
+
+def source(frame, **hints):
+    frame.to_csv("t.csv", index=False)
+    return open_input("t.csv", Hints(**hints))
+
+
+def assert_same(table, expected):
+    assert sorted(table.names) == sorted(expected.columns)
+    np.testing.assert_allclose(framed(table)[expected.columns], expected, atol=1e-9)
+
+
+def beside(**tables):
+    return LONG[["time", "meter"]].assign(**{k: t.stack().to_numpy() for k, t in tables.items()})
+
+
+@pytest.mark.parametrize("order", ["time", "hydrant"])
+@pytest.mark.parametrize("names", [("min", "mean", "max"), ("Minimum", "Average", "Maximum")])
+def test_the_mean_is_taken_from_between_its_extremes(order, names):
+    frame = beside(**dict(zip(names, (VOLTS - 1, VOLTS, VOLTS + 1), strict=True)))
+    assert_same(
+        source(frame.rename(columns={"meter": "hydrant"}).sort_values(order)).potentials(), VOLTS
+    )
+
+
+def test_extremes_without_a_column_of_meters_are_no_nodes():
+    frame = beside(min=VOLTS - 1, mean=VOLTS, max=VOLTS + 1).drop(columns="meter")
+    with pytest.raises(ValueError, match=r"min, mean, max are figures of one reading.*--id-column"):
+        source(frame).potentials()
+
+
+def test_columns_that_no_word_ranks_are_asked_about():
+    frame = beside(lo=VOLTS - 1, mid=VOLTS, hi=VOLTS + 1).rename(columns={"meter": "hydrant"})
+    with pytest.raises(ValueError, match=r"lo, mid, hi.*--quantity"):
+        source(frame).potentials()
+    assert_same(source(frame, quantity="mid").potentials(), VOLTS)
+    assert_same(source(frame, value_column="hi").potentials(), VOLTS + 1)
+
+
+@pytest.mark.parametrize("premises", ["service_point", "Lieferstelle"])
+def test_a_premises_outlasts_its_meter(premises):
+    exchanged = LONG["meter"].isin(VOLTS.columns[:2]) & (LONG["time"] > VOLTS.index[400])
+    frame = LONG.assign(serial="SN" + LONG["meter"] + np.where(exchanged, "b", "a"))
+    frame = frame.rename(columns={"meter": premises})
+    assert_same(source(frame).potentials(), VOLTS)
+    assert len(source(frame, id_column="serial").potentials().names) == VOLTS.shape[1] + 2
+
+
+def test_two_ids_that_disagree_are_asked_about():
+    places = pd.factorize(LONG["meter"])[0] + (LONG["time"] > VOLTS.index[300])
+    frame = LONG.assign(logger=[f"L{place % VOLTS.shape[1]}" for place in places])
+    with pytest.raises(ValueError, match=r"'meter' .* and 'logger' .*--id-column"):
+        source(frame)
+    assert_same(source(frame, id_column="meter").potentials(), VOLTS)
+
+
+def test_all_three_columns_can_be_named():
+    late = LONG["time"] + pd.Timedelta("15min")
+    frame = LONG.assign(until=late, copy=LONG["value"] + 1).rename(columns={"meter": "status"})
+    table = source(frame, id_column="status", time_column="until", value_column="copy").potentials()
+    assert_same(table, VOLTS + 1)
+    assert table.whole().times[0] == late[0]
+
+
+@pytest.mark.parametrize(
+    ("hints", "message"),
+    [
+        ({"id_column": "nmi"}, "names 'nmi', and the table's headers are time, meter, value"),
+        ({"sheet": "Volts"}, "--sheet.*no workbooks"),
+        ({"id_column": "meter", "value_column": "meter"}, "two roles"),
+        ({"transpose": True, "phase": "A"}, "--phase.*does not apply"),
+    ],
+)
+def test_an_option_that_does_not_apply_is_refused(hints, message):
+    with pytest.raises(ValueError, match=message):
+        source(LONG, **hints).potentials()
+
+
+def test_the_users_quantity_overrules_a_word_in_every_name():
+    kilovolts = (VOLTS / 20).set_axis([f"M_{k}" for k in range(VOLTS.shape[1])], axis=1)
+    table = source(kilovolts.reset_index(), quantity="kV").potentials()
+    assert (table.kind, table.unit, table.names) == ("voltage", "kv", list(kilovolts))
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%d.%m.%Y - %H:%M", "%Y-%m-%d @ %H:%M:%S", "%H:%M - %d.%m.%Y", "%d %b %Y at %H:%M"]
+)
+def test_anything_may_stand_between_a_date_and_its_clock(spelling):
+    table = source(LONG.assign(time=LONG["time"].dt.strftime(spelling))).potentials()
+    assert list(table.whole().times) == list(VOLTS.index)
+
+
+def test_ids_that_a_spreadsheet_has_rounded_are_refused_for_that():
+    with pytest.raises(ValueError, match=r"4\.12E\+13: a spreadsheet has rounded"):
+        source(LONG.assign(meter="4.12E+13")).potentials()
+
+
+def test_influxdbs_tables_are_read_as_one():
+    with Path("t.csv").open("w") as file:
+        for field, table in ("voltage", VOLTS), ("power", POWER):
+            file.write("#group,false,false,true,false,false,true,true,true\n")
+            file.write(
+                "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,double,string,string,string\n"
+            )
+            file.write(
+                "#default,_result,,,,,,,\n,result,table,_start,_time,_value,_field,_measurement,host\n"
+            )
+            for number, meter in enumerate(table):
+                for time, value in table[meter].items():
+                    file.write(
+                        f",,{number},2025-01-01T00:00:00Z,{time:%Y-%m-%dT%H:%M:%SZ},{value},{field},mains,{meter}\n"
+                    )
+            file.write("\n")
+    found = open_input("t.csv", Hints())
+    assert_same(found.potentials(), VOLTS)
+    assert_same(found.flows(ACTIVE), POWER)
+
+
+@pytest.mark.parametrize("word", ["No error", "Error free", "not estimated", "Freigegeben"])
+def test_a_status_that_denies_a_fault_is_good(word):
+    frame = LONG.assign(status=np.where(LONG.index == 5, "Error", word))
+    assert framed(source(frame).potentials()).isna().sum().sum() == 1
+
+
+def test_readings_that_are_all_marked_bad_are_refused_unless_believed():
+    with pytest.raises(ValueError, match=r"every reading is marked as bad.*--no-clean"):
+        source(LONG.assign(status="Estimated")).potentials()
+    assert_same(source(LONG.assign(status="Estimated"), clean=False).potentials(), VOLTS)
+
+
+@pytest.mark.parametrize(("good", "bad"), [("A", "E"), ("0", "8"), ("W", "V")])
+def test_codes_are_settled_once_for_all_files(tmp_path, good, bad):
+    expected = VOLTS.copy()
+    expected.iloc[100:, 3] = np.nan
+    for meter in VOLTS:
+        marks = np.where(expected[meter].isna(), bad, good)
+        pd.DataFrame({"voltage": VOLTS[meter], "quality": marks}).to_csv(f"{meter}.csv")
+    assert_same(open_input(tmp_path, Hints()).potentials(), expected)
+
+
+def test_an_actual_reading_replaces_its_substitute_in_another_file(tmp_path):
+    LONG.assign(value=LONG["value"] + 1, status="Estimated").to_csv("first.csv", index=False)
+    LONG.assign(status="Actual").to_csv("later.csv", index=False)
+    assert_same(open_input(tmp_path, Hints()).potentials(), VOLTS)
+
+
+def test_flags_and_gaps_survive_netting():
+    frame = beside(**{"import (kW)": NET.clip(lower=0), "export (kW)": (-NET).clip(lower=0)})
+    frame["import (kW) status"] = np.where(frame.index < 24, "Estimated", "Actual")
+    frame.loc[frame.index[-12:], "import (kW)"] = np.nan
+    expected = NET.copy()
+    expected.iloc[[0, 1, -1]] = np.nan
+    assert_same(source(frame).flows(ACTIVE), expected)
+
+
+def test_obis_absolute_power_counts_and_harmonics_are_passed_over():
+    registers = {
+        "1-0:32.7.0": VOLTS,
+        "1-0:32.32.0": 0 * VOLTS + 2,
+        "1-0:32.7.124": POWER,
+        "1-0:1.7.0": NET.clip(lower=0),
+        "1-0:2.7.0": (-NET).clip(lower=0),
+        "1-0:15.7.0": NET.abs(),
+    }
+    found = source(beside(**registers))
+    assert_same(found.potentials(), VOLTS)
+    assert_same(found.flows(ACTIVE), NET)
+
+
+def test_obis_quadrants_add_up_to_the_reactive_power():
+    quadrants = {f"1-0:{5 + k}.7.0": share * POWER for k, share in enumerate([4, 3, 2, 1])}
+    assert_same(source(beside(**quadrants)).flows(REACTIVE), 4 * POWER)
+
+
+def stream(meter, suffix, unit, readings, minutes=15, quality="A"):
+    lines = [f"200,{meter},E1B1V1,1,{suffix},,S1,{unit},{minutes},"]
+    for day, rows in readings.groupby(readings.index.date):
+        lines.append(f"300,{day:%Y%m%d},{','.join(map(str, rows))},{quality},,,20250201000000,")
+    return lines
+
+
+def nem12(streams):
+    lines = [line for meter in POWER for parts in streams(meter) for line in stream(meter, *parts)]
+    with Path("n.csv").open("w") as file:
+        file.write("\n".join(["100,NEM12,202502010400,MDP,DNSP", *lines, "900\n"]))
+    return open_input("n.csv", Hints()).flows(ACTIVE)
+
+
+KWH, EARLY = POWER / 4, POWER.index < POWER.index[192]
+STREAMS = {
+    "a check meter": lambda m: [("E1", "kWh", KWH[m]), ("F1", "kWh", 1.01 * KWH[m])],
+    "a check meter alone": lambda m: [("F1", "kWh", 2 * KWH[m]), ("B1", "kWh", KWH[m])],
+    "a net stream": lambda m: [("E1", "kWh", KWH[m]), ("N1", "kWh", KWH[m])],
+    "two units": lambda m: [("E1", "Wh", 1000 * KWH[m][EARLY]), ("E1", "kWh", KWH[m][~EARLY])],
+    "sent again": lambda m: [("E1", "kWh", 2 * KWH[m], 15, "S14"), ("E1", "kWh", KWH[m])],
+    "substituted later": lambda m: [("E1", "kWh", KWH[m]), ("E1", "kWh", 2 * KWH[m], 15, "S14")],
+}
+
+
+@pytest.mark.parametrize("case", STREAMS)
+def test_nem12_streams_give_the_power_once(case):
+    table = nem12(STREAMS[case])
+    assert_same(table, POWER)
+    assert table.whole().times[0] == POWER.index[0].tz_localize("Australia/Brisbane")
+
+
+def test_each_nem12_record_has_its_own_interval():
+    slow, expected = POWER.columns[0], POWER.copy()
+    expected[slow] = POWER[slow].resample("30min").transform("mean")
+    halves = [("E1", "kWh", KWH[slow].resample("30min").sum(), 30)]
+    assert_same(nem12(lambda m: halves if m == slow else [("E1", "kWh", KWH[m])]), expected)
+
+
+def test_nem12_null_days_are_gaps_beside_an_export():
+    def streams(meter):
+        days = [("E1", "kWh", 0 * KWH[meter][EARLY], 15, "N"), ("E1", "kWh", KWH[meter][~EARLY])]
+        return [*days, ("B1", "kWh", 0 * KWH[meter])]
+
+    assert_same(nem12(streams), POWER.where(np.broadcast_to(~EARLY[:, None], POWER.shape)))
