@@ -1,5 +1,6 @@
 """All of the core that the toolkit and the pipeline may build on. It is not promised to users."""
 
+from lapcore._admm_paper import RICCATI
 from lapcore._api import largest_useful_lambda
 from lapcore._checks import (
     check_covariance,

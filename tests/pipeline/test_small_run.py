@@ -17,7 +17,8 @@ import numpy as np
 import laplearn
 
 def same_as_newton(samples, lam, injection_precision):
-    return laplearn.solve(np.cov(samples.T), lam, injection_precision=injection_precision)
+    result = laplearn.solve(np.cov(samples.T), lam, injection_precision=injection_precision)
+    return result, {"rows_seen": len(samples)}
 
 def noisy(samples, rng, scale):
     size = samples.shape[1]
@@ -45,7 +46,7 @@ CONFIG = {
         "noisy": {"function": "mine:noisy", "sweep": {"scale": [0.5]}, "keep_estimates": False},
         "fragile": {"function": "mine:fragile"},
     },
-    "metrics": {"corner": {"function": "mine:corner"}},
+    "metrics": {"corner": {"function": "mine:corner"}, "rows_seen": {"reported": True}},
 }
 FITS = "results/tiny/fits.csv"
 SINGLE = "results/tiny/fit/path/noisy.scale_0.5/tau8_lambest_seed102/fit.csv"
@@ -105,6 +106,12 @@ def test_an_own_method_that_is_newton_gets_newtons_row_and_curve(run):
     gaps = pd.read_csv(run.results / "tables/optimality.csv").set_index("method")["objective_gap"]
     assert gaps.index.tolist() == ["newton.lambda_rule_sqrt", "same"]
     assert abs(gaps["same"]) < 1e-10
+
+
+def test_a_reported_number_is_a_column_that_other_methods_leave_empty(run):
+    is_reporting = run.fits["method"] == "same"
+    assert (run.fits["rows_seen"] == run.fits["n_samples"])[is_reporting].all()
+    assert run.fits["rows_seen"][~is_reporting].isna().all()
 
 
 def test_each_row_has_its_threshold_and_whether_theta_was_told(run):

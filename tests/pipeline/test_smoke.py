@@ -29,11 +29,8 @@ def test_one_row_a_fit(smoke):
     assert fits["stage"].value_counts().to_dict() == {"tuning": 2 * 2 * 2, "sweep": 8 * 2}
     assert not fits.duplicated(["network", "tau", "lambda", "seed", "method"]).any()
     solved = fits[fits["method"] != "chow-liu"]
-    assert (
-        solved.drop(columns=["message", "coverage", "firm_edges", "firm_true"])
-        .notna()
-        .all(axis=None)
-    )
+    unused = ["message", "coverage", "firm_edges", "firm_true", "peak_mb"]
+    assert set(solved.columns[solved.isna().any()]) == set(unused)
     assert set(fits["status"]) == {"converged"}
     assert set(fits["format_version"]) == {1}
 

@@ -8,15 +8,21 @@ benchmark:
     <<: &table1
       tau: 1
       group: Table I
-      peers: [newton-numpy, admm, admm-paper, cvx, clarabel, glasso, skglm]
+      peers: [newton-numpy, admm, admm-paper, admm-paper-tuned, cvx, clarabel, glasso, skglm]
       repeats: 7
     network: small_world
     lam: 0.333
-  erdos_renyi: {<<: *table1, network: erdos_renyi, lam: 0.222}
-  scale_free: {<<: *table1, network: scale_free, lam: 0.111}
-  grid: {<<: *table1, network: grid, lam: 1}
-  ieee33: {<<: *table1, network: ieee33, lam: 0.333}
-  water: {<<: *table1, network: water, lam: 0.222, peers: [newton-numpy, admm, admm-paper, cvx, glasso, skglm]}
+    best_rho: 1.5 # the fewest iterations among 15 values from 0.05 to 10, on this very draw
+  erdos_renyi: {<<: *table1, network: erdos_renyi, lam: 0.222, best_rho: 1.5}
+  scale_free: {<<: *table1, network: scale_free, lam: 0.111, best_rho: 0.5}
+  grid: {<<: *table1, network: grid, lam: 1, best_rho: 7}
+  ieee33: {<<: *table1, network: ieee33, lam: 0.333, best_rho: 0.5}
+  water:
+    <<: *table1
+    network: water
+    lam: 0.222
+    best_rho: 0.5
+    peers: [newton-numpy, admm, admm-paper, admm-paper-tuned, cvx, glasso, skglm]
   ky4: {network: ky4, tau: 2, lam: 0.2, peers: [admm, admm-paper, cvx, skglm], time_limit: 15}
   Net6: {network: Net6, tau: 2, lam: 0.2, repeats: 3}
   ACTIVSg10k: {network: ACTIVSg10k, tau: 2, lam: 0.2, threads: 2, repeats: 1, time_limit: 600}

@@ -7,7 +7,7 @@ tuning_tau: 500
 taus: [500]
 seeds: 0 # the tuning draw alone
 threshold: 0
-trace: false
+standard: [table1] # the others would fit twice more, or draw the networks
 
 methods:
   newton: {label: Newton}

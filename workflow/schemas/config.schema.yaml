@@ -28,7 +28,7 @@ properties:
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/figure"}
   baseline: {$ref: "#/$defs/text"}
-  trace: {type: boolean}
+  standard: {type: array, uniqueItems: true, items: {$ref: "#/$defs/text"}}
   datasets:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -135,14 +135,18 @@ $defs:
       options: {type: object}
       sees_truth: {type: boolean}
       takes_gaps: {type: boolean}
+      networks: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/text"}}
       sweep: {}
 
   metric:
     type: object
     additionalProperties: false
-    required: [function]
+    description: given either a function, or `reported` as true
+    oneOf: [{required: [function]}, {required: [reported]}]
+    dependentRequired: {options: [function]}
     properties:
       function: {$ref: "#/$defs/function"}
+      reported: {const: true}
       label: {$ref: "#/$defs/text"}
       options: {type: object}
 
@@ -309,6 +313,7 @@ $defs:
         properties: {nodes: {$ref: "#/$defs/count"}, samples: {$ref: "#/$defs/count"}}
       long: {type: boolean}
       lam: {$ref: "#/$defs/positive"}
+      best_rho: {$ref: "#/$defs/positive"}
       down_to: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       peers: {type: array, uniqueItems: true, items: {type: string}}
       group: {$ref: "#/$defs/text"}
@@ -327,13 +332,14 @@ $defs:
       figure: {type: integer, minimum: 2}
       sweep: {}
       source:
-        enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, matpower, epanet, matrix, edge_list]
+        enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, tree, matpower, epanet, matrix, edge_list]
       nodes: {type: integer, minimum: 2}
       edges: {$ref: "#/$defs/count"}
       probability: {type: number, exclusiveMinimum: 0, maximum: 1}
       neighbours: {type: integer, minimum: 2}
       rewire: {$ref: "#/$defs/fraction"}
       attach: {$ref: "#/$defs/count"}
+      children: {$ref: "#/$defs/count"}
       rows: {$ref: "#/$defs/count"}
       columns: {$ref: "#/$defs/count"}
       seed: {$ref: "#/$defs/seed"}
@@ -372,16 +378,17 @@ $defs:
     dependentRequired: {url: [sha256], sha256: [path]}
     # The sources that each key applies to.
     dependentSchemas:
-      nodes: {properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert]}}}
+      nodes: {properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert, tree]}}}
       edges: &erdos_renyi {properties: {source: {const: erdos_renyi}}}
       probability: *erdos_renyi
       neighbours: &watts_strogatz {properties: {source: {const: watts_strogatz}}}
       rewire: *watts_strogatz
       attach: &barabasi_albert {properties: {source: {const: barabasi_albert}}}
+      children: &tree {properties: {source: {const: tree}}}
       rows: &grid {properties: {source: {const: grid}}}
       columns: *grid
       seed: &generated
-        properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid]}}
+        properties: {source: {enum: [erdos_renyi, watts_strogatz, barabasi_albert, grid, tree]}}
       spanning_tree: *generated
       case: &bundled {properties: {source: {enum: [matpower, epanet]}}}
       path: {properties: {source: {enum: [matpower, epanet, matrix, edge_list]}}}
@@ -397,7 +404,8 @@ $defs:
             oneOf: [{required: [edges]}, {required: [probability]}]
         - {if: *watts_strogatz, then: {required: [nodes, neighbours, rewire]}}
         - {if: *barabasi_albert, then: {required: [nodes, attach]}}
-        - {if: *grid, then: {required: [rows, columns]}}
+        - {if: *grid, then: {required: [rows]}}
+        - {if: *tree, then: {required: [nodes, children]}}
         - {if: {properties: {source: *table}}, then: {required: [path]}}
         - if: *bundled
           then:

@@ -48,7 +48,8 @@ def suspects(
         differs = pd.notna(recorded) & (recorded != seen) & (doubt > LEAST_CERTAINTY)
         differs &= (seen != "") | (problem == "transformer")
         # Where transformers name their phases alike, a meter on another one may have both wrong.
-        for k in np.flatnonzero(differs & (~wrong | (doubt >= FIRM))):
+        suspected = np.flatnonzero(differs & (~wrong | (doubt >= FIRM)))
+        for k in suspected[np.argsort(live[suspected])]:  # in the order of the file
             rows.append(
                 [meters["meter"].iloc[k], problem, recorded[k], seen[k] or "another", doubt[k]]
             )

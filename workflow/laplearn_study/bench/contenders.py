@@ -66,6 +66,8 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Wor
     if name == "clarabel":
         _clarabel(np.eye(2) + 0.5, 0.1)
         return partial(_clarabel, covariance, case["lam"])
+    if name == "admm-paper-tuned":
+        return partial(solve, covariance, case["lam"], method="admm-paper", rho=case["best_rho"])
     if name == "newton-numpy":  # each contender has a process of its own
         os.environ["LAPLEARN_KERNEL"], name = "0", "newton"
         kernel_library.cache_clear()

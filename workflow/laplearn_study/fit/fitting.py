@@ -135,6 +135,8 @@ class Fitter:
             row["coverage"] = coverage(answer.estimate, answer.errors, self.truth.laplacian)
         if answer.support is not None:
             row |= firm_lines(answer.support, self.truth.laplacian)
+        if answer.reported is not None:
+            row["reported"] = answer.reported
         if answer.result is not None:
             row |= _reported(answer.result)
         return Outcome(row, answer.estimate, answer.result)

@@ -1,8 +1,10 @@
 """Run a method that is a function from samples to a network."""
 
+import math
 import random
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +32,8 @@ class Answer(NamedTuple):
     errors: Array | None = None
     support: Array | None = None
     result: Result | None = None
+    reported: dict[str, float | None] | None = None
+    """Numbers about its own run, by name."""
 
 
 def arguments(
@@ -61,11 +65,12 @@ def call(function: str, samples: Array, keywords: Mapping[str, Any]) -> Answer:
         answer = load(function)(samples.copy(), **keywords)
     converged = all(warning.category.__name__ != "ConvergenceWarning" for warning in caught)
     first, *more = answer if isinstance(answer, tuple) else (answer,)
+    reported = _numbers(more.pop(), function) if more and isinstance(more[-1], Mapping) else None
     result = first if isinstance(first, Result) else None
     estimate = _checked(result.laplacian if result else first, function, samples.shape[1])
     if more and sparse.issparse(estimate):  # errors and supports are dense, and scored so
         estimate = estimate.toarray()
-    found = Answer(estimate, converged, *more)
+    found = Answer(estimate, converged, *more)._replace(reported=reported)
     return found._replace(converged=bool(result.converged), result=result) if result else found
 
 
@@ -82,3 +87,13 @@ def _checked(matrix: Any, function: str, size: int) -> Any:
     if is_sparse:
         return estimate + estimate.T.multiply((estimate.T != 0) > (estimate != 0))
     return np.where(estimate != 0, estimate, estimate.T)
+
+
+def _numbers(reported: Mapping[Any, Any], function: str) -> dict[str, float | None]:
+    """Return what a function reports as JSON can hold it, with None for what is not finite."""
+    numbers: dict[str, float | None] = {}
+    for name, value in reported.items():
+        if value is not None and not isinstance(value, Real):
+            raise InputError(f"{function} must report a number or None as {name!r}, not {value!r}")
+        numbers[str(name)] = float(value) if value is not None and math.isfinite(value) else None
+    return numbers

@@ -30,15 +30,18 @@ class Scorer:
     thresholds: Mapping[str, float]
     """By method."""
     metrics: Mapping[str, Mapping[str, Any]]
-    """The config's own, each with its `function` and `options`, and whether it `asks_threshold`."""
+    """The config's own. Each is `reported`, or has a `function`, `options` and `asks_threshold`."""
 
     def scored(self, row: Row, estimate: Entries | None, truth: Entries) -> Row:
         """Return the row with its metrics. Without an estimate it stays as it is."""
         if estimate is None:
             return row
         scores = built_in_scores(estimate, truth, self.thresholds[row["method"]])
-        for name in self.metrics:
-            scores[name] = self._users_metric(name, row, estimate, truth)
+        for name, metric in self.metrics.items():
+            if "function" in metric:
+                scores[name] = self._users_metric(name, row, estimate, truth)
+            else:
+                scores[name] = row.get("reported", {}).get(name)
         return row | scores
 
     def rows_of(self, batch: StoredBatch) -> Iterator[Row]:

@@ -18,6 +18,7 @@ PEERS = [
     "clarabel",
     "glasso",
     "skglm",
+    "admm-paper-tuned",
 ]
 _BUILT_IN = [*SOLVERS, *ESTIMATORS]
 _TIMING_KEYS = {
@@ -104,6 +105,8 @@ def _in_benchmark(where: str, case: Entry) -> Iterator[str]:
     for key, tasks in _TIMING_KEYS.items():
         if (task, key) != ("wait", "table") and (key in case) != (task in tasks):
             yield f"{where}.{key}: needed by {', '.join(tasks)}, and by no other task"
+    if ("best_rho" in case) != ("admm-paper-tuned" in case.get("peers", ())):
+        yield f"{where}.best_rho: the peer admm-paper-tuned needs it, and no other takes it"
     peers = ["samples-2-threads"] if task == "samples" else PEERS
     for peer in set(case.get("peers", ())) - set(peers):
         yield f"{where}.peers: unknown peer{suggest(peer, peers)}"

@@ -100,6 +100,9 @@ class FittingJobs:
         methods = [job.method] if hasattr(job, "method") else study.methods_on(job.network)
         metrics = {}
         for name, entry in study.config.get("metrics", {}).items():
+            if "function" not in entry:
+                metrics[name] = entry
+                continue
             options = entry.get("options", {})
             required = signature(entry["function"], f"metrics.{name}.function", 2).required
             metrics[name] = {

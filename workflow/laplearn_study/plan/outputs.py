@@ -7,6 +7,7 @@ from laplearn_study.plan.config import Config
 from laplearn_study.plan.field import Field
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.plan.scenarios import disturbance_series
+from laplearn_study.plan.schema import suggest
 from laplearn_study.plan.study import Study
 
 TABLE_KINDS = ("csv", "md", "tex")
@@ -31,11 +32,19 @@ def outputs(shown: Presentation, field: Field, plots: dict[str, Config]) -> list
         files += [f"datasets/{name}/{file}" for file in dataset_files(study, name)]
     if field.utility:
         files += [f"utility/{file}" for file in UTILITY_FILES]
-    for name in _tables(shown, field):
+    added = study.config.get("figures", {})
+    tables = _tables(shown, field)
+    figures = [*_figures(shown, field), *(name for name in plots if name not in added)]
+    for name in study.config.get("standard", []):
+        if name not in tables + figures:
+            raise InputError(
+                f"standard: this study has no {name!r}{suggest(name, tables + figures)}"
+            )
+    for name in filter(study.makes, tables):
         files += [f"tables/{name}.{kind}" for kind in TABLE_KINDS]
         if name in ("feeders", "changes", "layouts"):
             files.append(f"trials/{name}.csv")
-    for name in [*_figures(shown, field), *plots]:
+    for name in [*filter(study.makes, figures), *added]:
         files += [f"figures/{name}.{kind}" for kind in FIGURE_KINDS]
     return [f"{study.results}/{file}" for file in files]
 
@@ -69,7 +78,7 @@ def _tables(shown: Presentation, field: Field) -> list[str]:
     is_made = {
         "table1": study.tuned_networks,
         "table1_all_methods": study.tuned_networks,
-        "optimality": study.traced_networks,
+        "optimality": study.tuned_networks,
         "reproduction": study.printed,
         "paired": shown.has_paired_draws(),
         "recovery": has_draws and _has_functions(study),
@@ -87,9 +96,7 @@ def _figures(shown: Presentation, field: Field) -> list[str]:
     figures = []
     if study.tuned_networks:
         figures += ["figure1", *shown.curve_figures()]
-        figures += ["all_methods", "lambda_path"]
-    if study.traced_networks:
-        figures += ["convergence", "recovered"]
+        figures += ["all_methods", "lambda_path", "convergence", "recovered"]
     if shown.networks_with_curves():
         figures.append("exact_recovery")
     if _has_functions(study) and shown.networks_with_curves():

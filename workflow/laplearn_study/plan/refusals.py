@@ -93,6 +93,9 @@ def _about_names(study: Study) -> Iterator[str]:
     for name, case in config.get("benchmark", {}).items():
         if "network" in case and case["network"] not in study.networks:
             yield f"benchmark.{name}.network: there is no network {case['network']!r}"
+    for method in study.methods.values():
+        for name in set(method.entry.get("networks", ())) - config["networks"].keys():
+            yield f"methods.{method.variant.base}.networks: there is no network {name!r}"
     if "baseline" in config and config["baseline"] not in study.methods:
         yield f"baseline: unknown method{suggest(config['baseline'], study.methods)}"
     for network, scenario in study.origins.values():
@@ -105,6 +108,8 @@ def _about_metrics(study: Study) -> Iterator[str]:
     for name, metric in study.config.get("metrics", {}).items():
         if name in taken or name.endswith(SPREADS):
             yield f"metrics.{name}: that name is kept for another column"
+        if "function" not in metric:
+            continue
         found = signature(metric["function"], f"metrics.{name}.function", positional=2)
         given = list(metric.get("options", {}))
         if "threshold" in found.required:

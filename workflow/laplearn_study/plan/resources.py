@@ -49,7 +49,9 @@ def sample_count(nodes: int, degree: int, tau: float, unit: str) -> int:
 
 def known_nodes(entry: Mapping[str, Any]) -> int | None:
     """Return p of a generated network, before grounding; None for any other."""
-    return entry["rows"] * entry["columns"] if "rows" in entry else entry.get("nodes")
+    if "rows" in entry:
+        return entry["rows"] * entry.get("columns", entry["rows"])
+    return entry.get("nodes")
 
 
 def rough_nodes(entry: Mapping[str, Any], file: str | None) -> int:

@@ -94,7 +94,9 @@ class Study:
 
     def runs(self, network: str, method: str) -> bool:
         """Return whether the study has any fit of this method on this network."""
-        if self.on_network(network, method).get("skip"):
+        base = self.origins[network].network.base
+        is_listed = base in self.methods[method].entry.get("networks", [base])
+        if self.on_network(network, method).get("skip") or not is_listed:
             return False
         return self.methods[method].is_tuned or self.setting("seeds", network, method) > 0
 
@@ -344,7 +346,12 @@ class Study:
     @property
     def traced_networks(self) -> list[str]:
         """Return the networks on which each method's way to the optimum is followed."""
-        return self.tuned_networks if self.config.get("trace", True) else []
+        is_wanted = self.makes("convergence") or self.makes("optimality")
+        return self.tuned_networks if is_wanted else []
+
+    def makes(self, name: str) -> bool:
+        """Return whether the config wants a standard table or figure, should it apply."""
+        return name in self.config.get("standard", [name])
 
     def traced_methods(self, network: str) -> list[str]:
         """Return the methods that may have a convergence curve on a network.

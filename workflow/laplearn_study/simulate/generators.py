@@ -26,9 +26,13 @@ def _barabasi_albert(spec: Spec, seed: int) -> nx.Graph:
 
 
 def _grid(spec: Spec, seed: int) -> nx.Graph:
-    graph = nx.grid_2d_graph(spec["rows"], spec["columns"])
+    graph = nx.grid_2d_graph(spec["rows"], spec.get("columns", spec["rows"]))
     nx.set_node_attributes(graph, {(r, c): (float(c), float(-r)) for r, c in graph}, "position")
     return nx.convert_node_labels_to_integers(graph)
+
+
+def _tree(spec: Spec, seed: int) -> nx.Graph:
+    return nx.full_rary_tree(spec["children"], spec["nodes"])
 
 
 GENERATORS: dict[str, Callable[[Spec, int], nx.Graph]] = {
@@ -36,6 +40,7 @@ GENERATORS: dict[str, Callable[[Spec, int], nx.Graph]] = {
     "watts_strogatz": _watts_strogatz,
     "barabasi_albert": _barabasi_albert,
     "grid": _grid,
+    "tree": _tree,
 }
 
 

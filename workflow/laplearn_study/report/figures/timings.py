@@ -10,7 +10,7 @@ from laplearn_study.report.figures import style
 from laplearn_study.report.figures.convergence import FLOOR
 from laplearn_study.report.labels import Labels
 
-AT_FEW_SIZES = ("newton-numpy", "clarabel", "samples-2-threads")
+AT_FEW_SIZES = ("newton-numpy", "clarabel", "samples-2-threads", "admm-paper-tuned")
 """Contenders that make no curve."""
 Rows = Sequence[Mapping[str, Any]]
 

@@ -1,0 +1,1 @@
+"""The methods and figures of workflow/configs/questions.yaml, for docs/questions.md."""
