@@ -25,11 +25,11 @@ injection_precision: 1 # Θ = I
 methods:
   admm-paper:
     label: ADMM (paper)
-    seeds: 5
+    seeds: 3
     after_tuning: {riccati: spectral} # the same iterates, sooner; Table I times the published step
-  cvx-paper: {label: CVX (paper), seeds: 3, taus: [0.1, 0.5, 1, 2, 4, 6]}
+  cvx-paper: {label: CVX (paper), seeds: 2, taus: [0.1, 0.5, 1, 3, 6]}
   newton: {label: Newton}
-  admm: {label: ADMM (exact), seeds: 5}
+  admm: {label: ADMM (exact), seeds: 3}
   cvx: {label: CVX (exact), tol: 1e-4, seeds: 0} # no draws over τ: its curves are Newton's
   newton-sqrt: {label: "Newton, λ ~ 1/√N", solver: newton, lambda_rule: sqrt}
 
@@ -84,7 +84,7 @@ networks:
     case: Net3
     grounding: {shift: 1}
     methods:
-      admm-paper: {seeds: 3}
+      admm-paper: {seeds: 2}
       # SCS takes seconds a fit here. λ = 0 has no minimiser, and the best λ is far below 1.
-      cvx-paper: {seeds: 2, taus: [0.1, 0.5, 1, 6], lambdas: [0.111, 0.222, 0.333]}
+      cvx-paper: {taus: [0.1, 1, 6], lambdas: [0.111, 0.222, 0.333]}
       cvx: {lambdas: [0.222]} # Newton's best
