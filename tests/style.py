@@ -1,6 +1,6 @@
 """The rules of style that ruff has no check for. `make lint` runs this file on the sources.
 
-    python tests/style.py PATH ...
+python tests/style.py PATH ...
 """
 
 import ast
@@ -30,7 +30,7 @@ def is_condition(node):
             return bool(CONDITION_NAME.fullmatch(name))
         case ast.Call(func=ast.Name(id="int"), args=[argument]):
             return is_condition(argument)
-        case ast.Call(func=ast.Attribute(attr="item", value=value)):
+        case ast.Call(func=ast.Attribute(attr="item")):
             return True
         case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name), keywords=keywords):
             return name in CONDITION_CALLS and not keywords
@@ -83,6 +83,13 @@ def bound_name(node):
     return None
 
 
+def loops_over_an_attribute(node):
+    """Return whether a loop assigns to an attribute in its target."""
+    if not isinstance(node, ast.For | ast.comprehension):
+        return False
+    return any(isinstance(part, ast.Attribute) for part in ast.walk(node.target))
+
+
 def shares_a_line(statement):
     """Return whether a statement assigns several constants."""
     if not isinstance(statement, ast.Assign):
@@ -98,7 +105,9 @@ def packs_assignments(node):
             if len(targets) != len(values):
                 return False
             for place, target in enumerate(targets):
-                read = {ast.unparse(part) for later in values[place + 1 :] for part in ast.walk(later)}
+                read = {
+                    ast.unparse(part) for later in values[place + 1 :] for part in ast.walk(later)
+                }
                 if ast.unparse(target) in read:
                     return False
             return True
@@ -121,11 +130,13 @@ def unexplained_numbers(module):
 def takes_arrays(function):
     """Return whether an argument or the result of a function is annotated as an array."""
     annotations = [node.annotation for node in ast.walk(function.args) if isinstance(node, ast.arg)]
-    return any(ARRAY_TYPES.search(ast.unparse(kind)) for kind in [*annotations, function.returns] if kind)
+    return any(
+        ARRAY_TYPES.search(ast.unparse(kind)) for kind in [*annotations, function.returns] if kind
+    )
 
 
 def array_functions(module):
-    """Yield the functions and methods that take or return arrays, and whether they state a shape."""
+    """Yield the functions and methods that take or return arrays, and if each states a shape."""
     classes = [node for node in module.body if isinstance(node, ast.ClassDef)]
     for node in [*module.body, *(member for owner in classes for member in owner.body)]:
         if isinstance(node, FUNCTIONS) and takes_arrays(node):
@@ -144,9 +155,8 @@ def faults(source):
             yield node.lineno, "write an if, in place of computing with a condition"
         if bound_name(node) in VAGUE_NAMES:
             yield node.lineno, f"say what '{bound_name(node)}' is"
-        if isinstance(node, ast.For | ast.comprehension):
-            if any(isinstance(part, ast.Attribute) for part in ast.walk(node.target)):
-                yield node.target.lineno, "a loop's target may not be an attribute"
+        if loops_over_an_attribute(node):
+            yield node.target.lineno, "a loop's target may not be an attribute"
     for statement in unexplained_numbers(module):
         yield statement.lineno, "give the constant's meaning in a docstring below it"
     for function, states_a_shape in array_functions(module):

@@ -11,9 +11,11 @@ import pytest
 from laplearn import FeederLearner
 from laplearn._cli.main import main
 from laplearn._datasets.example import example
-from laplearn._feeder.sets import joined_neighbours
-from laplearn._feeder.strands import find_strands
-from laplearn._feeder.voltages import VoltageFitter, _Lines, _Point
+from laplearn._feeder.cables.from_voltages import VoltageFitter
+from laplearn._feeder.cables.joining import join_neighbours
+from laplearn._feeder.cables.strands import find_strands
+from laplearn._feeder.cables.tree import Tree
+from laplearn._feeder.cables.voltage_likelihood import VoltageModel, VoltagePoint
 from laplearn_study.feeders import layouts, networks, power_flow, scoring
 from laplearn_study.feeders.engine import load_voltages
 from laplearn_study.feeders.networks import Feeder
@@ -160,8 +162,8 @@ def test_the_strands_of_one_cable_are_told_from_three_single_phase_branches(is_o
     volts = rng.normal(size=(2000, 24)) @ effects + rng.normal(0, 0.02, (2000, 24))
     chains = [(phases == phase) & (places >= first) for phase in range(3) for first in range(7)]
     below = np.c_[np.eye(24, dtype=bool), np.transpose(chains), np.ones(24, bool)]
-    fitter = VoltageFitter(np.cov(volts.T), 2000, phases)
-    strands = find_strands(fitter, fitter(below, np.full(46, 0.05)))
+    fitter = VoltageFitter.of(np.cov(volts.T), 2000, phases)
+    strands = find_strands(fitter.fit(Tree(below, np.full(46, 0.05))))
     assert list(np.flatnonzero(strands)) == list(range(24, 45)) * is_one_cable
 
 
@@ -213,17 +215,17 @@ def test_a_home_on_the_wrong_branch_is_named_though_alone_on_its_phase_there(tmp
 
 def test_the_likelihoods_slope_is_its_derivative():
     changes, phases = VOLTS.diff()[1:].to_numpy()[:, :12], FEEDER.homes["phase"].to_numpy()[:12]
-    fitter = VoltageFitter(np.cov(changes.T), 100, phases)
-    below, lengths = joined_neighbours(fitter.shared())
-    lines, values = _Lines(fitter, below), np.r_[lengths, fitter.rest + 0.01]
+    fitter = VoltageFitter.of(np.cov(changes.T), 100, phases)
+    tree = join_neighbours(fitter.shared_resistance())
+    model = VoltageModel(fitter.sample, tree)
+    values = np.r_[tree.lengths, fitter.first_values() + 0.01]
     steps = 1e-6 * np.eye(len(values))
     rises = [
-        _Point(fitter, lines, values + one).objective
-        - _Point(fitter, lines, values - one).objective
+        VoltagePoint(model, values + one).objective - VoltagePoint(model, values - one).objective
         for one in steps
     ]
-    slope = _Point(fitter, lines, values).slope()
-    not_loads = np.r_[: len(lengths), len(lengths) + 12 : len(values)]
+    slope = VoltagePoint(model, values).slope()
+    not_loads = np.r_[: tree.n_lines, tree.n_lines + 12 : len(values)]
     # The loads' correlation is taken to keep its shape, which is right to its own small size.
     np.testing.assert_allclose(
         slope[not_loads], np.array(rises)[not_loads] / 4e-6, atol=0.03 * np.abs(slope).max()

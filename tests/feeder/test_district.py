@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from laplearn._datasets.homes import drift
+from laplearn._feeder.inputs.differences import changes_of
+from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
-from laplearn._feeder.rows import changes_of
-from laplearn._feeder.wiring import Wiring
 from laplearn._io.record import Record
 from laplearn._table import Table
 from laplearn_study.feeders import networks, power_flow, scoring

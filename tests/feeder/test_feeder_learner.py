@@ -9,9 +9,9 @@ from sklearn.base import clone
 
 from laplearn import FeederLearner
 from laplearn._datasets.example import example
+from laplearn._feeder.cables.site_rows import SiteRows
+from laplearn._feeder.cables.site_trees import site_trees
 from laplearn._feeder.placing.phases import divide
-from laplearn._feeder.site_rows import SiteRows
-from laplearn._feeder.trees import site_trees
 from laplearn_study.feeders import networks, power_flow, scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")

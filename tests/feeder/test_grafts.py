@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
-from laplearn._feeder.currents import CurrentFitter
-from laplearn._feeder.grafts import leads, regrafted
+from laplearn._feeder.cables.from_currents import fit_to_currents
+from laplearn._feeder.cables.grafts import leads, regrafted
+from laplearn._feeder.cables.site_rows import SiteRows
+from laplearn._feeder.cables.tree import Tree
 
 SIZE = 18
 PHASES = np.arange(SIZE) % 3
@@ -22,11 +24,11 @@ def fitter():
     effects = np.where(PHASES[:, None] == PHASES, own + 0.01, -own / 4)
     currents = rng.normal(size=(1500, SIZE))
     drops = currents @ effects + rng.normal(0, 0.01, currents.shape)
-    return CurrentFitter(drops, [currents], np.zeros((1500, 0)), PHASES)
+    return fit_to_currents(SiteRows(-drops, [currents], np.zeros((1500, 0)), PHASES))
 
 
 def fitted(fitter, places):
-    return fitter(street(places), np.full(SIZE + 6, 0.01))
+    return fitter.fit(Tree(street(places), np.full(SIZE + 6, 0.01)))
 
 
 def keys(below):
@@ -40,8 +42,9 @@ def test_the_forecast_of_a_small_change_is_its_gain(fitter):
     change = np.outer(branch, along) + np.outer(along, branch)
 
     def squares(effects):
-        left = fitter.raw - fitter.currents @ effects
-        return np.vdot(left @ fitter.weights, left) * fitter.count / len(left)
+        regression = fitter.regression
+        left = regression.drops - regression.regressors.currents @ effects
+        return np.vdot(left @ regression.weights, left) * regression.count / len(left)
 
     before = fitter.effects(fit)
     after = before + change * np.where(PHASES[:, None] == PHASES, 1, -0.25)
@@ -54,7 +57,7 @@ def test_the_forecast_of_a_small_change_is_its_gain(fitter):
 def test_a_home_several_junctions_from_its_place_is_moved_there(fitter):
     true = np.arange(SIZE) // 3
     fit = fitted(fitter, np.where(np.arange(SIZE) == 13, 1, true))
-    below, _ = regrafted(fit.below, fit.resistances, fitter.quadratic(fit))
+    below = regrafted(fit.tree, fit.quadratic()).below
     shared = below[:, below[13] & (below.sum(axis=0) > 1)]
     assert shared.sum(axis=0).min() <= 6
     assert keys(street(true)[:, SIZE : SIZE + 4]) <= keys(below)
@@ -62,4 +65,4 @@ def test_a_home_several_junctions_from_its_place_is_moved_there(fitter):
 
 def test_true_junctions_lead_every_graft(fitter):
     fit = fitted(fitter, np.arange(SIZE) // 3)
-    assert leads(fit.below, fit.resistances, fitter.quadratic(fit))[SIZE + 1 :].min() > 20
+    assert leads(fit.tree, fit.quadratic())[SIZE + 1 :].min() > 20

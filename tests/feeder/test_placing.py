@@ -8,9 +8,9 @@ import pytest
 
 from laplearn import FeederLearner, find_changes
 from laplearn._datasets.example import example
+from laplearn._feeder.placing.dendrogram import Dendrogram
 from laplearn._feeder.placing.phases import divide
-from laplearn._feeder.placing.signals import Dendrogram
-from laplearn._feeder.placing.votes import _propagate, shown
+from laplearn._feeder.placing.votes import chance_of_record, propagate
 from laplearn_study.feeders import layouts, networks, placing, power_flow, scoring
 from laplearn_study.feeders.networks import Feeder
 
@@ -47,7 +47,7 @@ def test_layouts(layout):
 def test_the_votes_are_the_marginals_of_their_model():
     rng = np.random.default_rng(0)
     tree, switches = Dendrogram.of(np.corrcoef(rng.normal(size=(4, 9)))), rng.uniform(0.05, 0.5, 6)
-    emitted, expected = shown(np.array([0, 2, -1, 0]), 3, 0.2), np.zeros((4, 3))
+    emitted, expected = chance_of_record(np.array([0, 2, -1, 0]), 3, 0.2), np.zeros((4, 3))
     for labels in np.ndindex(*[3] * 7):
         steps = [
             switches[child] / 3 + (1 - switches[child]) * (labels[child] == labels[4 + merge])
@@ -56,7 +56,7 @@ def test_the_votes_are_the_marginals_of_their_model():
         ]
         own = emitted[range(4), labels[:4]]
         expected[range(4), labels[:4]] += np.prod(steps) * own.prod() / own
-    found = _propagate(tree, emitted, switches)[0]
+    found = propagate(tree, emitted, switches)[0]
     np.testing.assert_allclose(found, expected / expected.sum(axis=1, keepdims=True), rtol=1e-5)
 
 

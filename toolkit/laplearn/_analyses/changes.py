@@ -15,10 +15,11 @@ from laplearn._changes.scan import Scan
 from laplearn._changes.stretches import Stretch
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note, Verdict, judge, note
-from laplearn._feeder.doubts import unsure_groups
+from laplearn._feeder.findings.doubts import unsure_groups
+from laplearn._feeder.inputs.differences import relative_changes, slots_of
+from laplearn._feeder.inputs.readings import live_rows
+from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
-from laplearn._feeder.rows import live_rows, relative_changes, slots_of
-from laplearn._feeder.wiring import Wiring
 from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure

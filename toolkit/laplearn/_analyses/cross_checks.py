@@ -11,8 +11,8 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import nominal_level
 from laplearn._diagnostics import GOOD, Note, note
 from laplearn._feeder import settings
-from laplearn._feeder.groups import Groups
-from laplearn._feeder.rows import changes_of, slots_of, usable
+from laplearn._feeder.inputs.differences import changes_of, slots_of, usable
+from laplearn._feeder.placing.groups import Groups
 from laplearn._firm import FIRM
 from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
@@ -80,8 +80,8 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
         return True
     if not 3 < len(live := usable(head.values)) < MOST_METERS_GROUPED:
         return False
+    from laplearn._feeder.inputs.wiring import Wiring
     from laplearn._feeder.placing.place import place
-    from laplearn._feeder.wiring import Wiring
 
     slots, table = slots_of(head), Table(live.tolist(), list)
     groups = place(

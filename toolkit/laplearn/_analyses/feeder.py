@@ -1,40 +1,31 @@
 """Find the groups, cables and ohms of a feeder, and where its record is wrong."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Array, Indices, single_thread
+from lapcore.lowlevel import single_thread
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
-from laplearn._diagnostics import Note, listed
-from laplearn._feeder import doubts, opendss, result
-from laplearn._feeder.groups import Groups
-from laplearn._feeder.placing.naming import by_substation
-from laplearn._feeder.placing.place import place
-from laplearn._feeder.placing.signals import class_means
-from laplearn._feeder.power import Currents, currents
-from laplearn._feeder.result import FeederTables
-from laplearn._feeder.rows import (
-    changes_of,
-    live_rows,
-    relative_changes,
-    slots_of,
-    standard_order,
-)
-from laplearn._feeder.sites import fit_sites, workers_starting
-from laplearn._feeder.supply import turns_ratios
-from laplearn._feeder.suspects import suspects, whole_transformers
-from laplearn._feeder.units import POWER_UNITS
-from laplearn._feeder.wiring import Wiring
-from laplearn._io.labels import conductors
+from laplearn._diagnostics import Note
+from laplearn._feeder.cables.sites import fit_cables, workers_starting
+from laplearn._feeder.findings import summary
+from laplearn._feeder.findings.doubts import find_doubts
+from laplearn._feeder.findings.feeder_tables import FeederTables, write_tables
+from laplearn._feeder.findings.learned import LearnedFeeder
+from laplearn._feeder.findings.opendss import write_model
+from laplearn._feeder.findings.suspects import find_suspects, whole_transformers
+from laplearn._feeder.inputs.currents import GivenPower
+from laplearn._feeder.inputs.readings import prepare_readings
+from laplearn._feeder.inputs.scales import POWER_UNITS
+from laplearn._feeder.inputs.wiring import Wiring
+from laplearn._feeder.placing.place import place_meters
 from laplearn._io.record import Record, against
 from laplearn._progress import tell
-from laplearn._stats.pairing import paired
-from laplearn._table import Piece, Table
+from laplearn._table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,128 +69,48 @@ class FeederAnalysis:
 
 
 def analyse_feeder(
-    readings: CleanedTable, known: FeederKnowledge, options: FeederOptions
+    cleaned: CleanedTable, known: FeederKnowledge, options: FeederOptions
 ) -> FeederAnalysis:
     """Return the groups and trees behind customers' voltages."""
-    unchecked = against(known.unchecked, readings.table)[0] if known.unchecked else None
-    record, counts = against(known.record, readings.table)
-    volts, live = live_rows(readings)
-    table = readings.table.columns(live.tolist())
-    volts, ratios = _at_one_level(volts, table)
-    flows = _currents(volts, table, known, options, readings, live)
-    order = standard_order(volts.values)
-    volts, table = replace(volts, values=volts.values[:, order]), table.columns(order.tolist())
-    live, ratios, flows = live[order], ratios[order], flows and flows.columns(order)
+    unchecked = against(known.unchecked, cleaned.table)[0] if known.unchecked else None
+    record, record_counts = against(known.record, cleaned.table)
+    readings = prepare_readings(cleaned, _given_power(known, options))
 
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
-        with workers_starting(len(live), options.n_jobs):
-            groups, moved = _groups(volts, table, record, known.substation, options.wiring)
-        sites = fit_sites(groups, volts, flows, options.wiring.wiring, options.n_jobs)
-        in_ohms = flows if flows and flows.unit == "ohm" else None
-        scale = in_ohms.volts_per_reading if in_ohms else np.nan
-        found = result.tables(readings.table.names, live, groups, sites, scale)
-        loads = list(found.meters["model_name"].iloc[live])
-        model = opendss.script(sites, in_ohms, loads) if in_ohms else None
-    found.meters.loc[live, "resistance_to_source"] /= ratios**2
-    suspected = suspects(found, groups, live, record, unchecked)
+        with workers_starting(len(readings.live), options.n_jobs):
+            groups = place_meters(readings, record, options.wiring, known.substation)
+            moves = list(cross_checks.after_feeder(readings.volts, readings.changes, groups))
+        sites = fit_cables(readings, groups, options.wiring.wiring, options.n_jobs)
+        learned = LearnedFeeder(readings, groups, sites)
+        tables = write_tables(learned)
+        model = write_model(learned)
+    suspects = find_suspects(learned, tables, record, unchecked)
+    notes = [*cleaned.notes(), *find_doubts(learned, tables), *moves]
 
-    notes = [
-        *readings.notes(),
-        *doubts.warnings_about(found, live, groups, sites, flows, readings.rows),
-        *moved,
-    ]
+    transformer_suspects = []
+    if groups.are_services:
+        transformer_suspects = whole_transformers(tables.meters, suspects, record)
     diagnostics = {
-        "n_samples": readings.rows,
-        **doubts.diagnostics(found, groups, sites, flows, notes),
-        **readings.account(),
-        "suspects": suspected.to_dict("records") if record else None,
-        "input": readings.input(),
-        "record": counts,
-        "transformer_suspects": whole_transformers(found.meters, suspected, record)
-        if groups.are_services
-        else [],
-        **doubts.of_cables(found, groups, sites, flows),
+        "n_samples": cleaned.rows,
+        **summary.of_groups(learned, tables, notes),
+        **cleaned.account(),
+        "suspects": suspects.to_dict("records") if record else None,
+        "input": cleaned.input(),
+        "record": record_counts,
+        "transformer_suspects": transformer_suspects,
+        **summary.of_cables(learned, tables),
     }
-    return FeederAnalysis(found, suspected, model, notes, diagnostics)
+    return FeederAnalysis(tables, suspects, model, notes, diagnostics)
 
 
-def _at_one_level(volts: Piece, table: Table) -> tuple[Piece, Array]:
-    """Return the voltages referred to the commonest level, and each meter's factor (meters,)."""
-    ratios = turns_ratios(volts.values)
-    if others := [table.names[k] for k in np.flatnonzero(ratios != 1)]:
-        table.account.say(
-            f"{len(others):,} meter(s) are supplied at another voltage: {listed(others)}. Their "
-            "resistance_to_source is at their own voltage. The lines and the model are referred "
-            "to that of most meters."
-        )
-        volts = replace(volts, values=volts.values * ratios)
-    return volts, ratios
-
-
-def _currents(
-    volts: Piece,
-    table: Table,
-    known: FeederKnowledge,
-    options: FeederOptions,
-    readings: CleanedTable,
-    live: Indices,
-) -> Currents | None:
-    """Return the currents beside the voltages, if there is power. The table takes its account."""
+def _given_power(known: FeederKnowledge, options: FeederOptions) -> GivenPower | None:
+    """Return the power with the options that bear on it, if there is any."""
     if known.power is None:
         return None
-    flows = currents(
-        volts,
-        table,
-        known.power,
-        known.reactive,
-        options.power_unit,
-        options.nominal_voltage,
-        readings.moved_alike(live),
-        readings.clean,
+    return GivenPower(
+        active=known.power,
+        reactive=known.reactive,
+        unit=options.power_unit,
+        nominal_voltage=options.nominal_voltage,
     )
-    for topic, other in ("power", known.power), ("reactive power", known.reactive):
-        if other is not None:
-            table.account.absorb(other.account, topic)
-    return flows
-
-
-def _groups(
-    volts: Piece, table: Table, record: Record, substation: Table | None, wiring: Wiring
-) -> tuple[Groups, list[Note]]:
-    """Return the groups, and a warning if a home seems to move between them."""
-    slots = slots_of(volts)
-    changes = relative_changes(volts, slots)
-    if substation is not None and not wiring.count and len(substation.names) == 3:
-        wiring = replace(wiring, n_phases=3)
-    groups = place(changes, slots, table, record, wiring)
-    if substation is not None:
-        if (rows := paired(substation.whole().masked(), volts)) is None:
-            raise InputError(
-                "the substation has neither the voltages' times nor their number of rows"
-            )
-        table.account.absorb(substation.account, "substation")
-        phase_of = groups.shared_phases
-        seen = by_substation(
-            class_means(groups.signals, phase_of, phase_of.max() + 1),
-            np.nan_to_num(changes_of(rows, slots)),
-            substation.names,
-        )
-        recorded = [record.phases.get(str(name)) for name in table.names]
-        groups = _renamed(groups, [seen[phase] for phase in phase_of], recorded)
-    return groups, list(cross_checks.after_feeder(volts, changes, groups))
-
-
-def _renamed(groups: Groups, seen: list[str], recorded: list[str | None]) -> Groups:
-    """Return the groups under the substation's names, in the record's spelling where they agree."""
-    meaning = conductors([*filter(None, seen), *filter(None, groups.phases)])
-    phases = [
-        old if not new or (old and meaning[old] == meaning[new]) else new
-        for old, new in zip(groups.phases, seen, strict=True)
-    ]
-    is_renamed = np.array([old != new for old, new in zip(groups.phases, phases, strict=True)])[
-        groups.labels
-    ]
-    differs = np.array(recorded, object) != np.array(phases, object)[groups.labels]
-    doubt = np.where(is_renamed, groups.confidence * differs, groups.phase_doubt)
-    return replace(groups, phases=phases, phase_doubt=doubt)

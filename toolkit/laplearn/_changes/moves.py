@@ -7,8 +7,8 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices
 from laplearn._changes.lines import Change
 from laplearn._changes.scan import BLOCK, SHORTEST, Scan
-from laplearn._feeder.groups import Groups
-from laplearn._feeder.placing.signals import class_means, directions
+from laplearn._feeder.placing.groups import Groups
+from laplearn._feeder.placing.signals import at_unit_length, class_means
 
 LEAST_EVIDENCE = 20
 """The squared z-score by which a home must follow one group before, and another after."""
@@ -72,7 +72,7 @@ def _candidates(changes: Array, signals: Array, labels: Indices, groups: Groups)
     parts = (np.array_split(one, PARTS) for one in (changes, signals - common, common))
     best = np.array(
         [
-            ((own - mean).T @ directions(rest)).argmax(axis=1)
+            ((own - mean).T @ at_unit_length(rest)).argmax(axis=1)
             for own, rest, mean in zip(*parts, strict=True)
         ]
     )
@@ -90,7 +90,7 @@ def _leanings(meter: Array, signals: Array) -> Array:
     if len(weights) == 2:  # the source must lie between them, or both would lean the same way
         weights = (weights / weights.sum()).clip(0.1, 0.9)
     source = signals @ weights / weights.sum()
-    return (meter - source)[:, None] * directions(signals - source[:, None])
+    return (meter - source)[:, None] * at_unit_length(signals - source[:, None])
 
 
 def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, float]]:

@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
-from laplearn._feeder.result import as_graph
+from laplearn._feeder.findings.feeder_tables import as_graph
+from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import MOST_METERS
-from laplearn._feeder.wiring import Wiring
 from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.tables.table import ACTIVE, REACTIVE

@@ -10,7 +10,7 @@ from laplearn._analyses.changes import History
 from laplearn._analyses.feeder import FeederAnalysis
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
-from laplearn._feeder.suspects import SUSPECT_COLUMNS
+from laplearn._feeder.findings.suspects import SUSPECT_COLUMNS
 from laplearn._report import drawings, page, street
 from laplearn._report.outputs import Outputs
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from laplearn._analyses.feeder import FeederAnalysis
 from laplearn._diagnostics import listed
-from laplearn._feeder.result import as_graph
+from laplearn._feeder.findings.feeder_tables import as_graph
 from laplearn._io.record import in_words
 from laplearn._report import page, street
 from laplearn._report.outputs import Outputs

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from laplearn._feeder.result import FeederTables, as_graph
+from laplearn._feeder.findings.feeder_tables import FeederTables, as_graph
 from laplearn._firm import FIRM
 from laplearn._report.drawings import DOUBTFUL, figures_in_words
 from laplearn._report.page import Drawing, Mark, Stroke, shown

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from lapcore.errors import InputError
 from laplearn import __version__
 from laplearn._diagnostics import listed
-from laplearn._feeder.wiring import Wiring
+from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.record import RecordHints, read_record
 from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given

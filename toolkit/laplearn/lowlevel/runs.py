@@ -1,9 +1,9 @@
 """The analyses from files to files, and the pages that they write."""
 
 from laplearn._diagnostics import as_records, listed, note
-from laplearn._feeder.placing.place import MOST_ON_A_SERVICE
+from laplearn._feeder.findings.suspects import SUSPECT_COLUMNS
+from laplearn._feeder.placing.site_phases import MOST_ON_A_SERVICE
 from laplearn._feeder.settings import MOST_METERS
-from laplearn._feeder.suspects import SUSPECT_COLUMNS
 from laplearn._io.read.record import RecordHints, read_record
 from laplearn._io.record import Record, entries_of
 from laplearn._report import page

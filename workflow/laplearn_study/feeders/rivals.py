@@ -6,7 +6,7 @@ from scipy.cluster import hierarchy
 from scipy.linalg import eigh
 
 from lapcore.lowlevel import Array, Indices
-from laplearn.lowlevel.methods import joined_neighbours
+from laplearn.lowlevel.methods import join_neighbours
 from laplearn.lowlevel.statistics import pair_forms
 
 Sets = set[frozenset[int]]
@@ -35,7 +35,7 @@ def spanning_tree(changes: Array) -> Sets:
 def neighbour_joining(changes: Array) -> Sets:
     """On the covariance's square root, which is the shared resistance if loads are alike."""
     values, vectors = eigh(np.cov(changes.T))
-    below, _ = joined_neighbours(vectors * np.sqrt(values.clip(0)) @ vectors.T)
+    below = join_neighbours(vectors * np.sqrt(values.clip(0)) @ vectors.T).below
     return {frozenset(np.flatnonzero(column).tolist()) for column in below.T}
 
 

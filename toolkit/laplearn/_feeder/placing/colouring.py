@@ -5,145 +5,157 @@ meters of one phase go together, and the phases pull apart. Whole branches of th
 moved, so that the slight likeness of far branches of one phase adds up.
 
 The mean takes out what all phases share. But where one phase has most of the meters, the other two
-look alike beside it, so another centre can be given.
+look alike beside it, so another centre can be given: a weight for each meter.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.special import log_ndtr, softmax
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._feeder.placing.signals import Dendrogram, off_the_mean
+from laplearn._feeder.placing.dendrogram import Dendrogram
 
-STARTS = (3, 4, 5, 6, 9, 9, 14, 14, 21, 21)
-"""Each start deals out so many clusters among the phases."""
+FURTHER_STARTS = (4, 5, 6, 9, 9, 14, 14, 21, 21)
+"""The first start has a cluster for each phase. Each of these deals out so many among them."""
 MOST_MOVES = 500
+"""From one start."""
+LEAST_GAIN = 1e-4
+"""Of a move, in summed correlations."""
 STRETCHES = 16
 """Of the rows. How a lead varies between them gives its error."""
 DISCOUNT = 1
 """Standard errors taken off each lead, as the division was chosen on the same rows."""
 
 
-def centred(own: Array, zones: Sequence[Indices] = ()) -> Array:
-    """Return the directions, with each zone's own mean taken out of its meters."""
-    own = own.copy() if zones else own
-    for zone in zones:
-        own[:, zone] = off_the_mean(own[:, zone])
-    return own
+def colour(
+    likeness: Array, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
+) -> tuple[Indices, Dendrogram]:
+    """Return the best phases (meters,) found for correlations (meters, meters), and a dendrogram.
 
-
-def other_centres(labels: Indices) -> Iterator[Array]:
-    """Yield weights for centres that suit phases of unequal size.
-
-    The first is no centre. If the labels show only two sets, each in turn is taken for two phases.
+    Within each of the ``zones`` (k,), two phases may also be exchanged.
     """
-    yield np.zeros(len(labels))
-    if len(sets := np.unique(labels)) == 2:
-        for label in sets:
-            yield np.where(labels == label, 2, 1) / 3 / np.bincount(labels)[labels]
+    tree = Dendrogram.of(likeness)
+    weights = _centre_weights(centre, likeness)
+    means = likeness @ weights
+    pull = (likeness - means - means[:, None] + means @ weights)[np.ix_(tree.order, tree.order)]
+    np.fill_diagonal(pull, 0)
+    places = np.argsort(tree.order)
+    climber = _Climber(pull, tree, count, [places[zone] for zone in zones])
+
+    rng = np.random.default_rng(0)
+    summits = []
+    for n_clusters in (count, *FURTHER_STARTS):
+        if n_clusters <= max(tree.size, count):
+            phase_of_cluster = rng.permutation(max(n_clusters, count)) % count
+            clusters = hierarchy.fcluster(tree.links, n_clusters, "maxclust") - 1
+            summits.append(climber.climbed(phase_of_cluster[clusters][tree.order]))
+    best = max(summits, key=lambda summit: summit.merit)
+    return best.labels[places], tree
 
 
-def _weights(centre: Array | None, columns: Array) -> Array:
-    """Return each meter's weight in the centre, which by default is their mean."""
+def _centre_weights(centre: Array | None, columns: Array) -> Array:
+    """Return each meter's weight (meters,) in the centre, which by default is their mean."""
     size = columns.shape[1]
     return np.asarray(np.full(size, 1 / size) if centre is None else centre, columns.dtype)
 
 
-def colour(
-    likeness: Array, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
-) -> tuple[Indices, Dendrogram]:
-    """Return the best division found of meters with these correlations, and their dendrogram.
+class _Summit(NamedTuple):
+    merit: float
+    labels: Indices
 
-    Within a zone, two phases may also be exchanged.
+
+class _Recolouring(NamedTuple):
+    meters: slice | Indices
+    marks: Array
+    """Their new phases, a column a phase."""
+
+
+class _Climber:
+    """Moves of whole branches. Meters are in the dendrogram's order.
+
+    `marks` (meters, phases) has a 1 at each meter's phase, and `pulls` (meters, phases) is how
+    strongly each phase draws each meter.
     """
-    tree = Dendrogram.of(likeness)
-    centre = _weights(centre, likeness)
-    means = likeness @ centre
-    pull = (likeness - means - means[:, None] + means @ centre)[np.ix_(tree.order, tree.order)]
-    np.fill_diagonal(pull, 0)
-    place, rng = np.argsort(tree.order), np.random.default_rng(0)
-    search = _Search(pull, tree, count, [place[zone] for zone in zones])
-    starts = [
-        (rng.permutation(max(k, count)) % count)[hierarchy.fcluster(tree.links, k, "maxclust") - 1]
-        for k in (count, *STARTS[1:])
-        if k <= max(tree.size, count)
-    ]
-    _, best = max((search.climbed(start[tree.order]) for start in starts), key=lambda one: one[0])
-    return best[place], tree
-
-
-class _Search:
-    """Moves of whole branches. Meters are in the dendrogram's order."""
 
     def __init__(self, pull: Array, tree: Dendrogram, count: int, zones: list[Indices]) -> None:
-        self.pull, self.tree, self.count, self.zones = pull, tree, count, zones
-        self.within = tree.block_sums(pull)[0]
+        """Take how each pair of meters draws together (meters, meters)."""
+        self.pull = pull
+        self.tree = tree
+        self.count = count
+        self.zones = zones
+        self.within, _ = tree.block_sums(pull)
 
-    def climbed(self, labels: Indices) -> tuple[float, Indices]:
-        """Return the merit and the labels at which no move gains any more."""
+    def climbed(self, labels: Indices) -> _Summit:
+        """Return the division, reached from labels (meters,), at which no move gains any more."""
         marks = np.eye(self.count, dtype=self.pull.dtype)[labels]
         pulls = self.pull @ marks
         for _ in range(MOST_MOVES):
-            move = self._best_branch(marks, pulls) or self._best_exchange(marks, pulls)
+            move = self._best_branch(marks, pulls) or self._exchange_in_a_zone(marks, pulls)
             if move is None:
                 break
-            moved, new = move
+            pulls += self.pull[move.meters].T @ (move.marks - marks[move.meters])
+            marks[move.meters] = move.marks
+        return _Summit(float(np.vdot(pulls, marks)), marks.argmax(axis=1))
 
-            pulls += self.pull[moved].T @ (new - marks[moved])
-            marks[moved] = new
-        return float(np.vdot(pulls, marks)), marks.argmax(axis=1)
-
-    def _best_branch(self, marks: Array, pulls: Array) -> tuple[slice, Array] | None:
-        """Return the branch of one phase that gains most by a move, and its new marks."""
-        (starts, stops), nodes = self.tree.spans, np.arange(len(self.within))
-        towards, counts = np.split(self.tree.sums(np.c_[pulls, marks]), 2, axis=1)
-        now = counts.argmax(axis=1)
-        gains = towards - (towards[nodes, now] - self.within)[:, None]
-        gains[nodes, now] = gains[counts.max(axis=1) < stops - starts] = 0
+    def _best_branch(self, marks: Array, pulls: Array) -> _Recolouring | None:
+        """Return the best move of a branch of one phase, given both as (meters, phases)."""
+        sums = self.tree.sums(np.concatenate([pulls, marks], axis=1))
+        towards = sums[:, : self.count]
+        counts = sums[:, self.count :]
+        nodes = np.arange(len(sums))
+        present = counts.argmax(axis=1)
+        gains = towards - (towards[nodes, present] - self.within)[:, None]
+        gains[nodes, present] = 0
+        gains[counts.max(axis=1) < self.tree.sizes] = 0
         node, phase = divmod(int(gains.argmax()), self.count)
-        if gains[node, phase] <= 1e-4:
+        if gains[node, phase] <= LEAST_GAIN:
             return None
-        return slice(starts[node], stops[node]), np.eye(self.count, dtype=marks.dtype)[phase]
+        return _Recolouring(self.tree.span(node), np.eye(self.count, dtype=marks.dtype)[phase])
 
-    def _best_exchange(self, marks: Array, pulls: Array) -> tuple[Indices, Array] | None:
-        """Return the first zone that gains by exchanging two phases, and its new marks."""
+    def _exchange_in_a_zone(self, marks: Array, pulls: Array) -> _Recolouring | None:
+        """Return the first exchange of two phases that gains, given both as (meters, phases)."""
         for zone in self.zones:
-            outside = pulls[zone] - self.pull[np.ix_(zone, zone)] @ marks[zone]
-            fits = marks[zone].T @ outside
+            from_outside = pulls[zone] - self.pull[np.ix_(zone, zone)] @ marks[zone]
+            fits = marks[zone].T @ from_outside
             for a, b in combinations(range(self.count), 2):
-                if fits[a, b] + fits[b, a] - fits[a, a] - fits[b, b] > 1e-4:
-                    new = marks[zone]
-                    new[:, [a, b]] = new[:, [b, a]]
-                    return zone, new
+                if fits[a, b] + fits[b, a] - fits[a, a] - fits[b, b] > LEAST_GAIN:
+                    exchanged = marks[zone]
+                    exchanged[:, [a, b]] = exchanged[:, [b, a]]
+                    return _Recolouring(zone, exchanged)
         return None
 
 
 def chances(
-    own: Array, labels: Indices, tree: Dendrogram, count: int, centre: Array | None = None
+    directions: Array, labels: Indices, tree: Dendrogram, count: int, centre: Array | None = None
 ) -> Array:
-    """Return each meter's probability of each phase, if there are ``count`` phases.
+    """Return the probabilities (meters, count) of the phases, for directions (rows, meters).
 
     A meter is as sure as the least sure branch that it is on: each branch's lead over another
     phase is set against how that lead varies along the rows.
     """
     marks = np.eye(count)[labels[tree.order]]
-    counts, sizes = tree.sums(marks), tree.spans[1] - tree.spans[0]
-    now, nodes = counts.argmax(axis=1), np.arange(len(sizes))
+    counts = tree.sums(marks)
+    present = counts.argmax(axis=1)
+    nodes = np.arange(len(counts))
+    weights = _centre_weights(centre, directions)
     leads = []
-    for stretch in np.array_split(own, STRETCHES):
-        rows = (stretch - (stretch @ _weights(centre, own))[:, None])[:, tree.order]
-        branches, phases = tree.sums(rows.T), rows @ marks
-        towards = branches @ phases
-        leads.append((towards[nodes, now] - np.vecdot(branches, branches))[:, None] - towards)
+    for stretch in np.array_split(directions, STRETCHES):
+        rows = (stretch - (stretch @ weights)[:, None])[:, tree.order]
+        branches = tree.sums(rows.T)
+        towards = branches @ (rows @ marks)
+        leads.append((towards[nodes, present] - np.vecdot(branches, branches))[:, None] - towards)
     scores = np.mean(leads, axis=0) * STRETCHES**0.5 / (np.std(leads, axis=0, ddof=1) + 1e-30)
     scores = np.maximum(scores - DISCOUNT, 0)
-    is_whole_phase = sizes == marks.sum(axis=0)[now]
-    scores[(counts.max(axis=1) < sizes) | (is_whole_phase & (sizes > 1))] = np.inf
+
+    is_mixed = counts.max(axis=1) < tree.sizes
+    is_whole_phase = (tree.sizes == marks.sum(axis=0)[present]) & (tree.sizes > 1)
+    scores[is_mixed | is_whole_phase] = np.inf
     for merge, children in reversed(list(enumerate(tree.children))):
         scores[children] = np.minimum(scores[children], scores[tree.size + merge])
-    odds = log_ndtr(-scores[: tree.size]) - log_ndtr(scores[: tree.size])
-    odds[np.arange(tree.size), labels] = 0
-    return softmax(odds, axis=1)
+    log_odds = log_ndtr(-scores[: tree.size]) - log_ndtr(scores[: tree.size])
+    log_odds[np.arange(tree.size), labels] = 0
+    return softmax(log_odds, axis=1)

@@ -2,81 +2,107 @@
 
 from collections.abc import Sequence
 from itertools import permutations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from lapcore.lowlevel import Array, Indices
+from laplearn._diagnostics import Note, note
 from laplearn._feeder.placing.phases import Division
-from laplearn._feeder.placing.signals import directions
-from laplearn._feeder.placing.votes import ErrorPrior, Votes, normalised, shown
+from laplearn._feeder.placing.votes import ErrorPrior, Votes, chance_of_record, normalised, vote
 from laplearn._firm import FIRM
-from laplearn._io.read.roles.quantities import describe
 
-USUAL_ERROR = ErrorPrior(0.1, 10)
+USUAL_ERROR = ErrorPrior(share=0.1, weight=10)
 MOST_PERMUTED = 5
-"""With more labels than this, the record's are its own names and no phases."""
+"""With more labels than this, the record's are names of its own and no phases."""
 SUREST = 1e-3
 """No one kind of evidence makes a phase less likely than this."""
 MOSTLY_WRONG = 0.35
+"""A record with this share of errors is not used."""
+MOSTLY_RECORDED = 0.5
+"""With a smaller share of the meters on record, the record only names the phases."""
 SAME_PHASE_CHANNELS = 0.003
 """The prior odds that two channels of one meter are on the same phase."""
 
 
-def named(division: Division, recorded: Indices, count: int, error: float) -> Array:
-    """Return the division's chances by the record's labels, over all ways to match the two."""
-    phases = division.chances.shape[1]
-    emitted, size = shown(recorded, max(count, phases), error), len(recorded)
-    orders = list(permutations(range(max(count, phases)), phases))
-    fits = np.array(
-        [np.log((division.chances * emitted[:, order]).sum(axis=1)) for order in orders]
-    )
-    # A meter's own record is left out of the match that judges it.
+class PhaseChances(NamedTuple):
+    chances: Array
+    """Of each phase, shape (meters, phases). A row sums to less than 1 if their number is open."""
+    is_named: bool
+    """Whether the columns are the record's phases."""
+    notes: list[Note]
+
+
+def weigh_the_record(division: Division, recorded: Indices, n_labels: int) -> PhaseChances:
+    """Return the phases by the readings and by the record (meters,), which has so many labels."""
+    assumed = []
+    if division.trust < FIRM and len(recorded) > 1:
+        assumed.append(note("phases_assumed", count=len(set(division.labels))))
+    unnamed = division.trust * division.chances
+    is_known = recorded >= 0
+    if not is_known.any() or n_labels > MOST_PERMUTED:
+        return PhaseChances(unnamed, is_named=False, notes=assumed)
+
+    count = max(n_labels, division.chances.shape[1])
+    votes = vote(division.directions, recorded, count, USUAL_ERROR)
+    if votes.error >= MOSTLY_WRONG:
+        unreliable = note("record_unreliable", share=votes.error, what="phases")
+        return PhaseChances(unnamed, is_named=False, notes=[unreliable, *assumed])
+    chances = _with_votes(division, votes, recorded)
+    if is_known.mean() >= MOSTLY_RECORDED:
+        return PhaseChances(chances, is_named=True, notes=[])
+    return PhaseChances(only_name_the_phases(division, chances), is_named=True, notes=assumed)
+
+
+def _under_recorded_labels(division: Division, recorded: Indices, votes: Votes) -> Array:
+    """Return the division's chances (meters, labels), over all ways to match it to the record."""
+    count = votes.others.shape[1]
+    shown = chance_of_record(recorded, count, votes.error)
+    orders = list(permutations(range(count), division.chances.shape[1]))
+    fits = np.array([np.log((division.chances * shown[:, order]).sum(axis=1)) for order in orders])
+    # A meter's record is left out of the match that judges it.
     weights = softmax(fits.sum(axis=1, keepdims=True) - fits, axis=0)
-    chances = np.zeros((size, max(count, phases)))
+    chances = np.zeros((len(recorded), count))
     for order, weight in zip(orders, weights, strict=True):
         chances[:, order] += weight[:, None] * division.chances
     return chances
 
 
-def with_record(division: Division, votes: Votes, others: Array, recorded: Indices) -> Array:
-    """Return each meter's probability of each recorded phase.
+def _with_votes(division: Division, votes: Votes, recorded: Indices) -> Array:
+    """Return the probabilities (meters, labels) of the recorded phases, from all the evidence.
 
-    ``others`` are the votes on these meters. The division counts for as much as it agrees with
-    those that are sure.
+    The division counts for as much as it agrees with the votes that are sure.
     """
-    count = others.shape[1]
-    by_readings = named(division, recorded, count, votes.error)
-    sure = others.max(axis=1) > FIRM
-    misses = (by_readings.argmax(axis=1) != others.argmax(axis=1))[sure].sum()
-    slip = min(2 * (misses + 1 - division.trust) / (sure.sum() + 2), 1)
+    count = votes.others.shape[1]
+    by_readings = _under_recorded_labels(division, recorded, votes)
+    is_sure = votes.others.max(axis=1) > FIRM
+    misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
+    slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
     by_readings = (1 - slip) * by_readings + slip / count
-    emitted = shown(recorded, count, votes.error)
-    return normalised((by_readings + SUREST) * (others + SUREST) * emitted)
+    shown = chance_of_record(recorded, count, votes.error)
+    return normalised((by_readings + SUREST) * (votes.others + SUREST) * shown)
+
+
+def only_name_the_phases(division: Division, chances: Array) -> Array:
+    """Return the division (meters, labels) under the names that these chances make likeliest."""
+    phases, labels = linear_sum_assignment(division.chances.T @ chances, maximize=True)
+    named = np.zeros(chances.shape)
+    named[:, labels] = division.trust * division.chances[:, phases]
+    return named
 
 
 def on_different_phases(chances: Array, meters: Sequence[Indices]) -> Array:
-    """Return the chances, given that the channels of each of these meters differ in phase."""
-    chances, count = chances.copy(), chances.shape[1]
-    for channels in (one for one in meters if len(one) <= count <= MOST_PERMUTED):
+    """Return the chances (meters, phases), given that a meter's channels (k,) differ in phase."""
+    chances = chances.copy()
+    count = chances.shape[1]
+    for channels in meters:
+        if not len(channels) <= count <= MOST_PERMUTED:
+            continue
         ways = np.indices([count] * len(channels)).reshape(len(channels), -1)
         weights = (chances[channels[:, None], ways] + 1e-6).prod(axis=0)
         weights[[len(set(way)) < len(way) for way in ways.T]] *= SAME_PHASE_CHANNELS
-        chances[channels] = normalised(np.array([np.bincount(own, weights, count) for own in ways]))
+        by_channel = [np.bincount(phases, weights, count) for phases in ways]
+        chances[channels] = normalised(np.array(by_channel))
     return chances
-
-
-def by_substation(signals: Array, changes: Array, names: Sequence[Any]) -> list[str]:
-    """Return each group's phase: that whose departure from the three's mean matches its own."""
-    own, theirs = (
-        directions(rows - rows.mean(axis=1, keepdims=True) * (rows.shape[1] > 1))
-        for rows in (signals, changes)
-    )
-    fits, sure = own.T @ theirs, 4 / np.sqrt(len(changes))
-    best = dict(zip(*linear_sum_assignment(fits, maximize=True), strict=True))
-    labels = [describe(str(name), False).phase or str(name) for name in names]
-    return [
-        labels[best[k]] if k in best and fits[k, best[k]] > sure else "" for k in range(len(fits))
-    ]

@@ -1,0 +1,128 @@
+"""Check a model on rows that it was not fitted to."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._feeder.cables.fitter import LoadModel
+
+HELD_STRETCH = 40
+"""Rows are held out in stretches of this length."""
+HELD_EVERY = 4
+"""Every fourth stretch is."""
+MOST_MISSED = 0.25
+"""The share of a meter's effect that the model may miss. Sound meters of simulated streets miss by
+0.1 or less, and swapped ones by over 1."""
+SURE_Z = 4
+"""The standard errors by which a miss must pass that."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelCheck:
+    """All figures are root mean squares in the voltages' own unit, and NaN without a model."""
+
+    errors: Array
+    """What the model misses at each meter, shape (meters,)."""
+    is_mismatched: Mask
+    """The meters (meters,) whose power does not move the voltages as the model says."""
+    spread: float = np.nan
+    """What there was to predict: the error of a model without cables."""
+    error_within_phases: float = np.nan
+    """The error, if each phase may have a source of its own."""
+    spread_within_phases: float = np.nan
+
+
+def held_rows(count: int) -> Mask:
+    """Return which rows (count,) no model may learn from."""
+    return np.arange(count) // HELD_STRETCH % HELD_EVERY == HELD_EVERY - 1
+
+
+def check_model(
+    model: LoadModel | None, volts: Array, currents: list[Array], swapped: Collection[int]
+) -> ModelCheck:
+    """Return how a model predicts the held rows of voltages and currents, all (rows, meters).
+
+    The model cannot know the source's voltage, nor a meter's offset. So each row's mean is taken
+    out, and each meter's mean over the other rows. ``swapped`` are the meters that replaced
+    another, or were replaced.
+    """
+    count, size = volts.shape
+    is_held = held_rows(count)
+    if model is None or size == 1 or not is_held.any():
+        return ModelCheck(errors=np.full(size, np.nan), is_mismatched=np.zeros(size, bool))
+
+    volts = np.where(np.isfinite(currents[0]).any(axis=1, keepdims=True), volts, np.nan)
+    sources = volts + np.hstack(_filled(currents, swapped)) @ model.effects
+    as_one = np.zeros(size, int)
+    both_held = is_held[1:] & is_held[:-1]
+    return ModelCheck(
+        errors=_errors(sources, as_one, is_held),
+        is_mismatched=find_mismatched_power(
+            np.diff(sources, axis=0)[both_held],
+            [np.diff(kind, axis=0)[both_held] for kind in currents],
+            model.effects,
+        ),
+        spread=_overall(_errors(volts, as_one, is_held)),
+        error_within_phases=_overall(_errors(sources, model.phases, is_held)),
+        spread_within_phases=_overall(_errors(volts, model.phases, is_held)),
+    )
+
+
+def _filled(currents: list[Array], swapped: Collection[int]) -> list[Array]:
+    """Return the currents (rows, meters) without gaps. A silent meter's home goes on consuming."""
+    is_filled = np.isnan(currents[0]).sum(axis=0) > 0
+    is_filled[list(swapped)] = False
+    filled = []
+    for kind in currents:
+        usual = np.where(is_filled, np.nan_to_num(_mean(kind, axis=0)), 0)
+        filled.append(np.where(np.isnan(kind), usual, kind))
+    return filled
+
+
+def _errors(left: Array, phases: Indices, is_held: Mask) -> Array:
+    """Return the size (meters,) of the held rows of (rows, meters), less each phase's mean."""
+    left = left - _mean(left[~is_held], axis=0)
+    for phase in np.unique(phases):
+        left[:, phases == phase] -= _mean(left[:, phases == phase], axis=1)[:, None]
+    return np.sqrt(_mean(left[is_held] ** 2, axis=0))
+
+
+def _overall(errors: Array) -> float:
+    """Return the root mean square of the errors (meters,) that are known."""
+    return float(np.sqrt(_mean(errors**2, axis=0)))
+
+
+def _mean(values: Array, axis: int) -> Array:
+    """Return the means of the known values, of any shape, along an axis; NaN where none is."""
+    counts = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(counts, counts, np.nan)
+
+
+def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> Mask:
+    """Return which meters' currents (meters,) lack the effect that the model gives them.
+
+    A power that belongs to another meter bends the ohms near it, yet adds little to the error over
+    all meters. But the changes that the model leaves then follow that meter's predicted effect.
+    ``left`` and each of the ``loads`` are changes (rows, meters), with NaN for gaps.
+    """
+    size = left.shape[1]
+    is_known = np.isfinite(left)
+    left = np.nan_to_num(left)
+    # The source moves all meters alike, so only the differences between meters are compared.
+    source = left.sum(axis=1, keepdims=True) / is_known.sum(axis=1, keepdims=True).clip(1)
+    left = np.where(is_known, left - source, 0)
+    patterns = (effects - effects.mean(axis=1, keepdims=True)).reshape(len(loads), size, size)
+
+    is_mismatched = np.zeros(size, bool)
+    for meter in range(size):
+        currents = np.nan_to_num(np.column_stack([kind[:, meter] for kind in loads]))
+        predicted = currents @ patterns[:, meter] * is_known
+        along = (predicted * left).sum(axis=1)
+        squares = (predicted**2).sum(axis=1)
+        if squares.any():
+            missed = along.sum() / squares.sum()
+            error = np.linalg.norm(along - missed * squares) / squares.sum()
+            is_mismatched[meter] = abs(missed) - SURE_Z * error > MOST_MISSED
+    return is_mismatched

@@ -1,0 +1,39 @@
+"""What the first three stages have learned, which is all that the findings are drawn from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from lapcore.lowlevel import Indices
+from laplearn._feeder.cables.learned_tree import LearnedTree
+from laplearn._feeder.cables.sites import Site
+from laplearn._feeder.inputs.readings import FeederReadings
+from laplearn._feeder.placing.groups import Groups
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedFeeder:
+    readings: FeederReadings
+    groups: Groups
+    sites: list[Site]
+
+    @cached_property
+    def group_trees(self) -> dict[str, LearnedTree]:
+        """Return each group's tree by the group's name, in the groups' order."""
+        trees: dict[int, LearnedTree] = {}
+        for site in self.sites:
+            trees.update(zip(site.groups, site.trees.by_phase, strict=True))
+        return {name: trees[group] for group, name in enumerate(self.groups.names)}
+
+    @property
+    def gives_ohms(self) -> bool:
+        """Return whether the trees that use power are in ohms."""
+        return self.readings.currents is not None and self.readings.currents.gives_ohms
+
+    def has_model(self, site: Site) -> bool:
+        """Return whether a transformer has cables in ohms."""
+        return self.gives_ohms and site.trees.model is not None
+
+    def names_of(self, meters: Indices) -> list[Any]:
+        """Return the names of some meters (k,)."""
+        return [self.readings.all_names[column] for column in self.readings.live[meters]]

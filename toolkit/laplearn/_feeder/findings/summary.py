@@ -1,0 +1,86 @@
+"""A feeder's keys of summary.json."""
+
+from typing import Any
+
+import numpy as np
+
+from laplearn._diagnostics import Note, as_records, judge
+from laplearn._feeder.findings.doubts import model_error
+from laplearn._feeder.findings.feeder_tables import FeederTables, junction_supports
+from laplearn._feeder.findings.learned import LearnedFeeder
+from laplearn._feeder.inputs.scales import OHM, RELATIVE
+from laplearn._firm import FIRM
+
+CAUTION = "Junctions a few metres apart may still be shown as one."
+UNIT_REMARKS = {
+    RELATIVE: "Resistances are relative. Without power, multiply one by the voltage, and divide "
+    "by the standard deviation of a typical home's change of power, to get about ohms.",
+    OHM: "Resistances are in ohms, out on the phase and back.",
+}
+
+
+def of_groups(learned: LearnedFeeder, tables: FeederTables, notes: list[Note]) -> dict[str, Any]:
+    """Return the keys on the groups and their trees, with the verdict and the warnings."""
+    trees = learned.group_trees
+    currents = learned.readings.currents
+    uses_power = any(found.uses_power for found in trees.values())
+    unit = currents.unit if currents and uses_power else RELATIVE
+    remark = UNIT_REMARKS.get(
+        unit, f"Resistances are in {unit}; the option 'nominal_voltage' gives ohms."
+    )
+    if unit != RELATIVE and currents and currents.reactive is None:
+        remark += " Without reactive power, they include a little of the reactance."
+    return {
+        "n_meters": len(learned.groups.labels),
+        "n_groups": len(trees),
+        "n_junctions": len(junction_supports(tables.meters, tables.edges)),
+        "resistance_unit": unit,
+        "resistance_note": remark,
+        "groups": [
+            {
+                "group": group,
+                "meters": found.tree.n_meters,
+                "resistance_unit": unit if found.uses_power else RELATIVE,
+            }
+            for group, found in trees.items()
+        ],
+        "verdict": judge(notes, _evidence(tables), CAUTION)._asdict(),
+        "warnings": as_records(notes),
+    }
+
+
+def _evidence(tables: FeederTables) -> str:
+    """Return the sentences that say how much of the result is sure."""
+    sure = tables.meters["confidence"].dropna() >= FIRM
+    junctions = junction_supports(tables.meters, tables.edges) >= FIRM
+    cables = junction_supports(tables.meters, tables.cables) >= FIRM
+    evidence = (
+        f"{sure.sum()} of {len(sure)} meters are surely in their group, and {junctions.sum()} of "
+        f"{len(junctions)} junctions are firm within their group."
+    )
+    if len(cables):
+        evidence += f" In the tree of cables, {cables.sum()} of {len(cables)} are."
+    return evidence
+
+
+def of_cables(learned: LearnedFeeder, tables: FeederTables) -> dict[str, Any]:
+    """Return the keys on the cables and the model."""
+
+    def in_volts(value: float) -> float | None:
+        volts = value * learned.readings.volts_per_reading
+        return round(volts, 4) if np.isfinite(volts) else None
+
+    return {
+        "n_cable_junctions": len(junction_supports(tables.meters, tables.cables)),
+        "model_error": in_volts(model_error(learned.sites)),
+        "transformers": [
+            {
+                "transformer": site.name,
+                "meters": len(site.meters),
+                "has_cables": site.trees.cables is not None,
+                "model_error": in_volts(model_error([site])),
+                "voltage_spread": in_volts(site.check.spread),
+            }
+            for site in learned.sites
+        ],
+    }

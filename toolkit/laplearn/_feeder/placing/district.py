@@ -1,0 +1,207 @@
+"""Tell transformers apart where no record does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._feeder.placing.dendrogram import Dendrogram
+from laplearn._feeder.placing.relations import APART, COUPLED, relation
+from laplearn._feeder.placing.signals import (
+    at_unit_length,
+    class_means,
+    likeness_of,
+    without_source,
+)
+from laplearn._feeder.settings import PHASES
+from laplearn._stats.pairs import largest
+
+ONE_GROUP = 0.4
+"""The halves of one phase of one feeder correlate better than this."""
+SMALLEST_GROUP = 3
+"""Meters."""
+COHESION_PER_METER = 1e-4
+"""Feeders of one transformer correlate by phase, through its impedance. The more meters there
+are, the less likely is one transformer, and the more of that cohesion is asked for."""
+MOST_COHESION = 0.12
+"""That is ever asked for."""
+CHANCE_COHESION = 2
+"""Standard errors of a correlation, which a division of unrelated groups reaches by its choice."""
+LEAST_IMBALANCE = 0.055
+"""The feeders of ten British transformers shared 0.07 to 0.2 of their imbalance. Those of different
+transformers seldom reached 0.05."""
+CHANCE_Z = 4
+"""Standard errors of a correlation that chance does not reach."""
+ROUNDS = 3
+"""In which each meter goes to the group that it follows best."""
+FLAT = 1e-6
+"""A squared length that single precision cannot tell from 0."""
+
+
+class District(NamedTuple):
+    labels: Indices | None
+    """Each meter's group (meters,), if the phases fall apart into several transformers'."""
+    is_open: bool = False
+    """Whether the feeders may be on several transformers, though they are taken for one's."""
+
+
+def find_district(
+    changes: Array, directions: Array, phases: Indices, *, is_one_on_record: bool
+) -> District:
+    """Return whether meters with these phases (meters,) are on several transformers.
+
+    ``changes`` and ``directions`` have the shape (rows, meters). A record of one transformer is
+    overruled only where the phases do not hold together at all.
+    """
+    if phases.min() == phases.max():
+        return District(None)
+    likeness = _likeness_off_the_mean(directions)
+    parts = []
+    for phase in np.unique(phases):
+        parts += _coherent_parts(changes, likeness, np.flatnonzero(phases == phase))
+    if sum(len(part) >= SMALLEST_GROUP for part in parts) < 2 * PHASES:
+        return District(None)
+    labels = np.empty(len(phases), int)
+    for label, part in enumerate(parts):
+        labels[part] = label
+
+    phase_of_part = np.array([phases[part[0]] for part in parts])
+    same_phase = np.equal.outer(phase_of_part, phase_of_part)
+    of_parts = _likeness_of_groups(likeness, labels)
+    cohesion = np.median(of_parts[np.triu(same_phase, 1)]) - np.median(of_parts[~same_phase])
+    error = 1 / len(directions) ** 0.5
+    needed = max(min(COHESION_PER_METER * len(phases), MOST_COHESION), CHANCE_COHESION * error)
+    imbalance = 1 if is_one_on_record else shared_imbalance(directions, labels, same_phase)
+    if cohesion > needed and imbalance > LEAST_IMBALANCE:
+        return District(None, is_open=imbalance < CHANCE_Z * error)
+    return District(join_like_groups(changes, likeness, move_to_best_groups(likeness, labels)))
+
+
+def shared_imbalance(directions: Array, labels: Indices, same_phase: Mask) -> float:
+    """Return how alike the feeders' phases depart from their feeder's mean; 1 if unknown.
+
+    Only a common transformer makes them alike. A feeder's phases are known by their neutral.
+    ``labels`` (meters,) are groups, and ``same_phase`` has the shape (groups, groups).
+    """
+    feeders = sites_of(directions, labels)
+    means = class_means(directions, labels, labels.max() + 1)
+    on_one_feeder = np.equal.outer(feeders, feeders)
+    has_mates = on_one_feeder.sum(axis=1) > 1
+    pairs = np.triu(same_phase & ~on_one_feeder & has_mates & has_mates[:, None], 1)
+    if not pairs.any():
+        return 1
+    if np.median(likeness_of(means.T @ means)[np.triu(on_one_feeder, 1)]) > -COUPLED:
+        return 1
+    means -= class_means(means, feeders, feeders.max() + 1)[:, feeders]
+    return float(np.median(likeness_of(means.T @ means)[pairs]))
+
+
+def _likeness_off_the_mean(directions: Array) -> Array:
+    """Return the correlations (meters, meters) of how directions differ from their mean."""
+    products = directions.T @ directions
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    np.fill_diagonal(products, products.diagonal().clip(FLAT))
+    return likeness_of(products)
+
+
+def _likeness_of_groups(likeness: Array, labels: Indices) -> Array:
+    """Return the correlations (groups, groups) of the means of the meters with each label."""
+    count = labels.max() + 1
+    return likeness_of(class_means(class_means(likeness, labels, count).T, labels, count))
+
+
+def _coherent_parts(changes: Array, likeness: Array, members: Indices) -> list[Indices]:
+    """Return the largest branches (k,) of the members' dendrogram whose halves correlate well."""
+    if len(members) < 2 * SMALLEST_GROUP:
+        return [members]
+    tree = Dendrogram.of(likeness[np.ix_(members, members)])
+    parts = []
+    waiting = [tree.root]
+    while waiting:
+        node = waiting.pop()
+        children = tree.children[node - tree.size]
+        halves = [members[tree.leaves(child)] for child in children]
+        large = [child for child in children if tree.sizes[child] >= SMALLEST_GROUP]
+        if large and not _are_one_group(changes, likeness, *halves):
+            waiting += large
+            parts += [half for half in halves if len(half) < SMALLEST_GROUP]
+        else:
+            parts.append(members[tree.leaves(node)])
+    return parts
+
+
+def _are_one_group(changes: Array, likeness: Array, first: Indices, second: Indices) -> bool:
+    """Return whether two sets (k,) correlate well, and not as phases with one wandering source."""
+    both = np.r_[first, second]
+    sides = np.repeat([0, 1], [len(first), len(second)])
+    if _likeness_of_groups(likeness[np.ix_(both, both)], sides)[0, 1] < ONE_GROUP:
+        return False
+    rest = without_source(changes[:, both])
+    found = relation(rest.T @ rest, np.flatnonzero(sides == 0), np.flatnonzero(sides == 1))
+    return found.coupling > -2 * COUPLED or found.continuity > APART
+
+
+def _fits(likeness: Array, labels: Indices) -> Array:
+    """Return the correlations (meters, groups) with each group's mean, without the meter itself."""
+    sums = class_means(likeness, labels, labels.max() + 1) * np.bincount(labels)
+    in_its_group = np.arange(len(labels)), labels
+    squares = np.tile(np.bincount(labels, sums[in_its_group]).astype(float), (len(labels), 1))
+    squares[in_its_group] += 1 - 2 * sums[in_its_group]
+    sums[in_its_group] -= 1
+    return sums / np.sqrt(squares.clip(1e-3))
+
+
+def _renumbered(labels: Indices) -> Indices:
+    """Return the labels (n,), numbered from 0 without gaps."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def move_to_best_groups(likeness: Array, labels: Indices) -> Indices:
+    """Return the labels (meters,), with each meter in the group whose mean it follows best."""
+    for _ in range(ROUNDS):
+        labels = _renumbered(_fits(likeness, labels).argmax(axis=1))
+    return labels
+
+
+def join_like_groups(changes: Array, likeness: Array, labels: Indices) -> Indices:
+    """Return the labels (meters,), after joining groups that go together as one's halves do."""
+    while pair := _pair_to_join(changes, likeness, labels):
+        labels = _renumbered(np.where(labels == pair[1], pair[0], labels))
+    return labels
+
+
+def _pair_to_join(changes: Array, likeness: Array, labels: Indices) -> tuple[int, int] | None:
+    """Return the two most alike of the groups (meters,) that are really one, or None."""
+    of_groups = np.triu(_likeness_of_groups(likeness, labels), 1)
+    for place in largest(of_groups - ONE_GROUP, len(of_groups)):
+        first, second = divmod(int(place), len(of_groups))
+        members = np.flatnonzero(labels == first), np.flatnonzero(labels == second)
+        if _are_one_group(changes, likeness, *members):
+            return first, second
+    return None
+
+
+def group_confidence(directions: Array, labels: Indices) -> Array:
+    """Return the probability (meters,) that each follows its group better than the next best."""
+    fits = _fits(_likeness_off_the_mean(directions), labels)
+    in_its_group = np.arange(len(labels)), labels
+    with_its_group = fits[in_its_group]
+    fits[in_its_group] = -1
+    return ndtr((with_its_group - fits.max(axis=1)) * len(directions) ** 0.5 / CHANCE_Z)
+
+
+def sites_of(directions: Array, labels: Indices) -> Indices:
+    """Return each group's transformer (groups,): up to three that pull against each other most."""
+    count = labels.max() + 1
+    means = class_means(directions, labels, count) - directions.mean(axis=1, keepdims=True)
+    means = at_unit_length(means)
+    likeness = means.T @ means
+    sites = np.arange(count)
+    for place in np.argsort(np.triu(likeness, 1), axis=None)[: PHASES * count]:
+        first, second = divmod(int(place), count)
+        both = np.isin(sites, sites[[first, second]])
+        if likeness[first, second] < -CHANCE_Z / len(directions) ** 0.5 and both.sum() <= PHASES:
+            sites[both] = sites[first]
+    return _renumbered(sites)

@@ -1,0 +1,95 @@
+"""How sets of meters go together: as pieces of one cable, or as phases that share a conductor."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from lapcore.lowlevel import Array, Indices
+from laplearn._feeder.placing.signals import likeness_of
+from laplearn._feeder.settings import PHASES
+
+UNRELATED = 0.08
+"""The continuity that chance gives."""
+APART = 0.4
+"""The highest continuity seen between phases with a neutral."""
+CONTINUOUS = 0.85
+"""The lowest continuity seen between two pieces of one cable."""
+COUPLED = 0.12
+"""The size of a coupling from which two phases share a conductor."""
+LOOSE_SHARE = 0.3
+"""The meters that are least like any other of their set, and say nothing of its continuity."""
+
+
+class Relation(NamedTuple):
+    """How two sets of meters go together."""
+
+    continuity: float
+    """The most that a meter correlates across, over the most within its own set."""
+    coupling: float
+    """The correlation of their loads' effects: negative through a neutral, positive in a delta."""
+
+
+def relation(products: Array, first: Indices, second: Indices) -> Relation:
+    """Return the relation of two sets of meters (k,).
+
+    ``products`` (meters, meters) are those of the changes without the source.
+    """
+    both = np.r_[first, second]
+    products = products[np.ix_(both, both)].astype(float)
+    likeness = likeness_of(products)
+    np.fill_diagonal(likeness, -1)
+    sides = [slice(len(first)), slice(len(first), None)]
+    continuity = 0.0
+    loads = np.zeros((len(both), 2))
+    for column, (side, other) in enumerate([sides, sides[::-1]]):
+        best_within = likeness[side, side].max(axis=1)
+        if len(best_within) > 1:
+            ratios = likeness[side, other].max(axis=1) / best_within.clip(1e-9)
+            is_tied = best_within >= np.quantile(best_within, LOOSE_SHARE)
+            continuity = max([continuity, *ratios[is_tied].tolist()])
+        # A set's deep meters less its shallow ones show its own load, and nothing from upstream.
+        depths = products[side, side].mean(axis=1)
+        loads[side, column] = (depths - depths.mean()) / max(np.ptp(depths), 1e-300)
+    return Relation(continuity, float(likeness_of(loads.T @ products @ loads)[0, 1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """Those of all pairs of a division's sets. Both arrays have the shape (pairs,)."""
+
+    continuities: Array
+    couplings: Array
+
+    @classmethod
+    def of(cls, products: Array, labels: Indices) -> "Relations":
+        """Return the relations of the sets with these labels (meters,). One set is continuous."""
+        members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        found = [relation(products, *pair) for pair in combinations(members, 2)]
+        return cls(*np.array(found or [Relation(continuity=1, coupling=0)]).T)
+
+    @property
+    def continuity(self) -> float:
+        """Return the greatest continuity."""
+        return float(self.continuities.max())
+
+    @property
+    def coupling(self) -> float:
+        """Return the mean coupling."""
+        return float(self.couplings.mean())
+
+    @property
+    def are_three(self) -> bool:
+        """Return whether there are three sets, which make three pairs."""
+        return len(self.couplings) == PHASES
+
+    @property
+    def are_three_apart(self) -> bool:
+        """Return whether there are three sets, and all are as far apart as phases."""
+        return self.are_three and self.continuity < APART
+
+    @property
+    def has_neutral(self) -> bool:
+        """Return whether the sets are apart, and move each other as through a neutral."""
+        return self.coupling < -COUPLED and self.continuity < APART
