@@ -10,7 +10,8 @@ from laplearn_study.simulate.truth import Truth
 
 
 def main(job: Job) -> None:
-    spec, files = dict(job.params.spec), dict(job.input.items())
+    spec = dict(job.params.spec)
+    files = dict(job.input.items())
     if "case" in spec:
         files["source"] = source_file(spec)
     network = build({**spec, "path": files.get("source")})

@@ -7,7 +7,8 @@ from laplearn_study.simulate.truth import Truth
 
 
 def main(job: Job) -> None:
-    truth, tau = Truth.load(job.input.network), float(job.wildcards.tau)
+    truth = Truth.load(job.input.network)
+    tau = float(job.wildcards.tau)
     sampling = job.params.sampling
     sampler = make_sampler(sampling, {**job.params.spec, "path": job.input.get("source")}, truth)
     draws = (samples.draw(truth, tau, seed, sampling, sampler) for seed in job.params.seeds)

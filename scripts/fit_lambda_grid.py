@@ -8,7 +8,8 @@ from laplearn_study.runtime.job import Job, run
 def main(job: Job) -> None:
     batches = Batches(job)
     params = job.params
-    tau, seed = job.wildcards.tau, job.wildcards.seed
+    tau = job.wildcards.tau
+    seed = job.wildcards.seed
     draw = batches.one_draw(tau, seed)
     with isolated(batches.fitter(job.wildcards.method, params.settings), "tuning") as fit:
         depends_on = [params.code, params.settings, params.lambdas]

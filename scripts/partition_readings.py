@@ -9,8 +9,10 @@ from laplearn_study.utility.partition import partition
 
 
 def main(job: Job) -> None:
-    folder, record = Path(job.params.folder), Path(job.input.record)
-    work, account = Path(job.output[0]).parent, Account()
+    folder = Path(job.params.folder)
+    record = Path(job.input.record)
+    work = Path(job.output[0]).parent
+    account = Account()
     results = work.parents[1].resolve()  # a run never reads its own outputs
     files = [
         file

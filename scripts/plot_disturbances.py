@@ -7,7 +7,8 @@ from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    summary, labels = read_table(job.input[0]), Labels.of(job.params.labels)
+    summary = read_table(job.input[0])
+    labels = Labels.of(job.params.labels)
     style.save(disturbances.draw(summary, labels, job.params.series), job.output)
 
 

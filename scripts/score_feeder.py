@@ -13,7 +13,8 @@ from laplearn_study.runtime.job import Job, run
 def main(job: Job) -> None:
     files = dict(job.input.items())
     loads = read_table(files.pop("loads")).whole().values if "loads" in files else None
-    feeder, rows = networks.load({**job.params.spec, **files}), []
+    feeder = networks.load({**job.params.spec, **files})
+    rows = []
     settings = [(kind, level) for kind, levels in job.params.sweep.items() for level in levels]
     for (kind, level), seed in product([("nothing", None), *settings], range(job.params.seeds)):
         own = {"feeder": job.wildcards.feeder, "seed": seed, "varied": kind, "level": level}

@@ -7,7 +7,8 @@ from laplearn_study.runtime.job import Job, run
 
 
 def main(job: Job) -> None:
-    labels, summary = Labels.of(job.params.labels), results.read_table(job.input.summary)
+    labels = Labels.of(job.params.labels)
+    summary = results.read_table(job.input.summary)
     best = tables.at_best_lambda(summary, map(read_json, job.input.choices), labels)
     tables.reproduction(best, job.params.printed, labels).save(job.output)
 

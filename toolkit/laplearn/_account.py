@@ -61,7 +61,8 @@ class Account:
         """Record what was not used. Each name stands for ``each`` things and the share ``lost``."""
         for name in map(str, names if each else ()):
             omission = self.omissions.setdefault((what, reason), Omission(what, reason))
-            omission.counts[name], omission.lost[name] = int(each), float(lost)
+            omission.counts[name] = int(each)
+            omission.lost[name] = float(lost)
 
     def absorb(self, other: "Account", topic: str) -> None:
         """Add the account of a further input, such as the power's."""

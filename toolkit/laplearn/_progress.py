@@ -28,7 +28,8 @@ def showing_progress(wanted: bool) -> Iterator[None]:
             line.set_description_str(record.getMessage() + bar, refresh=False)
             line.update()
 
-    handler, level = Line(), LOGGER.level
+    handler = Line()
+    level = LOGGER.level
     options = {"delay": 3, "mininterval": 1, "miniters": 1, "leave": False}
     with tqdm(
         bar_format="[{elapsed}] {desc}", disable=not (wanted and sys.stderr.isatty()), **options

@@ -90,7 +90,8 @@ class Table:
                 flagged = None if piece.flagged is None else piece.flagged[:, chosen]
                 yield replace(piece, values=piece.values[:, chosen], flagged=flagged)
 
-        names, meters = [self.names[j] for j in chosen], self.meters
+        names = [self.names[j] for j in chosen]
+        meters = self.meters
         return replace(self, names=names, pieces=pieces, channels=[meters[j] for j in chosen])
 
     @classmethod

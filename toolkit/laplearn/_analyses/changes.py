@@ -121,7 +121,8 @@ def _first_and_last(
     """
     longest = max(stretches, key=lambda one: one.stop - one.start)
     middle = (longest.start + longest.stop) / 2
-    first, last = longest.lines, longest.lines
+    first = longest.lines
+    last = longest.lines
     for change in reversed([one for one in changes if one.row <= middle]):
         line = {(change.source, change.target)}
         first = first | line if change.kind == "opened" else first - line
@@ -139,11 +140,13 @@ def _of_feeder(readings: CleanedTable, piece: Piece, record: Record, wiring: Wir
     """Return the history of customers' meters."""
     record, counts = against(record, readings.table)
     volts, live = live_rows(readings)
-    table, slots = readings.table.columns(live.tolist()), slots_of(volts)
+    table = readings.table.columns(live.tolist())
+    slots = slots_of(volts)
     rows = relative_changes(volts, slots)
     groups = place(rows, slots, table, record, wiring)
     changes, scan = moves.find(rows, groups)
-    names, called = table.names, groups.names
+    names = table.names
+    called = groups.names
     final = {name: called[group] for name, group in zip(names, groups.labels, strict=True)}
     final |= {names[change.source]: called[change.target] for change in changes}
     confidence = pd.Series(groups.confidence).drop([change.source for change in changes])
@@ -157,7 +160,8 @@ def _of_feeder(readings: CleanedTable, piece: Piece, record: Record, wiring: Wir
 
 def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, FeederAnalysis]:
     """Return, by title, the feeder before the first move and after the last."""
-    rows, numbers = found.changes["row"], found.piece.numbers
+    rows = found.changes["row"]
+    numbers = found.piece.numbers
     spans = {"The feeder": numbers >= 0}
     if len(rows):
         spans = {"Before": numbers < rows.min(), "After": numbers >= rows.max()}

@@ -77,7 +77,8 @@ class Comparison:
 
 def compare(network: LearnedNetwork, record: Network) -> Comparison:
     """Return the lines on which a learned network and the record agree and disagree."""
-    graph, references = network.graph(), network.references
+    graph = network.graph()
+    references = network.references
     names: list[Any] = network.names
     columns = IdIndex(names)
     name_of = {

@@ -24,11 +24,13 @@ LEAST_EFFECT = 0.25
 """In a long table the seasons alone give a large z-score, but a small effect."""
 CONFIRMED_UP_TO = 40
 """Nodes. A small network is learned on both sides, as a few loads can look like a line."""
-PER_UNIT, LOW_VOLTAGE = (0.8, 1.2), (90, 270)
+PER_UNIT = (0.8, 1.2)
+LOW_VOLTAGE = (90, 270)
 """The levels that customers' meters read."""
 LINES_PER_METER = 1.25
 """Hidden junctions join their neighbours in loops, and a real low-voltage grid has far fewer."""
-SAMPLED_ROWS, MOST_METERS_GROUPED = 5000, 1000
+SAMPLED_ROWS = 5000
+MOST_METERS_GROUPED = 1000
 
 
 def after_fit(readings: CleanedTable, network: LearnedNetwork, differenced: bool) -> Iterator[Note]:
@@ -58,7 +60,8 @@ def _row_of_change(
     if not len(fit.errors) or fit.lam is not None:
         return None
     values = np.asarray(readings.first.values[:, network.nodes.columns], float)
-    laplacian, rho = fit.laplacian.dense(), 1 if differenced else network.time_filter
+    laplacian = fit.laplacian.dense()
+    rho = 1 if differenced else network.time_filter
     found = scan(values, rho, laplacian, fit.precision, near_pairs(laplacian, 2))
     if not (found.strength > CLEAR_CHANGE and found.effect > LEAST_EFFECT):
         return None
@@ -83,7 +86,8 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
     from laplearn._feeder.inputs.wiring import Wiring
     from laplearn._feeder.placing.place import place
 
-    slots, table = slots_of(head), Table(live.tolist(), list)
+    slots = slots_of(head)
+    table = Table(live.tolist(), list)
     groups = place(
         np.nan_to_num(changes_of(head.values[:, live], slots)), slots, table, Record(), Wiring()
     )

@@ -60,7 +60,8 @@ def analyse_mesh(
     names = readings.table.names
     check_size(len(names))
     reference = find_reference(options.reference, names)
-    moments, differenced = measure(readings, names, reference), options.difference
+    moments = measure(readings, names, reference)
+    differenced = options.difference
     notes = []
     if options.difference:
         columns = find_nodes(moments, names, reference).columns
@@ -103,7 +104,8 @@ def _prior(
     differenced: bool,
 ) -> PriorKnowledge:
     """Return what is known besides the readings. Injections are paired with them."""
-    known, names = None, table.names
+    known = None
+    names = table.names
     if given is not None and options.injection_precision is not None:
         raise InputError("give either injection_precision or injections, not both")
     if isinstance(given, pd.Series):

@@ -24,7 +24,8 @@ CHANCE_MARGIN = 12
 LEAST_EVIDENCE = 24
 """The deviance by which one side must demand a line, and the other rule it out."""
 MOST_CUTS = 30
-ALL_PAIRS_UP_TO, HOPS = 150, 4
+ALL_PAIRS_UP_TO = 150
+HOPS = 4
 """In a network of more nodes, only pairs within so many lines of each other are scanned."""
 WEIGHT_KEPT = 0.8
 """The share of its weight that a line is sure to have on the other side, if it is there."""
@@ -42,7 +43,9 @@ class Change(NamedTuple):
 
 def find(values: Array) -> tuple[list[Change], Scan, list[Stretch]]:
     """Return the changes, the scan of the whole table, and the stretches between the cuts."""
-    waiting, stretches, scans = [learn_stretch(values, 0, len(values))], [], []
+    waiting = [learn_stretch(values, 0, len(values))]
+    stretches = []
+    scans = []
     while waiting:
         one = waiting.pop()
         scans.append(found := _scanned(values, one))
@@ -127,7 +130,8 @@ def _evidence(present: Stretch, absent: Stretch, i: int, j: int, ratio: float) -
     """Return the lesser of two deviances: of dropping the line here, and of having it there."""
     if not (weight := present.model.adjacency[i, j]):
         return 0
-    data, bare = absent.data, reweighted(absent.model, i, j, 0)
+    data = absent.data
+    bare = reweighted(absent.model, i, j, 0)
     there = Likelihood(data, bare if bare.grounded else absent.model)
     slope, own, cross = (
         part[0] for part in there.along(np.eye(data.size)[[i]] - np.eye(data.size)[[j]])

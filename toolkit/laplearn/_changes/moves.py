@@ -14,9 +14,12 @@ LEAST_EVIDENCE = 20
 """The squared z-score by which a home must follow one group before, and another after."""
 PARTS = 6
 """Of the rows. The group that a home follows best in each is a candidate."""
-FEWEST_BLOCKS, LEAST_VARIANCE = 3, 0.05
+FEWEST_BLOCKS = 3
+LEAST_VARIANCE = 0.05
 """On each side of a move; and the least that a lead is taken to vary."""
-FITTED_ROWS, SEARCHED_ROWS, NEIGHBOURS = 600, 200, 3
+FITTED_ROWS = 600
+SEARCHED_ROWS = 200
+NEIGHBOURS = 3
 """To time a move: the rows on each side that fit its neighbours, and those in which it may lie."""
 
 
@@ -25,8 +28,10 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
 
     ``changes`` are those between rows.
     """
-    count, sizes = len(changes) // BLOCK, np.bincount(groups.labels)
-    found, evidence = [], np.zeros(max(count - 1, 1))
+    count = len(changes) // BLOCK
+    sizes = np.bincount(groups.labels)
+    found = []
+    evidence = np.zeros(max(count - 1, 1))
     if len(sizes) < 2 or count * BLOCK < 2 * SHORTEST:
         return [], Scan(np.arange(1, len(evidence) + 1) * BLOCK, evidence, 0)
     signals, labels = (
@@ -34,7 +39,8 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
     )
     members = [np.flatnonzero(labels == label) for label in range(signals.shape[1])]
     for meter, local in enumerate(_candidates(changes, signals, labels, groups)):
-        own, group = changes[:, meter].astype(float), labels[meter]
+        own = changes[:, meter].astype(float)
+        group = labels[meter]
         candidates = signals[:, local]
         if (size := len(members[group])) > 1:
             candidates[:, local.index(group)] += (signals[:, group] - own) / (size - 1)
@@ -106,10 +112,13 @@ def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, f
     leads = np.tanh(leads / (np.median(np.abs(leads), axis=0) + 1e-300))
     sums = np.vstack([np.zeros(leads.shape[1]), leads.cumsum(axis=0)])
     stop, other = divmod(int((sums - np.minimum.accumulate(sums)).argmax()), leads.shape[1])
-    start, lead, count = int(sums[: stop + 1, other].argmin()), leads[:, other], len(leads)
+    start = int(sums[: stop + 1, other].argmin())
+    lead = leads[:, other]
+    count = len(leads)
     start = start if start >= FEWEST_BLOCKS else 0
     stop = stop if stop <= count - FEWEST_BLOCKS else count
-    inside, outside = lead[start:stop], np.r_[lead[:start], lead[stop:]]
+    inside = lead[start:stop]
+    outside = np.r_[lead[:start], lead[stop:]]
     if min(len(inside), len(outside)) < FEWEST_BLOCKS:
         return
     variance = max(

@@ -56,7 +56,8 @@ def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: M
     rows = filter_rows(values, rho)
     kept = np.flatnonzero(np.isfinite(rows).mean(axis=1) > 0.5)
     length = max(BLOCK, len(kept) // MOST_BLOCKS)
-    count, (first, second) = len(kept) // length, pairs.nonzero()
+    count = len(kept) // length
+    (first, second) = pairs.nonzero()
     ends = np.arange(1, count)
     ends = ends[(ends * length >= SHORTEST) & ((count - ends) * length >= SHORTEST)]
     if not (len(ends) and len(first)):
@@ -68,9 +69,11 @@ def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: M
         rows = Normal(means, precision).fill(rows).rows
     potentials, loads = _levelled(rows.reshape(count, length, -1), laplacian, precision)
 
-    evidence, effect = np.zeros(len(ends)), 0.0
+    evidence = np.zeros(len(ends))
+    effect = 0.0
     for part in np.array_split(np.arange(len(first)), 1 + len(first) * len(rows) // BATCH_CELLS):
-        i, j = first[part], second[part]
+        i = first[part]
+        j = second[part]
         scores = _scores(potentials[i] - potentials[j], loads[i], loads[j])
         squares = _cumulated(scores.reshape(len(part), count, length), ends)
         if squares.max(initial=0) > evidence.max():
@@ -130,7 +133,8 @@ def level_jump(values: Array) -> int | None:
     if count < max(2 * SHORTEST + 1, JUMP_ROWS_PER_NODE * size):
         return None
     rows = np.nan_to_num(values - np.nanmean(values, axis=0))
-    inverse, sums = np.linalg.pinv(rows.T @ rows, 1e-12, hermitian=True), rows.cumsum(axis=0)
+    inverse = np.linalg.pinv(rows.T @ rows, 1e-12, hermitian=True)
+    sums = rows.cumsum(axis=0)
     ends = np.arange(SHORTEST, count - SHORTEST)
     shares = (sums @ inverse * sums).sum(axis=1)[ends - 1] / (ends * (1 - ends / count))
     row = int(ends[shares.argmax()])

@@ -15,7 +15,8 @@ from laplearn._progress import tell
 from laplearn._stats.gaps import Normal
 from laplearn._stats.moments import measure
 
-CUT_MARGIN, FEWEST_ROWS = 30, 40
+CUT_MARGIN = 30
+FEWEST_ROWS = 40
 """The rows on each side of a cut that belong to neither stretch, and the fewest that one keeps."""
 REFIT_STEPS = 15
 
@@ -55,7 +56,8 @@ def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = 
     A large network's search starts from that of the ``whole`` of which these rows are a part.
     """
     tell(f"learning the network of rows {start:,} to {stop:,}")
-    size, own = values.shape[1], _with_every_meter(values, values[start:stop])
+    size = values.shape[1]
+    own = _with_every_meter(values, values[start:stop])
     series = NodeSeries.of(measure(lambda: [own], range(size)), np.arange(size))
     rho = series.best_filter()
     data = plain_observations(series)

@@ -27,7 +27,8 @@ def first_row_after(
     models = (base.model, changed) if base is before else (changed, base.model)
     precisions = [Likelihood(base.data, model).precision() / base.scale for model in models]
 
-    rho, span = min(base.rho, LONGEST_MEMORY), values[before.start : after.stop]
+    rho = min(base.rho, LONGEST_MEMORY)
+    span = values[before.start : after.stop]
     rows = filter_rows(span, rho)
     if base.rho < 1:
         rows /= np.sqrt(variance_gain(rho, rho))
@@ -65,6 +66,7 @@ def _as_flows_would(
     shift: Array, base: Stretch, pairs: list[tuple[int, int]], metric: Array
 ) -> Array:
     """Return the part of a move of the levels that flows through these lines could cause."""
-    identity, (first, second) = np.eye(base.data.size), np.array(pairs).T
+    identity = np.eye(base.data.size)
+    (first, second) = np.array(pairs).T
     moves = np.linalg.solve(base.model.laplacian.dense(), (identity[first] - identity[second]).T)
     return moves @ np.linalg.lstsq(moves.T @ metric @ moves, moves.T @ metric @ shift)[0]

@@ -60,7 +60,8 @@ class CleanedTable:
     """Call it for the table's cleaned rows, in blocks. The account is complete after one pass."""
 
     def __init__(self, table: Table, clean: bool) -> None:
-        self.table, self.clean = table, clean
+        self.table = table
+        self.clean = clean
         self.lasting = True
         """Whether a meter that lastingly disagrees with the others is masked."""
         self.held: list[Piece] = []
@@ -74,7 +75,8 @@ class CleanedTable:
         if self.held:
             yield from self.held
             return
-        self.rows, self.present = 0, np.zeros(len(self.table.names), dtype=int)
+        self.rows = 0
+        self.present = np.zeros(len(self.table.names), dtype=int)
         self._faults: dict[tuple[int, str, str], dict[str, Any]] = {}
         for number, piece in enumerate(self.table.pieces()):
             present = np.isfinite(piece.values)
@@ -146,7 +148,8 @@ class CleanedTable:
     def notes(self) -> Iterator[Note]:
         """Yield the warnings about the input, and about wrong and missing readings."""
         yield from self.table.account.notes()
-        account, readings = self.account(), max(int(self.present.sum()), 1)
+        account = self.account()
+        readings = max(int(self.present.sum()), 1)
         if faults := account["faults"]:
             count = len({str(one["meter"]) for one in faults})
             yield note("faulty_readings", count=count, faults="; ".join(_in_words(faults)))

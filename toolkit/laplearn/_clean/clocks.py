@@ -15,17 +15,26 @@ from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._clean.repairs import Repairs
 from laplearn._stats.pairs import standardised
 
-LONGEST_LAG, MOST_LAGS = 400, 4
-FEWEST_ROWS, SAMPLED_ROWS, FEWEST_AT_AN_END = 60, 3000, 150
+LONGEST_LAG = 400
+MOST_LAGS = 4
+FEWEST_ROWS = 60
+SAMPLED_ROWS = 3000
+FEWEST_AT_AN_END = 150
 TAME_DEVIATIONS = 5
 PROPOSAL_Z = 4.5
-NEIGHBOURS, RELATED, RELATED_Z = 0.5, 0.15, 7
+NEIGHBOURS = 0.5
+RELATED = 0.15
+RELATED_Z = 7
 """The correlation that ties two meters; and two sets of meters, also in standard errors."""
-CLEARLY_MORE, CHANCE = 1.5, 4
+CLEARLY_MORE = 1.5
+CHANCE = 4
 """At its lag a pair must correlate so many times as well, and by so many standard errors more."""
 LESS_LEFT = 2.5
 """Or else, for readings that change smoothly, it must leave so many times less unexplained."""
-SHORTEST_STRETCH, LEAST_GAIN, END_MARGIN, ROUNDS = 25, 30, 15, 3
+SHORTEST_STRETCH = 25
+LEAST_GAIN = 30
+END_MARGIN = 15
+ROUNDS = 3
 
 
 def mend_clocks(work: Repairs, suspects: Mask) -> None:
@@ -82,7 +91,8 @@ def _proposals(changes: Array) -> list[tuple[int, int]]:
     }
     # The sum of the others says little in a large network, so next rows are tried on all pairs.
     head = changes[:SAMPLED_ROWS]
-    now, later = head.T @ head, head[1:].T @ head[:-1]
+    now = head.T @ head
+    later = head[1:].T @ head[:-1]
     np.fill_diagonal(now, 0)
     np.fill_diagonal(later, 0)
     for lag, matrix in (1, later), (-1, later.T):
@@ -96,7 +106,8 @@ def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, 
     """Yield the column, lag, start and stop of faults that reach to either end of the table."""
     count = len(changes)
     end = min(max(count // 6, FEWEST_AT_AN_END), count, SAMPLED_ROWS)
-    first, last = _offsets(changes[:end], lags), _offsets(changes[-end:], lags)
+    first = _offsets(changes[:end], lags)
+    last = _offsets(changes[-end:], lags)
     whole = _offsets(changes[:SAMPLED_ROWS], lags)
     # A clock that ignores summer time goes wrong on the way, and so do its like, all at once.
     pairs = Counter(
@@ -169,7 +180,8 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
     """Return each series' lag along a spanning forest of the best correlations, and its tree."""
     unit = series / np.sqrt(_squares(series))
     now = unit.T @ unit
-    best, lag_of = np.abs(now), np.zeros(now.shape, int)
+    best = np.abs(now)
+    lag_of = np.zeros(now.shape, int)
     needed = np.minimum(
         CLEARLY_MORE * best + CHANCE / len(unit) ** 0.5,
         np.sqrt(1 - (1 - best**2).clip(0) / LESS_LEFT),
@@ -179,11 +191,13 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
             continue
         for signed, matrix in (lag, later), (-lag, later.T):
             wins = (matrix > needed) & (matrix > best)
-            best[wins], lag_of[wins] = matrix[wins], signed
+            best[wins] = matrix[wins]
+            lag_of[wins] = signed
     if not lag_of[best > least].any():
         return np.zeros(len(now), int), _parts(best > least)
     forest = minimum_spanning_tree(np.triu(np.where(best > least, 2 - best, 0), 1))
-    trees, offsets = connected_components(forest, directed=False)[1], np.zeros(len(now), int)
+    trees = connected_components(forest, directed=False)[1]
+    offsets = np.zeros(len(now), int)
     for root in np.unique(trees, return_index=True)[1][np.bincount(trees) > 1]:
         order, above = breadth_first_order(forest, root, directed=False)
         for node in order[1:]:
@@ -193,7 +207,8 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
 
 def _parts(linked: Mask) -> Indices:
     """Return each node's connected part. On a dense matrix this is far quicker than SciPy's."""
-    labels, count = np.full(len(linked), -1), 0
+    labels = np.full(len(linked), -1)
+    count = 0
     for node in range(len(linked)):
         if labels[node] < 0:
             reached = np.array([node])
@@ -233,13 +248,16 @@ def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, 
     def errors(own: Array, rows: slice) -> Array:
         """Return the squared errors of the neighbour that predicts these rows best."""
         part = changes[rows]
-        products, squares = own[rows] @ part, sizes if len(part) == len(own) else _squares(part)
+        products = own[rows] @ part
+        squares = sizes if len(part) == len(own) else _squares(part)
         products[column] = 0
         other = (products / squares**0.5).argmax()
         return (own - max(products[other], 0) / squares[other] * changes[:, other]) ** 2
 
-    own, moved = changes[:, column], _shifted(changes[:, column], lag, 0)
-    both, rows = (own != 0) & (moved != 0), slice(0, len(own))
+    own = changes[:, column]
+    moved = _shifted(changes[:, column], lag, 0)
+    both = (own != 0) & (moved != 0)
+    rows = slice(0, len(own))
     before = errors(own, rows)
     for _ in range(2):
         after = errors(moved, rows)
@@ -249,7 +267,8 @@ def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, 
         rows = slice(int(gains[: stop + 1].argmin()), stop)
         if both[rows].sum() < SHORTEST_STRETCH:
             return 0.0, 0, 0
-    gain, left = gains[stop] - gains[rows.start], errors(moved, rows)[rows] @ both[rows]
+    gain = gains[stop] - gains[rows.start]
+    left = errors(moved, rows)[rows] @ both[rows]
     is_far_better = LESS_LEFT * left <= errors(own, rows)[rows] @ both[rows]
     explains_most = 2 * left <= moved[rows] ** 2 @ both[rows]
     if gain < LEAST_GAIN or not (is_far_better and explains_most):

@@ -43,13 +43,15 @@ def mask_interpolated(work: Repairs) -> None:
 
 def interpolated(values: Array) -> Mask:
     """Return which readings (rows, meters) are made up. A held reading is none of them."""
-    made_up, tolerances = np.zeros(values.shape, bool), _tolerances(values)
+    made_up = np.zeros(values.shape, bool)
+    tolerances = _tolerances(values)
     straight = np.zeros(values[2:].shape, bool)
     for column, tolerance in enumerate(tolerances):
         straight[:, column] = np.abs(np.diff(values[:, column], 2)) <= tolerance
     counts = straight.sum(axis=1)
     for column in np.flatnonzero(straight.sum(axis=0) >= SHORTEST_LINE).tolist():
-        readings, tolerance = np.ascontiguousarray(values[:, column]), tolerances[column]
+        readings = np.ascontiguousarray(values[:, column])
+        tolerance = tolerances[column]
         moves = np.diff(readings)
         bends = np.abs(np.diff(moves))
         if (bends > tolerance).sum() < FEWEST_READINGS:
@@ -88,7 +90,8 @@ def _have_decimals(values: Array, decimals: int) -> Mask:
 
 def _between_slow_readings(moves: Array, bends: Array, tolerance: float, is_sharp: bool) -> Mask:
     """Return the rows between the readings of a slow logger, shape (rows − 2,) as ``bends``."""
-    is_straight, is_bent = bends <= tolerance, bends > tolerance
+    is_straight = bends <= tolerance
+    is_bent = bends > tolerance
     slopes = is_straight & (moves[1:] != 0) & (moves[:-1] != 0)
     nothing = np.zeros(len(bends), bool)
     if not slopes.any():
@@ -120,9 +123,11 @@ def _across_outages(readings: Array, bends: Array, tolerance: float, calm: Array
     ``calm`` is the share of the other meters that are straight in each of those rows. It is
     None if the readings are printed so finely that no calm looks straight.
     """
-    is_straight, on_lines = bends <= tolerance, np.zeros(len(bends), bool)
+    is_straight = bends <= tolerance
+    on_lines = np.zeros(len(bends), bool)
     edges = np.flatnonzero(np.diff(np.r_[False, is_straight, False]))
-    starts, ends = edges[::2], edges[1::2]
+    starts = edges[::2]
+    ends = edges[1::2]
     if not len(starts) or (ends - starts).max() < SHORTEST_LINE:
         return on_lines
     # Lines are cut to the usual length first, so that a made-up one does not pass for habit.
@@ -137,7 +142,8 @@ def _across_outages(readings: Array, bends: Array, tolerance: float, calm: Array
         # Calm nights come again and again, and make long runs likelier than the rows' share does.
         chance = max(chance, 0.25 ** (1 / (np.quantile(long, 0.75) - SHORTEST_LINE + 1)))
     for run in np.flatnonzero(ends - starts >= _shortest(chance, len(bends))):
-        start, end = starts[run], ends[run]
+        start = starts[run]
+        end = ends[run]
         here = chance if calm is None else max(chance, float(calm[start:end].mean()))
         rows = _on_one_line(readings, np.arange(start, end + 2), tolerance)
         if here < STRAIGHT_BY_NATURE and len(rows) - 2 >= _shortest(here, len(bends)):

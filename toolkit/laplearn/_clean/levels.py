@@ -22,12 +22,16 @@ DEAD_BEYOND = 0.5
 OUTAGE_LEVEL = 0.05
 SET_POINT_DIGITS = 4
 """A level with more significant digits was not set by hand."""
-CIRCLE_FILLED, CIRCLE_AGREEMENT, WRAP_JUMP = 0.9, 0.9, 0.85
+CIRCLE_FILLED = 0.9
+CIRCLE_AGREEMENT = 0.9
+WRAP_JUMP = 0.85
 """The share of the circle that wrapped angles span, their mean resultant length, and the share of
 the circle by which one jumps as it wraps."""
-FAR_RATIO, ABSURD_RATIO = 2, 4
+FAR_RATIO = 2
+ABSURD_RATIO = 4
 """Natural logarithms. No network has levels e² apart, and e⁴ needs no further evidence."""
-FAR_SLACK, NEAR_SLACK = 0.12, 0.04
+FAR_SLACK = 0.12
+NEAR_SLACK = 0.04
 """How nearly a ratio of levels must be a known factor, beyond `FAR_RATIO` and within it."""
 
 
@@ -85,7 +89,8 @@ def mask_outages(work: Repairs, nominal: float, kind: str) -> None:
 
     Only among voltages is a constant a fault. A reservoir may have any head, or a pressure of 0.
     """
-    values, has_nominal = work.values, np.isfinite(nominal)
+    values = work.values
+    has_nominal = np.isfinite(nominal)
     centre, scale = typical(
         np.where(values == 0, np.nan, values) if (values == 0).any() else values
     )
@@ -131,7 +136,8 @@ def convert_units(work: Repairs, nominal: float) -> None:
     for column in np.flatnonzero(~alike & (scale > 0) & counted & (centre / nominal > 0)).tolist():
         if are_two_supplies(centre[column], nominal):
             continue
-        ratio, movement = centre[column] / nominal, scale[column] / np.median(scale[alike])
+        ratio = centre[column] / nominal
+        movement = scale[column] / np.median(scale[alike])
         distance = abs(np.log(ratio))
         factor = (
             usual_factor(ratio, FAR_SLACK) or ratio

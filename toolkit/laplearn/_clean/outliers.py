@@ -20,10 +20,13 @@ WRONG = 8
 """Standard deviations from what the others predict, if the data have normal tails."""
 ABSURD = 300
 """Standard deviations that no real event explains."""
-TAIL, NORMAL_TAIL, HEAVY_TAILS = 0.995, 2.9, 1.05
+TAIL = 0.995
+NORMAL_TAIL = 2.9
+HEAVY_TAILS = 1.05
 """A quantile of the absolute scores, about its value for normal data, and the ratio of the two from
 which loads come in bursts."""
-ORDINARY_NEAR, ORDINARY_ANYWHERE = 3.5, 5
+ORDINARY_NEAR = 3.5
+ORDINARY_ANYWHERE = 5
 """The scores that may be left without a wrong reading, at its neighbours and in its whole row."""
 LEAK = 0.05
 """The share of a large error that spills into the other meters' scores."""
@@ -31,7 +34,8 @@ OWN_DROP = 0.012
 """The share of the nominal voltage by which a home's own load can move its meter alone."""
 FEWEST_STEPS = 4
 """Rounding steps that an error must exceed."""
-NEIGHBOUR, CLOSEST = 0.2, 0.97
+NEIGHBOUR = 0.2
+CLOSEST = 0.97
 """The partial correlation from which two meters are neighbours, and the most that is believed."""
 ALIKE = 5
 """Neighbours that are far out by amounts within this factor saw one event."""
@@ -42,9 +46,12 @@ STRETCH = 12
 STEADY_SHARE = 1 / 3
 """Of the limit for one reading, what the mean score of a stretch must exceed."""
 BRIDGED_ROWS = 5
-FACTOR_SLACK, LEAST_RESCALING, RESCALED_FITS = 0.03, 0.2, 1.2
+FACTOR_SLACK = 0.03
+LEAST_RESCALING = 0.2
+RESCALED_FITS = 1.2
 """How near a known factor must be; how far from 1 any other; the median score that it may leave."""
-ROUNDS, FEW_NEW = 4, 3
+ROUNDS = 4
+FEW_NEW = 3
 """The model is refitted without its suspects so many times, or until fewer than these are new."""
 MODELLED_CELLS = 10**6
 ROUGH_EM = 0.05
@@ -65,7 +72,8 @@ def mask_outliers(work: Repairs, suspects: Mask, nominal: float, lasting: bool) 
     """
     if len(live := _live(np.where(suspects, np.nan, work.values))) < 3:
         return
-    values, suspects = work.values.take(live, axis=1), suspects.take(live, axis=1)
+    values = work.values.take(live, axis=1)
+    suspects = suspects.take(live, axis=1)
     normal, tails = _gather_suspects(values, suspects)
     if not (rows := np.flatnonzero(suspects.any(axis=1))).size:
         return
@@ -110,7 +118,8 @@ def _gather_suspects(values: Array, suspects: Mask) -> tuple[Normal, float]:
         normal = fitted(np.where(suspects[modelled], np.nan, values[modelled]), ROUGH_EM)[1]
         scores = _score_sizes(normal, values, suspects)
         tails = max(float(np.nanmedian(quantile(scores, TAIL))) / NORMAL_TAIL, 1)
-        limit, scores[np.isnan(scores)] = WRONG * tails**2, 0
+        limit = WRONG * tails**2
+        scores[np.isnan(scores)] = 0
         steady = _moving_mean(np.minimum(scores, np.float32(limit)))
         new = _worst_beyond(scores, limit) | _worst_beyond(steady, STEADY_SHARE * limit)
         new &= ~events[:, None] & ~suspects & np.isfinite(values)
@@ -157,7 +166,8 @@ class _Trial:
 
     def __init__(self, normal: Normal, rows: Array, suspects: Mask) -> None:
         scores, filled = _scores(normal, np.where(suspects, np.nan, rows))
-        self.normal, self.suspects = normal, suspects
+        self.normal = normal
+        self.suspects = suspects
         self.left = np.nan_to_num(np.abs(scores))
         """The other readings' scores, without the suspects."""
         self.mended = filled.rows - normal.mean
@@ -203,7 +213,8 @@ class _Trial:
 
     def _rest_is_ordinary(self, rows: Indices, column: int, closeness: Array) -> Mask:
         """Return which rows hold nothing remarkable once their suspects are left out."""
-        left, leak = self.left[rows], LEAK * self.sizes[rows, column]
+        left = self.left[rows]
+        leak = LEAK * self.sizes[rows, column]
         near = (left * (closeness > NEIGHBOUR**2) / np.sqrt(1 - closeness)).max(axis=1)
         return (near < np.maximum(ORDINARY_NEAR, leak)) & (
             left.max(axis=1) < np.maximum(ORDINARY_ANYWHERE, leak)
@@ -214,7 +225,8 @@ def _mend_stretch(
     work: Repairs, column: int, rows: Indices, filled: Filled, index: int, lasting: bool
 ) -> None:
     """Rescale the stretch if that makes it fit column ``index`` of ``filled``; else mask it."""
-    own, expected = work.values[rows, column], filled.rows[:, index]
+    own = work.values[rows, column]
+    expected = filled.rows[:, index]
     ratio = float(np.nansum(own * expected) / np.nansum(expected**2 * np.isfinite(own)))
     factors = usual_factor(ratio, FACTOR_SLACK), ratio if abs(ratio - 1) > LEAST_RESCALING else None
     kind = "level"
@@ -223,7 +235,8 @@ def _mend_stretch(
         if np.nanmedian(errors) < RESCALED_FITS and np.nanstd(own) > 0:
             fits = errors < WRONG
             work.repair(column, rows[fits], own[fits] / factor, "scale", f"divided by {factor:.4g}")
-            rows, kind = rows[~fits], "spike"
+            rows = rows[~fits]
+            kind = "spike"
             break
     if lasting or kind == "spike":
         cells = np.zeros(work.values.shape, dtype=bool)

@@ -12,7 +12,8 @@ FEWEST_READINGS = 30
 """With fewer, a meter can neither be judged nor judge."""
 SAMPLED_ROWS = 1000
 """Rows, evenly spread, that are enough for a meter's centre, spread and step."""
-SPREAD_QUANTILE, SPREAD_OF_A_NORMAL = 0.4, 0.524
+SPREAD_QUANTILE = 0.4
+SPREAD_OF_A_NORMAL = 0.524
 """A quantile of the distances from the centre that half of them cannot move, and its value for a
 normal distribution."""
 

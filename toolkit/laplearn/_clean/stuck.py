@@ -11,7 +11,8 @@ from laplearn._stats.pairs import correlations
 SHORTEST_RUN = 3
 FALSE_ALARMS = 1e-4
 """The chance that a meter's habit alone gives a run as long as one that is called stuck."""
-HABIT_RUNS, HABIT_FACTOR = 20, 30
+HABIT_RUNS = 20
+HABIT_FACTOR = 30
 """With this many runs a meter's own lengths count too: a stuck run is many times a long one."""
 RARELY = 5
 """A meter hardly reports if it changes this many times less often than most, by as many steps."""
@@ -39,14 +40,16 @@ def mask_stuck(work: Repairs) -> None:
     for column in candidates.tolist():
         own = values[:, column]
         moves = np.abs(np.diff(own))
-        step, usual_move = moves[moves > 0].min(), np.median(moves[moves > 0])
+        step = moves[moves > 0].min()
+        usual_move = np.median(moves[moves > 0])
         if RARELY * changes[column] < np.median(changes[changes > 0]):
             finest = np.diff(np.unique(own[np.isfinite(own)])).min()
             if usual_move > RARELY * min(finest, np.median(work.steps)):
                 stuck[:, column] = True  # it hardly ever reports, and not for want of digits
                 continue
         edges = np.flatnonzero(np.diff(np.r_[False, same[:, column], False]))
-        starts, lengths = edges[::2], edges[1::2] - edges[::2]
+        starts = edges[::2]
+        lengths = edges[1::2] - edges[::2]
         chance, shortest = _habit(lengths, int(changes[column]))
         for start, length in zip(
             starts[lengths >= shortest], lengths[lengths >= shortest], strict=True

@@ -9,7 +9,9 @@ from laplearn._diagnostics import LEVELS
 from laplearn._report.outputs import Outputs
 from laplearn._report.page import what_was_read
 
-MOST_REMARKS, MOST_DETAILS, MOST_WARNINGS = 5, 10, 6
+MOST_REMARKS = 5
+MOST_DETAILS = 10
+MOST_WARNINGS = 6
 LONGEST_LINE = 400
 
 

@@ -39,7 +39,8 @@ def drops(above: list[int], ohms: Array, phases: np.ndarray, power: np.ndarray) 
 def example(homes: int, rows: int, seed: int) -> dict[str, pd.DataFrame]:
     """Return tables by file name. The record has two meters on the wrong phase."""
     rng = np.random.default_rng(seed)
-    (above, ohms), phases = random_cables(rng, homes), rng.permutation(homes) % 3
+    (above, ohms) = random_cables(rng, homes)
+    phases = rng.permutation(homes) % 3
     active = household_loads(rng, rows, homes)
     reactive = active * (rng.uniform(0.2, 0.45, homes) + rng.normal(0, 0.1, active.shape))
     volts = (

@@ -6,7 +6,8 @@ import pandas as pd
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 NODES_PER_LOOP = 8
-WEIGHTS, SLACK_WEIGHT = (1, 4), 5
+WEIGHTS = (1, 4)
+SLACK_WEIGHT = 5
 
 
 def mesh_example(nodes: int, samples: int, seed: int) -> dict[str, pd.DataFrame]:

@@ -127,7 +127,8 @@ class FeederLearner(BaseEstimator):
             volts.account.say("Without power, power_unit and nominal_voltage had no use.")
         found = analyse_feeder(CleanedTable(volts, self.clean), known, options)
         self.meters_, self.edges_, self.cables_ = found.tables
-        self.model_, self.diagnostics_ = found.model, found.diagnostics
+        self.model_ = found.model
+        self.diagnostics_ = found.diagnostics
         warn_of(found.notes)
         return self
 

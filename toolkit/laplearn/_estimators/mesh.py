@@ -149,7 +149,8 @@ class NetworkLearner(BaseEstimator):
 
     def _readings(self, frame: Any, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
         """Return the cleaned potentials, their columns, and the number of all columns."""
-        frame, hints = as_pandas(frame), Hints(quantity=self.quantity, clean=self.clean)
+        frame = as_pandas(frame)
+        hints = Hints(quantity=self.quantity, clean=self.clean)
         if has_keys(frame):
             source = open_frame(frame, hints)
         else:
@@ -179,7 +180,8 @@ class NetworkLearner(BaseEstimator):
 
     def _keep(self, analysis: MeshAnalysis, chosen: Sequence[int], size: int) -> None:
         """Set the fitted attributes. The potentials were the ``chosen`` of ``size`` columns."""
-        self._learned, self._differenced = analysis.network, analysis.differenced
+        self._learned = analysis.network
+        self._differenced = analysis.differenced
         self.laplacian_ = np.zeros((size, size))
         self.laplacian_[np.ix_(chosen, chosen)] = self._learned.laplacian()
         self.edges_ = self._learned.edges()

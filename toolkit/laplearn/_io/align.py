@@ -17,10 +17,12 @@ MOSTLY_FILLED = 0.55
 """With a smaller share of its cells filled, a wide table's meters report at their own moments."""
 MOST_CONTRADICTED = 0.05
 """With more, readings that contradict each other are of two quantities."""
-HOLE_IF_REGULAR, HOLE_IF_IRREGULAR = 1.6, 5
+HOLE_IF_REGULAR = 1.6
+HOLE_IF_IRREGULAR = 5
 """Usual steps of time from which a step is a hole."""
 _FOLDED = "An hour occurs twice, where the clocks went back; both were kept."
-_UNTIMED, _REPEATED = "as their time is missing or unreadable", "as repeats"
+_UNTIMED = "as their time is missing or unreadable"
+_REPEATED = "as repeats"
 _USUAL_STEPS = 10**6 * np.r_[1, 2, 5, 10, 15, 20, 30, 60 * np.r_[1, 2, 3, 5, 10, 15, 20, 30, 60]]
 
 
@@ -42,7 +44,8 @@ def in_order(piece: Piece, names: list[str], account: Account) -> Piece:
         untimed = piece.times.isna() & ~np.isnan(piece.values).all(axis=1)
         account.leave_out("row", _UNTIMED, [""], untimed.sum(), untimed.mean())
         return in_order(piece.part(piece.times.notna()), names, account)
-    times, present = piece.times, ~np.isnan(piece.values)
+    times = piece.times
+    present = ~np.isnan(piece.values)
     if (density := present[:, present.any(axis=0)]).size and density.mean() < MOSTLY_FILLED:
         rows, columns = present.nonzero()
         flagged = np.zeros(len(rows), bool) if piece.flagged is None else piece.flagged[present]
@@ -64,7 +67,8 @@ def in_order(piece: Piece, names: list[str], account: Account) -> Piece:
         if len(folds):
             account.say(_FOLDED)
         order = np.argsort(unfolded, kind="stable")
-        piece, at = piece.part(kept[order]), unfolded[order]
+        piece = piece.part(kept[order])
+        at = unfolded[order]
     return with_holes(piece, at)
 
 
@@ -80,7 +84,8 @@ def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray,
         for hour, count in zip(hours, counts, strict=True) if len(hours) < 30 else ():
             start = pd.Timestamp(hour * HOUR, unit="us")
             night = (start.day_of_week == 6 and start.hour < 4) or start.hour == 23
-            season, most = start.month in (3, 4, 9, 10, 11), 4 * count > (at // HOUR == hour).sum()
+            season = start.month in (3, 4, 9, 10, 11)
+            most = 4 * count > (at // HOUR == hour).sum()
             folds += [hour] * bool(night and season and most)
     hour = at // HOUR if folds else at
     shift = sum((hour > fold) | (again & (hour == fold)) for fold in folds)
@@ -99,7 +104,8 @@ def with_holes(piece: Piece, at: np.ndarray) -> Piece:
     filled = replace(piece, rows=rows).part(np.insert(np.arange(len(at)), after, after - 1))
     holes = after + np.arange(len(after))
     assert filled.rows is not None
-    filled.values[holes], filled.rows[holes] = np.nan, -1
+    filled.values[holes] = np.nan
+    filled.rows[holes] = -1
     if filled.flagged is not None:
         filled.flagged[holes] = False
     return filled
@@ -115,7 +121,10 @@ def on_grid(readings: Readings, names: list[str], account: Account) -> Piece:
     if len(folds):
         account.say(_FOLDED)
         order = np.lexsort((at, meter))
-        at, meter, values, flagged = at[order], meter[order], values[order], flagged[order]
+        at = at[order]
+        meter = meter[order]
+        values = values[order]
+        flagged = flagged[order]
     if (again := _again(at, meter)).any():
         first = again.argmax()
         what = f"node {names[meter[first]]} at {_labels(times, at[[first]], folds)[0]}"
@@ -156,7 +165,8 @@ def _cells(
 ) -> tuple[Array, Mask]:
     """Return a table of ``count`` rows with these readings, and their marks. The last one wins."""
     require_memory(40 * count * size, f"a table of {count:,} moments")
-    table, marks = np.full((count, size), np.nan), np.zeros((count, size), bool)
+    table = np.full((count, size), np.nan)
+    marks = np.zeros((count, size), bool)
     table[row, meter] = values
     if flagged.any():
         marks[row, meter] = flagged
@@ -202,7 +212,8 @@ def _resampled(
         step = nearest if abs(nearest - step) < 0.1 * step else step
     slots, origin, offsets = _slots(at, step)
     row, moments = pd.factorize(slots, sort=True)
-    moments, last = origin + moments * step, np.argsort(-offsets, kind="stable")
+    moments = origin + moments * step
+    last = np.argsort(-offsets, kind="stable")
     table, marks = _cells(len(moments), size, row[last], meter[last], values[last], flagged[last])
     surplus = np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(table))
     account.leave_out("reading", "as another of their meter is nearer to the grid", [""], surplus)
@@ -210,7 +221,8 @@ def _resampled(
     if np.quantile(offsets, 0.95) > 0.05 * step:
         between = _interpolated(at, meter, np.where(flagged, np.nan, values), moments, step, size)
         if _coherence(between) > _coherence(np.where(marks, np.nan, table)):
-            table, how = np.where(marks, table, between), "interpolated on"
+            table = np.where(marks, table, between)
+            how = "interpolated on"
     length = pd.Timedelta(step, "us").to_pytimedelta() if has_clock(times) else step
     account.say(f"Meters report at their own moments; readings were {how} a grid of {length}.")
     return table, marks, moments
@@ -236,7 +248,8 @@ def _once_each(readings: Readings, account: Account) -> list[np.ndarray]:
     parts = [distinct[rank[order]], *(part[kept[order]] for part in (meter, values, flagged))]
     if (again := _again(parts[0], parts[1])).any() and parts[3].any():
         # A substitute gives way to the actual reading that was sent later.
-        cell, marks = (~again).cumsum() - 1, parts[3].astype(bool)
+        cell = (~again).cumsum() - 1
+        marks = parts[3].astype(bool)
         replaced = marks & (np.bincount(cell, ~marks)[cell] > 0)
         account.leave_out("reading", "as substitutes for one that came", [""], replaced.sum())
         parts = [part[~replaced] for part in parts]
@@ -266,7 +279,8 @@ def _interpolated(
     at: np.ndarray, meter: Indices, values: Array, moments: Array, step: float, size: int
 ) -> Array:
     """Return each meter's readings interpolated at the moments, but not across a gap."""
-    table, ends = np.full((len(moments), size), np.nan), meter.searchsorted(np.arange(size + 1))
+    table = np.full((len(moments), size), np.nan)
+    ends = meter.searchsorted(np.arange(size + 1))
     for column in np.flatnonzero(np.diff(ends) > 1):
         own = slice(ends[column], ends[column + 1])
         spans = np.r_[np.inf, np.diff(at[own]), np.inf][at[own].searchsorted(moments)]

@@ -47,7 +47,8 @@ def has_keys(frame: Any) -> bool:
 
 def open_frame(given: Any, hints: Hints, names: Sequence[Any] | None = None) -> Input:
     """Return anything like a table as input. An array's columns are ``names``, if given."""
-    frame, hints = as_pandas(given), replace(hints, nodes=frozenset(map(str, names or ())))
+    frame = as_pandas(given)
+    hints = replace(hints, nodes=frozenset(map(str, names or ())))
     if has_keys(frame):
         return _exported(frame, hints)
     array = check_array(frame, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan")
@@ -66,7 +67,8 @@ def _exported(frame: pd.DataFrame, hints: Hints) -> Input:
     frame = frame.reset_index(drop=not has_index)
     mixed = {name: "string" for name, kind in frame.dtypes.items() if kind == np.dtype(object)}
     table = pa.Table.from_pandas(frame.astype(mixed).rename(columns=str), preserve_index=False)
-    sheet, account = InMemory(Source(Path("the table"), Path()), table), Account()
+    sheet = InMemory(Source(Path("the table"), Path()), table)
+    account = Account()
     source = FileInput(
         exports_of([(sheet, find_layout(sheet))], hints, account, True), hints, account
     )
@@ -78,7 +80,8 @@ class FrameInput(Input):
     """A column a series. Nodes keep the columns' names, of whatever type."""
 
     def __init__(self, frame: Any, array: np.ndarray, hints: Hints) -> None:
-        self.array, account = array, Account()
+        self.array = array
+        account = Account()
         self.names = list(getattr(frame, "columns", range(array.shape[1])))
         if len(set(self.names)) < len(self.names):
             raise InputError("two columns have the same name")
@@ -90,7 +93,8 @@ class FrameInput(Input):
     def build(self, chosen: list[Channel], factors: Array) -> Table:
         factor_of = dict(zip(chosen, factors, strict=True))
         places = [k for k, one in enumerate(self.parts[0]) if one in factor_of]
-        nodes, names = [self.parts[0][k] for k in places], [self.names[k] for k in places]
+        nodes = [self.parts[0][k] for k in places]
+        names = [self.names[k] for k in places]
         values = self.array if len(places) == len(self.names) else self.array[:, places]
         values = as_doubles(values)
         if (factors != 1).any() or np.fmax.reduce(np.abs(values), axis=None, initial=0) >= min(

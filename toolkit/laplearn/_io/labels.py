@@ -40,7 +40,8 @@ def conductors(cells: Iterable[str]) -> dict[str, frozenset[int]]:
     The column as a whole says whether B is blue and W is white.
     """
     words = {cell: _bare(cell) for cell in set(cells)}
-    seen, known = set(words.values()), dict(_PHASES)
+    seen = set(words.values())
+    known = dict(_PHASES)
     if seen & {"R", "Y", "RYB", "RWB"} and not seen & {"A", "C"}:
         known |= {"B": 2, "W": 1}
     if {"0", "2"} <= seen and "3" not in seen:
@@ -72,7 +73,8 @@ def tidy_phases(cells: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], set
     spelling: dict[frozenset[int], str] = {}
     for cell, _ in Counter(entries).most_common():
         spelling.setdefault(meaning[cell], _bare(cell))
-    phases, several = {}, set()
+    phases = {}
+    several = set()
     for meter, own in cells.items():
         union = frozenset().union(*(meaning[cell] for cell in own))
         if len(union) == usual_size:
@@ -84,7 +86,8 @@ def tidy_phases(cells: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], set
 
 def one_spelling(labels: Mapping[str, str]) -> dict[str, str]:
     """Return the labels, each in the commonest of the spellings that have its `id_key`."""
-    counts, commonest = Counter(labels.values()), dict[str, str]()
+    counts = Counter(labels.values())
+    commonest = dict[str, str]()
     spelt = {label: commonest.setdefault(id_key(label), label) for label, _ in counts.most_common()}
     return {meter: spelt[label] for meter, label in labels.items()}
 

@@ -107,10 +107,8 @@ def _matched(record: Record, table: Table) -> tuple[Record, dict[str, Any]]:
     ids = list(dict.fromkeys([*listed_meters, *record.lines]))
     entry_of = entries_of(nodes, table.meters, ids)
     meter_of = dict(zip(nodes, (meter for meter, _ in table.meters), strict=True))
-    found, all_meters = (
-        {meter_of[node] for node in entry_of},
-        list(dict.fromkeys(meter_of.values())),
-    )
+    found = {meter_of[node] for node in entry_of}
+    all_meters = list(dict.fromkeys(meter_of.values()))
     unrecorded = [meter for meter in all_meters if meter not in found]
     used = set(entry_of.values())
     unread = [one for one in listed_meters if one not in used]
@@ -147,7 +145,8 @@ def entries_of(
     nodes: Sequence[str], meters: Sequence[tuple[str, str]], ids: Sequence[str]
 ) -> dict[str, str]:
     """Return the record's id for each node that has one: by the node's name, or its meter's."""
-    index, entry_of = IdIndex(ids), {}
+    index = IdIndex(ids)
+    entry_of = {}
     for node, (meter, channel) in zip(nodes, meters, strict=True):
         tried = (
             node,

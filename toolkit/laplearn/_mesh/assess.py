@@ -28,7 +28,8 @@ SHUNTS_Z = 4
 LEAST_SHRINKAGE = 0.5
 STANDING_DROP = 0.25
 """A squared mean drop, over the drop's variance, from which the lines carry a standing flow."""
-CURVED_SKEW, CURVED_Z = 0.05, 5
+CURVED_SKEW = 0.05
+CURVED_Z = 5
 """The lines' mean skewness towards their flow from which their law is curved; and its z-score."""
 SKEW_ROWS = 5000
 CHANCE_DROP = 10
@@ -137,8 +138,10 @@ def is_curved(fit: NetworkFit, moments: Moments, columns: Indices) -> bool:
     """
     if moments.rows is None or moments.means is None:
         return False
-    first, second = columns[fit.laplacian.rows], columns[fit.laplacian.columns]
-    rows, means = moments.rows[:SKEW_ROWS], moments.means
+    first = columns[fit.laplacian.rows]
+    second = columns[fit.laplacian.columns]
+    rows = moments.rows[:SKEW_ROWS]
+    means = moments.means
     level = float(np.median(means[columns]))
     are_voltages = is_supply_voltage(level) and np.ptp(means[columns]) < NEAR_NOMINAL * level
     if are_voltages or not _has_standing_flow(moments, first, second, len(rows)):

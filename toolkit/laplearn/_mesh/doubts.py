@@ -9,9 +9,11 @@ from laplearn._firm import FIRM
 from laplearn._mesh.filtering import LONG_MEMORY
 from laplearn._mesh.result import NetworkFit
 
-GOOD_SHARE, FAIR_SHARE = 0.8, 0.5
+GOOD_SHARE = 0.8
+FAIR_SHARE = 0.5
 """The share of firm lines that each verdict needs."""
-FEWEST_ROWS, ROWS_PER_LOG_NODE = 20, 10
+FEWEST_ROWS = 20
+ROWS_PER_LOG_NODE = 10
 """With fewer rows than these, or than nodes, the accuracy study misses many lines."""
 MOST_DOUBTFUL = 0.25
 """If more of the lines only just pass, about as many will have only just failed."""
@@ -24,7 +26,8 @@ _COMPONENTS = {
 
 def warnings_about(fit: NetworkFit, rows: int, memory: float, rho: float) -> Iterator[Note]:
     """Yield the warnings for a fit to ``rows`` rows of this ``memory``, filtered by ``rho``."""
-    size, count = len(fit.laplacian.diagonal), len(fit.support)
+    size = len(fit.laplacian.diagonal)
+    count = len(fit.support)
     firm = int(np.sum(fit.support >= FIRM))
     mostly_firm = firm >= GOOD_SHARE * max(count, 1)
     if memory > LONG_MEMORY or rho == 1:

@@ -11,7 +11,8 @@ from laplearn._stats.moments import Moments
 from laplearn._stats.time_filter import filter_rows, variance_gain
 from laplearn._stats.trees import variance_tree
 
-NOTABLE_MEMORY, MEMORY_Z = 0.3, 4
+NOTABLE_MEMORY = 0.3
+MEMORY_Z = 4
 """An autocorrelation is allowed for from this size, and from so many standard errors."""
 LONG_MEMORY = 0.6
 """From here the user is told that the readings change slowly."""
@@ -19,7 +20,8 @@ NEARLY_DIFFERENCED = 0.8
 """With a longer memory, filtering by it hardly differs from differencing."""
 DRIFT = 0.99
 """The memory of a component that never returns within the table."""
-SLOW_SHARE, SLOW_Z = 0.4, 5
+SLOW_SHARE = 0.4
+SLOW_Z = 5
 """A component is slow if its changes are under this share of the usual, and beyond chance."""
 HARMFUL_DIFFERENCING = -0.5
 """A loss of support beyond which the changes are mostly noise, even for a spanning tree."""
@@ -29,7 +31,9 @@ FEWEST_ROWS = 64
 MOSTLY_GAPS = 0.9
 """A row with this share missing is not filled in."""
 # How much more firmly the changes must hold a spanning tree, for them to be used.
-GAIN_WITH_ONE_DRIFT, GAIN_IF_SLOW, GAIN_OTHERWISE = -0.05, -0.005, 0.1
+GAIN_WITH_ONE_DRIFT = -0.05
+GAIN_IF_SLOW = -0.005
+GAIN_OTHERWISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,9 @@ class NodeSeries:
 
     def _filter(self, rho: float) -> Evidence:
         """Return what `filtered` does, computed anew."""
-        memory, covariance, rows = self.memory, self.covariance, self.moments.rows
+        memory = self.memory
+        covariance = self.covariance
+        rows = self.moments.rows
         count = (self.moments.count - 1 - (rho > 0)) * self.moments.worth[rho > 0]
         rows = None if rows is None else rows[:, self.columns]
         if self.changes is not None and rho > 0:

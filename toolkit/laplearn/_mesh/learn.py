@@ -26,7 +26,8 @@ BYTES_PER_PAIR = 700
 """The search's peak memory over p², as measured at 1,353 nodes."""
 EXACT_MISFIT = 0.5
 """If Θ comes from the very rows of the potentials, an exact law leaves less misfit than chance."""
-DOUBTFUL_MISFIT, CLEARLY_BETTER = 1.8, 0.8
+DOUBTFUL_MISFIT = 1.8
+CLEARLY_BETTER = 0.8
 """From this misfit the other filter in time is tried, and it is taken if it leaves this share.
 Noise fits any model, so a small lead means nothing."""
 CHECKED_UP_TO = 30
@@ -73,12 +74,14 @@ def learn(
     notes = [*moments.notes, *nodes.notes]
     if not nodes.groups:
         raise InputError("every column is constant, so there is nothing to learn from")
-    columns, allowed = nodes.columns, _allowed_pairs(moments, names, nodes, prior, notes)
+    columns = nodes.columns
+    allowed = _allowed_pairs(moments, names, nodes, prior, notes)
 
     # Floating-point trouble in a trial step only makes that step fail.
     with threads_for(len(columns)), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         series = NodeSeries.of(moments, columns)
-        data, rho = plain_observations(series, allowed), series.best_filter()
+        data = plain_observations(series, allowed)
+        rho = series.best_filter()
         if prior.injections:
             theta = prior.injections.precision(nodes, names, data.settings.variance_floor)
             data = replace(data, precision=theta, precision_known=True)
@@ -123,7 +126,8 @@ def _without_injections(
     data: Observations, series: NodeSeries, rho: float, radial: bool, nodes: Nodes
 ) -> tuple[NetworkFit, float]:
     """Return the fit to the potentials alone, and the ρ of the filter under which it is best."""
-    result, other_rho = fit_network(data, series, rho, radial), series.other_filter(rho)
+    result = fit_network(data, series, rho, radial)
+    other_rho = series.other_filter(rho)
     # What differencing leaves of a common swing looks like ties to the reference.
     hides_ties = (
         rho == 1 and not series.memory and len(nodes.references) and not result.ground_lines
@@ -148,7 +152,8 @@ def _with_injections(
     """Return the fit that uses the injections, unless the network is held more firmly without."""
     assert prior.injections
     # Θ describes the unfiltered injections, so the potentials are not filtered either.
-    result, rows = fit_network(data, series, 0, prior.radial), prior.injections.rows
+    result = fit_network(data, series, 0, prior.radial)
+    rows = prior.injections.rows
     fits = result.misfit < 1 + data.settings.doubtful_excess / data.size
     if fits and (rows is None or result.misfit < EXACT_MISFIT or data.size > CHECKED_UP_TO):
         return result

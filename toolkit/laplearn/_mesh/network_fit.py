@@ -120,7 +120,9 @@ def _firm_lines_and_tree(
     A model that is far off is no guide to doubtful lines. One that nearly fits still is, and loses
     only the lines that the readings refute.
     """
-    rows, columns, settings = model.basis.rows, model.basis.columns, data.settings
+    rows = model.basis.rows
+    columns = model.basis.columns
+    settings = data.settings
     correlation, lenient = settings.near_miss
     least = lenient if misfit < 1 + data.count * correlation**2 else settings.firm_support
     firm = support(evidence, rows, columns, exact_meters=False) >= least

@@ -34,7 +34,9 @@ TOL = 1e-8
 MOST_EDGES_PER_NODE = 8
 """Where a path stops: no physical network is denser, and beyond it solves get slow."""
 MOST_STEPS = 200
-PATH_TOL, REFIT_TOL, REFIT_STEPS = 1e-5, 1e-3, 30
+PATH_TOL = 1e-5
+REFIT_TOL = 1e-3
+REFIT_STEPS = 30
 """Choosing λ needs only the supports and rough likelihoods."""
 GRID = np.geomspace(1, 1e-4, 33)
 """The λ tried, as shares of the largest useful one: eight to a decade."""
@@ -60,7 +62,8 @@ def estimate(
         raise InputError("lam must be one number, and above 0 if the covariance is singular")
     point = descend(replace(problem, penalty=float(lam)), None, TOL, MOST_STEPS)
     likelihood = Likelihood(data, NetworkModel.of(point.laplacian))
-    errors, misfit = np.full(len(point.laplacian.values), np.nan), likelihood.misfit()
+    errors = np.full(len(point.laplacian.values), np.nan)
+    misfit = likelihood.misfit()
     result = NetworkFit(
         point.laplacian, errors, point.kkt_residual <= TOL, misfit, likelihood.precision()
     )
@@ -105,7 +108,8 @@ def by_ebic(problem: Problem, count: int) -> float:
 
 def by_cross_validation(problem: Problem, folds: Sequence[Scatter]) -> float:
     """Return the λ with the best likelihood on held-out runs of consecutive rows."""
-    lams, losses = lambda_grid(problem), []
+    lams = lambda_grid(problem)
+    losses = []
     for held in folds:
         rest = Scatter(problem.size)
         for other in folds:

@@ -21,7 +21,8 @@ ROUNDS = 4
 """Rounds in which pairs are added. Two more only refit."""
 FIRST_PRUNED_ROUND = 2
 """Before it, the nodes' weights in the least squares have not settled."""
-NEIGHBOURS, NEW_PAIRS_PER_NODE = 5, 2
+NEIGHBOURS = 5
+NEW_PAIRS_PER_NODE = 2
 SPARE_ROWS = 10
 """Rows needed beyond two per node."""
 INSTRUMENT_ROWS = 5
@@ -59,14 +60,16 @@ def refitted(
     if (np.isfinite(rows).sum(axis=0) < 2 * data.size + SPARE_ROWS).any():
         return None
     scatter, _ = fitted(rows)
-    firm, (_, first, second, _) = np.zeros(data.allowed.shape, bool), other.laplacian
+    firm = np.zeros(data.allowed.shape, bool)
+    (_, first, second, _) = other.laplacian
     firm[first, second] = firm[second, first] = other.support >= FIRM
     for node, *_ in other.ground_lines or ():
         firm[node, node] = True
     basis, values, errors, unexplained = regress(
         scatter.covariance, scatter.count, data.allowed, firm, radial
     )
-    model, size = NetworkModel(basis, values).compacted(), data.size
+    model = NetworkModel(basis, values).compacted()
+    size = data.size
     if unexplained.mean() > MOST_UNEXPLAINED or not model.grounded:
         return None
     ties = [(int(i), float(values[i]), float(errors[i])) for i in np.flatnonzero(model.shunts)]
@@ -91,11 +94,14 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, radial: bool) -
     Lines and, on the diagonal, shunts that are ``firm`` already are not up for elimination.
     """
     size = len(allowed)
-    yy, yx, xx = joint[:size, :size], joint[:size, size:], joint[size:, size:].diagonal()
+    yy = joint[:size, :size]
+    yx = joint[:size, size:]
+    xx = joint[size:, size:].diagonal()
     if count > INSTRUMENT_ROWS * size:
         yy = yx @ np.linalg.pinv(joint[size:, size:], 1e-10, hermitian=True) @ yx.T
     distances = np.where(allowed, np.maximum(pair_forms(yy), 1e-300), np.inf)
-    near, tree = nearest_pairs(distances, NEIGHBOURS), variance_tree(yy, allowed)
+    near = nearest_pairs(distances, NEIGHBOURS)
+    tree = variance_tree(yy, allowed)
     near[tree.rows, tree.columns] = near[tree.columns, tree.rows] = True
     chosen = (near | firm) & allowed
     left = scale = np.maximum(xx, LEAST_SCALE * np.median(xx[xx > 0]))

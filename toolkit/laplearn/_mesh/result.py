@@ -60,7 +60,8 @@ class LearnedNetwork:
     @property
     def verdict(self) -> Verdict:
         """Return the worst verdict that the warnings allow."""
-        firm, count = int((self.fit.support >= FIRM).sum()), len(self.fit.support)
+        firm = int((self.fit.support >= FIRM).sum())
+        count = len(self.fit.support)
         evidence = f"{firm} of {count} lines have a support of {FIRM} or more."
         return judge(
             self.notes, evidence, "Check any lines of lower support before you act on them."
@@ -78,14 +79,16 @@ class LearnedNetwork:
 
     def log_likelihood(self, moments: Moments) -> float:
         """Return the mean log-likelihood of the rows that ``moments`` describes."""
-        columns, precision = self.nodes.columns, self.fit.precision
+        columns = self.nodes.columns
+        precision = self.fit.precision
         scatter = moments.covariance[np.ix_(columns, columns)] * (1 - 1 / moments.count)
         log_det = np.linalg.slogdet(precision / (2 * np.pi))[1]
         return float(log_det - np.vdot(precision, scatter)) / 2
 
     def edges(self) -> pd.DataFrame:
         """Return a row for each line: source, target, weight, std_error and support."""
-        fit, columns = self.fit, self.nodes.columns
+        fit = self.fit
+        columns = self.nodes.columns
         _, first, second, values = fit.laplacian
         ends = np.stack([columns[first], columns[second]])
         figures = np.stack([-values, fit.errors, fit.support])
@@ -94,7 +97,8 @@ class LearnedNetwork:
             nodes, weights, errors = map(np.array, zip(*fit.ground_lines, strict=True))
             ties = [columns[nodes], self.nodes.references.repeat(len(nodes))]
             held = ndtr(weights / errors.clip(1e-300) - CHANCE).round(3)
-            ends, figures = np.c_[ends, ties], np.c_[figures, [weights, errors, held]]
+            ends = np.c_[ends, ties]
+            figures = np.c_[figures, [weights, errors, held]]
         ends.sort(axis=0)
         order = np.lexsort(ends[::-1])
         sources, targets = ([self.names[i] for i in end[order]] for end in ends)

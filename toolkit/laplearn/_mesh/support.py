@@ -76,7 +76,8 @@ def _rivals(
     For a line i–j, the rivals k are j's other neighbours, and the node that is nearest to both
     ends. Each is tested raw, and standardised.
     """
-    ends, partners = np.r_[rows, columns], np.r_[columns, rows]
+    ends = np.r_[rows, columns]
+    partners = np.r_[columns, rows]
     apart = ~linked[ends]
     apart[np.arange(len(ends)), ends] = False
     distances = pair_forms(covariance)
@@ -91,12 +92,14 @@ def _rivals(
 
 def _given_neighbours(covariance: Array, linked: Mask, rows: Indices, columns: Indices) -> _Tests:
     """Return tests of the covariance that the neighbours leave between a line's ends."""
-    lines, correlation = np.arange(len(rows)), unit_diagonal(covariance)
+    lines = np.arange(len(rows))
+    correlation = unit_diagonal(covariance)
     # The two ends rank first. Their neighbours follow, by correlation, which keeps them under 6.
     nearness = np.where(
         linked[rows] | linked[columns], 3 + correlation[rows] + correlation[columns], 0
     )
-    nearness[lines, rows], nearness[lines, columns] = 7, 6
+    nearness[lines, rows] = 7
+    nearness[lines, columns] = 6
     width = min(MOST_NEIGHBOURS + 2, int((nearness > 0).sum(axis=1).max()))
     nodes = np.argpartition(-nearness, np.arange(width), axis=1)[:, :width]
     real = np.take_along_axis(nearness, nodes, 1) > 0
@@ -119,7 +122,8 @@ def _scores(evidence: Evidence, families: list[_Tests]) -> list[Array]:
                 values.append(np.einsum("tij,tij->t", tests.within(matrix), weights))
     scores = []
     for values, tests in zip(seen, families, strict=True):
-        local, (_, a, b) = tests.within(evidence.covariance), tests
+        local = tests.within(evidence.covariance)
+        (_, a, b) = tests
         ab, aa, bb = (np.einsum("ti,tij,tj->t", u, local, v) for u, v in ((a, b), (a, a), (b, b)))
         variance = np.abs(aa * bb + ab**2) / evidence.count
         if values:

@@ -52,7 +52,8 @@ def read(path: PathLike, weight: str = "unit") -> Network:
             model = _by_wntr(path)
         except Exception:  # WNTR's reader raises anything from KeyError up
             raise refusal from None
-    links, placed = model.links, len(set(model.positions.values())) > 1
+    links = model.links
+    placed = len(set(model.positions.values())) > 1
     weights = _conductances(model) if weight == "conductance" else np.ones(len(links))
     edges = [(*link[:2], float(value)) for link, value in zip(links, weights, strict=True)]
     nodes = model.junctions + model.sources
@@ -73,7 +74,8 @@ def _by_epanet(path: PathLike) -> EpanetModel:
             en.LENGTH: length,
             en.ROUGHNESS: length / 1000 if formula == "D-W" else 1,
         }
-        links, positions = [], {}
+        links = []
+        positions = {}
         for index in project.indices(en.LINKS):
             source, target = (names[end] for end in project.integer("linknodes", index, count=2))
             kind = project.integer("linktype", index)
@@ -105,7 +107,8 @@ def _by_wntr(path: PathLike) -> EpanetModel:
         if link.link_type == "Pipe":
             links[index] = links[index]._replace(pipe=(link.diameter, link.length, link.roughness))
     positions = {name: tuple(node.coordinates) for name, node in model.nodes()}
-    sources, formula = model.reservoir_name_list + model.tank_name_list, model.options.hydraulic
+    sources = model.reservoir_name_list + model.tank_name_list
+    formula = model.options.hydraulic
     return EpanetModel(model.junction_name_list, sources, links, positions, formula.headloss)
 
 

@@ -36,9 +36,11 @@ def place(graph: nx.Graph) -> Array:
         0, 0.1, points.shape
     )
     np.fill_diagonal(hops, np.inf)
-    nearness, points = 1 / hops, points.astype(np.float32)
+    nearness = 1 / hops
+    points = points.astype(np.float32)
     weights = nearness**2
-    totals, push = weights.sum(axis=1, keepdims=True), np.empty_like(hops)
+    totals = weights.sum(axis=1, keepdims=True)
+    push = np.empty_like(hops)
     for _ in range(min(300, 10**8 // len(hops) ** 2)):
         own = np.einsum("ij,ij->i", points, points)
         ones = np.ones_like(own)

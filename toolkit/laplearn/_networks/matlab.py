@@ -73,17 +73,23 @@ def run(code: str, path: object) -> dict[str, Array]:
 def _statements(code: str) -> Iterator[tuple[int, str]]:
     """Yield each statement with its line, without comments and with its strings emptied."""
     parts: list[str] = []
-    depth, at, line, first = 0, 0, 1, 0
+    depth = 0
+    at = 0
+    line = 1
+    first = 0
     for token in _TOKEN.finditer(code := code + "\n"):
         mark = token[0]
         parts.append(code[at : token.start()])
         first = first or line * bool(parts[-1].strip() or mark == "[")
-        at, line = token.end(), line + mark.count("\n")
+        at = token.end()
+        line = line + mark.count("\n")
         depth += (mark in "[({") - (mark in "])}")
         if mark in ";,\n" and depth <= 0:
             if text := "".join(parts).strip():
                 yield first, text
-            parts, first, depth = [], 0, 0
+            parts = []
+            first = 0
+            depth = 0
         else:
             parts.append(mark if mark in "[](){};,\n" else "''" if mark[0] in "'\"" else " ")
     if text := "".join(parts).strip():
@@ -104,10 +110,12 @@ def _assign(text: str, values: dict[str, Any], certain: bool) -> None:
     elif left == name:
         values[name] = _value(right, values)
     else:
-        target, values[name] = _parse(left), np.array(values[name], ndmin=2)
+        target = _parse(left)
+        values[name] = np.array(values[name], ndmin=2)
         if not isinstance(target, ast.Call):
             raise ValueError
-        cells, value = _cells(values[name], target.args, values), _value(right, values)
+        cells = _cells(values[name], target.args, values)
+        value = _value(right, values)
         values[name][cells] = value.reshape(values[name][cells].shape) if value.size != 1 else value
 
 
@@ -158,7 +166,8 @@ def _evaluate(node: ast.expr, values: dict[str, Any]) -> Any:
         case ast.BinOp(first, ast.LShift(), last):
             return np.arange(_evaluate(first, values).item(), _evaluate(last, values).item() + 1)
         case ast.BinOp(first, sign, second):
-            a, b = _evaluate(first, values), _evaluate(second, values)
+            a = _evaluate(first, values)
+            b = _evaluate(second, values)
             chained = isinstance(sign, ast.Pow) and isinstance(getattr(second, "op", 0), ast.Pow)
             if not chained and (1 in (a.size, b.size) or a.shape == b.shape):
                 return _OPERATORS[type(sign)](a, b)

@@ -14,9 +14,19 @@ from laplearn._io.write.atomic import PathLike
 from laplearn._networks import matlab
 from laplearn._networks.network import Network, from_edges
 
-BUS_NUMBER, BUS_TYPE, ACTIVE, REACTIVE, BASE_KV = 0, 1, 2, 3, 9
-FROM_BUS, TO_BUS, RESISTANCE, REACTANCE, TAP, STATUS = 0, 1, 2, 3, 8, 10
-SLACK, ISOLATED = 3, 4
+BUS_NUMBER = 0
+BUS_TYPE = 1
+ACTIVE = 2
+REACTIVE = 3
+BASE_KV = 9
+FROM_BUS = 0
+TO_BUS = 1
+RESISTANCE = 2
+REACTANCE = 3
+TAP = 8
+STATUS = 10
+SLACK = 3
+ISOLATED = 4
 
 WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
     "unit": lambda r, x: np.ones_like(r),

@@ -14,10 +14,24 @@ from laplearn._io.read.cells.text import encoding_of, existing
 from laplearn._io.write.atomic import PathLike
 
 # Codes from EPANET's epanet2_enums.h.
-NODES, LINKS, CONTROLS, RULES = 0, 2, 5, 6
-JUNCTION, CHECK_VALVE, PIPE, PUMP = 0, 0, 1, 2
-DIAMETER, LENGTH, ROUGHNESS, INITIAL_STATUS, STATUS, PUMP_PATTERN = 0, 1, 2, 4, 11, 15
-HEAD, TRIALS, ACCURACY, HEADLOSS_FORMULA = 10, 0, 1, 7
+NODES = 0
+LINKS = 2
+CONTROLS = 5
+RULES = 6
+JUNCTION = 0
+CHECK_VALVE = 0
+PIPE = 1
+PUMP = 2
+DIAMETER = 0
+LENGTH = 1
+ROUGHNESS = 2
+INITIAL_STATUS = 4
+STATUS = 11
+PUMP_PATTERN = 15
+HEAD = 10
+TRIALS = 0
+ACCURACY = 1
+HEADLOSS_FORMULA = 7
 FOOT = 0.3048
 _UNKNOWN_SECTION = re.compile(
     rb"(?ims)^[ \t]*\[(?!TITLE|JUNC|RESE|TANK|PIPE|PUMP|VALV|CONT|RULE|DEMA|SOUR|EMIT|PATT|CURV"
@@ -39,7 +53,8 @@ class Project:
     """An open model. Methods take the name of a toolkit function without its ``EN_``."""
 
     def __init__(self, encoding: str) -> None:
-        self.encoding, self.handle = encoding, ctypes.c_void_p()
+        self.encoding = encoding
+        self.handle = ctypes.c_void_p()
         self.library = import_extra("wntr", "networks").epanet.toolkit.ENepanet().ENlib
         self.library.EN_createproject(ctypes.byref(self.handle))
 
@@ -86,7 +101,8 @@ def model_bytes(path: PathLike, to_simulate: bool = False) -> tuple[bytes, str]:
     content = existing(path).read_bytes()
     encoding = encoding_of([content.rstrip(b"\0\x1a\r\n ")]) or "utf-8"
     if encoding.startswith(("utf-16", "utf-32")):
-        content, encoding = content.decode(encoding, "replace").encode(), "utf-8"
+        content = content.decode(encoding, "replace").encode()
+        encoding = "utf-8"
     content = re.sub(rb"\r\n?", b"\n", content.removeprefix(codecs.BOM_UTF8))
     if not re.search(rb"(?im)^\s*\[(JUNCTIONS|PIPES)", content):
         raise InputError(f"{path} is not an EPANET file: it has no [JUNCTIONS] or [PIPES] section")
@@ -101,7 +117,8 @@ def opened(path: PathLike, to_simulate: bool = False) -> Iterator[Project]:
     content, encoding = model_bytes(path, to_simulate)
     project = Project(encoding)
     with tempfile.TemporaryDirectory() as folder:
-        model, report = Path(folder, "model.inp"), Path(folder, "model.rpt")
+        model = Path(folder, "model.inp")
+        report = Path(folder, "model.rpt")
         model.write_bytes(content)
         try:
             refused = project.library.EN_open(project.handle, bytes(model), bytes(report), b"") > 99

@@ -15,7 +15,9 @@ from laplearn._report import drawings, page, street
 from laplearn._report.outputs import Outputs
 
 FILES = ("changes.csv", "summary.json", "report.html")
-WIDTH, HEIGHT, LEFT = 900, 230, 50
+WIDTH = 900
+HEIGHT = 230
+LEFT = 50
 LITTLE_DOUBT = 50
 NOTES = [
     "Evidence is a squared z-score, the lesser of the two sides': above 50 there is little doubt."
@@ -69,7 +71,8 @@ def _evidence(found: History) -> page.Drawing:
 
     The scan only says where to look, and has another scale. So it is drawn to its own peak.
     """
-    count, strongest = len(found.piece.values), found.changes["evidence"].max()
+    count = len(found.piece.values)
+    strongest = found.changes["evidence"].max()
     top = max(strongest if len(found.changes) else found.scan.strength, LITTLE_DOUBT)
     scan = found.scan.evidence * (
         strongest / (found.scan.strength or 1) if len(found.changes) else 1
@@ -90,7 +93,8 @@ def _evidence(found: History) -> page.Drawing:
     ]
     texts = [(5.0, 15.0, "Evidence"), (5.0, 34.0, f"{top:.0f}"), (35.0, bottom + 2.0, "0")]
     for row, own in found.changes.groupby("row"):
-        at, height = x(found.piece.numbers.searchsorted(row)), own["evidence"].max()
+        at = x(found.piece.numbers.searchsorted(row))
+        height = own["evidence"].max()
         words = f"Row {row}: evidence {height:.0f}"
         strokes.append(page.Stroke(f"M{at} {bottom}V{y(height)}", "closed", words, 3))
         texts.append((at + 5, y(height) - 4, f"{height:.0f}"))
@@ -110,7 +114,8 @@ def _networks(found: History) -> list[page.Drawing]:
     """Return drawings of the network before and after, with the nodes in the same places."""
     titles = ["Before", "After"] if len(found.networks) > 1 else ["The network"]
     union = nx.compose_all(found.networks)
-    positions, pictures = dict(zip(union, drawings.place(union), strict=True)), []
+    positions = dict(zip(union, drawings.place(union), strict=True))
+    pictures = []
     for title, graph, other, kind in zip(
         titles, found.networks, found.networks[::-1], ("opened", "closed"), strict=False
     ):

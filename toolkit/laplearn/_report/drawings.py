@@ -12,10 +12,14 @@ from laplearn._firm import FIRM
 from laplearn._networks.layout import place
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 
-WIDTH, TALLEST, MARGIN = 900, 620, 50
+WIDTH = 900
+TALLEST = 620
+MARGIN = 50
 MOST_LABELS = 300
 DOUBTFUL = f"Support under {FIRM}"
-LETTER, LINE_HEIGHT, LONGEST_LABEL = 7, 14, 24
+LETTER = 7
+LINE_HEIGHT = 14
+LONGEST_LABEL = 24
 """A label's pixels for each letter and its height, and the letters at which the page cuts it."""
 
 
@@ -29,7 +33,8 @@ def figures_in_words(title: str, values: Mapping[str, Any]) -> str:
 
 def network(graph: nx.Graph, summary: Mapping[str, Any], comparison: Comparison | None) -> Drawing:
     """Return the drawing of what `fit` found."""
-    drawn, references = graph.copy(), summary["reference"]
+    drawn = graph.copy()
+    references = summary["reference"]
     ties = [
         (references[0], line["node"])
         for line in summary["reference_lines"] or ()
@@ -68,9 +73,11 @@ def lines(
     heaviest = (
         max((abs(weight) for *_, weight in graph.edges(data="weight", default=0)), default=0) or 1
     )
-    strokes, disputed = [], dict[Any, str]()
+    strokes = []
+    disputed = dict[Any, str]()
     for source, target, line in graph.edges(data=True):
-        figures, kind = {k: v for k, v in line.items() if k != "kind"}, line.get("kind", "found")
+        figures = {k: v for k, v in line.items() if k != "kind"}
+        kind = line.get("kind", "found")
         if kind not in ("found", "reference"):
             disputed |= dict.fromkeys((source, target), kind)
         style = "found doubtful" if kind == "found" and line.get("support", 1) < FIRM else kind
@@ -79,7 +86,8 @@ def lines(
         strokes.append(
             Stroke(path, style, figures_in_words(f"{source} – {target}", figures), width)
         )
-    labelled, marks = _uncrowded(at, disputed), []
+    labelled = _uncrowded(at, disputed)
+    marks = []
     for node, kind in graph.nodes(data="kind"):
         own = (
             figures_in_words(f"to {other}", {k: v for k, v in line.items() if k != "kind"})

@@ -39,7 +39,8 @@ _TRANSFORMER = (
 
 def outputs(head: dict[str, Any], analysis: FeederAnalysis, compared: bool) -> Outputs:
     """Return the files of a feeder. ``head`` are the first keys of summary.json."""
-    (meters, edges, cables), summary = analysis.tables, head | analysis.diagnostics
+    (meters, edges, cables) = analysis.tables
+    summary = head | analysis.diagnostics
     suspected = analysis.suspects if compared else analysis.suspects[:0]
     if not compared:
         summary |= {"suspects": None, "transformer_suspects": []}

@@ -19,7 +19,8 @@ Z_95 = 1.96
 
 def outputs(head: dict[str, Any], analysis: MeshAnalysis, comparison: Comparison | None) -> Outputs:
     """Return the files of a fit. ``head`` are the first keys of summary.json."""
-    network, diagnostics = analysis.network, analysis.diagnostics()
+    network = analysis.network
+    diagnostics = analysis.diagnostics()
     keys = list(diagnostics)
     summary: dict[str, Any] = head | {"nodes": network.names}
     summary |= {
@@ -37,7 +38,8 @@ def outputs(head: dict[str, Any], analysis: MeshAnalysis, comparison: Comparison
         for key in ("not_in_data", "not_on_record"):
             lines = listed(f"{source}–{target}" for source, target in getattr(comparison, key))
             details.append(f"  {DISAGREEMENTS[key]}: {lines or 'none'}")
-    edges, graph = network.edges(), network.graph()
+    edges = network.edges()
+    graph = network.graph()
     report = _page(summary, headline, edges, graph, comparison)
     return Outputs(
         dict(zip(FILES, (edges, graph, summary, report), strict=True)), headline, details

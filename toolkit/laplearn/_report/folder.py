@@ -72,7 +72,8 @@ def replacing_result(folder: Path) -> Iterator[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     _remove_leftovers(folder)
     scratch = Path(tempfile.mkdtemp(prefix=f".partial-{os.getpid()}-", dir=folder))
-    new, old = scratch / "new", scratch / "old"
+    new = scratch / "new"
+    old = scratch / "old"
     try:
         new.mkdir()
         old.mkdir()

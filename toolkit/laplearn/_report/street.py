@@ -13,8 +13,12 @@ from laplearn._firm import FIRM
 from laplearn._report.drawings import DOUBTFUL, figures_in_words
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 
-ROW, LABEL_WIDTH, PAGE_WIDTH, NARROWEST_TREE = 14, 110, 990, 220
-HEADING, MARGIN = 45, 15
+ROW = 14
+LABEL_WIDTH = 110
+PAGE_WIDTH = 990
+NARROWEST_TREE = 220
+HEADING = 45
+MARGIN = 15
 _CAPTION = (
     "Each tree starts at its transformer, on the left, and has its own scale of resistance. A "
     "hollow meter may belong to another group; one with a black ring is to be checked."
@@ -71,7 +75,9 @@ class _Canvas:
         unit: str,
         width: float,
     ) -> None:
-        self.graph, self.unit, self.width = graph, unit, width
+        self.graph = graph
+        self.unit = unit
+        self.width = width
         self.meters = meters.set_index("meter").to_dict("index")
         self.problems = {
             row.meter: f"\nTo check: {row.problem} {shown(row.recorded)}"
@@ -110,7 +116,8 @@ class _Canvas:
         depth = {root: 0.0}
         for above, node in lines:
             depth[node] = depth[above] + graph[above][node].get("resistance", 0)
-        deepest, leaves = max(depth.values()), [node for _, node in lines if node in self.meters]
+        deepest = max(depth.values())
+        leaves = [node for _, node in lines if node in self.meters]
         x = {
             node: round(left + value * self.width / (deepest or 1), 1)
             for node, value in depth.items()
@@ -138,16 +145,15 @@ class _Canvas:
             for k, v in self.graph[above][node].items()
             if k in ("support", "phases", "resistance", "reactance")
         }
-        words, path = (
-            self._words(f"{above} to {node}", line),
-            f"M{x[above]} {y[above]}V{y[node]}H{x[node]}",
-        )
+        words = self._words(f"{above} to {node}", line)
+        path = f"M{x[above]} {y[above]}V{y[node]}H{x[node]}"
         if node not in self.meters:
             doubt = " doubtful" * (line["support"] < FIRM)
             self.strokes.append(Stroke(path, f"found{doubt}", words, 2.5))
             self.marks.append(Mark(node, x[node], y[node], f"cable junction{doubt}", words, ""))
             return
-        own, colour = self.meters[node], self._colour(node)
+        own = self.meters[node]
+        colour = self._colour(node)
         self.strokes.append(Stroke(path, colour, words, 1))
         style = (
             colour + " doubtful" * (own["confidence"] < FIRM) + " suspect" * (node in self.problems)

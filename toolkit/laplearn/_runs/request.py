@@ -74,7 +74,8 @@ class Request:
         """Return the first keys of summary.json. Files go by their names alone."""
         own = asdict(self)
         del own["out"], own["jobs"]
-        options, earlier = {}, [key for key in own if key not in COLUMN_OPTIONS]
+        options = {}
+        earlier = [key for key in own if key not in COLUMN_OPTIONS]
         for key in dict.fromkeys(
             ["table", *self.released_options, *_READING_OPTIONS, *earlier, *own]
         ):

@@ -16,7 +16,8 @@ from laplearn._table import MAX_NODES
 WRITTEN = ".laplearn-example.json"
 """The digests of an example's files, by which the next example knows that it may replace them."""
 MOST_READINGS = 2 * 10**8
-THREE_WEEKS, MESH_SAMPLES = 2016, 1000
+THREE_WEEKS = 2016
+MESH_SAMPLES = 1000
 
 
 def simulate(out: Path, nodes: int, samples: int | None, seed: int, feeder: bool) -> str:

@@ -34,11 +34,13 @@ class Scatter:
 
     def merge(self, count: int, mean: Array, squares: Array) -> None:
         """Add the count, mean and sum of squares of other rows."""
-        shift, total = mean - self.mean, self.count + count
+        shift = mean - self.mean
+        total = self.count + count
         self.squares += squares
         if self.count:
             self.squares += np.outer(shift, shift * (self.count * count / total))
-        self.mean, self.count = self.mean + shift * (count / max(total, 1)), total
+        self.mean = self.mean + shift * (count / max(total, 1))
+        self.count = total
 
     def restricted(self, columns: Indices) -> "Scatter":
         """Return the scatter of some columns."""
@@ -79,8 +81,11 @@ class Normal:
 
     def fill(self, rows: Array, patterns: "Patterns | None" = None) -> Filled:
         """Return the rows with each gap at its mean, given the rest of its row."""
-        gaps, size = np.isnan(rows), len(self.mean)
-        filled, variances, squares = np.array(rows, float), np.zeros(rows.shape), np.zeros(size**2)
+        gaps = np.isnan(rows)
+        size = len(self.mean)
+        filled = np.array(rows, float)
+        variances = np.zeros(rows.shape)
+        squares = np.zeros(size**2)
         partial = gaps.any(axis=1)
         pulls = np.where(gaps[partial], 0, rows[partial] - self.mean) @ self.precision
         places = partial.cumsum() - 1
@@ -117,8 +122,10 @@ def estimate(complete: Scatter, rows: Array, tol: float = 1e-3) -> tuple[Scatter
 
     ``rows`` are those that have gaps. The steps end once no precision moves by the share ``tol``.
     """
-    gaps, size = np.isnan(rows), rows.shape[1]
-    counts, patterns = complete.count + (~gaps).sum(axis=0), list(_patterns(gaps))
+    gaps = np.isnan(rows)
+    size = rows.shape[1]
+    counts = complete.count + (~gaps).sum(axis=0)
+    patterns = list(_patterns(gaps))
     shrink = np.clip(size / np.maximum(counts, 1) - SHRINK_FROM, 0, 1) ** 3
     first = rows[(~gaps).argmax(axis=0), np.arange(size)] if len(rows) else complete.mean
     origin = complete.mean if complete.count else np.nan_to_num(first)
@@ -132,7 +139,8 @@ def estimate(complete: Scatter, rows: Array, tol: float = 1e-3) -> tuple[Scatter
         normal = Normal.of(total.mean, covariance, shrink * _unexplained(covariance))
         if not gaps.any() or np.abs(previous / normal.precision.diagonal() - 1).max() < tol:
             break
-        previous, filled = normal.precision.diagonal(), normal.fill(rows, patterns)
+        previous = normal.precision.diagonal()
+        filled = normal.fill(rows, patterns)
         constant = np.flatnonzero(covariance.diagonal() == 0)
         filled.rows[:, constant] = mean[constant]
         filled.squares[constant] = filled.squares[:, constant] = 0

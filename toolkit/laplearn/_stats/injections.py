@@ -60,7 +60,8 @@ def from_samples(
     ``first`` are the first of its ``count`` rows. Without rows that pair, only the covariance is
     used.
     """
-    own, rows = by_meter(flows, table, "injection"), None
+    own = by_meter(flows, table, "injection")
+    rows = None
     if np.isnan(own.values).all():
         raise InputError(f"the injections lack the nodes {listed(table.names)}")
     if first is not None and step_of(own.times) < (1 - SAME_STEP) * step_of(first.times):

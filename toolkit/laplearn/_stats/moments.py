@@ -21,7 +21,8 @@ HEAD = 2000
 """Rows kept to find the step that readings are rounded to."""
 FEWEST_READINGS = 30
 """A column with fewer has a variance too vague to use."""
-ENOUGH_SHARE, ENOUGH_PER_NODE = 0.08, 20
+ENOUGH_SHARE = 0.08
+ENOUGH_PER_NODE = 20
 """A column is used if it has this share of the rows, or so many readings for each node."""
 READINGS_PER_LINE = 3
 """A row tells of a line only if it has both ends and about one neighbour."""
@@ -75,12 +76,14 @@ def measure(
     scatter, normal = levels.estimate()
     if not np.isfinite(scatter.squares).all():
         raise InputError("the readings are too large to square in double precision")
-    covariance, head = scatter.covariance, raw.first[:HEAD]
+    covariance = scatter.covariance
+    head = raw.first[:HEAD]
     largest = np.abs(np.nan_to_num(head)).max(axis=0, initial=0)
     varies = np.sqrt(covariance.diagonal()) > 8 * np.finfo(float).eps * largest
     covariance *= np.outer(varies, varies)
 
-    steps, rounding = find_steps(head), None
+    steps = find_steps(head)
+    rounding = None
     if not difference and steps.any():
         errors = shared_errors(covariance, scatter.mean, head, steps * reader.used)
         if errors.any():
@@ -129,7 +132,9 @@ class _Reader:
     def accumulate(self) -> tuple["_Rows", "_Rows", "_Rows"]:
         """Return the sums of the rows as read, of the rows as prepared, and of their changes."""
         size = len(self.used)
-        raw, levels, changes = _Rows(size, summing=False), _Rows(size), _Rows(size)
+        raw = _Rows(size, summing=False)
+        levels = _Rows(size)
+        changes = _Rows(size)
         overlap = np.zeros((0, size))  # the last rows of the block before, to difference against
         for block in self.blocks():
             rows = np.concatenate((overlap, self.prepared(raw.add(np.asarray(block, float)))))
@@ -141,7 +146,8 @@ class _Reader:
 
     def folds(self, normal: Normal | None, rows: int, count: int) -> list[Scatter]:
         """Return the scatters of ``count`` consecutive parts, with gaps filled by ``normal``."""
-        parts, seen = [Scatter(len(self.used)) for _ in range(count)], 0
+        parts = [Scatter(len(self.used)) for _ in range(count)]
+        seen = 0
         for block in map(self.prepared, self.blocks()):
             block = np.diff(block, axis=0) if self.difference else block
             block = block[~np.isnan(block).all(axis=1)]
@@ -180,13 +186,17 @@ class _Rows:
     """Sums the complete rows, holds those with gaps, and keeps the first block."""
 
     def __init__(self, size: int, summing: bool = True) -> None:
-        self.count, self.readings, self.first = 0, np.zeros(size, dtype=int), np.zeros((0, size))
-        self.complete, self.partial = Scatter(size * summing), [self.first]
+        self.count = 0
+        self.readings = np.zeros(size, dtype=int)
+        self.first = np.zeros((0, size))
+        self.complete = Scatter(size * summing)
+        self.partial = [self.first]
 
     def add(self, block: Array) -> Array:
         """Return the block, after counting it in."""
         present = ~np.isnan(block)
-        some, every = present.any(axis=1), present.all(axis=1)
+        some = present.any(axis=1)
+        every = present.all(axis=1)
         self.first = self.first if len(self.first) else block
         if len(self.complete.mean):
             self.complete.add(block if every.all() else block[every])

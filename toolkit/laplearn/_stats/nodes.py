@@ -18,7 +18,8 @@ CONSTANT = 1e-22
 """A variance under this share of the median is what double precision leaves of a constant."""
 DUPLICATE = 1 - 1e-13
 """A correlation that only a copy of a column reaches."""
-INDISTINGUISHABLE, BLURRED = 0.2, 2
+INDISTINGUISHABLE = 0.2
+BLURRED = 2
 """Var(y_i − y_j) over what rounding alone adds to it. Under the first, two columns are rounded
 alike nearly always. Under the second, rounding is most of their difference."""
 
@@ -41,7 +42,8 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
     """Return the nodes: constant columns are references, and indistinguishable ones are merged."""
     variances = moments.covariance.diagonal()
     varies = variances > CONSTANT * np.median(variances[variances > 0] if variances.any() else 0)
-    references, live = np.flatnonzero(moments.used & ~varies), np.flatnonzero(varies)
+    references = np.flatnonzero(moments.used & ~varies)
+    live = np.flatnonzero(varies)
     notes = []
     if constant := [names[i] for i in references.tolist() if i != reference]:
         notes.append(note("constant_columns", nodes=listed(constant)))
@@ -53,7 +55,8 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
     if moments.steps is not None and moments.steps[live].any():
         # Rounding two readings to a step q adds q²/6 to the variance of their difference.
         steps = moments.steps[live]
-        rounding, distances = np.add.outer(steps**2, steps**2) / 12, pair_forms(covariance)
+        rounding = np.add.outer(steps**2, steps**2) / 12
+        distances = pair_forms(covariance)
         if moments.rounding is None:  # or else the model can tell such columns apart
             alike |= distances < INDISTINGUISHABLE * rounding
         blurred = np.argwhere(np.triu(distances < BLURRED * rounding, 1))

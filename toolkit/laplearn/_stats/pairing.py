@@ -20,12 +20,16 @@ from laplearn._table import Piece, Table, has_clock, ticks
 FEWEST_PAIRS = 10
 SAME_STEP = 0.1
 """Intervals within this share of each other are the same."""
-LONGEST_LAG, LONGEST_OWN_LAG = 60, 12
+LONGEST_LAG = 60
+LONGEST_OWN_LAG = 12
 """Rows: for all meters, which covers any time zone in quarter hours; and for one beyond that."""
-SAMPLED_ROWS, SAMPLED_METERS = 6000, 60
-CLEARLY_MORE, CHANCE = 1.5, 4
+SAMPLED_ROWS = 6000
+SAMPLED_METERS = 60
+CLEARLY_MORE = 1.5
+CHANCE = 4
 """Another lag must correlate so many times as well, and by so many standard errors more."""
-SIGN_Z, ROWS_PER_POTENTIAL = 5, 4
+SIGN_Z = 5
+ROWS_PER_POTENTIAL = 4
 MOST_EXPLAINING = 1500
 
 
@@ -41,8 +45,11 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
     A meter's total cannot be shared out among its channels. The channels of a meter that has one
     potential add up.
     """
-    whole, account, meters = flows.whole().masked(), potentials.account, potentials.meters
-    names, channels = IdIndex(potentials.names), IdIndex("_".join(one) for one in meters)
+    whole = flows.whole().masked()
+    account = potentials.account
+    meters = potentials.meters
+    names = IdIndex(potentials.names)
+    channels = IdIndex("_".join(one) for one in meters)
     counts = Counter(meter for meter, _ in meters)
     owners = IdIndex(counts)
     only = {meter: j for j, (meter, _) in enumerate(meters) if counts[meter] == 1}
@@ -72,7 +79,8 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
 
 def _on_the_clock_of(potentials: Piece, flows: Piece) -> Piece:
     """Return the flows. If only one side has a zone, of one offset all year, both keep its time."""
-    ours, theirs = potentials.times, flows.times
+    ours = potentials.times
+    theirs = flows.times
     if not (isinstance(ours, pd.DatetimeIndex) and isinstance(theirs, pd.DatetimeIndex)):
         return flows
     zones = [zone for zone in (ours.tz, theirs.tz) if zone is not None]
@@ -89,7 +97,8 @@ def paired(own: Piece, potentials: Piece, count: int | None = None) -> Array | N
     own = _on_the_clock_of(potentials, own)
     own = own if own.rows is None or own.rows.min() >= 0 else own.part(own.rows >= 0)
     rows = np.arange(len(potentials.values)) if potentials.rows is None else potentials.rows
-    nearest, found = rows.clip(0, len(own.values) - 1), rows >= 0
+    nearest = rows.clip(0, len(own.values) - 1)
+    found = rows >= 0
     if own.times is None or potentials.times is None or len(own.values) < 2:
         found &= len(own.values) == (count or rows.max() + 1)
     elif not np.array_equal(theirs := ticks(own.times), (ours := ticks(potentials.times))[found]):
@@ -109,11 +118,14 @@ def interval_means(piece: Piece, starts: Array, length: float) -> Array:
     A row stands for the step that begins at its time.
     """
     assert piece.times is not None
-    step, (at, first) = step_of(piece.times), np.unique(ticks(piece.times), return_index=True)
-    values, zero = piece.values[first], np.zeros((1, piece.values.shape[1]))
+    step = step_of(piece.times)
+    (at, first) = np.unique(ticks(piece.times), return_index=True)
+    values = piece.values[first]
+    zero = np.zeros((1, piece.values.shape[1]))
     ends = []
     for part in np.nan_to_num(values), np.isfinite(values):
-        sums, own = np.r_[zero, part.cumsum(axis=0)], []
+        sums = np.r_[zero, part.cumsum(axis=0)]
+        own = []
         for edge in starts, starts + length:
             row = (at.searchsorted(edge, "right") - 1).clip(0)
             own.append(sums[row] + part[row] * ((edge - at[row]) / step).clip(0, 1)[:, None])
@@ -127,19 +139,23 @@ def on_common_rows(
 ) -> tuple[Piece, list[Array | None]]:
     """Return the potentials and each flow on the same rows, averaged where intervals differ."""
     flows = [_on_the_clock_of(potentials, flow) for flow in flows]
-    ours, theirs = step_of(potentials.times), step_of(flows[0].times)
+    ours = step_of(potentials.times)
+    theirs = step_of(flows[0].times)
     if not abs(ours - theirs) > SAME_STEP * ours:
         return potentials, [paired(flow, potentials) for flow in flows]
     assert potentials.times is not None and flows[0].times is not None
     seconds = round(ours / 1e6) or 1, round(theirs / 1e6) or 1
-    length, fine = 1e6 * math.lcm(*seconds), 1e6 * math.gcd(*seconds)
+    length = 1e6 * math.lcm(*seconds)
+    fine = 1e6 * math.gcd(*seconds)
     if length > 4 * max(ours, theirs):
-        length, fine = max(ours, theirs), min(ours, theirs)
+        length = max(ours, theirs)
+        fine = min(ours, theirs)
     # The coarser side sets the grid. Either may be stamped at its interval's start or end.
     grid = (potentials if ours > theirs else flows[0]).times
     assert grid is not None
     times = grid.unique()[:: round(length / max(ours, theirs))]
-    starts, reach = ticks(times).astype(float), round(max(ours, theirs) / fine)
+    starts = ticks(times).astype(float)
+    reach = round(max(ours, theirs) / fine)
 
     def means(pieces: list[Piece], shift: float) -> list[Array]:
         shifts = [shift * (ours < theirs), *[shift * (ours > theirs)] * (len(pieces) - 1)]
@@ -188,7 +204,8 @@ class Orientation(NamedTuple):
         """Return the flows, moved and signed."""
         result = np.full(flows.shape, np.nan)
         for lag in np.unique(self.lags).tolist():
-            columns, count = self.lags == lag, len(flows) - abs(lag)
+            columns = self.lags == lag
+            count = len(flows) - abs(lag)
             result[max(-lag, 0) :][:count, columns] = flows[max(lag, 0) :][:count, columns]
         result *= self.signs
         return result
@@ -208,7 +225,8 @@ def orientation(
     """
     own, changes = own_changes(potentials, flows)
     count, size = own.shape
-    length, reach = fft.next_fast_len(2 * count, real=True), min(LONGEST_LAG, count // 10)
+    length = fft.next_fast_len(2 * count, real=True)
+    reach = min(LONGEST_LAG, count // 10)
     spectra = (
         fft.rfft(changes.T.astype(np.float32), length)
         * fft.rfft(own.T.astype(np.float32), length).conj()
@@ -252,7 +270,8 @@ def _best_explained(own: Array, changes: Array, lags: Indices, chosen: Indices) 
 
     A flow that hardly moves its own node alone still moves its branch.
     """
-    basis, (count, size) = np.linalg.qr(own)[0], own.shape
+    basis = np.linalg.qr(own)[0]
+    (count, size) = own.shape
     shares = np.array(
         [((basis.T @ np.roll(changes, -lag, axis=0)) ** 2).sum(axis=0) / count for lag in lags]
     )
@@ -271,9 +290,11 @@ def _signs(potentials: Array, flows: Array, correlations: Array) -> Array:
     """
     x, y = (standardised(np.diff(rows, axis=0)) for rows in (flows, potentials))
     live = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
-    usual, scores = np.sign(correlations.sum()) or 1, correlations * len(x) ** 0.5
+    usual = np.sign(correlations.sum()) or 1
+    scores = correlations * len(x) ** 0.5
     if len(x) > 5 * len(live) > 0:
-        x, y = x[:, live], y[:, live]
+        x = x[:, live]
+        y = y[:, live]
         inverse = np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
         slopes = inverse @ (x.T @ y)
         errors = np.sqrt(inverse.diagonal() * (y - x @ slopes).var(axis=0)) + 1e-300

@@ -24,7 +24,8 @@ def standardised(rows: Array) -> Array:
 
 def correlations(rows: Array) -> Array:
     """Return each pair's correlation over the rows that have both. It may be indefinite."""
-    scaled, gaps = standardised(rows), np.isnan(rows)
+    scaled = standardised(rows)
+    gaps = np.isnan(rows)
     if not gaps.any():
         return scaled.T @ scaled / max(len(rows), 1)
     squares = (scaled**2).T @ ~gaps

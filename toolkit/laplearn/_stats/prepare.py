@@ -25,7 +25,8 @@ def candidate_mask(
     candidates: Iterable[Sequence[Hashable]], names: Sequence[Hashable], notes: list[Note]
 ) -> Mask:
     """Return a mask of the pairs of columns that may be joined."""
-    columns, mask = IdIndex(names), np.zeros((len(names),) * 2, dtype=bool)
+    columns = IdIndex(names)
+    mask = np.zeros((len(names),) * 2, dtype=bool)
     unknown: dict[Hashable, None] = {}
     for pair in candidates:
         if isinstance(pair, str) or not np.iterable(pair) or len(pair) < 2:

@@ -44,7 +44,8 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     columns = np.flatnonzero(steps)
     is_narrow = np.nanstd(rows[:, columns], axis=0) < NARROW * steps[columns]
     is_narrow &= covariance.diagonal()[columns] < steps[columns] ** 2  # later rows may move more
-    narrow, columns = columns[is_narrow], columns[~is_narrow]
+    narrow = columns[is_narrow]
+    columns = columns[~is_narrow]
     errors[np.ix_(narrow, narrow)] = _narrow_errors(covariance, narrow, steps)
     if len(columns) < 2:
         return errors
@@ -54,7 +55,8 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     i, j = np.triu(alike & (variances < _DEVIATIONS[-1] ** 2 + 1 / 6), 1).nonzero()
     centres = means[columns] - np.nanquantile(rows[:, columns], 0.5, axis=0, method="lower")
     added = _added_variance(variances[i, j], (centres[i] - centres[j]) / step[j])
-    first, second = columns[i], columns[j]
+    first = columns[i]
+    second = columns[j]
     errors[first, second] = errors[second, first] = (1 / 6 - added) / 2 * step[j] ** 2
     return errors
 

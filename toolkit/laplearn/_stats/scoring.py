@@ -77,7 +77,8 @@ def fisher_scoring(
         gain = -float(slope @ step)
         if not np.isfinite(gain):
             break
-        negligible, before = negligible_gain(here), here.objective
+        negligible = negligible_gain(here)
+        before = here.objective
         converged = gain < negligible
         here = _line_search(here, step, gain)
         stalled = before - here.objective < min(negligible, STALLED * gain)
@@ -135,7 +136,9 @@ def eliminate(values: Array, covariance: Array | SelectedInverse, limits: Array,
     limit of 0 protects a value. The rank-one updates of the covariance are kept as factors and
     applied a column at a time.
     """
-    values, variances, droppable = values.copy(), covariance.diagonal().copy(), limits > 0
+    values = values.copy()
+    variances = covariance.diagonal().copy()
+    droppable = limits > 0
     updates = np.empty((most, len(values)))
     dropped: list[int] = []
     deviance = 0.0

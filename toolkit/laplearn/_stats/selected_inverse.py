@@ -35,14 +35,18 @@ class SelectedInverse:
         """
         lower = sparse.csc_array(self.factor.L)
         lower.sort_indices()
-        patterns, pivots = _closed_patterns(lower), 1 / self.factor.U.diagonal()
+        patterns = _closed_patterns(lower)
+        pivots = 1 / self.factor.U.diagonal()
         waiting = np.bincount([own[1] for own in patterns if len(own) > 1], minlength=len(pivots))
-        diagonal, blocks, starts = pivots.copy(), dict[int, Array](), lower.indptr.tolist()
+        diagonal = pivots.copy()
+        blocks = dict[int, Array]()
+        starts = lower.indptr.tolist()
         for column in range(len(pivots) - 1, -1, -1):
             own = patterns[column]
             block = np.empty((len(own), len(own)))
             if len(own) > 1:
-                span, weights = slice(starts[column], starts[column + 1]), np.zeros(len(own))
+                span = slice(starts[column], starts[column + 1])
+                weights = np.zeros(len(own))
                 weights[own.searchsorted(lower.indices[span])] = -lower.data[span]
                 parent = int(own[1])
                 places = patterns[parent].searchsorted(own[1:])
@@ -53,7 +57,8 @@ class SelectedInverse:
                 if not waiting[parent]:
                     del blocks[parent]
             if waiting[column]:
-                block[0, 0], blocks[column] = diagonal[column], block
+                block[0, 0] = diagonal[column]
+                blocks[column] = block
         return diagonal[self.factor.perm_c]
 
 

@@ -69,7 +69,8 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Wor
     if name == "admm-paper-tuned":
         return partial(solve, covariance, case["lam"], method="admm-paper", rho=case["best_rho"])
     if name == "newton-numpy":  # each contender has a process of its own
-        os.environ["LAPLEARN_KERNEL"], name = "0", "newton"
+        os.environ["LAPLEARN_KERNEL"] = "0"
+        name = "newton"
         kernel_library.cache_clear()
     solve([[1, 0.5], [0.5, 1]], 0.1, method=name)
     return partial(solve, covariance, case["lam"], method=name)

@@ -21,7 +21,8 @@ class Timed(NamedTuple):
 
 def run_python(folder: Path, *arguments: object) -> Timed:
     """Return the seconds and the output of Python with these arguments."""
-    before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if done.returncode:

@@ -27,7 +27,8 @@ ENOUGH = 20
 
 
 def time_case(case: Mapping[str, Any], draw: Draw, truth: Truth) -> list[dict[str, Any]]:
-    task, threads = case.get("task", "solve"), case.get("threads", 1)
+    task = case.get("task", "solve")
+    threads = case.get("threads", 1)
     common = {
         "group": case.get("group"),
         "task": task,
@@ -39,7 +40,8 @@ def time_case(case: Mapping[str, Any], draw: Draw, truth: Truth) -> list[dict[st
         name: {**common, "contender": name, "status": "done"} for name in contenders.names(case)
     }
     times: dict[str, list[float]] = {name: [] for name in rows}
-    context, workers = multiprocessing.get_context("fork"), {}
+    context = multiprocessing.get_context("fork")
+    workers = {}
     try:
         for name in rows:
             ours, theirs = context.Pipe()

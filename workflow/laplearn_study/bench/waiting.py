@@ -31,7 +31,9 @@ def time_wait(case: Mapping[str, Any], data_dir: str | None, folder: Path) -> Ro
     if is_long := case.get("long", False):
         table = _in_long_form(table, folder)
 
-    ours, theirs, repeats = [], [], case.get("repeats", 5)
+    ours = []
+    theirs = []
+    repeats = case.get("repeats", 5)
     for _ in range(repeats):
         ours.append(run_python(folder, "-m", "laplearn", command, table, "--out", "result").wall)
         read = run_python(folder, "-c", READ_AND_PIVOT if is_long else READ, table)

@@ -23,14 +23,16 @@ def load_voltages(
     dss.Text.Commands(script)
     dss.Solution.Solve()
     nodes = {name: place for place, name in enumerate(dss.Circuit.AllNodeNames())}
-    numbers, ends = [], []
+    numbers = []
+    ends = []
     for name in loads:
         dss.Loads.Name(name)
         numbers.append(dss.Loads.Idx())
         bus = dss.CktElement.BusNames()[0].partition(".")[0]
         ends.append([nodes.get(f"{bus}.{node}", -1) for node in dss.CktElement.NodeOrder()[:2]])
     first, second = np.array(ends).T
-    volts, interface = np.empty(kilowatts.shape), dss.Loads
+    volts = np.empty(kilowatts.shape)
+    interface = dss.Loads
     for row, powers in enumerate(zip(kilowatts.tolist(), kilovars.tolist(), strict=True)):
         for number, active, reactive in zip(numbers, *powers, strict=True):
             interface.Idx(number)

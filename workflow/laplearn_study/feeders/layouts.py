@@ -13,9 +13,11 @@ from laplearn_study.feeders import networks, power_flow
 from laplearn_study.feeders.engine import load_voltages
 
 NOISE = {"noise": 0.1, "rounding": 0.1}
-WRONG_PHASE, WRONG_TRANSFORMER = 0.1, 0.03
+WRONG_PHASE = 0.1
+WRONG_TRANSFORMER = 0.03
 MOST_HOMES = 70
-SERVICES, DISTRICT = 90, 5
+SERVICES = 90
+DISTRICT = 5
 """Transformers in a circuit and in a district."""
 VOLT_VAR = ([207, 220, 232, 245], [-0.44, 0, 0, 0.6])
 """An inverter's reactive power against its voltage, as a share of its size."""
@@ -64,11 +66,13 @@ class _Circuit:
     ) -> None:
         """Add one of pandapower's feeders."""
         feeders = [one for one in networks.bundled().values() if len(one.homes) <= MOST_HOMES]
-        feeder, stem = feeders[self.rng.integers(len(feeders))], f"f{len(self.lines)}b"
+        feeder = feeders[self.rng.integers(len(feeders))]
+        stem = f"f{len(self.lines)}b"
         for source, target, *ohms in feeder.lines.itertuples(index=False):
             self.add_line(f"{stem}{source}" if source else transformer, f"{stem}{target}", ohms)
         for bus, phase in feeder.homes[homes].itertuples(index=False):
-            name, at = f"m{len(self.meters)}", f"{stem}{bus}" if bus else transformer
+            name = f"m{len(self.meters)}"
+            at = f"{stem}{bus}" if bus else transformer
             if layout == "three_phase":
                 for channel, own in enumerate(self.rng.permutation(3), 1):
                     self.add_meter(f"{name}_l{channel}", at, own, transformer)
@@ -99,13 +103,15 @@ class _Circuit:
             self.add_line(
                 f"p{above}", f"p{pole}", self.rng.uniform(0.5, 1.5) * np.array([0.4, 0.4, 0.9, 1.2])
             )
-            phase, name = int(self.rng.integers(3)), f"t{pole}"
+            phase = int(self.rng.integers(3))
+            name = f"t{pole}"
             self.lines.append(
                 f"New Transformer.{name} phases=1 buses=[p{pole}.{phase + 1} {name}.{phase + 1}] "
                 "kvs=[6.35 0.24] kvas=[37 37] xhl=2 %loadloss=1.2"
             )
             for _ in range(self.rng.integers(1, 7)):
-                meter, ohms = f"m{len(self.meters)}", self.rng.uniform(0.01, 0.04)
+                meter = f"m{len(self.meters)}"
+                ohms = self.rng.uniform(0.01, 0.04)
                 self.lines.append(
                     f"New Line.{meter} phases=1 bus1={name}.{phase + 1} bus2={meter}.{phase + 1} "
                     f"rmatrix=[{ohms}] xmatrix=[{ohms / 5}] cmatrix=[0]"
@@ -135,7 +141,8 @@ def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Su
     """Return a layout's readings, with noise and steps of 0.1 V; its truth; and a record."""
     rng = np.random.default_rng([seed, *layout.encode()])
     circuit = _circuit(layout, rng)
-    names, setting = list(circuit.meters), {**power_flow.DEFAULTS, "days": days}
+    names = list(circuit.meters)
+    setting = {**power_flow.DEFAULTS, "days": days}
     active, reactive, source = power_flow.operation(
         rng, len(names), setting | {"solar": 0.6 * (layout == "volt_var")}, real
     )
@@ -147,7 +154,8 @@ def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Su
         )
     script = _HEAD + "\n".join(circuit.lines) + "\nSet MaxControlIter=50"
     run = partial(load_voltages, script, names, active, source=source / power_flow.VOLTS)
-    volts, inverters = run(reactive), np.zeros(active.shape)
+    volts = run(reactive)
+    inverters = np.zeros(active.shape)
     for _ in range(INVERTER_ROUNDS * (layout == "volt_var")):
         inverters = (inverters + (-active.min(axis=0)).clip(0) * np.interp(volts, *VOLT_VAR)) / 2
         volts = run(reactive + inverters)
@@ -163,7 +171,8 @@ def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Su
 
 def _misrecorded(truth: pd.DataFrame, layout: str, rng: np.random.Generator) -> pd.DataFrame:
     """Return a record with errors. A service transformer's phase is wrong for all its meters."""
-    record, (units, transformers) = truth.copy(), pd.factorize(truth["transformer"])
+    record = truth.copy()
+    (units, transformers) = pd.factorize(truth["transformer"])
     owners = units if layout == "services" else np.arange(len(truth))
     wrong = (rng.random(owners.max() + 1) < WRONG_PHASE * (layout != "one_phase"))[owners]
     record.loc[wrong, "phase"] = truth["phase"].map({"A": "B", "B": "C", "C": "A"})

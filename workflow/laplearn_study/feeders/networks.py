@@ -108,7 +108,8 @@ def _reduced(lines: pd.DataFrame, homes: pd.DataFrame, root: int) -> Feeder:
     ways = nx.single_source_shortest_path(graph, root)
     tree = nx.DiGraph(pair for bus in homes["bus"] for pair in nx.utils.pairwise(ways[bus]))
     kept = {root, *homes["bus"], *(bus for bus in tree if tree.out_degree[bus] > 1)}
-    number, rows = {root: 0}, []
+    number = {root: 0}
+    rows = []
     for bus in (bus for bus in nx.dfs_preorder_nodes(tree, root) if bus in kept and bus != root):
         way = ways[bus][max(k for k, other in enumerate(ways[bus][:-1]) if other in kept) :]
         number[bus] = len(number)

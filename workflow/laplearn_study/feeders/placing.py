@@ -20,7 +20,8 @@ BIN_EDGES = (0.6, 0.7, 0.8, 0.9, 0.97, 0.99)
 
 def trial(case: Survey) -> Iterator[dict[str, Any]]:
     """Yield a row a method. Without a record, a circuit is scored on phases alone."""
-    truth, record = case.truth, case.record
+    truth = case.truth
+    record = case.record
     groups = truth["transformer"] + truth["phase"]
     unaided = (
         truth["phase"]
@@ -67,7 +68,8 @@ def _counts(right: Any) -> dict[str, int]:
 
 def _matched(found: Any, truth: pd.Series) -> Mask:
     """Return which meters are right, with found and true groups matched one to one."""
-    ours, theirs = pd.factorize(np.asarray(found))[0], pd.factorize(truth)[0]
+    ours = pd.factorize(np.asarray(found))[0]
+    theirs = pd.factorize(truth)[0]
     pairs = dict(zip(*linear_sum_assignment(pd.crosstab(ours, theirs), maximize=True), strict=True))
     return np.array([pairs.get(own) == true for own, true in zip(ours, theirs, strict=True)])
 
@@ -75,10 +77,8 @@ def _matched(found: Any, truth: pd.Series) -> Mask:
 def _binned(name: str, stated: Any, right: Any) -> dict[str, float]:
     """Return, for each class of stated probability, its count, its sum and how many were right."""
     stated = np.asarray(stated, float)
-    classes, sums = (
-        np.digitize(stated, BIN_EDGES),
-        {"count": None, "stated": stated, "right": np.asarray(right, float)},
-    )
+    classes = np.digitize(stated, BIN_EDGES)
+    sums = {"count": None, "stated": stated, "right": np.asarray(right, float)}
     return {
         f"{name}_{kind}_{k}": float(total)
         for kind, weights in sums.items()

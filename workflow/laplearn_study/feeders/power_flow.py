@@ -14,7 +14,10 @@ from laplearn.lowlevel.datasets import drift, household_loads, solar_output
 from laplearn_study.feeders.networks import IMPEDANCES, Feeder
 
 DEFAULTS = {"noise": 0, "rounding": 0.1, "days": 21, "minutes": 15, "metered": 1, "solar": 0}
-VOLTS, WANDER, MEAN_KILOWATTS, SOLAR_KILOWATTS = 230, 1.5, 0.5, 4
+VOLTS = 230
+WANDER = 1.5
+MEAN_KILOWATTS = 0.5
+SOLAR_KILOWATTS = 4
 
 
 class Meters(NamedTuple):
@@ -29,7 +32,9 @@ def simulate(
     feeder: Feeder, scenario: Mapping[str, Any], seed: int, real: Array | None = None
 ) -> Meters:
     """``real`` holds quarter hours of real homes, which are drawn from and scaled."""
-    rng, homes, setting = np.random.default_rng(seed), len(feeder.homes), {**DEFAULTS, **scenario}
+    rng = np.random.default_rng(seed)
+    homes = len(feeder.homes)
+    setting = {**DEFAULTS, **scenario}
     active, reactive, source = operation(rng, homes, setting, real)
     volts = voltages(feeder, active, reactive, source)
     # A meter reports the mean over its interval.
@@ -76,7 +81,9 @@ def metered(rng: np.random.Generator, volts: Array, setting: Mapping[str, Any]) 
 
 def voltages(feeder: Feeder, active: Array, reactive: Array, source: Array) -> Array:
     """Return each home's voltage to the neutral, a row a moment."""
-    lines, homes, (rows, count) = feeder.lines, feeder.homes, active.shape
+    lines = feeder.lines
+    homes = feeder.homes
+    (rows, count) = active.shape
     buses = len(lines) + 1
     ids = np.split(np.arange(2 * buses + count), [buses, 2 * buses - 1, 2 * buses])
 

@@ -45,7 +45,8 @@ def trial(
         except InputError:
             yield {"method": method, **placed([], phases), **junctions(feeder, groups, [])}
             continue
-        seconds, graph = time.process_time() - start, learner.to_networkx()
+        seconds = time.process_time() - start
+        graph = learner.to_networkx()
         below = _sets_below(learner.edges_, homes)
         cables = junctions(feeder, [homes], _sets_below(learner.cables_, homes))
         yield {
@@ -81,10 +82,8 @@ def model_error(feeder: Feeder, learner: FeederLearner, seed: int, real: Array |
 
     Each row's mean is taken out.
     """
-    rng, meters = (
-        np.random.default_rng([seed, 1]),
-        learner.meters_[learner.meters_["model_name"] != ""],
-    )
+    rng = np.random.default_rng([seed, 1])
+    meters = learner.meters_[learner.meters_["model_name"] != ""]
     homes = meters["meter"].to_numpy(int)
     *powers, source = power_flow.operation(
         rng, len(feeder.homes), power_flow.DEFAULTS | {"days": 1}, real
@@ -110,7 +109,8 @@ def junctions(
     feeder: Feeder, groups: list[np.ndarray], found: Iterable[frozenset[int]]
 ) -> dict[str, int]:
     """Return how many junctions were reported and wanted, and how many of each are right."""
-    paths, ohms = feeder.paths(), defaultdict[frozenset[int], float](float)
+    paths = feeder.paths()
+    ohms = defaultdict[frozenset[int], float](float)
     for group in groups:
         for marks, resistance in zip(paths[group].T, feeder.resistances, strict=True):
             if 1 < marks.sum() < len(group):

@@ -34,7 +34,8 @@ class Entries(NamedTuple):
             is_symmetric = not (matrix != matrix.T).nnz
         if is_symmetric:
             upper = places // size <= places % size
-            places, values = places[upper], values[upper]
+            places = places[upper]
+            values = values[upper]
         kind = bool if values.dtype == bool else float
         return cls(size, places.astype(np.int64), values.astype(kind), is_symmetric)
 

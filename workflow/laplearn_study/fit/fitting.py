@@ -101,7 +101,8 @@ class Fitter:
         return outcome._replace(row=row | outcome.row)
 
     def _minimise(self, draw: Draw, lam: float) -> Outcome:
-        method, options = self.settings["solver"], self.settings["options"]
+        method = self.settings["solver"]
+        options = self.settings["options"]
         _warm_up(method)
         if not self.is_from_samples(method):
             draw.covariance  # noqa: B018  # formed before the clock starts
@@ -109,7 +110,8 @@ class Fitter:
         unbounded = SOLVERS[method].published and not has_minimiser(
             Problem(draw.covariance, lam, self.truth.precision)
         )
-        started, cpu_started = time.perf_counter(), time.process_time()
+        started = time.perf_counter()
+        cpu_started = time.process_time()
         result = self.solve(draw, lam, method, options)
         row: Row = {"cpu_seconds": time.process_time() - cpu_started, "seconds": result.seconds}
         if not result.converged:
@@ -124,7 +126,8 @@ class Fitter:
         load(function)  # its imports are not the fit's time, and must not draw from its seeds
         samples = draw.samples if self.settings.get("takes_gaps") else draw.filled
         keywords = functions.arguments(self.settings, self.truth, draw, lam)
-        started, cpu_started = time.perf_counter(), time.process_time()
+        started = time.perf_counter()
+        cpu_started = time.process_time()
         answer = functions.call(function, samples, keywords)
         row: Row = {
             "seconds": time.perf_counter() - started,

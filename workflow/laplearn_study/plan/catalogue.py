@@ -2,7 +2,8 @@
 
 from typing import Any
 
-_OURS, _BASELINES = "laplearn_study.fit.methods.ours", "laplearn_study.fit.methods.baselines"
+_OURS = "laplearn_study.fit.methods.ours"
+_BASELINES = "laplearn_study.fit.methods.baselines"
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "learner": {"function": f"{_OURS}:learner", "takes_gaps": True},
     "learner-radial": {

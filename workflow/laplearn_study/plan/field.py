@@ -13,7 +13,8 @@ UTILITY_KEYS = ("readings", "record", "simulate", "batch_meters")
 
 class Field:
     def __init__(self, study: Study) -> None:
-        self.study, config = study, study.config
+        self.study = study
+        config = study.config
         self.feeders: Config = config.get("feeders", {}).get("networks", {})
         self.changes: Config = config.get("changes", {})
         self.layouts: Config = config.get("layouts", {})
@@ -23,7 +24,8 @@ class Field:
         self.feeder_trials = f"{study.work}/feeders/{{feeder}}.json"
         self.change_trials = f"{study.work}/changes/{{scenario}}/seeds{{seeds}}.json"
         self.simulated = f"{study.results}/simulated"
-        self.folder, self.record = f"{self.simulated}/readings", f"{self.simulated}/record.csv"
+        self.folder = f"{self.simulated}/readings"
+        self.record = f"{self.simulated}/record.csv"
         if "readings" in self.utility:
             self.folder = study.locate(self.utility["readings"], "utility.readings", folder=True)
             self.record = study.locate(self.utility["record"], "utility.record")

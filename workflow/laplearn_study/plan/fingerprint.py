@@ -45,7 +45,8 @@ def reachable(start: Path, solver: str | None = None) -> set[Path]:
     else:  # Newton's method certifies the closed form for every exact solver
         skipped = modules - {chosen.module, SOLVERS["newton"].module}
     found: set[Path] = set()
-    pending, barred = {start}, {_locate(name, None)[-1] for name in skipped}
+    pending = {start}
+    barred = {_locate(name, None)[-1] for name in skipped}
     while pending:
         found |= pending
         pending = {file for importer in pending for file in _imports(importer)}
@@ -186,10 +187,12 @@ def _imported(nodes: Iterator[ast.AST]) -> Iterator[tuple[str, list[str]]]:
 @cache
 def _locate(module: str, folder: Path | None) -> list[Path]:
     """Return a module's file after those of its packages; nothing if it is not found."""
-    name, files = module.lstrip("."), []
+    name = module.lstrip(".")
+    files = []
     if (level := len(module) - len(name)) and folder:
         base = [folder, *folder.parents][min(level - 1, len(folder.parents))]
-        search, files = [str(base)], list(base.glob("__init__.py"))
+        search = [str(base)]
+        files = list(base.glob("__init__.py"))
     elif name.partition(".")[0] in sys.stdlib_module_names and folder:
         return []
     else:  # a helper may lie beside its importer, which then extends sys.path

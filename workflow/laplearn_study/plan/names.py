@@ -16,12 +16,11 @@ def seed_range(name: str) -> range:
 
 def batches_in(sweep: Mapping[str, Any], part: str) -> list[tuple[str, str]]:
     """Return the τ and seeds of the batches in ``part``, such as 2of5. They are dealt in turn."""
-    first, size, end = (
-        sweep["first_seed"],
-        sweep["batch_size"],
-        sweep["first_seed"] + sweep["seeds"],
-    )
-    starts, taus = range(first, end, size), sorted(sweep["taus"])
+    first = sweep["first_seed"]
+    size = sweep["batch_size"]
+    end = sweep["first_seed"] + sweep["seeds"]
+    starts = range(first, end, size)
+    taus = sorted(sweep["taus"])
     index, count = map(int, part.split("of"))
     pairs = (divmod(k, len(starts)) for k in range(index - 1, len(taus) * len(starts), count))
     return [

@@ -106,7 +106,9 @@ def disturbance_series(
         kinds = [kind for kind in DISTURBANCES if entry["sampling"].get(kind)]
         if len(kinds) != 1:
             continue
-        (kind,), network, tau = kinds, split_setting(name)[0], max(entry.get("taus", taus))
+        (kind,) = kinds
+        network = split_setting(name)[0]
+        tau = max(entry.get("taus", taus))
         sampler = entry["sampling"].get("sampler", "gaussian")
         calm = [
             [0, other]

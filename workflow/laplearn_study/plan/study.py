@@ -142,7 +142,8 @@ class Study:
 
     def tuning_tau(self, network: str) -> str:
         """Under 2 samples no λ can be chosen, so the middle of the sweep stands in."""
-        entry, tau = self.networks[network], self.config["tuning_tau"]
+        entry = self.networks[network]
+        tau = self.config["tuning_tau"]
         if entry["tau_unit"] == "sample" and tau < 2:
             tau = median_high(entry.get("taus") or self.config["taus"])
         return number_name(tau)

@@ -97,7 +97,8 @@ def _compare(scores: Axes, gains: Axes, fits: pd.DataFrame, x: str, x_title: str
     for panel, values in (scores, by_draw), (gains, by_draw.diff(axis=1).iloc[:, 1:]):
         for kind in values:
             groups = values[kind].groupby(x)
-            mean, half = groups.mean(), half_width(groups.std(), groups.count())
+            mean = groups.mean()
+            half = half_width(groups.std(), groups.count())
             colour = KIND_LOOKS[kind]["color"]
             panel.fill_between(mean.index, mean - half, mean + half, color=colour, alpha=0.2, lw=0)
             panel.plot(mean, **KIND_LOOKS[kind])

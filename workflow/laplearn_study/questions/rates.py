@@ -144,7 +144,8 @@ def _resolvent(
 ) -> Callable[[Array], Array]:
     """Return the function (ρ + H)⁻¹, where H D = S D + D S + 2 W D W, by conjugate gradients."""
     variances, vectors = np.linalg.eigh(covariance)
-    rotated, shape = vectors.T @ inverse @ vectors, covariance.shape
+    rotated = vectors.T @ inverse @ vectors
+    shape = covariance.shape
     sums = rho + variances + variances[:, None]  # in S's eigenvectors, that part is diagonal
     diagonal = (sums + 2 * np.outer(rotated.diagonal(), rotated.diagonal())).ravel()
 

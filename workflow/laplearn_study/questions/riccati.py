@@ -18,7 +18,9 @@ def equations(covariance: Array, penalty: float, rho: float) -> Iterator[tuple[A
     """Yield M and the spectral root X of each iteration, both of shape (p, p), without end."""
     identity = np.eye(len(covariance))
     root_of = RICCATI["spectral"](2 * covariance + rho * identity)
-    sparse, dual, weights = 0 * identity, 0 * identity, penalty * (1 - identity)
+    sparse = 0 * identity
+    dual = 0 * identity
+    weights = penalty * (1 - identity)
     while True:
         linear = dual - rho * sparse
         root = root_of(linear, identity)
@@ -35,7 +37,8 @@ def along_iterates(samples: Array, penalty: float, rho: float) -> tuple[Result, 
     """
     covariance = np.cov(samples.T)
     result = solve(covariance, penalty, method="admm-paper", rho=rho, riccati="spectral")
-    asymmetries, eigenvalues = [], []
+    asymmetries = []
+    eigenvalues = []
     for _, root in islice(equations(covariance, penalty, rho), result.iterations):
         asymmetries.append(float(norm(root - root.T) / norm(root + root.T)))
         eigenvalues.append(float(np.linalg.eigvalsh(root + root.T)[0] / 2))
@@ -54,7 +57,10 @@ def both_steps(samples: Array, penalty: float) -> tuple[Array, dict[str, float]]
     linears = [linear for linear, _ in islice(equations(covariance, penalty, 1), TIMED_ITERATIONS)]
     reported: dict[str, float] = {}
     for name, prepare in RICCATI.items():
-        root_of, estimate, seconds, residuals = prepare(shifted), identity, 0.0, []
+        root_of = prepare(shifted)
+        estimate = identity
+        seconds = 0.0
+        residuals = []
         for linear in linears:
             started = time.process_time()
             root = root_of(linear, estimate)

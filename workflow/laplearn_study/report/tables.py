@@ -113,10 +113,13 @@ def reproduction(best: pd.DataFrame, printed: Mapping[str, Record], labels: Labe
         ]
     ).reindex(columns=["network", "method", *columns])
     both = best.merge(theirs, on=["network", "method"], suffixes=("", "_printed"))
-    values, shown = both[["network", "method", "draws", "n_samples"]].copy(), _names(both, labels)
+    values = both[["network", "method", "draws", "n_samples"]].copy()
+    shown = _names(both, labels)
     for title, (column, spec) in _BEST_COLUMNS.items():
-        paper, ours = both[f"{column}_printed"].astype(float), both[column]
-        values[f"{column}_printed"], values[column] = paper, ours
+        paper = both[f"{column}_printed"].astype(float)
+        ours = both[column]
+        values[f"{column}_printed"] = paper
+        values[column] = ours
         values[f"{column}_difference"] = ours - paper
         rounded = (ours - paper).round(3) + 0.0  # adding zero turns −0.000 into +0.000
         shown[title] = (

@@ -16,9 +16,16 @@ from laplearn.lowlevel.networks import toolkit as en
 
 UNSOLVED = (1, 2, 3)
 """EPANET's warnings that the network is unbalanced, unstable or disconnected."""
-DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP, REPORT_START = 0, 1, 3, 4, 5, 6
-TANK, CAN_OVERFLOW = 2, 26
-HOUR, ABSURD_HEAD = 3600, 1e5
+DURATION = 0
+HYDRAULIC_STEP = 1
+PATTERN_STEP = 3
+PATTERN_START = 4
+REPORT_STEP = 5
+REPORT_START = 6
+TANK = 2
+CAN_OVERFLOW = 26
+HOUR = 3600
+ABSURD_HEAD = 1e5
 DEMAND_MEMORY = 0.5
 """The correlation of a junction's own variation from one hour to the next."""
 
@@ -36,7 +43,8 @@ class Hydraulics:
     variation: float
 
     def __call__(self, injections: Array) -> Array:
-        heads, warned = np.empty_like(injections), Counter[int]()
+        heads = np.empty_like(injections)
+        warned = Counter[int]()
         with en.opened(self.path, to_simulate=True) as project:
             index_of = {project.name("node", index): index for index in project.indices(en.NODES)}
             indices = [index_of[node] for node in self.nodes]
@@ -117,7 +125,8 @@ def _hours(project: en.Project, count: int) -> Iterator[Callable[[], int]]:
     project.call("setstatusreport", 0)
     project.call("openH")
     project.call("initH", 0)
-    now, step = ctypes.c_long(), ctypes.c_long()
+    now = ctypes.c_long()
+    step = ctypes.c_long()
     solve = partial(project.call, "runH", ctypes.byref(now))
     for hour in range(count):
         yield solve

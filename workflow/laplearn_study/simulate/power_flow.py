@@ -15,7 +15,9 @@ from lapcore.lowlevel import Array
 from laplearn.lowlevel.files import PathLike
 from laplearn.lowlevel.networks import matpower
 
-MAGNITUDE, ANGLE, GENERATOR_SETPOINT = 7, 8, 5
+MAGNITUDE = 7
+ANGLE = 8
+GENERATOR_SETPOINT = 5
 MISMATCH = 1e-10
 """Per unit."""
 
@@ -29,7 +31,8 @@ class PowerFlow:
             raise InputError(f"{path} lists no generators, so it has no power flow")
         tables = {"bus": case.bus, "branch": case.branch, "gen": case.generators}
         inner = ext2int({"version": "2", "baseMVA": case.base_mva, **tables})
-        bus, generators = inner["bus"], inner["gen"]
+        bus = inner["bus"]
+        generators = inner["gen"]
         position = {f"{number:.0f}": i for i, number in enumerate(inner["order"]["bus"]["i2e"])}
         self.rows = [position[node] for node in nodes]
         self.step = variation * np.abs(bus[:, matpower.ACTIVE]).mean() / case.base_mva
@@ -60,7 +63,8 @@ class PowerFlow:
         """
         power = np.repeat(self.power[:, None], injections.shape[1], axis=1)
         power[self.rows] += self.step * injections
-        free, pq = np.r_[self.pv, self.pq], self.pq
+        free = np.r_[self.pv, self.pq]
+        pq = self.pq
         by_magnitude, by_angle = (part.tocsr() for part in dSbus_dV(self.admittance, self.voltage))
         blocks = [
             [by_angle[free][:, free].real, by_magnitude[free][:, pq].real],

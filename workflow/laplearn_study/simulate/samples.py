@@ -36,14 +36,14 @@ class Draw:
         """For methods that take no gaps: each is filled from the node that correlates best."""
         if not (gaps := np.isnan(self.samples)).any():
             return self.samples
-        scaled, likeness = standardised(self.samples), correlations(self.samples)
-        guesses, waiting = np.zeros(gaps.shape), gaps.copy()
+        scaled = standardised(self.samples)
+        likeness = correlations(self.samples)
+        guesses = np.zeros(gaps.shape)
+        waiting = gaps.copy()
         for others in np.argsort(-likeness, axis=1).T[1:6]:
             now = waiting & ~gaps[:, others]
-            guesses[now], waiting[now] = (
-                (scaled[:, others] * likeness[range(len(others)), others])[now],
-                False,
-            )
+            guesses[now] = (scaled[:, others] * likeness[range(len(others)), others])[now]
+            waiting[now] = False
         guesses = np.nanmean(self.samples, axis=0) + guesses * np.nanstd(self.samples, axis=0)
         return np.where(gaps, guesses, self.samples)
 
@@ -63,12 +63,13 @@ def draw(
     """
     sampling = sampling or {}
     random = np.random.RandomState(seed)
-    size, count = (
-        len(truth.nodes),
-        sample_count(len(truth.nodes), truth.max_degree, tau, sampling.get("tau_unit", "degree")),
+    size = len(truth.nodes)
+    count = sample_count(
+        len(truth.nodes), truth.max_degree, tau, sampling.get("tau_unit", "degree")
     )
     injections = random.randn(size, count)
-    shares, log_sds = random.uniform(0.5, 1.5, (size, 1)), random.randn(size, 1)
+    shares = random.uniform(0.5, 1.5, (size, 1))
+    log_sds = random.randn(size, 1)
     if amplitude := sampling.get("daily_profile"):
         injections += (
             amplitude * shares * np.sqrt(2) * np.sin(2 * np.pi * np.arange(count) / ROWS_A_DAY)

@@ -47,7 +47,9 @@ class Truth:
         """The network between the measured nodes, by Kron's reduction: what fits are scored on."""
         if not self.hidden:
             return self
-        kept, hidden, matrix = self.measured, np.array(self.hidden), self.laplacian
+        kept = self.measured
+        hidden = np.array(self.hidden)
+        matrix = self.laplacian
         across = matrix[np.ix_(hidden, kept)]
         through = across.T @ linalg.solve(matrix[np.ix_(hidden, hidden)], across)
         reduced = matrix[np.ix_(kept, kept)] - (through + through.T) / 2

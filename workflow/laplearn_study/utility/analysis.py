@@ -45,7 +45,9 @@ def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> Batch
 
 class _BatchRun:
     def __init__(self, manifest: Mapping[str, Any], out: Path) -> None:
-        self.out, self.damaged, self.unreadable = out, manifest["damaged"], manifest["unreadable"]
+        self.out = out
+        self.damaged = manifest["damaged"]
+        self.unreadable = manifest["unreadable"]
         self.record = Record(
             manifest["phases"], manifest["transformers"], polyphase=set(manifest["polyphase"])
         )

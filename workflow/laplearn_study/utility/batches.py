@@ -44,7 +44,8 @@ def divide(record: Record, most: int) -> dict[str, list[str]]:
         are_services = (
             statistics.median(len(members[name]) for name in transformers) <= MOST_ON_A_SERVICE
         )
-        limit, current = max(most, MOST_ON_A_CIRCUIT) if are_services else most, None
+        limit = max(most, MOST_ON_A_CIRCUIT) if are_services else most
+        current = None
         for transformer in transformers:
             if current is None or len(current) + len(members[transformer]) > limit:
                 current = batches[file_name(f"{area} {transformer}".strip())] = []

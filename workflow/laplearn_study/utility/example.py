@@ -8,16 +8,23 @@ import pandas as pd
 from laplearn.lowlevel.datasets import VOLTS, drift, drops, household_loads, random_cables
 from laplearn.lowlevel.tables import write_csv
 
-HOMES, TRANSFORMERS, ROWS, NOISE = 50, 20, 2016, 0.1
-WRONG_PHASE, WRONG_TRANSFORMER = 0.03, 0.01
+HOMES = 50
+TRANSFORMERS = 20
+ROWS = 2016
+NOISE = 0.1
+WRONG_PHASE = 0.03
+WRONG_TRANSFORMER = 0.01
 
 
 def write(folder: Path, meters: int) -> None:
     """Write three weeks of quarter hours, in steps of 0.1 V."""
     (folder / "readings").mkdir(parents=True, exist_ok=True)
-    count, truths, records = -(-meters // HOMES), [], []
+    count = -(-meters // HOMES)
+    truths = []
+    records = []
     for number, first in enumerate(range(0, count, TRANSFORMERS)):
-        rng, name = np.random.default_rng(number), f"D{number + 1:04}"
+        rng = np.random.default_rng(number)
+        name = f"D{number + 1:04}"
         readings, truth = _district(rng, name, min(TRANSFORMERS, count - first))
         readings.to_parquet(folder / "readings" / f"{name}.parquet", index=False)
         record = truth.copy()
@@ -33,7 +40,9 @@ def write(folder: Path, meters: int) -> None:
 
 def _district(rng: np.random.Generator, name: str, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The transformers share the medium-voltage grid's wander, and each has a little of its own."""
-    shared, parts, phases = 1.5 * drift(rng, (ROWS, 1), 0.95), [], []
+    shared = 1.5 * drift(rng, (ROWS, 1), 0.95)
+    parts = []
+    phases = []
     for _ in range(count):
         phases.append(rng.permutation(HOMES) % 3)
         power = 1000 * household_loads(rng, ROWS, HOMES) * (1 + 1j * rng.uniform(0.2, 0.45, HOMES))

@@ -21,7 +21,8 @@ def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, o
     )
     suspects = suspects.sort_values("certainty", ascending=False, kind="stable")
     transformers = transformers.sort_values("problem", key=lambda text: text == "", kind="stable")
-    failed, request = transformers[transformers["problem"] != ""], Request(table=[source], out=out)
+    failed = transformers[transformers["problem"] != ""]
+    request = Request(table=[source], out=out)
     summary = request.summary() | {
         "n_meters": len(meters),
         "n_placed": int(meters["confidence"].count()),

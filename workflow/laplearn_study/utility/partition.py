@@ -63,7 +63,8 @@ def partition(
     batches = divide(record, most)
     router = Router({meter: batch for batch, meters in batches.items() for meter in meters})
     hints = replace(hints, nodes=frozenset(router.batch_of))
-    plan, splits = digest([router.batch_of, options, code]), {}
+    plan = digest([router.batch_of, options, code])
+    splits = {}
     for file in files:
         state = [str(file), file.stat().st_size, file.stat().st_mtime_ns, plan]
         folder = work / "pieces" / digest(state)
@@ -119,7 +120,9 @@ class Router:
     """Finds the record's meter for a name in the readings, which may be a channel's."""
 
     def __init__(self, batch_of: dict[str, str]) -> None:
-        self.batch_of, self._meters, self._index = batch_of, list(batch_of), IdIndex(batch_of)
+        self.batch_of = batch_of
+        self._meters = list(batch_of)
+        self._index = IdIndex(batch_of)
 
     def meter(self, name: str) -> str | None:
         """Return the meter as the record spells it, or None if the record lacks it."""
@@ -132,7 +135,10 @@ class Router:
 def _split(file: Path, router: Router, folder: Path, hints: Hints) -> dict[str, Any]:
     """Return what a file holds, after writing its pieces. A damaged file leaves none."""
     sums: dict[str, int] = defaultdict(int)
-    strangers, held, account, problem = set[str](), set[str](), Account(), ""
+    strangers = set[str]()
+    held = set[str]()
+    account = Account()
+    problem = ""
 
     @cache
     def batch(cell: object) -> str:
@@ -159,7 +165,8 @@ def _split(file: Path, router: Router, folder: Path, hints: Hints) -> dict[str, 
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             raise
         shutil.rmtree(folder, ignore_errors=True)
-        sums, problem = {}, for_a_config(str(error))
+        sums = {}
+        problem = for_a_config(str(error))
     return {
         "sums": sums,
         "strangers": sorted(strangers),
@@ -186,7 +193,8 @@ def _check_times(export: Export, table: pa.Table, hints: Hints) -> None:
 
 def _blocks(export: Export) -> Iterator[pa.Table]:
     """Yield the columns that matter, named by their places, with the readings as numbers."""
-    roles, held = export.roles, []
+    roles = export.roles
+    held = []
     others = {*roles.times, *roles.keys.values(), *roles.quality.values()}
     for values, cells in (body := Body(export.sheet, export.layout, roles.values)):
         columns = {j: cells[j] for j in others} | dict(zip(roles.values, values.T, strict=True))
@@ -201,7 +209,8 @@ def _blocks(export: Export) -> Iterator[pa.Table]:
 
 def _parts(export: Export, table: pa.Table, batch: Any) -> Iterator[tuple[str, pa.Table]]:
     """Yield each batch's rows or columns of a block, under the file's own headers."""
-    roles, layout = export.roles, export.layout
+    roles = export.roles
+    layout = export.layout
 
     def named(part: pa.Table) -> pa.Table:
         return part.rename_columns([_header(export, int(j)) for j in part.column_names])

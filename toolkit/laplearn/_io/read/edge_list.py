@@ -49,7 +49,8 @@ def read_edges(path: PathLike, weighted: bool = True) -> list[Edge]:
         filled = [j for j in range(width) if any(row.cells[j] for row in body)]
         source, target, weight = (*filled, None, None, None)[:3]
         if _is_header(body, filled):
-            body, weight = body[1:], weight if len(filled) == 3 else None
+            body = body[1:]
+            weight = weight if len(filled) == 3 else None
     if not body or source is None or target is None:
         raise InputError(f"{path} lists no edges: it needs a source and a target a row")
 

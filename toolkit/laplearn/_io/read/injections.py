@@ -61,7 +61,8 @@ def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
         return dict(zip(names, cells, strict=True)) if len(cells) == len(names) else None
     if any(len(row) != 2 for row in rows):
         return None
-    listing, columns = {from_spreadsheet(name): cell for name, cell in rows}, IdIndex(names)
+    listing = {from_spreadsheet(name): cell for name, cell in rows}
+    columns = IdIndex(names)
     known = {name: cell for name, cell in listing.items() if columns.find(name) is not None}
     return (
         known

@@ -45,7 +45,8 @@ def read_square(path: PathLike, hints: Hints | None = None) -> tuple[list[str] |
     size = width - labelled
     if len(rows) - size not in (0, 1):
         raise InputError(f"{path} must hold a square matrix, not {len(rows)} rows of {width} cells")
-    header, body = rows[0].cells if len(rows) > size else None, rows[-size:]
+    header = rows[0].cells if len(rows) > size else None
+    body = rows[-size:]
     columns = list(range(labelled, width))
     decimal = hints.decimal or decimal_mark(
         (row.cells[j] for row in body for j in columns), sheet.delimiter

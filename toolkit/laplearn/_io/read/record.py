@@ -45,7 +45,8 @@ _PATTERNS = {
 ROLES = (*_NAMES, "source", "target")
 _OWN_GROUPS = re.compile(r"(?i)group|label")
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "gbk", "cp949")
-HEADER_WITHIN, SAMPLED_ROWS = 30, 5000
+HEADER_WITHIN = 30
+SAMPLED_ROWS = 5000
 MOSTLY = 0.8
 
 
@@ -82,7 +83,9 @@ def read_record(
     paths: Sequence[Path], meters: Collection[str] = (), hints: RecordHints | None = None
 ) -> Record:
     """Return the record in these files. The readings' ``meters`` help to find its column of ids."""
-    hints, account, known = hints or RecordHints(), Account(), set(map(id_key, meters))
+    hints = hints or RecordHints()
+    account = Account()
+    known = set(map(id_key, meters))
     entries: Entries = defaultdict(dict)
     lines = nx.DiGraph()
     for path in paths:
@@ -248,7 +251,8 @@ def _phase_columns(
 
 def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Account) -> Entries:
     """Return a sheet's labels by meter, and add its lines to ``lines``."""
-    columns, entries = sheet.columns, defaultdict[str, dict[str, list[str]]](dict)
+    columns = sheet.columns
+    entries = defaultdict[str, dict[str, list[str]]](dict)
     names = {role: sheet.header[j] or f"column {j + 1}" for role, j in columns.items()}
     if any(role != name.lower() for role, name in names.items()):
         account.say(

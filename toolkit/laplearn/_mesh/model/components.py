@@ -31,7 +31,8 @@ class UnequalVariances:
 
     def prior(self, data: Observations) -> tuple[float, Array, Array]:
         """Return the prior's part of the objective, and its first two derivatives."""
-        logs, weight = self.values, 1 / (data.settings.variance_prior**2 * data.count)
+        logs = self.values
+        weight = 1 / (data.settings.variance_prior**2 * data.count)
         floor = data.settings.variance_floor * np.exp(-logs)
         return weight * logs @ logs + floor.sum(), 2 * weight * logs - floor, 2 * weight + floor
 
@@ -82,7 +83,8 @@ class LatentFactors:
     @classmethod
     def fitted(cls, data: Observations, relative: Array, most: int) -> "LatentFactors":
         """Return those of the ``most`` leading eigenvectors of ``relative`` that exceed chance."""
-        size, count = data.size, data.count
+        size = data.size
+        count = data.count
         if not (most := min(most, size // data.settings.nodes_per_factor)):
             return cls.none(size)
         values, vectors, found, _, _ = lapack.dsyevr(

@@ -10,7 +10,9 @@ from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.scoring import fisher_scoring
 
-SEARCH_TOL, FRUGAL_TOL, FINAL_TOL = 1e-4, 2e-3, 1e-7
+SEARCH_TOL = 1e-4
+FRUGAL_TOL = 2e-3
+FINAL_TOL = 1e-7
 """The optimality residual of a plain fit: in the search, in a large one, and at the end."""
 FINAL_CARE = 10
 """The factor by which an extended fit's negligible gain is smaller at the end."""

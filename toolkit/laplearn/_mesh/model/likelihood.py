@@ -43,7 +43,9 @@ class Likelihood:
     """The likelihood at one model. ``objective`` is infinite if L is not positive definite."""
 
     def __init__(self, data: Observations, model: NetworkModel) -> None:
-        self.data, self.model, self.objective = data, model, np.inf
+        self.data = data
+        self.model = model
+        self.objective = np.inf
         self.factors = LatentFactors.none(data.size)
         self.noise_prior = data.settings.noise_prior / data.count
         self.laplacian = model.laplacian.operator()
@@ -54,7 +56,8 @@ class Likelihood:
             return
         if data.frugal and model.is_thin:
             self.laplacian = model.laplacian.csr()  # only products are left, and they gain sooner
-        self.factor, self.whitener = factor, data.whitener * np.exp(-logs / 2)
+        self.factor = factor
+        self.whitener = data.whitener * np.exp(-logs / 2)
         objective = logs.sum() - 2 * factor.log_det
         if model.variances:
             objective += model.variances.prior(data)[0]
@@ -165,7 +168,8 @@ class Likelihood:
 
     def precision(self) -> Array:
         """Return the inverse of the model's covariance of the potentials."""
-        vectors, variances = self.factors.vectors, self.factors.variances
+        vectors = self.factors.vectors
+        variances = self.factors.variances
         vectors = vectors if self.unmix is None else self.unmix.T @ vectors
         inner = self.weighting + vectors / variances @ vectors.T
         return self.laplacian @ (self.laplacian @ self.whiten(self.whiten(inner).T)).T
@@ -189,8 +193,10 @@ class Likelihood:
 
         Such weights trade against the log variances, in a valley that only logarithms straighten.
         """
-        model, own = self.model, self.model.layout["coordinates"]
-        values, change = model.parameters, length * step
+        model = self.model
+        own = self.model.layout["coordinates"]
+        values = model.parameters
+        change = length * step
         inside = (values[own] > 0) & (values[own] + step[own] > 0)
         change[own] *= exprel(np.clip(inside * self.resistances * change[own], *LOG_STEP_RANGE))
         moved = values + change
@@ -200,7 +206,9 @@ class Likelihood:
 
     def information(self) -> Array:
         """Return the expected curvature in the parameters."""
-        model, basis, layout = self.model, self.model.basis, self.model.layout
+        model = self.model
+        basis = self.model.basis
+        layout = self.model.layout
         if self._weighted or self.whitener.ndim == 2:
             aa, cc, ac = self._products
             cross = basis.gram(ac)
@@ -212,12 +220,15 @@ class Likelihood:
             block[np.diag_indices(basis.count)] += self.resistances**2 / self.data.count
         if not model.components:
             return block
-        matrix, own = np.empty((len(model.parameters),) * 2), layout["coordinates"]
+        matrix = np.empty((len(model.parameters),) * 2)
+        own = layout["coordinates"]
         matrix[own, own] = block
         shared = self._with_components(basis.left, basis.forms_of)
-        matrix[own, basis.count :], matrix[basis.count :, own] = shared, shared.T
+        matrix[own, basis.count :] = shared
+        matrix[basis.count :, own] = shared.T
         if model.variances:
-            logs, prior = layout["variances"], model.variances.prior(self.data)[2]
+            logs = layout["variances"]
+            prior = model.variances.prior(self.data)[2]
             matrix[logs, logs] = (self.weighting**2 + np.diag(prior)) / 2
         if model.noise:
             noise = layout["noise"]
@@ -226,7 +237,8 @@ class Likelihood:
             matrix[noise, noise] = block.T * (1 + 1e-6 * np.eye(2))
         if model.variances and model.noise:
             block = np.array([term.diagonal() for term in self.weighed_noise]) / 2
-            matrix[noise, logs], matrix[logs, noise] = block, block.T
+            matrix[noise, logs] = block
+            matrix[logs, noise] = block.T
         return matrix
 
     def _with_components(self, left: Projection, forms: Projection) -> Array:
@@ -264,7 +276,8 @@ class Likelihood:
         basis = self.model.basis
         if self.model.extended or self.whitener.ndim == 2 or not self.model.is_thin:
             return self.covariance()
-        stars, expected = Stars(basis), self._products[1]
+        stars = Stars(basis)
+        expected = self._products[1]
         arms = sparse.eye_array(basis.count, format="csr")[stars.coordinates]
         information = arms.T @ stars.matrix(stars.quadratic(expected, self.whitener**2)) @ arms
         information += sparse.diags_array(self.resistances**2)
@@ -301,8 +314,10 @@ class Likelihood:
         An edge at node i tells at least what the potentials of i and its neighbours leave
         unexplained of the other end's.
         """
-        covariance, known = self.data.covariance, self.model.laplacian.dense() != 0
-        left, sizes = np.empty(covariance.shape), known.sum(axis=1)
+        covariance = self.data.covariance
+        known = self.model.laplacian.dense() != 0
+        left = np.empty(covariance.shape)
+        sizes = known.sum(axis=1)
         for size in np.unique(sizes):
             nodes = known[sizes == size].nonzero()[1].reshape(-1, size)
             values, vectors = np.linalg.eigh(covariance[nodes[:, :, None], nodes[:, None]])
@@ -314,7 +329,10 @@ class Likelihood:
 
     def misfit(self) -> float:
         """Return Σ N r² over the correlations r left, per degree of freedom: 1 if it fits."""
-        model, size, left, vectors = self.model, self.data.size, self.relative, self.factors.vectors
+        model = self.model
+        size = self.data.size
+        left = self.relative
+        vectors = self.factors.vectors
         fitted = np.count_nonzero(model.coordinates) + size * bool(model.variances) + vectors.size
         freedom = max(size * (size + 1) / 2 - fitted, size / 2)
         if vectors.size:

@@ -82,7 +82,8 @@ class NetworkModel:
     @cached_property
     def layout(self) -> dict[str, slice]:
         """Return where the coordinates, and each component, lie among the parameters."""
-        places, end = {"coordinates": slice(0, self.basis.count)}, self.basis.count
+        places = {"coordinates": slice(0, self.basis.count)}
+        end = self.basis.count
         for name, component in self.components.items():
             places[name] = slice(end, end := end + len(component.values))
         return places

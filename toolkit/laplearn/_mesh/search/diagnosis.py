@@ -22,20 +22,21 @@ FAINT = 0.2
 
 def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     """Return the plain model's number of clearly negative shunts, and whether tests doubt it."""
-    size, own, (first_z, other_z) = data.size, plain.basis.count, data.settings.doubtful_z
+    size = data.size
+    own = plain.basis.count
+    (first_z, other_z) = data.settings.doubtful_z
     model = plain.switched(variances=not data.precision_known, noise=True)
     likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
-    slope, lower = likelihood.slope(), cholesky(likelihood.information())
+    slope = likelihood.slope()
+    lower = cholesky(likelihood.information())
     if model.variances:
         # The prior pushes all variances up alike. With many rows, that would pass for evidence.
         slope[model.layout["variances"]] -= model.variances.prior(data)[1] / 2
 
     # Each z-score is given all the parameters before it.
     scores = -blas.dtrsv(lower, slope, lower=True) * np.sqrt(data.count)
-    variances, noise = (
-        scores[model.layout.get("variances", slice(0))],
-        scores[model.layout["noise"]],
-    )
+    variances = scores[model.layout.get("variances", slice(0))]
+    noise = scores[model.layout["noise"]]
     unequal = variances @ variances > size + other_z * np.sqrt(2 * size)
     noisy = noise[0] > first_z or abs(noise[1]) > other_z
     noisy = noisy or _hides_noise(data, plain, noise[0])
@@ -63,7 +64,8 @@ def _hides_noise(data: Observations, plain: NetworkModel, noise_score: float) ->
 
 def _triangles(model: NetworkModel, share: float) -> int:
     """Return the number of triangles with a line of under this share of each other's weight."""
-    adjacency, basis = model.adjacency, model.basis
+    adjacency = model.adjacency
+    basis = model.basis
     detours = np.minimum(adjacency[basis.rows], adjacency[basis.columns])
     return int(np.count_nonzero(share * detours > model.weights[:, None]))
 

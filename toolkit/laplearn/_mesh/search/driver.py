@@ -49,7 +49,8 @@ def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel
 
 def _best_extension(data: Observations, plain: NetworkModel) -> NetworkModel:
     """Return the better extended model of the two starts, with the components that pay."""
-    noisy, settings = mostly_triangles(plain), data.settings
+    noisy = mostly_triangles(plain)
+    settings = data.settings
     best = starts.grown_from_tree(data, plain)
     if best is None:
         best = starts.cut_from_plain(data, plain)

@@ -17,14 +17,16 @@ NEAR_PAIRS_PER_NODE = 2
 """Pairs two steps apart that one round offers."""
 NODES_PER_SCREENED_PAIR = 3
 """A large plain network offers fewer, as its pairs have passed a stricter screen."""
-NEAR_PER_FAR_PAIR, FEWEST_FAR_PAIRS = 4, 5
+NEAR_PER_FAR_PAIR = 4
+FEWEST_FAR_PAIRS = 5
 
 
 def improve(data: Observations, model: NetworkModel, rounds: int | None = None) -> NetworkModel:
     """Return the model pruned, and then widened and pruned while that lowers the criterion."""
     if not np.isfinite(model.objective):
         return model
-    settings, roughly = data.settings, data.large and not model.extended
+    settings = data.settings
+    roughly = data.large and not model.extended
     best = rewire(data, prune(data, model, dispersion(data, model), roughly))
     for _ in range(rounds or (settings.extended_rounds if model.extended else settings.rounds)):
         tell(f"{len(best.weights)} lines so far; looking for others")

@@ -31,7 +31,8 @@ def prune(
     much more than forecast, the edges that the refit misses are kept; if it misses none in
     particular, the cut is halved. ``roughly`` is far quicker, and leaves a few edges too many.
     """
-    refusals, most = 0, len(model.coordinates)
+    refusals = 0
+    most = len(model.coordinates)
     frugal = data.frugal and not model.extended
     kept = np.zeros((data.size, data.size), dtype=bool)
     while len(model.weights):
@@ -58,7 +59,8 @@ def prune(
             if len(needed) > 1:
                 needed = needed[_missed(data, smaller, rows[needed], columns[needed], penalty)]
             if len(needed):
-                limits[needed], kept[rows[needed], columns[needed]] = 0, True
+                limits[needed] = 0
+                kept[rows[needed], columns[needed]] = True
                 refusals += 1
             else:
                 most = len(cut.dropped) // 2
@@ -103,7 +105,9 @@ def _shares(likelihood: Likelihood) -> Array:
 
 def _restart(data: Observations, model: NetworkModel, cut: Cut) -> NetworkModel:
     """Return the best start without the dropped edges."""
-    values, size, count = model.parameters, data.size, model.basis.count
+    values = model.parameters
+    size = data.size
+    count = model.basis.count
     plain = values.copy()
     plain[cut.dropped] = 0
     guess = np.where(model.bounded & (cut.values <= 0), RESTART_SHARE * plain, cut.values)

@@ -45,7 +45,8 @@ def rewire(data: Observations, model: NetworkModel) -> NetworkModel:
         better = _sweep(likelihood, data.settings.least_gain * misfit)
         if better is None:
             break
-        gain, model = data.count * (model.objective - better.objective), better
+        gain = data.count * (model.objective - better.objective)
+        model = better
         unexplained = misfit * data.size**2 / 2
         is_small = gain < data.settings.small_rewiring_gain * unexplained
         if misfit > data.settings.rewiring_misfit and is_small:
@@ -58,7 +59,8 @@ def _sweep(likelihood: Likelihood, least: float) -> NetworkModel | None:
 
     If a batch of moves gains under half of ``least``, its better half is tried.
     """
-    data, model = likelihood.data, likelihood.model
+    data = likelihood.data
+    model = likelihood.model
     batch = []
     busy: set[int] = set()
     adjacency = model.adjacency
@@ -80,8 +82,10 @@ def _sweep(likelihood: Likelihood, least: float) -> NetworkModel | None:
 
 def _promising(likelihood: Likelihood, least: float) -> list[tuple[Move, float]]:
     """Return the moves that promise ``least``, best first, each with the line's new resistance."""
-    data, model = likelihood.data, likelihood.model
-    covariance, adjacency = likelihood.covariance() * data.count, model.adjacency
+    data = likelihood.data
+    model = likelihood.model
+    covariance = likelihood.covariance() * data.count
+    adjacency = model.adjacency
     resistances = likelihood.resistances
     blurred = (
         resistances**2 * covariance.diagonal()[: model.basis.count] > 1 / data.settings.blurred
@@ -92,7 +96,8 @@ def _promising(likelihood: Likelihood, least: float) -> list[tuple[Move, float]]
         for move in _moves_at(model, adjacency, int(line))
         if _permitted(data, adjacency, move)
     ]
-    penalty, found = edge_penalty(data, len(model.weights)), []
+    penalty = edge_penalty(data, len(model.weights))
+    found = []
     for start in range(0, len(moves), BLOCK):
         block = moves[start : start + BLOCK]
         for move, gain, resistance in zip(
@@ -116,7 +121,8 @@ def _forecast(likelihood: Likelihood, covariance: Array, moves: list[Move]) -> t
     contraction = 1 / likelihood.resistances[lines]
     slopes, own, cross = likelihood.along(_flows(likelihood, moves))
     carried = cross @ covariance
-    with_line, variances = carried[np.arange(len(moves)), lines], covariance[lines, lines]
+    with_line = carried[np.arange(len(moves)), lines]
+    variances = covariance[lines, lines]
     slopes = np.maximum(slopes + with_line * contraction / variances, 0)
     curvatures = own - np.einsum("ij,ij->i", carried, cross) + with_line**2 / variances
     resistances = slopes / np.maximum(curvatures, 1e-9 * own)
@@ -127,7 +133,8 @@ def _forecast(likelihood: Likelihood, covariance: Array, moves: list[Move]) -> t
 def _moves_at(model: NetworkModel, adjacency: Array, line: int) -> list[Move]:
     """Return every way to split the node that contracting this line would make."""
     basis = model.basis
-    i, j = int(basis.rows[line - basis.size]), int(basis.columns[line - basis.size])
+    i = int(basis.rows[line - basis.size])
+    j = int(basis.columns[line - basis.size])
     moves = [Move(line, i, j, None, True)]
     for near, far in (i, j), (j, i):
         links = [link for link in adjacency[near].nonzero()[0].tolist() if link != far]
@@ -141,15 +148,18 @@ def _moves_at(model: NetworkModel, adjacency: Array, line: int) -> list[Move]:
 
 def _flows(likelihood: Likelihood, moves: list[Move]) -> Array:
     """Return for each move the b for which bᵀy is the flow through the contracted line."""
-    model, inverse = likelihood.model, likelihood.inverse
+    model = likelihood.model
+    inverse = likelihood.inverse
     laplacian = model.laplacian.dense()
     ends, outflows = np.zeros((2, len(moves), len(laplacian)))
     for end, outflow, (_, near, far, link, _) in zip(ends, outflows, moves, strict=True):
-        end[near], end[far] = 1, -1
+        end[near] = 1
+        end[far] = -1
         if link == GROUND:
             outflow[near] = model.shunts[near]
         elif link is not None:
-            outflow[near], outflow[link] = -laplacian[near, link], laplacian[near, link]
+            outflow[near] = -laplacian[near, link]
+            outflow[link] = laplacian[near, link]
     drops = ends @ inverse
     through = (1 - np.einsum("ij,ij->i", drops, outflows)) / np.einsum("ij,ij->i", drops, ends)
     exchanged = np.array([move.exchange for move in moves])
@@ -168,7 +178,8 @@ def _permitted(data: Observations, adjacency: Array, move: Move) -> bool:
 
 def _moved(model: NetworkModel, batch: list[tuple[Move, float]]) -> NetworkModel:
     """Return the model with these moves made, each line at its forecast resistance."""
-    adjacency, shunts = model.adjacency, model.shunts.copy()
+    adjacency = model.adjacency
+    shunts = model.shunts.copy()
     for move, resistance in batch:
         _apply(move, adjacency, shunts)
         adjacency[move.near, move.far] = adjacency[move.far, move.near] = 1 / resistance
@@ -181,12 +192,14 @@ def _apply(move: Move, adjacency: Array, shunts: Array) -> None:
     """Make one move, in place."""
     _, near, far, link, exchange = move
     if link == GROUND:
-        shunts[far], shunts[near] = shunts[far] + shunts[near], 0
+        shunts[far] = shunts[far] + shunts[near]
+        shunts[near] = 0
     elif link is not None:
         adjacency[link, far] = adjacency[far, link] = adjacency[link, far] + adjacency[link, near]
         adjacency[link, near] = adjacency[near, link] = 0
     if exchange:
-        ends, swapped = [near, far], [far, near]
+        ends = [near, far]
+        swapped = [far, near]
         shunts[ends] = shunts[swapped]
         adjacency[ends] = adjacency[swapped]
         adjacency[:, ends] = adjacency[:, swapped]

@@ -23,7 +23,9 @@ FULL_RANK_ROWS = 1.5
 
 def nearest_neighbours(data: Observations) -> NetworkModel:
     """Return the fit of each node's nearest neighbours in Var(y_i − y_j), from a spanning tree."""
-    size, covariance, theta = data.size, data.covariance, data.precision_diagonal
+    size = data.size
+    covariance = data.covariance
+    theta = data.precision_diagonal
     distances = np.where(data.allowed, np.maximum(data.distances, 1e-300), np.inf)
     tree = variance_tree(covariance, data.allowed)
     ends = theta[tree.rows] + theta[tree.columns]
@@ -53,7 +55,8 @@ def grown_from_tree(data: Observations, plain: NetworkModel) -> NetworkModel | N
     This is the better start for a network with few loops, and for any under noise.
     """
     model, bare = _first_trees(data, plain)
-    settings, inflation = data.settings, dispersion(data, model)
+    settings = data.settings
+    inflation = dispersion(data, model)
     if inflation > max(settings.tree_dispersion, dispersion(data, plain)) and not mostly_triangles(
         plain
     ):

@@ -42,7 +42,8 @@ def best_tree(data: Observations, model: NetworkModel) -> NetworkModel:
 
 def _heaviest(data: Observations, model: NetworkModel, shunts: Array | None = None) -> NetworkModel:
     """Return the fit of the tree of the model's heaviest lines. Correlation joins what is left."""
-    weights, otherwise = model.adjacency, _correlation_merit(data)
+    weights = model.adjacency
+    otherwise = _correlation_merit(data)
     merit = np.where(weights > 0, otherwise.max() + 1 + weights, otherwise)
     return rewire(data, on_edges(data, model, _heaviest_tree(data, merit), shunts))
 

@@ -14,16 +14,20 @@ def best_cut(matrices: Iterable[Array], truth: Array) -> Array:
     Edges are the most negative entries, either as they are or over √(A_ii A_jj).
     """
     rows, columns = np.triu_indices(len(truth), 1)
-    real, best, answer = truth[rows, columns] != 0, 0.0, np.zeros_like(truth)
+    real = truth[rows, columns] != 0
+    best = 0.0
+    answer = np.zeros_like(truth)
     for matrix in matrices:
-        entries, scale = matrix[rows, columns], np.abs(matrix.diagonal()) ** -0.5
+        entries = matrix[rows, columns]
+        scale = np.abs(matrix.diagonal()) ** -0.5
         negative = np.flatnonzero(entries < 0)
         for strength in (entries, entries * scale[rows] * scale[columns]):
             order = negative[strength[negative].argsort()]
             hits = real[order].cumsum()
             scores = f_score(hits, (~real[order]).cumsum(), real.sum() - hits)
             if scores.max(initial=0) > best:
-                best, kept = scores.max(), order[: scores.argmax() + 1]
+                best = scores.max()
+                kept = order[: scores.argmax() + 1]
                 answer = np.diag(matrix.diagonal())
                 answer[rows[kept], columns[kept]] = answer[columns[kept], rows[kept]] = entries[
                     kept

@@ -20,7 +20,8 @@ EDGES_A_NODE = (0.5, 0.85, 1, 1.15, 1.3, 1.5, 1.75, 2.2)
 def learner(samples: Array, **options: Any) -> tuple[Array, ...]:
     """`NetworkLearner`'s Laplacian, and the standard errors and support of its entries."""
     fitted = NetworkLearner(**options).fit(samples)
-    figures, edges = np.zeros((2, *fitted.laplacian_.shape)), fitted.edges_
+    figures = np.zeros((2, *fitted.laplacian_.shape))
+    edges = fitted.edges_
     ends = edges["source"].to_numpy(int), edges["target"].to_numpy(int)
     figures[:, *ends] = edges[["std_error", "support"]].to_numpy().T
     return fitted.laplacian_, *(figures + figures.transpose(0, 2, 1))
@@ -37,8 +38,10 @@ def l1_ebic(samples: Array) -> Array:
     The threshold matters: on a badly conditioned network no λ gives a sparse answer that is right.
     """
     problem = _problem(samples)
-    size, path = problem.size, list(_l1_path(problem, len(samples)))
-    best, answer = np.inf, path[0]
+    size = problem.size
+    path = list(_l1_path(problem, len(samples)))
+    best = np.inf
+    answer = path[0]
     for matrix in [*path[len(path) // 2 : -2 : max(len(path) // 6, 1)], *path[-2:]]:
         strength = -np.triu(unit_diagonal(matrix), 1)
         ranked = np.sort(strength[strength > 0])[::-1]
@@ -50,7 +53,8 @@ def l1_ebic(samples: Array) -> Array:
             kept |= kept.T
             score, start = penalised.ebic(problem, len(samples) - 1, kept, start)
             if score < best:
-                best, answer = score, matrix * (kept | np.eye(size, dtype=bool))
+                best = score
+                answer = matrix * (kept | np.eye(size, dtype=bool))
     return answer
 
 

@@ -24,7 +24,8 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
                 for kind in ("count", "stated", "right")
             )
             seen = count > 0
-            x, y = stated[seen] / count[seen], right[seen] / count[seen]
+            x = stated[seen] / count[seen]
+            y = right[seen] / count[seen]
             axes.plot(x, y, **own)
             for a, b, n in zip(x, y, count[seen], strict=True):
                 is_above = method == "readings"

@@ -19,7 +19,8 @@ def draw(
     figure, grid = style.panels(
         len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide, sharey="row"
     )
-    styles, shown = style.method_styles(labels), []
+    styles = style.method_styles(labels)
+    shown = []
     for one in series:
         axes = grid[titles.index(one["title"]), kinds.index(one["kind"])]
         levels = {setting: level for level, setting in one["points"]}

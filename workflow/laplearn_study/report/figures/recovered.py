@@ -49,7 +49,8 @@ def draw(
             for axes in row:
                 axes.set_axis_off()
             continue
-        positions, real = _layout(truth), edges(truth.laplacian)
+        positions = _layout(truth)
+        real = edges(truth.laplacian)
         _panel(row[0], name, positions, real, real)
         for (method, label), axes in zip(labels.methods.items(), row[1:], strict=True):
             estimate = estimates.get((network, method))

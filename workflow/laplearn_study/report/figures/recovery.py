@@ -13,7 +13,8 @@ def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> style.Captioned:
     figure, axes = style.panel_per_network(labels, "Samples N", title, sharey=True)
     styles = style.method_styles(labels)
     for (network, method), rows in sweep.sort_values("n_samples").groupby(["network", "method"]):
-        panel, look = axes[network], styles[method]
+        panel = axes[network]
+        look = styles[method]
         if metric == "f_score":
             style.curve(panel, rows, "n_samples", metric, look)
         else:

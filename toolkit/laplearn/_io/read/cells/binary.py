@@ -66,7 +66,8 @@ class Worksheet(Sheet):
 
     def rows(self) -> Iterator[Row]:
         with _workbook(Source(self.path, self.file)) as book:
-            page, width = book[self.page], 0
+            page = book[self.page]
+            width = 0
             page.reset_dimensions()  # some programs write a wrong extent
             for line, values in enumerate(page.iter_rows(values_only=True), 1):
                 cells = [clean(value) for value in values]
@@ -135,7 +136,8 @@ def _as_rows(batch: Batch) -> Iterator[Row]:
 class InMemory(Columnar):
     def __init__(self, source: Source, table: pa.Table) -> None:
         super().__init__(source)
-        self.table, self.count = table, table.num_rows
+        self.table = table
+        self.count = table.num_rows
         self.names = [clean(name) for name in table.column_names]
 
     def record_batches(self, rows: int) -> Iterator[pa.RecordBatch]:
@@ -147,7 +149,8 @@ class Parquet(Columnar):
         super().__init__(source)
         try:
             with self._opened() as table:
-                schema, self.count = table.schema_arrow, table.metadata.num_rows
+                schema = table.schema_arrow
+                self.count = table.metadata.num_rows
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path} is not a readable Parquet file ({error})") from None
         if 8 * self.count * len(schema) > files.MAX_BYTES:

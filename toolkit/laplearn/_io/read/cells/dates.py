@@ -28,7 +28,8 @@ _ZONES = {
     "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "acst": 9.5, "acdt": 10.5,
     "nzst": 12, "nzdt": 13,
 }  # fmt: skip
-_NAME, _ORDINAL = r"([a-zäéû]{3,9})\.?", r"(?:st|nd|rd|th)?"
+_NAME = r"([a-zäéû]{3,9})\.?"
+_ORDINAL = r"(?:st|nd|rd|th)?"
 _REWRITES = (
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| uhr$|^'", ""),
     (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? +(?:[-–|] +)?(\d+[-/.].*)$", r"\2 \1"),
@@ -87,7 +88,9 @@ def _month(text: str) -> float:
 
 def _days(fields: pd.DataFrame, order: str) -> pd.Series:
     """Return each row's date in this order. A leading year or a named month overrules it."""
-    first, middle, last = fields["first"], fields["middle"].astype(float), fields["last"]
+    first = fields["first"]
+    middle = fields["middle"].astype(float)
+    last = fields["last"]
     year_first = fields["is_iso"] | ((order == "ymd") & (last < 100))
     month_first = (order == "mdy") & ~year_first & ~fields["named_month"]
     year = first.where(year_first, last)

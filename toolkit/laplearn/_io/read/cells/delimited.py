@@ -77,7 +77,8 @@ class Delimited(Sheet):
             return sum(1 for _ in islice(filled, most))
 
     def batches(self, first_line: int, width: int) -> Iterator[Batch]:
-        size, done = self.file.stat().st_size, 0
+        size = self.file.stat().st_size
+        done = 0
         with open_text(self.file, self.encoding) as stream:
             offset = sum(1 for _ in islice(stream, first_line - 1))
             while text := stream.read(
@@ -97,7 +98,8 @@ class Delimited(Sheet):
 
     def _columns(self, text: str, width: int) -> list[pa.Array] | None:
         """Return a block as Arrow parses it, or None if it needs a closer look."""
-        names, mark = list(map(str, range(width))), self.delimiter or " "
+        names = list(map(str, range(width)))
+        mark = self.delimiter or " "
         if (
             not mark.isascii()
             or f'{mark} "' in text

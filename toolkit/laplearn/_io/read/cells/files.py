@@ -19,7 +19,8 @@ from laplearn._io.read.cells.text import existing
 from laplearn._io.scratch import scratch_file
 
 MAX_BYTES = 100 * 10**9
-MOST_EXPANSION, ANY_EXPANSION_UP_TO = 100, 200 * 10**6
+MOST_EXPANSION = 100
+ANY_EXPANSION_UP_TO = 200 * 10**6
 """Tables of readings shrink by 3 to 30 times. A file that swells far more is refused early."""
 DEEPEST_ARCHIVE = 3
 TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq", ".npy"}
@@ -72,7 +73,8 @@ def files_in(folder: Path, account: Account) -> list[Path]:
     """Return the files of a folder that may be tables. The account names the others."""
     if folder.is_file():
         return [folder]
-    files, found = [file for file in sorted(folder.rglob("*")) if file.is_file()], []
+    files = [file for file in sorted(folder.rglob("*")) if file.is_file()]
+    found = []
     results = {file.parent for file in files if _is_our_summary(file)}
     for file in files:
         if file.parent in results and _OUTPUTS.fullmatch(file.name):
@@ -118,7 +120,9 @@ class _Unpacker:
     """Unpacks one file. All that it holds, however deep, counts against one limit."""
 
     def __init__(self, file: Path, account: Account) -> None:
-        self.account, self.limit, self.written = account, unpacking_limit(file.stat().st_size), 0
+        self.account = account
+        self.limit = unpacking_limit(file.stat().st_size)
+        self.written = 0
 
     def sources(self, source: Source, depth: int) -> Iterator[Source]:
         """Yield the plain files in ``source``, which may be one itself."""

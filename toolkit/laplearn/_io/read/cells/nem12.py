@@ -52,7 +52,8 @@ def read_nem12(sheet: Delimited) -> Sheet:
         raise
     except Exception as error:  # nemreader raises anything from AssertionError up
         raise InputError(f"{sheet.path} is not valid NEM12 ({error})") from None
-    parts, unused = [], []
+    parts = []
+    unused = []
     for meter, by_suffix in streams.items():
         filled = {suffix.upper(): readings for suffix, readings in by_suffix.items() if readings}
         for suffix, readings in filled.items():
@@ -89,7 +90,8 @@ def _quantity(suffix: str, suffixes: Collection[str]) -> str:
 
     Its digit is a voltage's phase, or else a tariff's register.
     """
-    letter, digit = suffix[:1], suffix[1:]
+    letter = suffix[:1]
+    digit = suffix[1:]
     if letter in NET_STREAMS:
         quantity, better = NET_STREAMS[letter]
     else:

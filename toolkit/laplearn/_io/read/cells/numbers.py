@@ -80,9 +80,12 @@ def _unusual_number(cell: str) -> float | None:
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
     """Return the decimal mark of these cells, or None if it could be either."""
-    votes, whole, either = {".": 0, ",": 0}, False, set()
+    votes = {".": 0, ",": 0}
+    whole = False
+    either = set()
     for cell in set(cells):
-        point, comma = parse(cell, "."), parse(cell, ",")
+        point = parse(cell, ".")
+        comma = parse(cell, ",")
         if (point is None) != (comma is None):
             votes["." if comma is None else ","] += 1
         elif point is not None and not math.isnan(point):

@@ -16,7 +16,8 @@ from laplearn._io.read.cells.files import Source
 from laplearn._progress import tell
 
 BLOCK_CELLS = 500_000
-SAMPLED_PLACES, ROWS_PER_PLACE = 12, 4
+SAMPLED_PLACES = 12
+ROWS_PER_PLACE = 4
 """Where a file is looked into, besides its head, to tell what its columns hold."""
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\u200b\ufeff\ufffe\uffff]")
 

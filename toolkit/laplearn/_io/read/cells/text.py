@@ -46,7 +46,8 @@ def encoding_of(blocks: Iterable[bytes]) -> str | None:
                 if block.startswith(mark):
                     return encoding
             if b"\0" in block.rstrip(b"\0"):
-                even, odd = block[0::2].count(0), block[1::2].count(0)
+                even = block[0::2].count(0)
+                odd = block[1::2].count(0)
                 wide = abs(even - odd) >= len(block) / 4
                 return ("utf-16-le" if odd > even else "utf-16-be") if wide else None
         try:

@@ -153,7 +153,8 @@ def _judged_by(layout: Layout, column: int, roles: Roles, count: int) -> list[in
 
 def _is_quality(layout: Layout, column: int) -> bool:
     """Return whether a column says of readings that they are good or bad."""
-    cells, name = set(layout.cells(column)), layout.name(column)
+    cells = set(layout.cells(column))
+    name = layout.name(column)
     if column in layout.numeric:
         is_coded = len(cells) <= 8 and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
         return bool(quality.NAME.fullmatch(name)) and is_coded and column not in layout.alike

@@ -123,7 +123,8 @@ def _likeliest_kind(kinds: np.ndarray) -> str:
 
 def _are_false_pairs(series: list[Channel], levels: Levels) -> Mask:
     """Return which series' meters would have two quantities, and yet only a home's voltages."""
-    claims, supplied = defaultdict(set), defaultdict(list)
+    claims = defaultdict(set)
+    supplied = defaultdict(list)
     for channel, is_supplied in zip(series, levels.are_supplied, strict=True):
         claims[channel.meter].add(UNITS.get(channel.unit, (channel.kind, 1)))
         supplied[channel.meter].append(is_supplied)
@@ -139,7 +140,8 @@ def _follow_a_pattern(names: Sequence[str], series: list[Channel], levels: Level
         return np.zeros(len(series), bool)
     labels = Counter(channel.label.lower() for channel in series)
     claims = [UNITS.get(channel.unit, (channel.kind, 1)) for channel in series]
-    are_common, are_supplied = levels.are_common, levels.are_supplied
+    are_common = levels.are_common
+    are_supplied = levels.are_supplied
     at_common_level = Counter(
         claim for claim, common in zip(claims, are_common, strict=True) if common
     )

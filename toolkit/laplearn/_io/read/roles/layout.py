@@ -16,7 +16,9 @@ from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles.levels import Levels
 from laplearn._io.write.escape import from_spreadsheet
 
-HEAD_ROWS, FEWEST_HEAD_ROWS, HEAD_CELLS = 120, 12, 15_000
+HEAD_ROWS = 120
+FEWEST_HEAD_ROWS = 12
+HEAD_CELLS = 15_000
 """The first rows that are looked at. A wide table is told by fewer."""
 UNNAMED_EPOCH = 1e9
 LARGEST_READING = 1e6
@@ -174,7 +176,8 @@ def find_layout(sheet: Sheet, header: bool | None = None) -> Layout:
     if names is None and (
         header or (header is None and _first_row_names(sheet, body, numeric, full))
     ):
-        names, body = body[0].cells, body[1:]
+        names = body[0].cells
+        body = body[1:]
     if not body:
         raise NoReadings(f"{sheet.path} has a header but no rows of numbers")
     units = next((row.cells for row in reversed(full) if row.line < body[0].line), None)
@@ -262,7 +265,8 @@ def _header_among(
     rows: list[Row], width: int, numeric: list[int], trailing: bool
 ) -> list[str] | None:
     """Return the row with the most distinct names; a title has one, and units repeat."""
-    best, most = None, 0
+    best = None
+    most = 0
     for row in rows:
         cells = list(row.cells)
         if cells[0].startswith("#") and (cells[0] != "#" or len(cells) > width):
@@ -274,13 +278,15 @@ def _header_among(
         if len(cells) == width:
             distinct = len({cells[j] for j in numeric} - {""})
             if distinct > most and 2 * distinct >= len(numeric) - 1:
-                best, most = cells, distinct
+                best = cells
+                most = distinct
     return best
 
 
 def _first_row_names(sheet: Sheet, body: list[Row], numeric: list[int], full: list[Row]) -> bool:
     """Return whether a first row of numbers holds the nodes' names."""
-    first, rest = body[0].cells, body[1:]
+    first = body[0].cells
+    rest = body[1:]
     if not rest:
         return False
     for j, cell in enumerate(first):
@@ -301,7 +307,8 @@ def _first_row_names(sheet: Sheet, body: list[Row], numeric: list[int], full: li
         return False
     table = np.array([[number(row.cells[j]) for j in numeric] for row in body], dtype=float)
     table = table[:, ~np.isnan(table[1:]).all(axis=0)]
-    top, below = table[0], table[1:]
+    top = table[0]
+    below = table[1:]
     if np.isnan(top).any() or len(set(top)) < len(top):
         return False
     whole = (top == top.round()).all()

@@ -53,7 +53,8 @@ class Levels(NamedTuple):
     @property
     def are_common(self) -> Mask:
         """Return which columns share one steady level, and so are of one quantity in one unit."""
-        sharing, steady = self.are_supplied, self.are_steady
+        sharing = self.are_supplied
+        steady = self.are_steady
         if sharing.sum() < steady.sum() / 2:
             usual = np.sort(self.centres[steady])[steady.sum() // 2]
             sharing = steady & (np.abs(self.centres / usual - 1) < ALIKE_WITHIN)
@@ -65,13 +66,15 @@ class Levels(NamedTuple):
 
         A column is like some if it lies within their range or near it, and moves not far more.
         """
-        is_known, common = np.isfinite(self.centres), self.are_common
+        is_known = np.isfinite(self.centres)
+        common = self.are_common
         linked = others & is_known
         if not linked.any():
             return linked
         linked = linked | (common & common[linked].any())
         while True:
-            centres, spread = self.centres[linked], self.spreads[linked].max()
+            centres = self.centres[linked]
+            spread = self.spreads[linked].max()
             margin = ALIKE_WITHIN * np.abs(centres).max() + np.ptp(centres) + spread
             is_near = (self.centres >= centres.min() - margin) & (
                 self.centres <= centres.max() + margin

@@ -33,7 +33,10 @@ class LongForm:
     def __init__(
         self, layout: Layout, census: Census, times: list[int], rest: list[int], hints: Hints
     ) -> None:
-        self.layout, self.census, self.times, self.hints = layout, census, times, hints
+        self.layout = layout
+        self.census = census
+        self.times = times
+        self.hints = hints
         self.rest = rest
 
     def roles(self, ids: list[int], values: list[int]) -> Roles | None:
@@ -132,7 +135,8 @@ class LongForm:
         may_be_wide: bool,
     ) -> list[int]:
         """Return the column of the meters' ids, if there is one. ``others`` come best first."""
-        layout, census = self.layout, self.census
+        layout = self.layout
+        census = self.census
         if not others:
             return []
         known = [*self.times, *keys.values()]
@@ -161,7 +165,8 @@ class LongForm:
             return []
         if may_be_wide and not METER_NAMES[0].fullmatch(bare(layout.name(likely[0]))):
             return []
-        best, stamps = likely[0], [tuple(row.cells[j] for j in self.times) for row in layout.body]
+        best = likely[0]
+        stamps = [tuple(row.cells[j] for j in self.times) for row in layout.body]
         is_slack_bus = (
             best in layout.numeric and best not in named and len(layout.cells(best)[0]) <= 3
         )
@@ -169,8 +174,10 @@ class LongForm:
 
     def _further_keys(self, columns: list[int], known: dict[str, int]) -> dict[str, int]:
         """Return the columns that tell a meter's readings of one moment apart, or name them."""
-        layout, census = self.layout, self.census
-        keys, counted = _named_keys(layout, columns, known), [*self.times, *known.values()]
+        layout = self.layout
+        census = self.census
+        keys = _named_keys(layout, columns, known)
+        counted = [*self.times, *known.values()]
         for role, column in list(keys.items()):
             tells = any(
                 classify(cell)[0] or Channel("", label=cell).direction
@@ -193,7 +200,9 @@ def _plain_keys(layout: Layout, columns: list[int]) -> dict[str, int]:
     """Return the columns of phases, units and quantities that their names or cells give away."""
     keys: dict[str, int] = {}
     for j in filter(layout.cells, columns):
-        name, cells, is_text = bare(layout.name(j)), set(layout.cells(j)), j not in layout.numeric
+        name = bare(layout.name(j))
+        cells = set(layout.cells(j))
+        is_text = j not in layout.numeric
         few_and_short = len(cells) <= 4 and all(len(cell) < 9 for cell in cells)
         if (
             PHASE_NAME.fullmatch(name)

@@ -46,7 +46,8 @@ def spelt_out(name: str) -> str:
 def _in_words(code: re.Match[str], name: str) -> str:
     """Return the words for a code, or the code itself if it may be something else."""
     phase, quantity = divmod(int(code["quantity"]), PHASE_STEP)
-    processing, variant = int(code["processing"]), int(code["variant"])
+    processing = int(code["processing"])
+    variant = int(code["variant"])
     is_known = phase <= 3 and quantity in QUANTITIES
     is_harmonic = variant not in TOTALS and (
         variant > MOST_TARIFFS or "{}" not in QUANTITIES.get(quantity, "")

@@ -71,7 +71,8 @@ def in_words(name: str) -> str:
     """Return a name with its OBIS code, or its A+ or P-, spelt out."""
 
     def signed(found: re.Match[str]) -> str:
-        letter, sign = found[0].strip("+-"), found[0].strip("APQR")
+        letter = found[0].strip("+-")
+        sign = found[0].strip("APQR")
         quantity = {"A": "energy", "P": "power"}.get(letter, "reactive")
         return f"{quantity} {'import' if sign == '+' else 'export'}"
 
@@ -96,18 +97,21 @@ def describe(name: str, has_meter: bool = True) -> Channel:
 
     Without ``has_meter`` the name may be all quantity.
     """
-    whole, name = name, in_words(name)
+    whole = name
+    name = in_words(name)
     if not has_meter:  # ActivePowerL1
         name = re.sub(r"(?<=[a-z]{3})(?=[A-Z](?:[a-z]{2}|\d))", " ", name)
     tokens = [*TOKEN.finditer(name)]
     texts = [(found[1] or found[0]).strip() for found in tokens]
     label: list[str] = []
-    phase, used = "", []
+    phase = ""
+    used = []
     for index, (found, text) in enumerate(zip(tokens, texts, strict=True)):
         word = text.lower()
         glued = _GLUED.fullmatch(word) if not has_meter or not word[1:].isdigit() else None
         if glued and not phase:
-            phase, text = glued[2].upper(), text[: len(glued[1])]
+            phase = glued[2].upper()
+            text = text[: len(glued[1])]
         elif (
             (label or not has_meter)
             and not phase
@@ -116,7 +120,8 @@ def describe(name: str, has_meter: bool = True) -> Channel:
         ):
             if text.isdigit() and (index == len(label) if has_meter else not label):
                 continue  # as in V_1, which is the voltage at node 1
-            phase, text = named[1].upper(), ""
+            phase = named[1].upper()
+            text = ""
         elif (label or not has_meter) and word in ("phase", "ph"):
             text = ""
         elif (word == "a" and not found[1]) or not (

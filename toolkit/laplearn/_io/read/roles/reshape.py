@@ -32,13 +32,14 @@ class Reshaped(Sheet):
 
     def __init__(self, sheet: Sheet, layout: Layout, rearrange: Callable[[Batch], Batch]) -> None:
         super().__init__(Source(sheet.path, sheet.file))
-        self.sheet, self.layout, self.rearrange = sheet, layout, rearrange
-        self.delimiter, self.title, self.index_columns = (
-            sheet.delimiter,
-            sheet.title,
-            sheet.index_columns,
-        )
-        self.guessed_encoding, self.unused = sheet.guessed_encoding, sheet.unused
+        self.sheet = sheet
+        self.layout = layout
+        self.rearrange = rearrange
+        self.delimiter = sheet.delimiter
+        self.title = sheet.title
+        self.index_columns = sheet.index_columns
+        self.guessed_encoding = sheet.guessed_encoding
+        self.unused = sheet.unused
 
     def rows(self) -> Iterator[Row]:
         return self.sheet.rows()
@@ -106,7 +107,8 @@ def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]
         ]
 
     def rearrange(batch: Batch) -> Batch:
-        count, slots = len(batch.lines), len(clocks)
+        count = len(batch.lines)
+        slots = len(clocks)
         row, slot = np.divmod(np.arange(count * slots), slots)
         values = pa.concat_arrays([batch.columns[j].cast(pa.string()) for j in clocks])
         keys = [batch.columns[j].take(row) for j in kept]

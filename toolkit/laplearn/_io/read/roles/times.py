@@ -23,7 +23,8 @@ MOST_UNREAD = 0.01
 """The share of a file's times that may be unreadable. Their rows are left out, and named."""
 EPOCH_SECONDS = (6e8, 4.2e9)
 """From 1989 to 2103."""
-SPREADSHEET_DAYS, SPREADSHEET_EPOCH = (35_000, 70_000), 25_569
+SPREADSHEET_DAYS = (35_000, 70_000)
+SPREADSHEET_EPOCH = 25_569
 _CLOCK = (
     r"(?i)\d{1,4}[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?"
     r"( ?[-–] ?\d\d?:\d\d|[+-]\d\d:?\d\d| ?[a-z]{1,4})?"
@@ -131,7 +132,8 @@ def clock_text(minutes: float) -> str:
 def _durations(clocks: pd.Series) -> pd.Index:
     """Return clock times without a date, such as a simulation's 36:15, as durations."""
     parts = clocks.str.extract(r"(?i)^(\d+)[:.h](\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([ap]m)?")
-    hours, half = parts[0].astype(float), parts[3].fillna("").astype(str).str.lower()
+    hours = parts[0].astype(float)
+    half = parts[3].fillna("").astype(str).str.lower()
     hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
     seconds = 3600 * hours + 60 * parts[1].astype(float) + parts[2].astype(float).fillna(0)
     return pd.TimedeltaIndex(pd.to_timedelta(seconds, "s"))

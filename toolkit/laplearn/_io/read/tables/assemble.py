@@ -33,7 +33,8 @@ def gathered(
     hints: Hints,
 ) -> Table:
     """Return the table in which each series has its column, and is multiplied by its factor."""
-    account, parts = exports[0].account, []
+    account = exports[0].account
+    parts = []
     for export in exports:
         if own := [k for k, one in enumerate(export.series) if one in columns]:
             places, factors = map(
@@ -97,14 +98,16 @@ def streamed(
     export: Export, chosen: list[int], names: list[str], factors: Array, hints: Hints
 ) -> Table:
     """Return a wide table, which is held in memory only if it is short or out of order."""
-    account, rows = export.account, rows_per_piece(len(names))
+    account = export.account
+    rows = rows_per_piece(len(names))
 
     def blocks() -> Iterator[tuple[Piece, list[pa.Array]]]:
         for piece, cells in export.pieces(chosen):
             yield replace(piece, values=without_sentinels(piece.values) * factors), cells
 
     held: list[Piece] = []
-    clocks, count = [], 0
+    clocks = []
+    count = 0
     for piece, cells in blocks():
         count += len(piece.values)
         held = [*held, piece] if count <= rows or hints.hold else []
@@ -161,7 +164,8 @@ def numbered_apart(names: list[str], account: Account) -> list[str]:
     """Return the names, with a number after each repeat."""
     taken: dict[str, None] = {}
     for name in names:
-        unique, copy = name, 1
+        unique = name
+        copy = 1
         while unique in taken:
             unique = f"{name} ({(copy := copy + 1)})"
         taken[unique] = None
@@ -172,13 +176,15 @@ def numbered_apart(names: list[str], account: Account) -> list[str]:
 
 def transposed(export: Export, hints: Hints) -> Table:
     """Return a table that has a row a node."""
-    layout, account = export.layout, export.account
+    layout = export.layout
+    account = export.account
     account.say("The table was read with a node a row.")
     columns = [j for j in sorted(layout.numeric) if layout.cells(j)]
     first_is_header = layout.header is not None and not layout.name(0)[-1:].isdigit()
     is_named = 0 not in columns or layout.counts(0) or first_is_header
     body = Body(export.sheet, layout, columns := [j for j in columns if j > 0 or not is_named])
-    names, rows = [], []
+    names = []
+    rows = []
     for values, cells in body:
         rows.append(values)
         names += [from_spreadsheet(clean(cell)) for cell in cells[0].to_pylist()]
@@ -196,7 +202,9 @@ def transposed(export: Export, hints: Hints) -> Table:
 
 def refuse_other_shapes(export: Export) -> None:
     """Refuse a wide table that looks like a covariance, or like one with a node a row."""
-    layout, path, roles = export.layout, export.sheet.path, export.roles
+    layout = export.layout
+    path = export.sheet.path
+    roles = export.roles
     if any(layout.holds_times(j) for j in roles.ignored):
         return
     width = len(roles.values)

@@ -34,7 +34,9 @@ class Body:
     """The numbers in some columns of a sheet. Each pass reads the file again."""
 
     def __init__(self, sheet: Sheet, layout: Layout, columns: Sequence[int]) -> None:
-        self.sheet, self.layout, self.columns = sheet, layout, columns
+        self.sheet = sheet
+        self.layout = layout
+        self.columns = columns
         self.skipped: set[int] = set()
         """Lines of text among the data: totals, repeated headers, footers."""
         self.words: set[str] = set()
@@ -92,7 +94,8 @@ class Body:
                 raise self._refusal(text, lines[row], self.columns[column])
             self.words.update([text] * (len(text) > 3))
         if skip.any():
-            values, cells = values[~skip], [column.filter(~skip) for column in cells]
+            values = values[~skip]
+            cells = [column.filter(~skip) for column in cells]
         return Block(values, cells)
 
     def _may_be_text(self, cells: list[pa.Array], values: Array) -> bool:
@@ -104,8 +107,10 @@ class Body:
 
     def _numbers(self, columns: list[pa.Array]) -> tuple[Array, np.ndarray, list[str]]:
         """Return the numbers, and for the cells that hold none, places in a list of texts."""
-        shape, decimal = (len(columns), len(columns[0])), self.layout.decimal
-        odd, texts = np.full(shape, -1, np.int32), []
+        shape = (len(columns), len(columns[0]))
+        decimal = self.layout.decimal
+        odd = np.full(shape, -1, np.int32)
+        texts = []
         if all(pa.types.is_integer(c.type) or pa.types.is_floating(c.type) for c in columns):
             values = np.array([as_doubles(one.to_numpy(zero_copy_only=False)) for one in columns])
         else:
@@ -122,15 +127,14 @@ class Body:
                 values = numbers.to_numpy(zero_copy_only=False, writable=True)
                 others = np.flatnonzero(_mask(pc.invert(plain)))
                 coded = cells.take(others).dictionary_encode()
-                texts, codes = (
-                    list(map(clean, coded.dictionary.to_pylist())),
-                    coded.indices.to_numpy(),
-                )
+                texts = list(map(clean, coded.dictionary.to_pylist()))
+                codes = coded.indices.to_numpy()
                 values[others] = np.array([parse(one, decimal) for one in texts], float)[codes]
                 odd.ravel()[others] = np.where(np.isnan(values[others]), codes, -1)
             values = values.reshape(shape)
         if np.isinf(values).any():
-            odd[np.isinf(values)], texts = len(texts), [*texts, "inf"]
+            odd[np.isinf(values)] = len(texts)
+            texts = [*texts, "inf"]
         return np.ascontiguousarray(values.T), odd.T, texts
 
     def _as_text(self, column: pa.Array) -> pa.Array:

@@ -82,7 +82,8 @@ def _of_kinds(series: list[Channel], kinds: Sequence[str]) -> list[Channel]:
     """Return the series of these kinds, and the unnamed ones unless those are a few strays."""
     if len(labels_of(series)) == 1:
         return series
-    named, unnamed = [one for one in series if one.kind in kinds], [s for s in series if not s.kind]
+    named = [one for one in series if one.kind in kinds]
+    unnamed = [s for s in series if not s.kind]
     if len(unnamed) > len(named) / 3 or len(unnamed) + len(named) == len(series):
         labelled = {one.meter for one in named}
         extra = {one for one in unnamed if one.meter not in labelled or not one.label}

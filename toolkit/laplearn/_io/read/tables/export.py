@@ -51,8 +51,11 @@ class Export:
     def __init__(
         self, sheet: Sheet, layout: Layout, roles: Roles, hints: Hints, account: Account
     ) -> None:
-        self.sheet, self.layout, self.roles = sheet, layout, roles
-        self.hints, self.account = hints, account
+        self.sheet = sheet
+        self.layout = layout
+        self.roles = roles
+        self.hints = hints
+        self.account = account
         self.marks = QualityMarks([self], hints, account)
         """What the codes of quality mean. Exports that are read together share it."""
         self.stem = ""
@@ -82,7 +85,8 @@ class Export:
     @cached_property
     def column_series(self) -> list[Channel]:
         """Return what each column of values holds, leaving the rows' keys aside."""
-        layout, values = self.layout, self.roles.values
+        layout = self.layout
+        values = self.roles.values
         names = [
             layout.name(j) or (f"column {j + 1}" if layout.header else str(k))
             for k, j in enumerate(values)
@@ -119,7 +123,8 @@ class Export:
     def pieces(self, chosen: Sequence[int]) -> Iterator[tuple[Piece, list[pa.Array]]]:
         """Yield blocks of a wide table's chosen series, with the cells that name their times."""
         picked = [self.roles.values[index] for index in chosen]
-        body, quality = Body(self.sheet, self.layout, picked), self.roles.quality
+        body = Body(self.sheet, self.layout, picked)
+        quality = self.roles.quality
         for values, cells in body:
             flagged = None
             if judges := {quality[j] for j in picked if j in quality}:
@@ -167,11 +172,13 @@ class Export:
             )
         parts = []
         for clocks, places in by_clock.items():
-            stamps, moment = Stamps(str(self.sheet.path), None), np.arange(len(flagged))
+            stamps = Stamps(str(self.sheet.path), None)
+            moment = np.arange(len(flagged))
             if clocks:
                 own = [self.roles.times.index(j) for j in clocks]
                 stamps, moment = self.stamps([[block[k] for k in own] for block in cells], clocks)
-            values, marks = table.values[:, places].ravel(), flagged[:, places].ravel()
+            values = table.values[:, places].ravel()
+            marks = flagged[:, places].ravel()
             series = np.tile(places, len(moment))
             parts.append(SheetReadings(stamps, moment.repeat(len(places)), series, values, marks))
         return parts
@@ -179,7 +186,8 @@ class Export:
     @cached_property
     def _keyed(self) -> tuple[list[Channel], SheetReadings]:
         """Return the series of a long table, and all its readings."""
-        roles, (values, cells) = self.roles, self._gathered()
+        roles = self.roles
+        (values, cells) = self._gathered()
         self._mark_cells = {j: cells[j] for j in roles.quality.values()}
         keys = roles.keys | ({"unit": _UNIT_IN_CELLS} if _UNIT_IN_CELLS in cells else {})
         codes, parts = distinct_rows([pa.chunked_array(cells[j]) for j in keys.values()])
@@ -235,12 +243,15 @@ class Export:
 
     def _gathered(self) -> tuple[Array, dict[int, list[pa.Array]]]:
         """Return a long table's numbers, and the coded blocks of its keys, times and marks."""
-        roles, first = self.roles, self.roles.values[0]
+        roles = self.roles
+        first = self.roles.values[0]
         wanted = {*roles.keys.values(), *roles.times, *roles.quality.values()}
         units_in_cells = "unit" not in roles.keys and any(
             map(unit_of, self.layout.cells(first)[:1])
         )
-        body, blocks, meters = Body(self.sheet, self.layout, roles.values), [], set()
+        body = Body(self.sheet, self.layout, roles.values)
+        blocks = []
+        meters = set()
         cells: dict[int, list[pa.Array]] = {}
         for values, own in body:
             blocks.append(values)
@@ -272,7 +283,8 @@ def _alive(series: list[Channel], present: Mask) -> dict[Channel, int]:
     A meter without any reading still counts, but not a phase or a quantity that it lacks.
     """
     seen = [one for one, there in zip(series, present, strict=True) if there]
-    labels, meters = {one[1:5] for one in seen}, {one.meter for one in seen}
+    labels = {one[1:5] for one in seen}
+    meters = {one.meter for one in seen}
     alive = (
         one
         for one, there in zip(series, present, strict=True)

@@ -22,7 +22,8 @@ def without_registers(table: Table, account: Account) -> Table:
     """Return the table with each register of energy as the energy since the row before."""
     whole = table.whole()
     steps = np.diff(whole.masked().values, axis=0, prepend=np.nan)
-    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    rises = (steps > 0).sum(axis=0)
+    falls = (steps < 0).sum(axis=0)
     moving = rises + falls > 0
     if not moving.any() or np.median(falls[moving] / (rises + falls)[moving]) > MOST_FALLS:
         return replace(table, pieces=lambda: [whole])
@@ -42,7 +43,8 @@ def netted(terms: Sequence[tuple[int, Table]], account: Account) -> Table:
     """Return the sum of tables, each with its sign. A meter that a table lacks adds nothing."""
     account.say("Import, export and tariffs were added up to each meter's net flow.")
     tables = [without_registers(table, account) for _, table in terms]
-    first, frames = tables[0], []
+    first = tables[0]
+    frames = []
     for (sign, _), table in zip(terms, tables, strict=True):
         whole = table.whole()
         whole = whole if whole.rows is None else whole.part(whole.rows >= 0)

@@ -25,7 +25,9 @@ class QualityMarks:
     """The codes of these exports. They are counted when a reading is first judged."""
 
     def __init__(self, exports: Sequence["Export"], hints: Hints, account: Account) -> None:
-        self.exports, self.hints, self.account = exports, hints, account
+        self.exports = exports
+        self.hints = hints
+        self.account = account
 
     def flagged(self, export: "Export", column: int, blocks: list[pa.Array]) -> Mask:
         """Return which cells of an export's column of quality mark a bad reading, shape (rows,)."""

@@ -65,7 +65,8 @@ def open_exports(
 
 def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet, Layout]]:
     """Return each sheet of a file that has rows of numbers, with its layout."""
-    found, sheets = [], open_sheets(source, hints.encoding, hints.sheet)
+    found = []
+    sheets = open_sheets(source, hints.encoding, hints.sheet)
     for sheet in sheets:
         widest = max((len(row.cells) for row in islice(sheet.rows(), 3)), default=0)
         if widest > MOST_SERIES * hints.most and not hints.transpose:

@@ -27,7 +27,8 @@ from laplearn._io.write.atomic import PathLike
 from laplearn._limits import too_many_nodes
 from laplearn._table import Table
 
-ACTIVE, REACTIVE = ("power", "energy"), ("reactive", "reactive energy")
+ACTIVE = ("power", "energy")
+REACTIVE = ("reactive", "reactive energy")
 
 
 def read_table(paths: PathLike | Sequence[PathLike], hints: Hints | None = None) -> Table:
@@ -49,7 +50,9 @@ class Input:
     """Series of readings, from which tables of one quantity each are drawn."""
 
     def __init__(self, parts: Parts, hints: Hints, account: Account) -> None:
-        self.parts, self.hints, self.account = parts, hints, account
+        self.parts = parts
+        self.hints = hints
+        self.account = account
         self.series = list(dict.fromkeys(one for part in parts for one in part))
         self.used: set[Channel] = set()
 
@@ -130,7 +133,8 @@ class Input:
 
 def _terms(series: list[Channel]) -> list[list[Channel]]:
     """Return the sets of series whose sum is the net flow: one for each direction and tariff."""
-    by_node, terms = defaultdict(list), defaultdict(list)
+    by_node = defaultdict(list)
+    terms = defaultdict(list)
     for channel in series:
         by_node[channel[:2]].append(channel)
     for channels in by_node.values():
