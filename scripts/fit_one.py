@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 
+from laplearn.lowlevel.data_tables import write_csv
 from laplearn.lowlevel.files import read_json
-from laplearn.lowlevel.tables import write_csv
 from laplearn_study.fit.batches import Batches
 from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.isolation import isolated

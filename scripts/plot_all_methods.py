@@ -1,7 +1,7 @@
 """Draw the exact methods beside the published ones."""
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import all_methods, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run
 

@@ -1,7 +1,7 @@
 """Draw the objective gap against time."""
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import convergence, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.traces import read_traces
 from laplearn_study.runtime.job import Job, run
 

@@ -1,7 +1,7 @@
 """Draw the chance of exact recovery against τ, with a curve for each size."""
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import exact_recovery, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run
 

@@ -1,7 +1,7 @@
 """Draw a sweep's figure, or one under `figures`."""
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import from_config, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run
 

@@ -1,7 +1,7 @@
 """Draw the F-score against λ."""
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import lambda_path, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run
 

@@ -2,8 +2,8 @@
 
 from laplearn.lowlevel.files import read_json
 from laplearn_study.fit.store import StoredBatch
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import recovered, style
-from laplearn_study.report.labels import Labels
 from laplearn_study.runtime.job import Job, run
 from laplearn_study.simulate.truth import Truth
 

@@ -4,8 +4,8 @@ from itertools import product
 
 import pandas as pd
 
+from laplearn.lowlevel.data_tables import read_table
 from laplearn.lowlevel.files import write_json
-from laplearn.lowlevel.tables import read_table
 from laplearn_study.feeders import networks, scoring
 from laplearn_study.runtime.job import Job, run
 

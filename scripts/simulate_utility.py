@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from laplearn.lowlevel.utility import write_made_up_utility
 from laplearn_study.runtime.job import Job, run
-from laplearn_study.utility import example
 
 
 def main(job: Job) -> None:
-    example.write(Path(job.output.record).parent, job.params.meters)
+    write_made_up_utility(Path(job.output.record).parent, job.params.meters)
 
 
 run(main, snakemake)  # type: ignore[name-defined]  # noqa: F821

@@ -1,7 +1,7 @@
 """Tabulate every method's distance from the true optimum."""
 
 from laplearn_study.report import tables
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.traces import read_traces
 from laplearn_study.runtime.job import Job, run
 

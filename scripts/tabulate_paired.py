@@ -1,6 +1,6 @@
 """Tabulate the differences between methods on the same draws."""
 
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.paired import paired
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run

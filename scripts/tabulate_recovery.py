@@ -1,7 +1,7 @@
 """Tabulate every method on every network and scenario."""
 
 from laplearn_study.report import tables
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.results import read_table
 from laplearn_study.runtime.job import Job, run
 

@@ -2,7 +2,7 @@
 
 from laplearn.lowlevel.files import read_json
 from laplearn_study.report import results, tables
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 from laplearn_study.runtime.job import Job, run
 
 

@@ -2,8 +2,8 @@
 
 from laplearn.lowlevel.files import read_json
 from laplearn_study.fit.batches import Batches
-from laplearn_study.fit.convergence import trace
 from laplearn_study.fit.isolation import isolated
+from laplearn_study.fit.tracing import trace
 from laplearn_study.runtime.job import Job, run
 
 

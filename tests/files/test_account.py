@@ -19,7 +19,7 @@ from layouts import POWER, TRUTH, VOLTS
 from laplearn._cli.main import main
 from laplearn._datasets.example import drops, example, random_cables
 from laplearn._datasets.homes import household_loads, solar_output
-from laplearn._io.read.cells import files
+from laplearn._io.read.cells import archives
 
 RECORD = TRUTH.assign(transformer="T1")
 LONG = VOLTS.rename_axis(columns="meter").stack().rename("voltage").reset_index()
@@ -251,7 +251,7 @@ def test_arrows_other_strings_and_singles_beside_text():
 
 
 def test_the_limit_counts_unpacked_bytes(refusal, monkeypatch):
-    monkeypatch.setattr(files, "ANY_EXPANSION_UP_TO", 10**6)
+    monkeypatch.setattr(archives, "ANY_EXPANSION_UP_TO", 10**6)
     Path("v.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 10**6))
     assert "unpacks to more than the limit" in refusal("fit v.csv.gz")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from problems import grounded, potentials
 
-from laplearn._io.read.cells import files, sheets
+from laplearn._io.read.cells import archives, sheets
 from laplearn._io.read.edge_list import read_edges
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.matrix import read_square
@@ -161,7 +161,7 @@ def test_a_transposed_table_is_read_when_confirmed(tmp_path):
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 100)
+    monkeypatch.setattr(archives, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="more than the limit"):
         read(saved(tmp_path, CSV))
 

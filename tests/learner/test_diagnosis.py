@@ -5,7 +5,7 @@ import pytest
 
 from lapcore._edge_basis import EdgeBasis
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.diagnosis import examine
 

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from lapcore._symmetric import Symmetric
 from laplearn._mesh.model.components import MeterNoise, UnequalVariances
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.selected_inverse import SelectedInverse, sparse_cholesky
 

@@ -11,7 +11,7 @@ from lapcore._edge_basis import EdgeBasis
 from laplearn import NetworkLearner
 from laplearn._mesh.model.components import MeterNoise
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.rewiring import rewire
 from laplearn._stats.moments import measure

@@ -47,7 +47,11 @@ print(function_fingerprint({function!r}))
         ("from lapcore.lowlevel import descend", "src/lapcore/_orthant.py", True),
         ("from lapcore.lowlevel import Array", "src/lapcore/_orthant.py", False),
         ("from lapcore import lowlevel", "src/lapcore/_orthant.py", True),
-        ("from laplearn.lowlevel.runs import page", "toolkit/laplearn/_report/page.html.j2", True),
+        (
+            "from laplearn.lowlevel.runs import run_fit",
+            "toolkit/laplearn/_report/page.html.j2",
+            True,
+        ),
         ("import numpy", "src/lapcore/_newton.py", False),
     ],
 )

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from laplearn import solve
 from laplearn_study.fit import entries, functions
-from laplearn_study.fit.convergence import trace
 from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.fit.scores import built_in_scores
+from laplearn_study.fit.tracing import trace
 from laplearn_study.plan import resources
 from laplearn_study.simulate import samples
 from laplearn_study.simulate.build import build

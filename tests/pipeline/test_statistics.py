@@ -11,11 +11,11 @@ from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.scores import built_in_scores
 from laplearn_study.fit.store import KeptFit, StoredBatch, write_batch
 from laplearn_study.fit.tuning import best_lambda, choice
-from laplearn_study.plan.columns import GROUP, SIZES
+from laplearn_study.plan.fit_columns import GROUP, SIZES
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.report import results
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures.exact_recovery import wilson
-from laplearn_study.report.labels import Labels
 from laplearn_study.report.paired import paired
 from laplearn_study.simulate import samples
 from laplearn_study.simulate.truth import Truth

@@ -12,8 +12,8 @@ from laplearn_study.plan import refusals
 from laplearn_study.plan.plots import plots
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.report import results
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import curves, exact_recovery, from_config, sparsity, style
-from laplearn_study.report.labels import Labels
 
 TREE = {"source": "barabasi_albert", "attach": 1, "grounding": {"shift": 1}}
 

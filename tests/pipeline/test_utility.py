@@ -9,9 +9,9 @@ from running import snakemake
 
 from laplearn._datasets.example import example
 from laplearn._io.write.atomic import read_json
+from laplearn._utility import batch_run
+from laplearn._utility.partition import partition
 from laplearn_study.feeders import layouts
-from laplearn_study.utility import analysis
-from laplearn_study.utility.partition import partition
 
 CONFIG = {"study": "u", "utility": {"readings": "readings", "record": "record.csv"}}
 
@@ -46,7 +46,7 @@ def outcomes(folder, **options):
     files = sorted((folder / "readings").iterdir())
     found = partition(files, folder / "record.csv", 1000, folder / "work", "", options)
     return [
-        analysis.analyse(
+        batch_run.analyse_batch(
             sorted(folder.glob(f"work/pieces/*/{batch}/*/*.parquet")),
             read_json(folder / f"work/manifests/{batch}.json"),
             folder / "batches" / batch,
@@ -105,14 +105,14 @@ def test_a_message_advises_a_key_of_the_config(tmp_path, volts):
 
 
 def test_a_batch_that_fails_is_tried_by_transformer(tmp_path, volts, monkeypatch):
-    real = analysis.feeder_outputs
+    real = batch_run.feeder_outputs
 
     def fragile(request, table, *rest, **options):
         if "x3m1" in table.names:
             raise FloatingPointError("overflow")
         return real(request, table, *rest, **options)
 
-    monkeypatch.setattr(analysis, "feeder_outputs", fragile)
+    monkeypatch.setattr(batch_run, "feeder_outputs", fragile)
     volts.to_parquet(tmp_path / "readings/all.parquet")
     table = outcomes(tmp_path)[1].transformers.set_index("transformer")
     assert table["problem"].to_dict() == {"<S2>": "overflow", "S1": ""}

@@ -8,9 +8,9 @@ from pypower.api import ppoption, runpf
 
 from laplearn._networks import epanet, matpower
 from laplearn_study.bench.timing import time_case
+from laplearn_study.simulate.ac_flow import PowerFlow
 from laplearn_study.simulate.build import ground
 from laplearn_study.simulate.hydraulics import Hydraulics
-from laplearn_study.simulate.power_flow import PowerFlow
 from laplearn_study.simulate.samples import draw
 from laplearn_study.simulate.truth import Truth
 

@@ -4,6 +4,7 @@ Every command and estimator words its warnings with `note`, and judges with `jud
 is the worst that any of its warnings allows, so one more warning never improves it.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -415,6 +416,11 @@ def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
         {**one._asdict(), "advice": WARNINGS[one.code].advice, "allows": WARNINGS[one.code].allows}
         for one in notes
     ]
+
+
+def for_a_config(message: str) -> str:
+    """Return a message with config keys in place of the command's options."""
+    return re.sub(r" \(--[^)]*\)", "", re.sub(r"\b([Tt]he) option '", r"\1 config key '", message))
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:

@@ -11,9 +11,9 @@ from laplearn._ids import IdIndex
 from laplearn._io.read.cells.text import existing
 from laplearn._io.record import FEWEST_MATCHED
 from laplearn._mesh.result import LearnedNetwork
-from laplearn._networks import epanet, files, matpower
+from laplearn._networks import epanet, matpower, stored_networks
+from laplearn._networks.accuracy import f_score
 from laplearn._networks.network import Network
-from laplearn._networks.scoring import f_score
 
 Line = tuple[str, str]
 DISAGREEMENTS = {
@@ -32,7 +32,7 @@ def read_network(path: Path, names: list[str]) -> Network:
     elif suffix == ".m":
         record = matpower.read(path, "unit")
     else:
-        record = files.read_edge_list(path, weighted=False)
+        record = stored_networks.read_edge_list(path, weighted=False)
     columns = IdIndex(names)
     matched = sum(columns.find(node) is not None for node in record.nodes)
     if matched < max(2, FEWEST_MATCHED * min(len(names), len(record.nodes))):

@@ -13,9 +13,9 @@ import numpy as np
 from lapcore.lowlevel import Array
 from laplearn._changes.scan import Scan, level_jump, near_pairs, scan
 from laplearn._changes.stretches import REFIT_STEPS, Stretch, learn_stretch, reweighted, sides_of
-from laplearn._changes.timing import first_row_after
-from laplearn._mesh.model.fitting import fit
+from laplearn._changes.switch_row import first_row_after
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 
 WORTH_A_CUT = 24
 """The scan's squared z-score from which both sides are learned. A false cut costs only time."""

@@ -8,7 +8,7 @@ import numpy as np
 from lapcore.lowlevel import Array
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.network_fit import plain_observations, search_network
 from laplearn._progress import tell

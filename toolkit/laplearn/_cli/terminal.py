@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from laplearn._diagnostics import LEVELS
-from laplearn._report.outputs import Outputs
 from laplearn._report.page import what_was_read
+from laplearn._report.result_files import Outputs
 
 MOST_REMARKS = 5
 MOST_DETAILS = 10

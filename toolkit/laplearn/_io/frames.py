@@ -14,13 +14,13 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._io.align import in_order
+from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.dates import is_time
-from laplearn._io.read.cells.files import Source
 from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.headers import from_names
 from laplearn._io.read.roles.layout import find_layout
-from laplearn._io.read.roles.levels import Levels
 from laplearn._io.read.roles.quantities import Channel
 from laplearn._io.read.roles.times import settle, stamps_of
 from laplearn._io.read.tables.body import SENTINELS, as_doubles, without_sentinels

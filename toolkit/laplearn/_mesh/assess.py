@@ -15,9 +15,9 @@ from laplearn._mesh.result import NetworkFit
 from laplearn._mesh.search.criterion import edge_penalty
 from laplearn._mesh.settings import Settings
 from laplearn._mesh.support import Evidence, support
+from laplearn._stats.fisher import eliminate
 from laplearn._stats.moments import Moments
 from laplearn._stats.pairs import pair_forms, standardised
-from laplearn._stats.scoring import eliminate
 
 DOUBTFUL_PENALTIES = 2
 """A line whose Wald statistic is under this many penalties only just stands out."""

@@ -8,12 +8,12 @@ from lapcore.lowlevel import Array, EdgeBasis, Mask
 from laplearn._mesh import assess
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.result import NetworkFit
 from laplearn._mesh.search.criterion import dispersion
 from laplearn._mesh.search.driver import search
-from laplearn._mesh.search.trees import best_tree, on_edges
+from laplearn._mesh.search.spanning import best_tree, on_edges
 from laplearn._mesh.settings import SETTINGS
 from laplearn._mesh.support import Evidence, support
 from laplearn._progress import tell

@@ -11,9 +11,9 @@ from laplearn._mesh.assess import MOST_GROUNDED
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.result import NetworkFit
+from laplearn._stats.fisher import eliminate, nonnegative
 from laplearn._stats.gaps import fitted
 from laplearn._stats.pairs import largest, pair_forms
-from laplearn._stats.scoring import eliminate, nonnegative
 from laplearn._stats.time_filter import filter_rows
 from laplearn._stats.trees import nearest_pairs, spanning_tree, variance_tree
 

@@ -12,7 +12,7 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
 from laplearn._feeder.findings.suspects import SUSPECT_COLUMNS
 from laplearn._report import drawings, page, street
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 
 FILES = ("changes.csv", "summary.json", "report.html")
 WIDTH = 900

@@ -9,7 +9,7 @@ import numpy as np
 
 from laplearn._analyses.compare import DISAGREEMENTS, Comparison
 from laplearn._firm import FIRM
-from laplearn._networks.layout import place
+from laplearn._networks.positions import place
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 
 WIDTH = 900

@@ -10,7 +10,7 @@ from laplearn._diagnostics import listed
 from laplearn._feeder.findings.feeder_tables import as_graph
 from laplearn._io.record import in_words
 from laplearn._report import page, street
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 
 FILES = (
     "meters.csv",

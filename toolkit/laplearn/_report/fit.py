@@ -9,7 +9,7 @@ from laplearn._analyses.compare import DISAGREEMENTS, Comparison
 from laplearn._analyses.mesh import MeshAnalysis
 from laplearn._diagnostics import listed
 from laplearn._report import drawings, page
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 
 FILES = ("edges.csv", "network.graphml", "summary.json", "report.html")
 _COMPARISON_AFTER = ("warnings", "reading")

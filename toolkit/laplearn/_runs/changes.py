@@ -7,7 +7,7 @@ from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.tables.options import refuse_given
 from laplearn._io.read.tables.table import read_table
 from laplearn._report import changes as report
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 from laplearn._runs.request import ChangesRequest
 from laplearn._table import MAX_NODES
 

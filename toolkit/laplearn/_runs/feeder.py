@@ -7,13 +7,13 @@ from pathlib import Path
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.settings import MOST_METERS
-from laplearn._io.read.injections import read_flows
+from laplearn._io.read.injection_files import read_flows
 from laplearn._io.read.tables.options import refuse_given
 from laplearn._io.read.tables.table import ACTIVE, REACTIVE, open_input
 from laplearn._io.record import Record
 from laplearn._progress import tell
 from laplearn._report import feeder as report
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 from laplearn._runs.request import FeederRequest
 from laplearn._table import Table
 

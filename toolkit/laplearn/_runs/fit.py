@@ -7,13 +7,13 @@ from laplearn._analyses.compare import compare, read_network
 from laplearn._analyses.mesh import MeshOptions, analyse_covariance, analyse_mesh
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._io.read.edge_list import read_edges
-from laplearn._io.read.injections import read_injections
+from laplearn._io.read.injection_files import read_injections
 from laplearn._io.read.matrix import read_square
 from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given
 from laplearn._io.read.tables.table import read_table
 from laplearn._progress import tell
 from laplearn._report import fit as report
-from laplearn._report.outputs import Outputs
+from laplearn._report.result_files import Outputs
 from laplearn._runs.request import FitRequest
 from laplearn._table import MAX_NODES
 

@@ -10,7 +10,7 @@ from laplearn import __version__
 from laplearn._diagnostics import listed
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.record import RecordHints, read_record
+from laplearn._io.read.record_file import RecordHints, read_record
 from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given
 from laplearn._io.record import Record
 from laplearn._report.folder import check_folder, earlier_result

@@ -10,7 +10,7 @@ from lapcore.errors import InputError
 from laplearn._datasets.example import example
 from laplearn._datasets.mesh import mesh_example
 from laplearn._io.write.atomic import read_json, replacing, write_json
-from laplearn._io.write.frames import write_csv
+from laplearn._io.write.csv_file import write_csv
 from laplearn._table import MAX_NODES
 
 WRITTEN = ".laplearn-example.json"

@@ -1,4 +1,3 @@
-"""Made-up loads and cables."""
+"""Made-up loads."""
 
-from laplearn._datasets.example import VOLTS, drops, random_cables
 from laplearn._datasets.homes import drift, household_loads, solar_output

@@ -1,5 +1,5 @@
 """Statistics of pairs of nodes, and the F-score."""
 
 from laplearn._firm import FIRM
-from laplearn._networks.scoring import f_score
+from laplearn._networks.accuracy import f_score
 from laplearn._stats.pairs import correlations, pair_forms, standardised

@@ -13,10 +13,10 @@ import pandas as pd
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn import find_changes
-from laplearn.lowlevel.networks import matpower
+from laplearn.lowlevel.network_sources import matpower
 from laplearn_study.feeders import networks, power_flow
+from laplearn_study.simulate.ac_flow import PowerFlow
 from laplearn_study.simulate.build import ground
-from laplearn_study.simulate.power_flow import PowerFlow
 
 DEFAULTS = {"rows": 1500, "margin": 300, "noise": 0.01, "changes": 1, "sampler": "gaussian"}
 Event = tuple[int, str, frozenset[Any]]

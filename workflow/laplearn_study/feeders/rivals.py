@@ -6,7 +6,7 @@ from scipy.cluster import hierarchy
 from scipy.linalg import eigh
 
 from lapcore.lowlevel import Array, Indices
-from laplearn.lowlevel.methods import join_neighbours
+from laplearn.lowlevel.learners import join_neighbours
 from laplearn.lowlevel.statistics import pair_forms
 
 Sets = set[frozenset[int]]

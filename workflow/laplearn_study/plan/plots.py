@@ -3,8 +3,8 @@
 from typing import Any
 
 from lapcore.errors import InputError
-from laplearn_study.plan.columns import FIRST_MEASURES, LATER_METRICS
 from laplearn_study.plan.config import Config
+from laplearn_study.plan.fit_columns import FIRST_MEASURES, LATER_METRICS
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.plan.schema import suggest
 from laplearn_study.plan.signatures import signature

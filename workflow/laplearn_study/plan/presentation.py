@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from laplearn_study.plan.columns import swept_columns
 from laplearn_study.plan.config import Config
+from laplearn_study.plan.fit_columns import swept_columns
 from laplearn_study.plan.metrics import METRICS
 from laplearn_study.plan.scenarios import scenario_label, setting_name
 from laplearn_study.plan.study import Study

@@ -8,7 +8,7 @@ from typing import Any
 from lapcore.errors import InputError
 from lapcore.registry import SOLVERS
 from laplearn_study.plan import resources
-from laplearn_study.plan.columns import SPREADS, TAKEN
+from laplearn_study.plan.fit_columns import SPREADS, TAKEN
 from laplearn_study.plan.methods import LAMBDA_KEYS
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.plan.scenarios import OVERRIDING

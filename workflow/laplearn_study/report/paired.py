@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from laplearn_study.plan.scenarios import split_setting
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.render import ResultTable, formatted
 from laplearn_study.report.results import half_width
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from lapcore.errors import InputError
+from laplearn.lowlevel.data_tables import write_csv
 from laplearn.lowlevel.files import PathLike
-from laplearn.lowlevel.tables import write_csv
-from laplearn_study.plan.columns import (
+from laplearn_study.plan.fit_columns import (
     FIRM_COUNTS,
     FIRST_COLUMNS,
     FIRST_MEASURES,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from laplearn_study.plan.columns import STATUSES, TERMS
+from laplearn_study.plan.fit_columns import STATUSES, TERMS
 from laplearn_study.plan.scenarios import split_setting
-from laplearn_study.report.labels import Labels, taus_note
+from laplearn_study.report.captions import Labels, taus_note
 from laplearn_study.report.render import ResultTable, formatted, formatted_columns
 
 Record = Mapping[str, Any]

@@ -1,7 +1,6 @@
 """The frame around every script of the pipeline."""
 
 import gc
-import re
 import sys
 import traceback
 from collections.abc import Callable
@@ -10,15 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from lapcore.errors import InputError, MissingExtraError
-from laplearn.lowlevel.files import exiting_on_sigterm
+from laplearn.lowlevel.files import exiting_on_sigterm, for_a_config
 
 Job = Any
 """The ``snakemake`` object that Snakemake hands to a script."""
-
-
-def for_a_config(message: str) -> str:
-    """Return a message of the library with config keys in place of the command's options."""
-    return re.sub(r" \(--[^)]*\)", "", re.sub(r"\b([Tt]he) option '", r"\1 config key '", message))
 
 
 def run(main: Callable[[Job], None], job: Job) -> None:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import factorise
-from laplearn.lowlevel.networks import Network, epanet, files, matpower
+from laplearn.lowlevel.network_sources import Network, epanet, matpower, stored_networks
 from laplearn_study.simulate.generators import GENERATORS, Spec, generate
 
 _BUNDLED = {"matpower": matpower.bundled, "epanet": epanet.bundled}
@@ -18,8 +18,8 @@ SOURCES: dict[str, Callable[[Spec], Network]] = {
         source_file(spec), spec.get("weight", "inverse_reactance")
     ),
     "epanet": lambda spec: epanet.read(source_file(spec), spec.get("weight", "unit")),
-    "matrix": lambda spec: files.read_matrix(source_file(spec)),
-    "edge_list": lambda spec: files.read_edge_list(source_file(spec)),
+    "matrix": lambda spec: stored_networks.read_matrix(source_file(spec)),
+    "edge_list": lambda spec: stored_networks.read_edge_list(source_file(spec)),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from laplearn.lowlevel.networks import Network, from_edges
+from laplearn.lowlevel.network_sources import Network, from_edges
 
 Spec = Mapping[str, Any]
 

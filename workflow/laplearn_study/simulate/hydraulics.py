@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn.lowlevel.files import PathLike
-from laplearn.lowlevel.networks import toolkit as en
+from laplearn.lowlevel.network_sources import toolkit as en
 
 UNSOLVED = (1, 2, 3)
 """EPANET's warnings that the network is unbalanced, unstable or disconnected."""

@@ -26,6 +26,6 @@ def make_sampler(
         from laplearn_study.simulate.hydraulics import ExtendedPeriod, Hydraulics
 
         return (Hydraulics if name == "epanet" else ExtendedPeriod)(*arguments)
-    from laplearn_study.simulate.power_flow import PowerFlow
+    from laplearn_study.simulate.ac_flow import PowerFlow
 
     return PowerFlow(*arguments)

@@ -16,7 +16,7 @@ from laplearn._feeder.cables.fitter import Derivatives
 from laplearn._feeder.cables.four_wire import USUAL_RETURN, USUAL_X, cable_effects
 from laplearn._feeder.cables.terms import Terms, summed_rows, within_sets
 from laplearn._feeder.cables.tree import Tree
-from laplearn._stats.scoring import nonnegative
+from laplearn._stats.fisher import nonnegative
 
 SHORT_LINE = 0.3
 """Of the median length. A shorter line's further figures have the prior of one so long."""

@@ -17,8 +17,8 @@ from laplearn._feeder.cables.strands import find_strands
 from laplearn._feeder.cables.terms import Terms
 from laplearn._feeder.cables.tree import Tree
 from laplearn._feeder.cables.voltage_likelihood import VoltageModel, VoltagePoint, VoltageSample
+from laplearn._stats.fisher import fisher_scoring
 from laplearn._stats.gaps import Scatter, fitted
-from laplearn._stats.scoring import fisher_scoring
 
 EVENING_ROUNDS = 3
 """In which each row is scaled to the size of a usual one."""

@@ -9,8 +9,8 @@ from laplearn._feeder.cables.fitter import TreeFit
 from laplearn._feeder.cables.grafts import regrafted
 from laplearn._feeder.cables.proposals import proposals, uncrossed
 from laplearn._feeder.cables.tree import Tree
+from laplearn._stats.fisher import eliminate
 from laplearn._stats.pairs import largest
-from laplearn._stats.scoring import eliminate
 
 PROMISING = 2.0
 """The z-score from which the search takes a junction in, and under which it drops one."""

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search import starts
-from laplearn._mesh.search.components import count_factors, simplify, vary
 from laplearn._mesh.search.criterion import better, dispersion, excess
 from laplearn._mesh.search.diagnosis import examine, mostly_triangles
 from laplearn._mesh.search.edges import improve
 from laplearn._mesh.search.pruning import prune
+from laplearn._mesh.search.switches import count_factors, simplify, vary
 from laplearn._progress import tell
 
 OUTSIDE_SHARE = 0.1

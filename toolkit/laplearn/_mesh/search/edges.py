@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.criterion import criterion, dispersion
 from laplearn._mesh.search.pruning import prune

@@ -6,11 +6,11 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.criterion import edge_penalty
-from laplearn._stats.scoring import Cut, eliminate
+from laplearn._stats.fisher import Cut, eliminate
 
 SLACK_PER_EDGE = 1 / 6
 """The share of a penalty by which each further edge of a cut may exceed its forecast."""

@@ -13,8 +13,8 @@ import numpy as np
 
 from lapcore.lowlevel import Array, EdgeBasis
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.criterion import edge_penalty
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from lapcore.lowlevel import Array, unit_diagonal
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
-from laplearn._mesh.search.components import switch, vary, with_second_factor
 from laplearn._mesh.search.criterion import better, dispersion, excess
 from laplearn._mesh.search.diagnosis import mostly_triangles
 from laplearn._mesh.search.edges import improve
 from laplearn._mesh.search.rewiring import rewire
-from laplearn._mesh.search.trees import best_tree, classic_tree
+from laplearn._mesh.search.spanning import best_tree, classic_tree
+from laplearn._mesh.search.switches import switch, vary, with_second_factor
 from laplearn._stats.pairs import largest
 from laplearn._stats.trees import nearest_pairs, variance_tree
 

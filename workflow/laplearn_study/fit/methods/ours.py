@@ -10,7 +10,7 @@ import numpy as np
 from lapcore import ConvergenceWarning, solve
 from lapcore.lowlevel import Array, Problem, is_singular, unit_diagonal, unpenalised
 from laplearn import NetworkLearner
-from laplearn.lowlevel.methods import penalised
+from laplearn.lowlevel.learners import penalised
 from laplearn_study.fit.methods.oracle import best_cut
 
 EDGES_A_NODE = (0.5, 0.85, 1, 1.15, 1.3, 1.5, 1.75, 2.2)

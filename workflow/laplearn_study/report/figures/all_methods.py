@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels
 
 
 def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from laplearn_study.report import field
+from laplearn_study.report import field_tables
 from laplearn_study.report.figures import style
 
 PANELS = {"confidence": "Confidence in a meter's group", "certainty": "Certainty of a suspect"}
@@ -43,7 +43,7 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
         axes.set(xlabel=title, ylabel="Share that is right")
         axes.set(ylim=(-0.03, 1.25), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
         axes.grid(True)
-    style.legend(figure, [(field.PLACERS[method], own) for method, own in styles.items()])
+    style.legend(figure, [(field_tables.PLACERS[method], own) for method, own in styles.items()])
     return style.Captioned(
         figure,
         "How often a stated probability comes true, on simulated readings. All layouts and draws "

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from laplearn_study.report.captions import Labels, taus_note
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels, taus_note
 
 FLOOR = 1e-12
 """Smaller gaps are rounding."""

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from laplearn_study.plan.scenarios import DISTURBANCES
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels
 
 
 def draw(

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels
 
 Z_95 = float(ndtri(0.975))
 """Standard deviations in half of a normal 95 % interval."""

@@ -3,19 +3,19 @@
 import pandas as pd
 
 from laplearn_study.feeders.power_flow import DEFAULTS
-from laplearn_study.report import field
+from laplearn_study.report import field_tables
 from laplearn_study.report.figures import style
 
 METRICS = {"phases": "Phases right", "precision": "Junction precision", "recall": "Junction recall"}
 
 
 def draw(trials: pd.DataFrame) -> style.Captioned:
-    values = field.pooled(trials)
-    kinds = [kind for kind in field.VARIED if kind in set(values["varied"])] or ["noise"]
+    values = field_tables.pooled(trials)
+    kinds = [kind for kind in field_tables.VARIED if kind in set(values["varied"])] or ["noise"]
     figure, grid = style.panels(3, len(kinds), 3.8, len(kinds) > 2, sharex="col", sharey="row")
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k], "ls": style.DASHES[k // 2]}
-        for k, method in enumerate(field.METHODS)
+        for k, method in enumerate(field_tables.METHODS)
     }
     for column, kind in zip(grid.T, kinds, strict=True):
         rows = values[values["varied"].isin([kind, "nothing"])].fillna({"level": DEFAULTS[kind]})
@@ -23,13 +23,13 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
             for method, own in rows.sort_values("level").groupby("method"):
                 axes.plot(own["level"], own[metric], **styles[method])
             axes.grid(True)
-        column[-1].set_xlabel(field.VARIED[kind])
+        column[-1].set_xlabel(field_tables.VARIED[kind])
     for axes, title in zip(grid[:, 0], METRICS.values(), strict=True):
         axes.set_ylabel(title)
-    entries = [(label, styles[method]) for method, label in field.METHODS.items()]
+    entries = [(label, styles[method]) for method, label in field_tables.METHODS.items()]
     style.legend(figure, entries)
     return style.Captioned(
         figure,
         "Phases and junctions on simulated feeders, as each property of the data varies. "
-        + field.draws_note(trials),
+        + field_tables.draws_note(trials),
     )

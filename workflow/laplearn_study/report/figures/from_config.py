@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 
 from lapcore.errors import InputError
 from laplearn_study.plan.sweeps import described
+from laplearn_study.report.captions import Labels, taus_note, with_ids
 from laplearn_study.report.figures import style
 from laplearn_study.report.figures.exact_recovery import draw_share
-from laplearn_study.report.labels import Labels, taus_note, with_ids
 from laplearn_study.runtime.loading import load
 
 Plot = Mapping[str, Any]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from laplearn_study.report.captions import Labels, taus_note
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels, taus_note
 
 RING: style.Look = {
     "marker": "o",

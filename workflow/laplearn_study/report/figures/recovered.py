@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from lapcore.lowlevel import Array, Mask
-from laplearn.lowlevel.networks import place
+from laplearn.lowlevel.network_sources import place
 from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.overlay import Overlay
 from laplearn_study.fit.uncertainty import edges
+from laplearn_study.report.captions import Labels, taus_note
 from laplearn_study.report.figures import style
-from laplearn_study.report.labels import Labels, taus_note
 from laplearn_study.simulate.truth import Truth
 
 MOST_DRAWN = 5000

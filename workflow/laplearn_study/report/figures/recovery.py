@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
 from laplearn_study.report.figures.exact_recovery import draw_share
-from laplearn_study.report.labels import Labels
 
 
 def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> style.Captioned:

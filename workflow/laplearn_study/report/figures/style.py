@@ -20,7 +20,7 @@ from lapcore.registry import SOLVERS
 from laplearn.lowlevel.files import for_latex, replacing, write_text
 from laplearn_study.plan.catalogue import ESTIMATORS
 from laplearn_study.plan.metrics import METRICS
-from laplearn_study.report.labels import Labels
+from laplearn_study.report.captions import Labels
 
 Look = dict[str, Any]
 """The keywords of a line: its colour, marker and dashes."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
 from laplearn_study.report.figures.convergence import FLOOR
-from laplearn_study.report.labels import Labels
 
 AT_FEW_SIZES = ("newton-numpy", "clarabel", "samples-2-threads", "admm-paper-tuned")
 """Contenders that make no curve."""

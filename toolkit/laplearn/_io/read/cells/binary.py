@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lapcore.errors import InputError
-from laplearn._io.read.cells import files, sheets
-from laplearn._io.read.cells.files import Source, too_swollen
+from laplearn._io.read.cells import archives, sheets
+from laplearn._io.read.cells.archives import Source, too_swollen
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet, clean
 
 _WORKBOOK_DAMAGE = (
@@ -153,8 +153,8 @@ class Parquet(Columnar):
                 self.count = table.metadata.num_rows
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path} is not a readable Parquet file ({error})") from None
-        if 8 * self.count * len(schema) > files.MAX_BYTES:
-            raise too_swollen(self.path, files.MAX_BYTES)
+        if 8 * self.count * len(schema) > archives.MAX_BYTES:
+            raise too_swollen(self.path, archives.MAX_BYTES)
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         self.index_columns = frozenset(name for name in index if isinstance(name, str))
         self.names = [clean(name) for name in schema.names]

@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from lapcore.errors import InputError
 from laplearn._io.read.cells import sheets
-from laplearn._io.read.cells.files import Source
+from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.numbers import number
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet, clean
 from laplearn._io.read.cells.text import LEGACY, detect_encoding, open_text

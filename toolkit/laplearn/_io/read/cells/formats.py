@@ -4,10 +4,10 @@ from itertools import islice
 
 from lapcore.errors import InputError
 from laplearn._diagnostics import listed
-from laplearn._io.read.cells import files
+from laplearn._io.read.cells import archives
+from laplearn._io.read.cells.archives import Source, sources
 from laplearn._io.read.cells.binary import NumPy, Parquet, worksheets
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.files import Source, sources
 from laplearn._io.read.cells.influx import is_influx, read_influx
 from laplearn._io.read.cells.nem12 import is_nem12, read_nem12
 from laplearn._io.read.cells.sheets import Sheet
@@ -21,10 +21,10 @@ def open_sheets(
     """Return the sheets of a plain file. Only a workbook has several."""
     with source.file.open("rb") as stream:
         magic = stream.read(8)
-    if (size := source.file.stat().st_size) > files.MAX_BYTES:
+    if (size := source.file.stat().st_size) > archives.MAX_BYTES:
         raise InputError(
             f"{source.path} has {size / 1e9:.1f} GB, more than the limit of "
-            f"{files.MAX_BYTES / 1e9:.0f} GB"
+            f"{archives.MAX_BYTES / 1e9:.0f} GB"
         )
     if magic.startswith(b"PK\x03\x04"):
         return worksheets(source, sheet)

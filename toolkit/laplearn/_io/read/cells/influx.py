@@ -6,9 +6,9 @@ from itertools import islice
 import pyarrow as pa
 
 from lapcore.errors import InputError
+from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.files import Source
 from laplearn._io.read.cells.sheets import Sheet
 
 ROWS_TO_HEADER = 4

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from lapcore.errors import InputError
+from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.files import Source
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
 

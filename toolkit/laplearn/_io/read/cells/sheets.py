@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lapcore.errors import InputError
-from laplearn._io.read.cells.files import Source
+from laplearn._io.read.cells.archives import Source
 from laplearn._progress import tell
 
 BLOCK_CELLS = 500_000

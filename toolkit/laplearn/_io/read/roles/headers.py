@@ -11,8 +11,8 @@ import numpy as np
 
 from lapcore.lowlevel import Mask
 from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.layout import SUMMARY_NAME
-from laplearn._io.read.roles.levels import Levels
 from laplearn._io.read.roles.quantities import POTENTIALS, TOKEN, Channel, classify, describe
 
 NEARLY_ALL = 0.8

@@ -13,7 +13,7 @@ from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import decimal_mark, is_missing, number
 from laplearn._io.read.cells.sheets import Row, Sheet, usual_width
 from laplearn._io.read.cells.units import UNITS
-from laplearn._io.read.roles.levels import Levels
+from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.write.escape import from_spreadsheet
 
 HEAD_ROWS = 120

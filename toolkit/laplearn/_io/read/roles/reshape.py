@@ -9,8 +9,8 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
+from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.dates import is_time
-from laplearn._io.read.cells.files import Source
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet
 from laplearn._io.read.roles.keys import names_a_key
 from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout

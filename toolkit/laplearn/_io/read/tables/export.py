@@ -16,10 +16,10 @@ from laplearn._io.read.cells.coded import distinct_rows
 from laplearn._io.read.cells.numbers import UNIT_SUFFIX, unit_of
 from laplearn._io.read.cells.sheets import Sheet, clean
 from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.headers import from_names
 from laplearn._io.read.roles.keys import STATISTIC, VALUE, Roles
 from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout, node_name
-from laplearn._io.read.roles.levels import Levels
 from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
 from laplearn._io.read.roles.times import Stamps, stamps_of
 from laplearn._io.read.tables.body import Body

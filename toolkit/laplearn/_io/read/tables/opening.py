@@ -10,14 +10,14 @@ from pathlib import Path
 from lapcore.errors import InputError
 from laplearn._account import Account
 from laplearn._diagnostics import listed
-from laplearn._io.read.cells.files import Source, sources
+from laplearn._io.read.cells.archives import Source, sources
 from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.keys import Roles
 from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
-from laplearn._io.read.roles.levels import Levels
 from laplearn._io.read.roles.quantities import Channel, classify
 from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
 from laplearn._io.read.tables.export import MOST_SERIES, Export

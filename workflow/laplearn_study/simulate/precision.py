@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lapcore.lowlevel import Array, check_precision
-from laplearn.lowlevel.tables import read_square
+from laplearn.lowlevel.data_tables import read_square
 
 
 def injection_precision(entry: Any, size: int, file: str | None = None) -> Array:

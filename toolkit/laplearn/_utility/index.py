@@ -6,14 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from laplearn.lowlevel.files import read_json
-from laplearn.lowlevel.runs import Outputs, Request, as_records, listed, note, page
-from laplearn_study.utility.analysis import BatchOutcome
+from laplearn._diagnostics import as_records, listed, note
+from laplearn._io.write.atomic import read_json
+from laplearn._report import page
+from laplearn._report.result_files import Outputs
+from laplearn._runs.request import Request
+from laplearn._utility.batch_run import BatchOutcome
 
 MOST_SHOWN = 2000
 
 
-def write(folders: Sequence[Path], partition: Mapping[str, Any], source: Path, out: Path) -> None:
+def write_index(
+    folders: Sequence[Path], partition: Mapping[str, Any], source: Path, out: Path
+) -> None:
     """Write the utility's tables, summary and index page."""
     meters, suspects, transformers = (
         pd.concat([pd.read_parquet(f / f"{name}.parquet") for f in folders], ignore_index=True)

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from laplearn.lowlevel.datasets import VOLTS, drift, drops, household_loads, random_cables
-from laplearn.lowlevel.tables import write_csv
+from laplearn._datasets.example import VOLTS, drops, random_cables
+from laplearn._datasets.homes import drift, household_loads
+from laplearn._io.write.csv_file import write_csv
 
 HOMES = 50
 TRANSFORMERS = 20
@@ -16,7 +17,7 @@ WRONG_PHASE = 0.03
 WRONG_TRANSFORMER = 0.01
 
 
-def write(folder: Path, meters: int) -> None:
+def write_made_up_utility(folder: Path, meters: int) -> None:
     """Write three weeks of quarter hours, in steps of 0.1 V."""
     (folder / "readings").mkdir(parents=True, exist_ok=True)
     count = -(-meters // HOMES)

@@ -14,8 +14,8 @@ from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._ids import id_key
 from laplearn._io.labels import conductors, is_unknown
+from laplearn._io.read.cells.archives import Source, sources
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.files import Source, sources
 from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.sheets import Row, Sheet
 from laplearn._io.read.cells.text import existing

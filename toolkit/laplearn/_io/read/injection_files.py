@@ -10,7 +10,7 @@ import pandas as pd
 
 from lapcore.errors import InputError
 from laplearn._ids import IdIndex
-from laplearn._io.read.cells.files import sources
+from laplearn._io.read.cells.archives import sources
 from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.numbers import decimal_mark, number, parse
 from laplearn._io.read.hints import Hints

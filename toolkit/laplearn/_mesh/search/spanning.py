@@ -6,8 +6,8 @@ import numpy as np
 
 from lapcore.lowlevel import Array, EdgeBasis, unit_diagonal
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.edges import widened
 from laplearn._mesh.search.rewiring import rewire

@@ -10,17 +10,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lapcore.errors import InputError
-from laplearn.lowlevel.runs import (
-    SUSPECT_COLUMNS,
-    FeederRequest,
-    Record,
-    entries_of,
-    feeder_outputs,
-    listed,
-    read_meters,
-)
-from laplearn_study.runtime.job import for_a_config
-from laplearn_study.utility.batches import file_name
+from laplearn._diagnostics import for_a_config, listed
+from laplearn._feeder.findings.suspects import SUSPECT_COLUMNS
+from laplearn._io.record import Record, entries_of
+from laplearn._runs.feeder import feeder_outputs, read_meters
+from laplearn._runs.request import FeederRequest
+from laplearn._utility.batching import file_name
 
 METER_COLUMNS = ["meter", "group", "confidence", "phase", "transformer", "junction"]
 
@@ -31,7 +26,7 @@ class BatchOutcome(NamedTuple):
     transformers: pd.DataFrame
 
 
-def analyse(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> BatchOutcome:
+def analyse_batch(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> BatchOutcome:
     """Return a batch's tables, after analysing its transformers together or else one by one."""
     out.mkdir(parents=True, exist_ok=True)
     batch = _BatchRun(manifest, out)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from laplearn._io.write.atomic import write_json, write_text
-from laplearn._io.write.frames import write_csv
+from laplearn._io.write.csv_file import write_csv
 from laplearn._report.folder import replacing_result
 
 _WRITERS: dict[str, Callable[[Path, Any], None]] = {

@@ -8,7 +8,7 @@ from lapcore.lowlevel import Mask, descend
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
-from laplearn._stats.scoring import fisher_scoring
+from laplearn._stats.fisher import fisher_scoring
 
 SEARCH_TOL = 1e-4
 FRUGAL_TOL = 2e-3

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from laplearn_study.plan.columns import IDS
+from laplearn_study.plan.fit_columns import IDS
 from laplearn_study.plan.scenarios import setting_name
 
 _TROUBLE = {

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn.lowlevel.files import PathLike
-from laplearn.lowlevel.networks import matpower
+from laplearn.lowlevel.network_sources import matpower
 
 MAGNITUDE = 7
 ANGLE = 8

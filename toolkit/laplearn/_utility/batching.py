@@ -8,7 +8,8 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from lapcore.errors import InputError
-from laplearn.lowlevel.runs import MOST_ON_A_SERVICE, Record
+from laplearn._feeder.placing.site_phases import MOST_ON_A_SERVICE
+from laplearn._io.record import Record
 
 MOST_ON_A_CIRCUIT = 5000
 

@@ -1,8 +1,8 @@
 """Moves that switch a model's components, by the keywords of `NetworkModel.switched`."""
 
 from laplearn._mesh.model.data import Observations
-from laplearn._mesh.model.fitting import fit
 from laplearn._mesh.model.likelihood import Likelihood
+from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.search.criterion import better, dispersion, excess
 from laplearn._mesh.search.edges import improve
