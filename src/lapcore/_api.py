@@ -63,10 +63,17 @@ def solve(
     Warns:
         ConvergenceWarning: If the method stops short of its tolerance.
     """
-    methods.choose(method, {**options, "constraint": constraint}, nonpositive)
+    methods.choose(method, {**options, "constraint": constraint}, nonpositive=nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = make_problem(covariance, lam, injection_precision, nonpositive, constraint, method)
+    problem = make_problem(
+        covariance,
+        lam,
+        injection_precision,
+        nonpositive=nonpositive,
+        constraint=constraint,
+        method=method,
+    )
     start = checks.check_start(warm_start, problem.size)
     return _reported(problem, methods.run(problem, method, start, started, settings))
 
@@ -88,10 +95,17 @@ def solve_path(
     The results are in the order of ``lams``: by default 20 values from `lambda_max` down to a
     hundredth of it, evenly spaced in the logarithm. The other arguments are those of `solve`.
     """
-    methods.choose(method, {**options, "constraint": constraint}, nonpositive)
+    methods.choose(method, {**options, "constraint": constraint}, nonpositive=nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = make_problem(covariance, 0, injection_precision, nonpositive, constraint, method)
+    problem = make_problem(
+        covariance,
+        0,
+        injection_precision,
+        nonpositive=nonpositive,
+        constraint=constraint,
+        method=method,
+    )
     if lams is None:
         lams = largest_useful_lambda(problem) * np.geomspace(1, 0.01, 20)
     grid = checks.check_grid(lams)
@@ -127,14 +141,16 @@ def solve_samples(
     each scan of all pairs. If the answer cannot fit, a `MemoryError` names a λ that would do.
     """
     started, covariance = perf_counter(), SampleCovariance(checks.check_samples(samples))
-    problem = checks.stated(covariance, lam, injection_precision, nonpositive, constraint)
+    problem = checks.stated(
+        covariance, lam, injection_precision, nonpositive=nonpositive, constraint=constraint
+    )
     if np.ndim(problem.penalty) or problem.precision.ndim == 2:
         raise InputError("solve_samples takes one number as lam and a diagonal injection_precision")
     start = checks.check_start(warm_start, problem.size)
     settings = {"tol": tol, "max_iter": max_iter}
     if from_samples.needs_covariance(problem):
         problem = replace(problem, covariance=covariance.root @ covariance.root.T)
-    result = methods.run(problem, "newton", start, started, settings, progress)
+    result = methods.run(problem, "newton", start, started, settings, progress=progress)
     return _reported(problem, replace(result, laplacian=sparse.csr_array(result.laplacian)))
 
 
@@ -162,7 +178,9 @@ def lambda_max(
     constraint: str | None = None,
 ) -> float:
     """Return the smallest λ at which the minimiser has no edges."""
-    problem = make_problem(covariance, 0, injection_precision, nonpositive, constraint)
+    problem = make_problem(
+        covariance, 0, injection_precision, nonpositive=nonpositive, constraint=constraint
+    )
     return largest_useful_lambda(problem)
 
 

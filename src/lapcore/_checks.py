@@ -24,6 +24,7 @@ def make_problem(
     covariance: ArrayLike,
     lam: ArrayLike,
     injection_precision: ArrayLike | None,
+    *,
     nonpositive: bool = False,
     constraint: str | None = None,
     method: str = "newton",
@@ -33,12 +34,14 @@ def make_problem(
     if len(shape) == 2 and shape[0] == shape[1]:
         require_memory(SOLVERS[method].memory(shape[0]), f"a problem with {shape[0]} nodes")
     checked = check_covariance(covariance)
-    problem = stated(checked, lam, injection_precision, nonpositive, constraint)
+    problem = stated(
+        checked, lam, injection_precision, nonpositive=nonpositive, constraint=constraint
+    )
     is_single = np.asarray(covariance).dtype == np.float32
     return replace(problem, rounding=SINGLE_ROUNDING) if is_single else problem
 
 
-def stated(covariance: Any, lam: Any, theta: Any, nonpositive: bool, constraint: Any) -> Problem:
+def stated(covariance: Any, lam: Any, theta: Any, *, nonpositive: bool, constraint: Any) -> Problem:
     """Return the problem for a checked covariance, after checking the rest."""
     if not isinstance(nonpositive, bool | np.bool_):
         raise InputError(f"nonpositive must be True or False, not {nonpositive!r}")

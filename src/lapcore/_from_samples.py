@@ -33,6 +33,7 @@ def minimise(
     start: Symmetric | None,
     tol: float,
     max_iter: int,
+    *,
     progress: bool = False,
 ) -> bool:
     """Return whether the optimality residual fell to tol. An iteration ends with a scan."""

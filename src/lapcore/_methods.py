@@ -24,7 +24,7 @@ TWINS = "two perfectly correlated nodes", "remove one of the two"  # a cause, an
 SINGULAR = "a singular covariance", "more samples than nodes"  # another
 
 
-def choose(name: str, options: Mapping[str, Any], nonpositive: bool = False) -> Solver:
+def choose(name: str, options: Mapping[str, Any], *, nonpositive: bool = False) -> Solver:
     """Return the checked solver, with all that it needs imported, so that this is not timed."""
     if not isinstance(name, str) or name not in SOLVERS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(SOLVERS)}")
@@ -55,6 +55,7 @@ def run(
     start: Symmetric | None,
     started: float,
     settings: Mapping[str, Any],
+    *,
     progress: bool = False,
 ) -> Result:
     """Return the result for a checked problem.

@@ -171,6 +171,6 @@ def test_progress_is_drawn_on_a_terminal_alone(monkeypatch, capsys, is_terminal)
     clock = iter(range(0, 10_000, 10))
     monkeypatch.setattr("tqdm.std.time", lambda: next(clock))
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
-    with showing_progress(True):
+    with showing_progress(wanted=True):
         logging.getLogger("laplearn").info("reading")
     assert ("\r" in capsys.readouterr().err) == is_terminal

@@ -13,7 +13,7 @@ tell = LOGGER.info
 
 
 @contextmanager
-def showing_progress(wanted: bool) -> Iterator[None]:
+def showing_progress(*, wanted: bool) -> Iterator[None]:
     """Keep one line of standard error up to date, after the first seconds, if it is a terminal."""
     from tqdm import tqdm
 

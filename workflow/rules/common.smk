@@ -31,7 +31,7 @@ workarounds.prepare_jobs(CODE)
 
 try:
     config.update(
-        resolve(ROOT, with_command_line(config, workflow.config_settings.config), IMPORTED)
+        resolve(ROOT, with_command_line(config, workflow.config_settings.config), imported=IMPORTED)
     )
     study = Study(config, ROOT)
     refusals.check(study)

@@ -33,11 +33,13 @@ SAMPLED_ROWS = 5000
 MOST_METERS_GROUPED = 1000
 
 
-def after_fit(readings: CleanedTable, network: LearnedNetwork, differenced: bool) -> Iterator[Note]:
+def after_fit(
+    readings: CleanedTable, network: LearnedNetwork, *, differenced: bool
+) -> Iterator[Note]:
     """Yield a warning if the readings are a feeder's, or else if they span a change."""
     with threads_for(len(network.names)), np.errstate(all="ignore"):
         is_feeder = _are_customers_meters(readings, network)
-        row = None if is_feeder else _row_of_change(readings, network, differenced)
+        row = None if is_feeder else _row_of_change(readings, network, differenced=differenced)
     if is_feeder:
         yield note("looks_like_feeder")
     elif row is not None:
@@ -53,7 +55,7 @@ def after_feeder(volts: Piece, changes: Array, groups: Groups) -> Iterator[Note]
 
 
 def _row_of_change(
-    readings: CleanedTable, network: LearnedNetwork, differenced: bool
+    readings: CleanedTable, network: LearnedNetwork, *, differenced: bool
 ) -> int | None:
     """Return the row of the first piece at which some line clearly changes, if there is one."""
     fit = network.fit

@@ -69,10 +69,10 @@ def analyse_mesh(
             notes.append(note("difference_unsuited", why=why))
         moments = measure(readings, names, reference, difference=True)
 
-    prior = _prior(options, injections, readings.table, readings, differenced)
+    prior = _prior(options, injections, readings.table, readings, differenced=differenced)
     notes = [*readings.notes(), *notes]
     network = learn(replace(moments, notes=notes + moments.notes), names, prior, reference)
-    network = network.with_notes(cross_checks.after_fit(readings, network, differenced))
+    network = network.with_notes(cross_checks.after_fit(readings, network, differenced=differenced))
     return MeshAnalysis(network, differenced, readings.account() | {"input": readings.input()})
 
 
@@ -87,9 +87,11 @@ def analyse_covariance(
     """Return the network behind the covariance of ``count`` samples."""
     check_size(len(names))
     reference = find_reference(options.reference, names)
-    moments = from_covariance(covariance, count, reference, options.difference)
+    moments = from_covariance(covariance, count, reference, difference=options.difference)
     table = Table(names, list)
-    network = learn(moments, names, _prior(options, injections, table, None, False), reference)
+    network = learn(
+        moments, names, _prior(options, injections, table, None, differenced=False), reference
+    )
     table.account.files += files
     read = {"columns": len(names), "rows": len(names), **table.account.summary()}
     account = {"faults": [], "meters": [], "reading": table.account.remarks, "input": read}
@@ -101,6 +103,7 @@ def _prior(
     given: KnownInjections,
     table: Table,
     readings: CleanedTable | None,
+    *,
     differenced: bool,
 ) -> PriorKnowledge:
     """Return what is known besides the readings. Injections are paired with them."""
@@ -113,7 +116,7 @@ def _prior(
     elif given is not None:
         first, count = (readings.first, readings.rows) if readings else (None, 0)
         known = from_samples(
-            without_registers(given, table.account), table, first, count, differenced
+            without_registers(given, table.account), table, first, count, difference=differenced
         )
         table.account.absorb(given.account, "injections")
     elif options.injection_precision is not None:

@@ -37,7 +37,7 @@ KINDS = {
 }
 
 
-def cleaned(piece: Piece, lasting: bool = True, kind: str = "") -> Repairs:
+def cleaned(piece: Piece, *, lasting: bool = True, kind: str = "") -> Repairs:
     """Return a piece's readings with their faults repaired or masked, and the findings."""
     work = Repairs(piece.values)
     with np.errstate(all="ignore"), threads_for(piece.values.shape[1]):
@@ -50,7 +50,7 @@ def cleaned(piece: Piece, lasting: bool = True, kind: str = "") -> Repairs:
             mask_stuck(work)
             suspects = outliers.far_out(work.values, nominal)
             clocks.mend_clocks(work, suspects)
-            outliers.mask_outliers(work, suspects, nominal, lasting)
+            outliers.mask_outliers(work, suspects, nominal, lasting=lasting)
             if np.isfinite(nominal):
                 levels.convert_units(work, nominal)
     return work
@@ -59,7 +59,7 @@ def cleaned(piece: Piece, lasting: bool = True, kind: str = "") -> Repairs:
 class CleanedTable:
     """Call it for the table's cleaned rows, in blocks. The account is complete after one pass."""
 
-    def __init__(self, table: Table, clean: bool) -> None:
+    def __init__(self, table: Table, *, clean: bool) -> None:
         self.table = table
         self.clean = clean
         self.lasting = True
@@ -84,7 +84,7 @@ class CleanedTable:
             self.present += present.sum(axis=0)
             tell(f"checking {self.rows:,} rows")
             if self.clean:
-                work = cleaned(piece, self.lasting, self.table.kind)
+                work = cleaned(piece, lasting=self.lasting, kind=self.table.kind)
                 self._record(work, piece)
                 piece = replace(piece, values=work.values)
                 if work.added_rows is not None:

@@ -59,7 +59,7 @@ def interpolated(values: Array) -> Mask:
         # Where rounding is coarse, a calm hour looks straight, and then at the others too.
         is_sharp = np.median(bends[bends > tolerance]) > SHARP_BEND * tolerance
         calm = (counts - straight[:, column]) / max(values.shape[1] - 1, 1)
-        between = _between_slow_readings(moves, bends, tolerance, is_sharp)
+        between = _between_slow_readings(moves, bends, tolerance, is_sharp=is_sharp)
         bends[between] = np.nan
         on_lines = _across_outages(readings, bends, tolerance, None if is_sharp else calm)
         made_up[1:-1, column] = between | on_lines
@@ -88,7 +88,7 @@ def _have_decimals(values: Array, decimals: int) -> Mask:
     return np.count_nonzero(np.abs(scaled - scaled.round()) > 1e-3, axis=0) == 0
 
 
-def _between_slow_readings(moves: Array, bends: Array, tolerance: float, is_sharp: bool) -> Mask:
+def _between_slow_readings(moves: Array, bends: Array, tolerance: float, *, is_sharp: bool) -> Mask:
     """Return the rows between the readings of a slow logger, shape (rows − 2,) as ``bends``."""
     is_straight = bends <= tolerance
     is_bent = bends > tolerance

@@ -65,7 +65,7 @@ def far_out(values: Array, nominal: float) -> Mask:
     return np.abs(values - centre) > WRONG * scale
 
 
-def mask_outliers(work: Repairs, suspects: Mask, nominal: float, lasting: bool) -> None:
+def mask_outliers(work: Repairs, suspects: Mask, nominal: float, *, lasting: bool) -> None:
     """Mask or rescale the readings that the other meters contradict.
 
     Without ``lasting``, a stretch that no factor mends is left: it may be a real change.
@@ -94,7 +94,7 @@ def mask_outliers(work: Repairs, suspects: Mask, nominal: float, lasting: bool) 
             if cells[stretch, column].sum() >= STRETCH:
                 others = np.where(suspects[stretch], np.nan, values[stretch])
                 others[:, index] = np.nan
-                _mend_stretch(work, column, stretch, normal.fill(others), index, lasting)
+                _mend_stretch(work, column, stretch, normal.fill(others), index, lasting=lasting)
                 cells[stretch, column] = False
     work.mask(cells, "spike")
 
@@ -222,7 +222,7 @@ class _Trial:
 
 
 def _mend_stretch(
-    work: Repairs, column: int, rows: Indices, filled: Filled, index: int, lasting: bool
+    work: Repairs, column: int, rows: Indices, filled: Filled, index: int, *, lasting: bool
 ) -> None:
     """Rescale the stretch if that makes it fit column ``index`` of ``filled``; else mask it."""
     own = work.values[rows, column]

@@ -188,13 +188,13 @@ def _execute(command: str, options: dict[str, Any]) -> None:
         print(simulate(**options))
         return
     quiet = options.pop("quiet")
-    with showing_progress(not quiet):
+    with showing_progress(wanted=not quiet):
         with _importing():
             from laplearn._cli.terminal import show
 
             analysis = import_module(f"laplearn._runs.{command}")
         outputs = analysis.run(analysis.REQUEST(**options))
-    show(outputs, options["out"], quiet)
+    show(outputs, options["out"], quiet=quiet)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

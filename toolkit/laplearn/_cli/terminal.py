@@ -15,7 +15,7 @@ MOST_WARNINGS = 6
 LONGEST_LINE = 400
 
 
-def show(outputs: Outputs, folder: Path, quiet: bool) -> None:
+def show(outputs: Outputs, folder: Path, *, quiet: bool) -> None:
     """Print the result, unless ``quiet``, and its warnings to standard error."""
     summary = outputs.summary
     if not quiet:

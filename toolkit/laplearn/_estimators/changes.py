@@ -51,7 +51,7 @@ def find_changes(
     source.close()
     record = from_labels(phase=phases, transformer=transformers)
     found = history(
-        CleanedTable(table, clean),
+        CleanedTable(table, clean=clean),
         Wiring(n_phases=n_phases, wiring=wiring) if feeder else None,
         record,
     )

@@ -125,7 +125,7 @@ class FeederLearner(BaseEstimator):
         source.close()
         if active is None and (self.power_unit or self.nominal_voltage):
             volts.account.say("Without power, power_unit and nominal_voltage had no use.")
-        found = analyse_feeder(CleanedTable(volts, self.clean), known, options)
+        found = analyse_feeder(CleanedTable(volts, clean=self.clean), known, options)
         self.meters_, self.edges_, self.cables_ = found.tables
         self.model_ = found.model
         self.diagnostics_ = found.diagnostics

@@ -123,10 +123,12 @@ class NetworkLearner(BaseEstimator):
         readings = self._readings(X, reset=False)[0]
         names = self._learned.names
         if isinstance(as_pandas(X), pd.DataFrame) and all(isinstance(name, str) for name in names):
-            readings = CleanedTable(_in_order_of(names, readings.table), self.clean)
+            readings = CleanedTable(_in_order_of(names, readings.table), clean=self.clean)
         elif len(readings.table.names) != len(names):
             raise InputError(f"X has {len(readings.table.names)} nodes, and the fit {len(names)}")
-        moments = measure(readings, names, find_reference(self.reference, names), self._differenced)
+        moments = measure(
+            readings, names, find_reference(self.reference, names), difference=self._differenced
+        )
         return self._learned.log_likelihood(moments)
 
     def to_networkx(self) -> nx.Graph:
@@ -139,7 +141,7 @@ class NetworkLearner(BaseEstimator):
         for name in ("laplacian_", "edges_", "diagnostics_", "_learned"):
             self.__dict__.pop(name, None)
 
-    def _checked(self, frame: Any, reset: bool) -> np.ndarray:
+    def _checked(self, frame: Any, *, reset: bool) -> np.ndarray:
         """Return the numbers of a table, after scikit-learn's checks and that of its size."""
         array = validate_data(
             self, frame, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan"
@@ -147,19 +149,23 @@ class NetworkLearner(BaseEstimator):
         check_size(array.shape[1])
         return array
 
-    def _readings(self, frame: Any, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
+    def _readings(self, frame: Any, *, reset: bool) -> tuple[CleanedTable, Sequence[int], int]:
         """Return the cleaned potentials, their columns, and the number of all columns."""
         frame = as_pandas(frame)
         hints = Hints(quantity=self.quantity, clean=self.clean)
         if has_keys(frame):
             source = open_frame(frame, hints)
         else:
-            source = FrameInput(frame, self._checked(frame, reset), hints)
+            source = FrameInput(frame, self._checked(frame, reset=reset), hints)
         table = source.potentials()
         source.close()
         names = source.names if isinstance(source, FrameInput) else table.names
         place = {name: k for k, name in enumerate(names)}
-        return CleanedTable(table, self.clean), [place[name] for name in table.names], len(names)
+        return (
+            CleanedTable(table, clean=self.clean),
+            [place[name] for name in table.names],
+            len(names),
+        )
 
     def _options(self) -> MeshOptions:
         """Return the parameters that steer the fit."""

@@ -70,7 +70,7 @@ def _exported(frame: pd.DataFrame, hints: Hints) -> Input:
     sheet = InMemory(Source(Path("the table"), Path()), table)
     account = Account()
     source = FileInput(
-        exports_of([(sheet, find_layout(sheet))], hints, account, True), hints, account
+        exports_of([(sheet, find_layout(sheet))], hints, account, alone=True), hints, account
     )
     account.files.clear()
     return source

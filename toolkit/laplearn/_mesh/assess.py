@@ -118,7 +118,7 @@ def with_support(
     errors = fit.errors
     if _has_standing_flow(moments, columns[first], columns[second], evidence.count):
         errors = np.hypot(errors, settings.linearisation_error * values)
-    return replace(fit, errors=errors, support=support(evidence, first, second, exact))
+    return replace(fit, errors=errors, support=support(evidence, first, second, exact_meters=exact))
 
 
 def _has_standing_flow(moments: Moments, first: Indices, second: Indices, rows: int) -> bool:

@@ -91,7 +91,7 @@ def learn(
         elif prior.injections:
             result = _with_injections(data, series, rho, prior, nodes, notes)
         else:
-            result, rho = _without_injections(data, series, rho, prior.radial, nodes)
+            result, rho = _without_injections(data, series, rho, radial=prior.radial, nodes=nodes)
         if prior.method == "wald":
             result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
         result = assess.with_support(result, series.filtered(rho), moments, columns, data.settings)
@@ -123,10 +123,10 @@ def _allowed_pairs(
 
 
 def _without_injections(
-    data: Observations, series: NodeSeries, rho: float, radial: bool, nodes: Nodes
+    data: Observations, series: NodeSeries, rho: float, *, radial: bool, nodes: Nodes
 ) -> tuple[NetworkFit, float]:
     """Return the fit to the potentials alone, and the ρ of the filter under which it is best."""
-    result = fit_network(data, series, rho, radial)
+    result = fit_network(data, series, rho, radial=radial)
     other_rho = series.other_filter(rho)
     # What differencing leaves of a common swing looks like ties to the reference.
     hides_ties = (
@@ -135,7 +135,7 @@ def _without_injections(
     if other_rho is None or not (hides_ties or result.misfit > DOUBTFUL_MISFIT):
         return result, rho
     tell("trying another filter in time")
-    other = fit_network(data, series, other_rho, radial)
+    other = fit_network(data, series, other_rho, radial=radial)
     fits_better = result.misfit > DOUBTFUL_MISFIT and other.misfit < CLEARLY_BETTER * result.misfit
     shows_ties = hides_ties and other.ground_lines and not other.poor
     return (other, other_rho) if fits_better or shows_ties else (result, rho)
@@ -152,7 +152,7 @@ def _with_injections(
     """Return the fit that uses the injections, unless the network is held more firmly without."""
     assert prior.injections
     # Θ describes the unfiltered injections, so the potentials are not filtered either.
-    result = fit_network(data, series, 0, prior.radial)
+    result = fit_network(data, series, 0, radial=prior.radial)
     rows = prior.injections.rows
     fits = result.misfit < 1 + data.settings.doubtful_excess / data.size
     if fits and (rows is None or result.misfit < EXACT_MISFIT or data.size > CHECKED_UP_TO):
@@ -167,11 +167,13 @@ def _with_injections(
         )
 
     unknown = replace(data, precision=np.ones(data.size), precision_known=False)
-    without = with_support(fit_network(unknown, series, rho, prior.radial))
+    without = with_support(fit_network(unknown, series, rho, radial=prior.radial))
     if rows is not None and series.moments.rows is not None and not fits:
         injections = np.column_stack([rows[:, group].sum(axis=1) for group in nodes.groups])
         potentials = series.moments.rows[:, series.columns]
-        regressed = regression.refitted(without, potentials, injections, rho, data, prior.radial)
+        regressed = regression.refitted(
+            without, potentials, injections, rho, data, radial=prior.radial
+        )
         result = regressed or result
     if (
         not result.poor

@@ -61,6 +61,7 @@ def search_network(
     data: Observations,
     series: NodeSeries,
     rho: float,
+    *,
     radial: bool = False,
     near: NetworkModel | None = None,
 ) -> Searched:
@@ -81,16 +82,16 @@ def search_network(
     model = search(data, near)
     misfit = dispersion(data, model)
     if data.is_poor(misfit):
-        model = _firm_lines_and_tree(data, model, misfit, series, evidence, radial)
+        model = _firm_lines_and_tree(data, model, misfit, series, evidence, radial=radial)
     elif radial and len(model.weights):
         tell("looking for the best tree")
         model = best_tree(data, model)
     return Searched(data, model, variance, theta, misfit)
 
 
-def fit_network(data: Observations, series: NodeSeries, rho: float, radial: bool) -> NetworkFit:
+def fit_network(data: Observations, series: NodeSeries, rho: float, *, radial: bool) -> NetworkFit:
     """Return the result of `search_network` fitted exactly, in the user's units and with errors."""
-    found = search_network(data, series, rho, radial)
+    found = search_network(data, series, rho, radial=radial)
     model = fit(found.data, found.model, final=True)
     if found.poor and len(model.weights) < len(found.model.weights):
         model = found.model  # a model that misfits has no say in the spanning tree's lines
@@ -113,6 +114,7 @@ def _firm_lines_and_tree(
     misfit: float,
     series: NodeSeries,
     evidence: Evidence,
+    *,
     radial: bool,
 ) -> NetworkModel:
     """Return the fit of the model's firm lines, and of a spanning tree for what they leave apart.
@@ -134,7 +136,7 @@ def _firm_lines_and_tree(
     covariance = evidence.covariance
     if series.changes is not None and series.may_be_differenced():
         covariance = series.changes
-    tree = variance_tree(covariance, data.allowed, first=kept)
+    tree = variance_tree(covariance, allowed=data.allowed, first=kept)
     if radial:
         kept[:] = False
     kept[tree.rows, tree.columns] = True

@@ -53,6 +53,7 @@ def refitted(
     injections: Array,
     rho: float,
     data: Observations,
+    *,
     radial: bool,
 ) -> NetworkFit | None:
     """Return ``other`` with the lines of the regression, or None if the law does not hold."""
@@ -66,7 +67,7 @@ def refitted(
     for node, *_ in other.ground_lines or ():
         firm[node, node] = True
     basis, values, errors, unexplained = regress(
-        scatter.covariance, scatter.count, data.allowed, firm, radial
+        scatter.covariance, scatter.count, data.allowed, firm, radial=radial
     )
     model = NetworkModel(basis, values).compacted()
     size = data.size
@@ -86,7 +87,7 @@ def refitted(
     )
 
 
-def regress(joint: Array, count: int, allowed: Mask, firm: Mask, radial: bool) -> Regression:
+def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool) -> Regression:
     """Return the least-squares network with no weight negative, each node weighed by its fit.
 
     ``joint`` is the covariance of the potentials and then the injections. Given enough rows the
@@ -101,7 +102,7 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, radial: bool) -
         yy = yx @ np.linalg.pinv(joint[size:, size:], 1e-10, hermitian=True) @ yx.T
     distances = np.where(allowed, np.maximum(pair_forms(yy), 1e-300), np.inf)
     near = nearest_pairs(distances, NEIGHBOURS)
-    tree = variance_tree(yy, allowed)
+    tree = variance_tree(yy, allowed=allowed)
     near[tree.rows, tree.columns] = near[tree.columns, tree.rows] = True
     chosen = (near | firm) & allowed
     left = scale = np.maximum(xx, LEAST_SCALE * np.median(xx[xx > 0]))

@@ -46,7 +46,7 @@ class _Tests(NamedTuple):
         return matrix.take(self.nodes[:, :, None] * len(matrix) + self.nodes[:, None, :])
 
 
-def support(evidence: Evidence, rows: Indices, columns: Indices, exact_meters: bool) -> Array:
+def support(evidence: Evidence, rows: Indices, columns: Indices, *, exact_meters: bool) -> Array:
     """Return the chance that each line would hold in another stretch of the same length.
 
     A line holds if no other node is a nearer partner for either end. A line that closes a loop

@@ -96,7 +96,7 @@ def _statements(code: str) -> Iterator[tuple[int, str]]:
         yield first, text  # a bracket is left open
 
 
-def _assign(text: str, values: dict[str, Any], certain: bool) -> None:
+def _assign(text: str, values: dict[str, Any], *, certain: bool) -> None:
     left, right = (side.strip() for side in re.split(r"(?<![=<>~])=(?!=)", text, maxsplit=1))
     name = re.match(r"mpc\.\w+|\w*", left)[0]  # type: ignore[index]
     if not re.search(r"\bmpc\b", left) or (name[:4] == "mpc." and name[4:] not in FIELDS):

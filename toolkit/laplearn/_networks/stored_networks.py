@@ -21,7 +21,7 @@ def read_matrix(path: PathLike) -> Network:
     return Network(tuple(names or map(str, range(len(matrix)))), sparse.csr_array(matrix))
 
 
-def read_edge_list(path: PathLike, weighted: bool = True) -> Network:
+def read_edge_list(path: PathLike, *, weighted: bool = True) -> Network:
     """Return the network of an edge list."""
-    edges = read_edges(path, weighted)
+    edges = read_edges(path, weighted=weighted)
     return from_edges(dict.fromkeys(name for edge in edges for name in edge[:2]), edges)

@@ -96,7 +96,7 @@ class Project:
         return self.integer("flowunits") >= 5
 
 
-def model_bytes(path: PathLike, to_simulate: bool = False) -> tuple[bytes, str]:
+def model_bytes(path: PathLike, *, to_simulate: bool = False) -> tuple[bytes, str]:
     """Return the file as EPANET 2.2 can take it, and the encoding of its names."""
     content = existing(path).read_bytes()
     encoding = encoding_of([content.rstrip(b"\0\x1a\r\n ")]) or "utf-8"
@@ -112,9 +112,9 @@ def model_bytes(path: PathLike, to_simulate: bool = False) -> tuple[bytes, str]:
 
 
 @contextmanager
-def opened(path: PathLike, to_simulate: bool = False) -> Iterator[Project]:
+def opened(path: PathLike, *, to_simulate: bool = False) -> Iterator[Project]:
     """Yield the model, open in EPANET's engine."""
-    content, encoding = model_bytes(path, to_simulate)
+    content, encoding = model_bytes(path, to_simulate=to_simulate)
     project = Project(encoding)
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.inp")

@@ -122,6 +122,6 @@ def _networks(found: History) -> list[page.Drawing]:
         nx.set_edge_attributes(graph, dict.fromkeys(graph.edges - other.edges, kind), "kind")
         legend = {"opened": "Opens later", "closed": "Has closed"}
         pictures.append(
-            drawings.lines(title.split()[-1].lower(), title, graph, legend, positions, False)
+            drawings.lines(title.split()[-1].lower(), title, graph, legend, positions, mapped=False)
         )
     return pictures

@@ -59,6 +59,7 @@ def lines(
     graph: nx.Graph,
     legend: Mapping[str, str],
     positions: Mapping[Any, Any] | None = None,
+    *,
     mapped: bool = True,
 ) -> Drawing:
     """Return the drawing of a graph. The ``kind`` of a line or a node is its style."""

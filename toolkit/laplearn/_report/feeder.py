@@ -37,7 +37,7 @@ _TRANSFORMER = (
 )
 
 
-def outputs(head: dict[str, Any], analysis: FeederAnalysis, compared: bool) -> Outputs:
+def outputs(head: dict[str, Any], analysis: FeederAnalysis, *, compared: bool) -> Outputs:
     """Return the files of a feeder. ``head`` are the first keys of summary.json."""
     (meters, edges, cables) = analysis.tables
     summary = head | analysis.diagnostics

@@ -25,7 +25,7 @@ def run(request: ChangesRequest) -> Outputs:
         request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES, hold=True)
     )
     record = request.record([request.phases] if request.phases else [], table)
-    readings = CleanedTable(table, request.clean)
+    readings = CleanedTable(table, clean=request.clean)
     found = history(readings, request.known_wiring() if request.feeder else None, record)
     feeders = feeders_around(found, table.names, request.jobs) if request.feeder else {}
     outputs = report.outputs(request.summary(), readings, found, feeders)

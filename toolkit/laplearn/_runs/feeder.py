@@ -79,7 +79,7 @@ def feeder_outputs(
     known = FeederKnowledge(
         power=power, reactive=reactive, substation=substation, record=record, unchecked=unchecked
     )
-    analysis = analyse_feeder(CleanedTable(volts, request.clean), known, options)
+    analysis = analyse_feeder(CleanedTable(volts, clean=request.clean), known, options)
     tell("writing the report")
     is_compared = bool(record) and (bool(request.compare) or not request.phases)
-    return report.outputs(request.summary(), analysis, is_compared)
+    return report.outputs(request.summary(), analysis, compared=is_compared)

@@ -27,7 +27,7 @@ def run(request: FitRequest) -> Outputs:
     request.check_destination(report.FILES)
     hints = request.hints(MAX_NODES)
     if request.covariance is None:
-        readings = CleanedTable(read_table(request.table, hints), request.clean)
+        readings = CleanedTable(read_table(request.table, hints), clean=request.clean)
         names = readings.table.names
     elif len(request.table) > 1:
         raise InputError("a covariance is one file")

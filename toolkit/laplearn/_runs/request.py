@@ -54,7 +54,7 @@ class Request:
     released_options: ClassVar[tuple[str, ...]] = ()
     """The analysis' own options of format version 1, which keep their places in the summary."""
 
-    def hints(self, most: int, hold: bool = False) -> Hints:
+    def hints(self, most: int, *, hold: bool = False) -> Hints:
         """Return the options for the reader, which takes up to ``most`` meters."""
         own = {field.name for field in fields(Hints)} & {field.name for field in fields(self)}
         return Hints(**{name: getattr(self, name) for name in own}, most=most, hold=hold)

@@ -20,7 +20,7 @@ THREE_WEEKS = 2016
 MESH_SAMPLES = 1000
 
 
-def simulate(out: Path, nodes: int, samples: int | None, seed: int, feeder: bool) -> str:
+def simulate(out: Path, nodes: int, samples: int | None, seed: int, *, feeder: bool) -> str:
     """Return what to tell the user, after writing an example and its truth."""
     if samples is None:
         samples = THREE_WEEKS if feeder else MESH_SAMPLES

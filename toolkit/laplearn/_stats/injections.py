@@ -53,7 +53,7 @@ class Injections:
 
 
 def from_samples(
-    flows: Table, table: Table, first: Piece | None, count: int, difference: bool
+    flows: Table, table: Table, first: Piece | None, count: int, *, difference: bool
 ) -> Injections:
     """Return what samples of the injections say of the nodes of ``table``.
 
@@ -73,9 +73,11 @@ def from_samples(
             table.account.say(
                 "The injections do not pair with the rows, so only their covariance was used."
             )
-        return Injections(_covariance(measure(lambda: [own.values], table.names, None, difference)))
+        return Injections(
+            _covariance(measure(lambda: [own.values], table.names, None, difference=difference))
+        )
     rows = orientation(first.values, rows, table.account, table.names).applied(rows)
-    moments = measure(lambda: [rows], table.names, None, difference)
+    moments = measure(lambda: [rows], table.names, None, difference=difference)
     return Injections(_covariance(moments), np.diff(rows, axis=0) if difference else rows)
 
 

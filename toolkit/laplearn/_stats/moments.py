@@ -55,6 +55,7 @@ def measure(
     blocks: Blocks,
     names: Sequence[Hashable],
     reference: int | None = None,
+    *,
     difference: bool = False,
 ) -> Moments:
     """Return the moments of all readings, but for the columns that have too few."""
@@ -159,7 +160,9 @@ class _Reader:
         return parts
 
 
-def from_covariance(matrix: Array, count: int, reference: int | None, difference: bool) -> Moments:
+def from_covariance(
+    matrix: Array, count: int, reference: int | None, *, difference: bool
+) -> Moments:
     """Return the moments that a checked covariance of ``count`` samples gives."""
     if difference:
         raise InputError("difference needs the samples, not their covariance")
@@ -185,7 +188,7 @@ def _relative_to(reference: int | None, covariance: Array) -> Array:
 class _Rows:
     """Sums the complete rows, holds those with gaps, and keeps the first block."""
 
-    def __init__(self, size: int, summing: bool = True) -> None:
+    def __init__(self, size: int, *, summing: bool = True) -> None:
         self.count = 0
         self.readings = np.zeros(size, dtype=int)
         self.first = np.zeros((0, size))

@@ -18,7 +18,7 @@ def spanning_tree(lengths: Array) -> EdgeBasis:
 
 
 def variance_tree(
-    covariance: Array, allowed: Mask | bool = True, first: Mask | None = None
+    covariance: Array, *, allowed: Mask | bool = True, first: Mask | None = None
 ) -> EdgeBasis:
     """Return the spanning tree of least Var(y_i − y_j) among the allowed pairs.
 

@@ -53,7 +53,7 @@ class _Circuit:
         )
 
     def add_meter(
-        self, name: str, bus: str, phase: int, transformer: str, is_delta: bool = False
+        self, name: str, bus: str, phase: int, transformer: str, *, is_delta: bool = False
     ) -> None:
         other, kv = ((phase + 1) % 3 + 1, 0.41) if is_delta else (0, 0.24)
         self.lines.append(
@@ -78,7 +78,11 @@ class _Circuit:
                     self.add_meter(f"{name}_l{channel}", at, own, transformer)
             else:
                 self.add_meter(
-                    name, at, 0 if layout == "one_phase" else phase, transformer, layout == "delta"
+                    name,
+                    at,
+                    0 if layout == "one_phase" else phase,
+                    transformer,
+                    is_delta=layout == "delta",
                 )
 
     def add_flats(self, transformer: str) -> None:

@@ -117,7 +117,7 @@ class Fitter:
         if not result.converged:
             # A job's first warning imports scikit-learn, so only the solver's share is counted.
             row["cpu_seconds"] *= result.seconds / (time.perf_counter() - started)
-        row["status"] = "no_minimiser" if unbounded else _status(result.converged)
+        row["status"] = "no_minimiser" if unbounded else _status(converged=result.converged)
         return Outcome(row | _reported(result), result.laplacian, result)
 
     def _call(self, draw: Draw, lam: float | None) -> Outcome:
@@ -132,7 +132,7 @@ class Fitter:
         row: Row = {
             "seconds": time.perf_counter() - started,
             "cpu_seconds": time.process_time() - cpu_started,
-            "status": _status(answer.converged),
+            "status": _status(converged=answer.converged),
         }
         if answer.errors is not None:
             row["coverage"] = coverage(answer.estimate, answer.errors, self.truth.laplacian)
@@ -155,7 +155,7 @@ def finite_or_none(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _status(converged: bool) -> str:
+def _status(*, converged: bool) -> str:
     return "converged" if converged else "not_converged"
 
 

@@ -25,7 +25,7 @@ def read_yaml(path: Path) -> Config:
     return content
 
 
-def resolve(root: Path, given: Mapping[str, Any], imported: bool = False) -> Config:
+def resolve(root: Path, given: Mapping[str, Any], *, imported: bool = False) -> Config:
     """Return the default study under the working directory's config.yaml and then ``given``.
 
     Each top-level key replaces the default whole. Snakemake's own deep merge would add the

@@ -208,7 +208,9 @@ def _locate(module: str, folder: Path | None) -> list[Path]:
 
 
 @cache
-def _find(name: str, search: tuple[str, ...], is_top: bool) -> tuple[list[Path], list[str]] | None:
+def _find(
+    name: str, search: tuple[str, ...], *, is_top: bool
+) -> tuple[list[Path], list[str]] | None:
     """Return a module's file, if it has one, and the folders of its submodules; None if absent."""
     spec = PathFinder.find_spec(name, search)
     if spec is None and is_top:

@@ -75,7 +75,7 @@ class Method:
         label = self.entry.get("label", self.variant.base)
         return f"{label} (sees the truth)" if self.call.get("sees_truth") else label
 
-    def fit_settings(self, on_network: dict[str, Any], after_tuning: bool) -> dict[str, Any]:
+    def fit_settings(self, on_network: dict[str, Any], *, after_tuning: bool) -> dict[str, Any]:
         """Return all that a fit depends on, besides its data and λ."""
         if self.is_solver:
             options = {key: self.entry[key] for key in SOLVER_OPTIONS if key in self.entry}

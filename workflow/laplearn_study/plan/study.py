@@ -174,9 +174,11 @@ class Study:
             grid = [grid["start"] + i * step for i in range(grid["count"] - 1)] + [grid["stop"]]
         return sorted(set(map(float, grid)))
 
-    def fit_settings(self, network: str, method: str, after_tuning: bool = False) -> Config:
+    def fit_settings(self, network: str, method: str, *, after_tuning: bool = False) -> Config:
         """Return all that a fit depends on, besides its data and λ."""
-        return self.methods[method].fit_settings(self.on_network(network, method), after_tuning)
+        return self.methods[method].fit_settings(
+            self.on_network(network, method), after_tuning=after_tuning
+        )
 
     def network_spec(self, network: str) -> Config:
         """Return all that the true matrix and Θ depend on, besides files."""
@@ -250,7 +252,7 @@ class Study:
             and (file == path or not file.resolve().is_relative_to(results))
         ]
 
-    def locate(self, path: str, key: str = "path", folder: bool = False) -> str:
+    def locate(self, path: str, key: str = "path", *, folder: bool = False) -> str:
         """Find a file from the working directory or, failing that, from the Snakefile's."""
         for candidate in (Path(path).expanduser(), self.root / path):
             if candidate.is_file() or (folder and candidate.is_dir()):

@@ -32,7 +32,7 @@ def name_by_substation(
         class_means(groups.signals, phase_of_group, phase_of_group.max() + 1),
         np.nan_to_num(changes_of(busbar, readings.slots)),
     )
-    labels = [describe(str(name), False).phase or str(name) for name in substation.names]
+    labels = [describe(str(name), has_meter=False).phase or str(name) for name in substation.names]
     seen = [labels[matches[phase]] if phase in matches else "" for phase in phase_of_group]
     recorded = [record.phases.get(str(name)) for name in readings.table.names]
     return _renamed(groups, seen, recorded)

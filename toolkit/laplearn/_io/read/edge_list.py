@@ -23,7 +23,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]")
 Edge = tuple[str, str, float]
 
 
-def read_edges(path: PathLike, weighted: bool = True) -> list[Edge]:
+def read_edges(path: PathLike, *, weighted: bool = True) -> list[Edge]:
     """Return (source, target, weight); the weight is 1 if there is none, or none is wanted."""
     sheet = open_sheet(path)
     rows = [row for row in sheet.rows() if not re.match(r"#(\s|$)|sep=", row.cells[0])]

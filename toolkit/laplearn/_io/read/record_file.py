@@ -218,7 +218,7 @@ def _columns(
 
 
 def _phase_columns(
-    header: list[str], cells: list[list[str]], free: list[int], is_only_label: bool
+    header: list[str], cells: list[list[str]], free: list[int], *, is_only_label: bool
 ) -> list[int]:
     """Return the columns that hold phases: by their names if possible, and else by their cells."""
     known = {j: [cell for cell in cells[j][:SAMPLED_ROWS] if not is_unknown(cell)] for j in free}

@@ -20,7 +20,7 @@ NODES_PER_GAIN = 50
 
 
 def fit(
-    data: Observations, model: NetworkModel, steps: int | None = None, final: bool = False
+    data: Observations, model: NetworkModel, steps: int | None = None, *, final: bool = False
 ) -> NetworkModel:
     """Return the optimum, more exactly if it is ``final``. Pairs that end at zero are forgotten."""
     steps = steps or data.settings.fit_steps

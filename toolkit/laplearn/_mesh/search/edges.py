@@ -27,12 +27,12 @@ def improve(data: Observations, model: NetworkModel, rounds: int | None = None) 
         return model
     settings = data.settings
     roughly = data.large and not model.extended
-    best = rewire(data, prune(data, model, dispersion(data, model), roughly))
+    best = rewire(data, prune(data, model, dispersion(data, model), roughly=roughly))
     for _ in range(rounds or (settings.extended_rounds if model.extended else settings.rounds)):
         tell(f"{len(best.weights)} lines so far; looking for others")
         wider = widened(data, best)
         inflation = dispersion(data, wider)
-        pruned = rewire(data, prune(data, wider, inflation, roughly))
+        pruned = rewire(data, prune(data, wider, inflation, roughly=roughly))
         gain = (criterion(data, best, inflation) - criterion(data, pruned, inflation)) / inflation
         if gain > 0:
             best = pruned

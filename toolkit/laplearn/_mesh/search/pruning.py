@@ -23,7 +23,7 @@ RESTART_SHARE = 0.1
 
 
 def prune(
-    data: Observations, model: NetworkModel, dispersion: float, roughly: bool = False
+    data: Observations, model: NetworkModel, dispersion: float, *, roughly: bool = False
 ) -> NetworkModel:
     """Return the model without the edges that fail to pay their penalty times ``dispersion``.
 

@@ -23,7 +23,7 @@ def classic_tree(
     """
     bases = (
         _heaviest_tree(data, _correlation_merit(data)),
-        variance_tree(data.covariance, data.allowed),
+        variance_tree(data.covariance, allowed=data.allowed),
     )
     trees = [rewire(data, on_edges(data, model, basis, shunts)) for basis in bases]
     return min(trees, key=lambda tree: tree.objective)

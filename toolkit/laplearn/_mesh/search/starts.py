@@ -27,7 +27,7 @@ def nearest_neighbours(data: Observations) -> NetworkModel:
     covariance = data.covariance
     theta = data.precision_diagonal
     distances = np.where(data.allowed, np.maximum(data.distances, 1e-300), np.inf)
-    tree = variance_tree(covariance, data.allowed)
+    tree = variance_tree(covariance, allowed=data.allowed)
     ends = theta[tree.rows] + theta[tree.columns]
     weights = (distances[tree.rows, tree.columns] * ends) ** -0.5
     shunt = ((covariance.sum() * theta.mean() + covariance.trace()) / size) ** -0.5

@@ -17,7 +17,7 @@ def draw(
     kinds, titles = (list(dict.fromkeys(one[key] for one in series)) for key in ("kind", "title"))
     wide = len(kinds) > 2
     figure, grid = style.panels(
-        len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide, sharey="row"
+        len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide=wide, sharey="row"
     )
     styles = style.method_styles(labels)
     shown = []

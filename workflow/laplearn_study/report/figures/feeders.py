@@ -12,7 +12,7 @@ METRICS = {"phases": "Phases right", "precision": "Junction precision", "recall"
 def draw(trials: pd.DataFrame) -> style.Captioned:
     values = field_tables.pooled(trials)
     kinds = [kind for kind in field_tables.VARIED if kind in set(values["varied"])] or ["noise"]
-    figure, grid = style.panels(3, len(kinds), 3.8, len(kinds) > 2, sharex="col", sharey="row")
+    figure, grid = style.panels(3, len(kinds), 3.8, wide=len(kinds) > 2, sharex="col", sharey="row")
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k], "ls": style.DASHES[k // 2]}
         for k, method in enumerate(field_tables.METHODS)

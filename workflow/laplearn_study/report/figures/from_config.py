@@ -173,7 +173,9 @@ def _layout(titles: list[str], x_title: str, y_titles: list[str]) -> tuple[Figur
     letters = (110 if is_wide else 50) // len(y_titles)
     broken = [style.wrapped(title, letters) for title in titles]
     row_height = 1.2 + 0.11 * max(title.count("\n") + 1 for title in broken)
-    figure, grid = style.panels(len(titles), len(y_titles), 0.3 + row_height * len(titles), is_wide)
+    figure, grid = style.panels(
+        len(titles), len(y_titles), 0.3 + row_height * len(titles), wide=is_wide
+    )
     for panels, title in zip(grid, broken, strict=True):
         for panel, y_title in zip(panels, y_titles, strict=True):
             panel.set(title=title, ylabel=style.wrapped(y_title, 22))

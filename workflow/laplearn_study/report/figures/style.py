@@ -78,7 +78,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def panels(
-    rows: int, columns: int, height: float, wide: bool = False, **options: Any
+    rows: int, columns: int, height: float, *, wide: bool = False, **options: Any
 ) -> tuple[Figure, Any]:
     """Return a figure and its (rows, columns) array of axes. A wide one spans both columns."""
     figure = Figure(figsize=(PAGE_WIDTH if wide else COLUMN_WIDTH, height), layout="constrained")
@@ -245,14 +245,16 @@ def save(captioned: Captioned, paths: Iterable[str]) -> None:
         if path.suffix == ".txt":
             write_text(path, f"{caption}\n")
         elif path.suffix == ".tex":
-            write_text(path, _latex(path.stem, caption, figure.get_figwidth() > COLUMN_WIDTH))
+            write_text(
+                path, _latex(path.stem, caption, is_wide=figure.get_figwidth() > COLUMN_WIDTH)
+            )
         else:
             with replacing(path) as scratch:
                 undated = {"CreationDate": None} if path.suffix == ".pdf" else None
                 figure.savefig(scratch, dpi=300, metadata=undated)
 
 
-def _latex(name: str, caption: str, is_wide: bool) -> str:
+def _latex(name: str, caption: str, *, is_wide: bool) -> str:
     environment = "figure*" if is_wide else "figure"
     lines = [
         rf"\begin{{{environment}}}",

@@ -52,7 +52,9 @@ def assign(layout: Layout, alike: Sequence[tuple[Sheet, Layout]], hints: Hints) 
     rest = [j for j in free if j not in clocks + marks]
     roles = LongForm(layout, census, times, rest, hints).roles(ids, values)
     if roles is None:
-        roles = _wide_form(layout, times, rest, alike[0][0].index_columns, bool(hints.time_column))
+        roles = _wide_form(
+            layout, times, rest, alike[0][0].index_columns, is_told=bool(hints.time_column)
+        )
         roles.values = values or roles.values
     for column in marks:
         roles.quality |= dict.fromkeys(_judged_by(layout, column, roles, len(marks)), column)
@@ -90,11 +92,13 @@ def _has_date_and_clock(layout: Layout, column: int) -> bool:
 
 def _is_time(layout: Layout, column: int) -> bool:
     """Return whether a column holds times. OBIS codes such as 1.8.0 only look like dates."""
-    return layout.holds_times(column) and not describe(layout.cells(column)[0], False).kind
+    return (
+        layout.holds_times(column) and not describe(layout.cells(column)[0], has_meter=False).kind
+    )
 
 
 def _wide_form(
-    layout: Layout, times: list[int], rest: list[int], index: frozenset[str], is_told: bool
+    layout: Layout, times: list[int], rest: list[int], index: frozenset[str], *, is_told: bool
 ) -> Roles:
     """Return the roles in a table that has a column a node."""
     values = [

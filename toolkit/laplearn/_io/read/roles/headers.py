@@ -134,7 +134,7 @@ def _are_false_pairs(series: list[Channel], levels: Levels) -> Mask:
 def _follow_a_pattern(names: Sequence[str], series: list[Channel], levels: Levels) -> Mask:
     """Return which series are labelled as nearly all are, and not against their values."""
     has_stems = _have_stems(series)
-    forms = [_form(name, s, has_stems) for name, s in zip(names, series, strict=True)]
+    forms = [_form(name, s, has_stems=has_stems) for name, s in zip(names, series, strict=True)]
     usual_form, count = Counter(forms).most_common(1)[0]
     if not usual_form or count < NEARLY_ALL * len(series):
         return np.zeros(len(series), bool)
@@ -160,7 +160,7 @@ def _follow_a_pattern(names: Sequence[str], series: list[Channel], levels: Level
     return np.array(follows, bool)
 
 
-def _form(name: str, channel: Channel, has_stems: bool) -> str:
+def _form(name: str, channel: Channel, *, has_stems: bool) -> str:
     """Return how a name is labelled: in brackets, in words, or by which bare unit or letter."""
     if not channel.kind:
         return ""

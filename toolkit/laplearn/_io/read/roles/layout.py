@@ -152,7 +152,7 @@ class Layout:
         )
 
 
-def find_layout(sheet: Sheet, header: bool | None = None) -> Layout:
+def find_layout(sheet: Sheet, *, header: bool | None = None) -> Layout:
     """Return where a sheet's names and data are. Its decimal mark is left to `pooled`."""
     head = _head(sheet)
     counts = [any(number(cell) is not None for cell in row.cells) for row in head]
@@ -172,7 +172,7 @@ def find_layout(sheet: Sheet, header: bool | None = None) -> Layout:
     header = sheet.has_header if header is None else header
     before = [row for row in head if row.line < body[0].line]
     trailing = not any(row.cells[-1] for row in body)
-    names = None if header is False else _header_among(before, width, numeric, trailing)
+    names = None if header is False else _header_among(before, width, numeric, trailing=trailing)
     if names is None and (
         header or (header is None and _first_row_names(sheet, body, numeric, full))
     ):
@@ -262,7 +262,7 @@ def _is_data(row: Row, numeric: list[int]) -> bool:
 
 
 def _header_among(
-    rows: list[Row], width: int, numeric: list[int], trailing: bool
+    rows: list[Row], width: int, numeric: list[int], *, trailing: bool
 ) -> list[str] | None:
     """Return the row with the most distinct names; a title has one, and units repeat."""
     best = None

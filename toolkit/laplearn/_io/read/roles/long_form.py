@@ -68,7 +68,9 @@ class LongForm:
             j for j in others if not (COUNTER_NAME.fullmatch(layout.name(j)) and layout.counts(j))
         ]
         others.sort(key=lambda j: self._rank(j, named))
-        ids = ids or self._id(others, named, keys, values, self._look_like_nodes(numbers))
+        ids = ids or self._id(
+            others, named, keys, values, may_be_wide=self._look_like_nodes(numbers)
+        )
         if not values:  # whole numbers without a telling name
             values = [j for j in numbers if j not in ids + self.times][-1:] if ids or keys else []
         if not values:
@@ -132,6 +134,7 @@ class LongForm:
         named: list[int],
         keys: dict[str, int],
         values: list[int],
+        *,
         may_be_wide: bool,
     ) -> list[int]:
         """Return the column of the meters' ids, if there is one. ``others`` come best first."""
@@ -192,7 +195,7 @@ class LongForm:
 
 def _kind(layout: Layout, column: int) -> str:
     """Return the quantity that a column's whole name is, or nothing."""
-    channel = describe(layout.name(column), False)
+    channel = describe(layout.name(column), has_meter=False)
     return "" if channel.meter else channel.kind
 
 
@@ -217,7 +220,7 @@ def _plain_keys(layout: Layout, columns: list[int]) -> dict[str, int]:
             keys["unit"] = j
         elif all(cell.lower() in UNITS for cell in cells) and cells != {"A"}:
             keys.setdefault("unit", j)
-        elif all((one := describe(cell, False)).kind and not one.meter for cell in cells):
+        elif all((one := describe(cell, has_meter=False)).kind and not one.meter for cell in cells):
             keys["quantity"] = j
     return keys
 

@@ -92,7 +92,7 @@ def classify(label: str) -> tuple[str, str]:
     return UNITS[unit][0] if unit else next(iter(words), ""), unit
 
 
-def describe(name: str, has_meter: bool = True) -> Channel:
+def describe(name: str, *, has_meter: bool = True) -> Channel:
     """Return the parts of a name such as ``M01 V_A (V)``.
 
     Without ``has_meter`` the name may be all quantity.

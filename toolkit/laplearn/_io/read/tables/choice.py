@@ -43,7 +43,7 @@ def declared(series: Sequence[Channel], quantity: str | None) -> Channel | None:
     is_in_names = all(channel.name and not channel.name.endswith((")", "]")) for channel in series)
     if quantity is None:
         return Channel("") if is_in_names and series[0].kind not in ("", *POTENTIALS) else None
-    asked = describe(quantity, False)
+    asked = describe(quantity, has_meter=False)
     if not asked.kind or asked.meter:
         return None
     if not series[0].kind:
@@ -65,7 +65,7 @@ def is_ambiguous(parts: Parts, chosen: Sequence[Channel]) -> bool:
 def _called(series: list[Channel], quantity: str) -> list[Channel]:
     """Return the series with this label, or else with this kind, unit or word."""
     word = in_words(quantity).lower()
-    asked = describe(quantity, False)
+    asked = describe(quantity, has_meter=False)
     chosen = (
         [one for one in series if word == (one.label.lower() or UNNAMED)]
         or [one for one in series if word in (one.kind, one.unit, *one.label.lower().split())]

@@ -94,7 +94,10 @@ class Export:
         units = list(map(self.unit, values))
         if "meter" not in self.roles.keys and not self.stem:
             return from_names(names, self.levels, units, self.hints.nodes)
-        own = [describe(f"{n} ({u})" if u else n, False) for n, u in zip(names, units, strict=True)]
+        own = [
+            describe(f"{n} ({u})" if u else n, has_meter=False)
+            for n, u in zip(names, units, strict=True)
+        ]
         if "meter" in self.roles.keys:
             return [
                 one._replace(meter="") if one.kind else Channel("", "", name * (len(values) > 1))
@@ -299,7 +302,9 @@ def _with_keys(column: Channel, keys: dict[str, str]) -> Channel:
     phase = keys.get("phase", column.phase)
     phase = found[1].upper() if (found := PHASE.fullmatch(phase)) else phase
     unit = keys.get("unit", "")
-    own = describe(f"{keys.get('quantity', '')} {f'({unit})' * bool(unit)}".strip(), False)
+    own = describe(
+        f"{keys.get('quantity', '')} {f'({unit})' * bool(unit)}".strip(), has_meter=False
+    )
     is_understood = bool(own.kind and not own.meter)
     words = [own.label] if is_understood else [keys.get("quantity", ""), unit]
     words = [column.label * (not unit or not column.unit), *words, keys.get("direction", "")]

@@ -34,7 +34,7 @@ _UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z\d])[km]?(w|var)h?(?![a-z\d]|[-_ ]\d\d?
 
 
 def open_exports(
-    paths: Sequence[Path], hints: Hints, account: Account, alone: bool | None = None
+    paths: Sequence[Path], hints: Hints, account: Account, *, alone: bool | None = None
 ) -> list[Export]:
     """Return the exports in files and folders. The account names all that holds no readings.
 
@@ -59,7 +59,9 @@ def open_exports(
             account.leave_out("file", reason, [source.path.name], lost=lost)
     if not laid_out:
         raise InputError(f"none of the files in {listed(paths)} has rows of numbers")
-    exports = exports_of(laid_out, hints, account, len(found) == 1 if alone is None else alone)
+    exports = exports_of(
+        laid_out, hints, account, alone=len(found) == 1 if alone is None else alone
+    )
     return _only_timed(exports, account, total)
 
 
@@ -72,7 +74,7 @@ def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet
         if widest > MOST_SERIES * hints.most and not hints.transpose:
             raise too_many_nodes(widest, hints.most)
         try:
-            found.append((sheet, find_layout(sheet, hints.header)))
+            found.append((sheet, find_layout(sheet, header=hints.header)))
         except NoReadings:
             if sheet is sheets[-1] and not found:
                 raise
@@ -81,7 +83,7 @@ def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet
 
 
 def exports_of(
-    laid_out: list[tuple[Sheet, Layout]], hints: Hints, account: Account, alone: bool
+    laid_out: list[tuple[Sheet, Layout]], hints: Hints, account: Account, *, alone: bool
 ) -> list[Export]:
     """Return the exports of these sheets. Those with the same header get the same roles."""
     laid_out = [

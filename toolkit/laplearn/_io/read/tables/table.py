@@ -91,7 +91,7 @@ class Input:
             return replace(table, kind=declared.kind, unit=declared.unit)
         return self.table(choice.choose(self.parts, POTENTIALS, self.hints) if self.series else [])
 
-    def flows(self, kinds: Sequence[str], is_required: bool = False) -> Table | None:
+    def flows(self, kinds: Sequence[str], *, is_required: bool = False) -> Table | None:
         """Return the net flow of the first of these kinds that the input has.
 
         An input that was given for this purpose ``is_required`` to have one, named or not.
@@ -188,10 +188,10 @@ class FileInput(Input):
             )
         return table
 
-    def flows(self, kinds: Sequence[str], is_required: bool = False) -> Table | None:
+    def flows(self, kinds: Sequence[str], *, is_required: bool = False) -> Table | None:
         if self.hints.transpose:
             return self._transposed() if is_required else None
-        return super().flows(kinds, is_required)
+        return super().flows(kinds, is_required=is_required)
 
     def _transposed(self) -> Table | None:
         """Return the table with a node a row, if the hints say that it is one."""
