@@ -17,9 +17,9 @@ def main(job: Job) -> None:
     rows = []
     settings = [(kind, level) for kind, levels in job.params.sweep.items() for level in levels]
     for (kind, level), seed in product([("nothing", None), *settings], range(job.params.seeds)):
-        own = {"feeder": job.wildcards.feeder, "seed": seed, "varied": kind, "level": level}
+        labels = {"feeder": job.wildcards.feeder, "seed": seed, "varied": kind, "level": level}
         draw = seed * 1000 + len(feeder.homes)
-        rows += [own | row for row in scoring.trial(feeder, {kind: level}, draw, loads)]
+        rows += [labels | row for row in scoring.trial(feeder, {kind: level}, draw, loads)]
     table = pd.DataFrame(rows).astype(object)
     write_json(job.output[0], {"rows": table.where(table.notna(), None).to_dict("records")})
 

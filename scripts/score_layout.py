@@ -9,8 +9,8 @@ def main(job: Job) -> None:
     rows = []
     for seed in range(job.params.seeds):
         case = layouts.survey(job.wildcards.layout, seed, job.params.days)
-        own = {"layout": job.wildcards.layout, "seed": seed, "rows": len(case.volts)}
-        rows += [own | row for row in placing.trial(case)]
+        labels = {"layout": job.wildcards.layout, "seed": seed, "rows": len(case.volts)}
+        rows += [labels | row for row in placing.trial(case)]
     write_json(job.output[0], {"rows": rows})
 
 

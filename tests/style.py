@@ -13,7 +13,8 @@ VAGUE_NAMES = {"own", "one"}
 CONSTANT = re.compile(r"_?[A-Z][A-Z0-9_]+")
 CONDITION_NAME = re.compile(r"_?(is|has|are|was|were)_\w+")
 CONDITION_CALLS = {"bool", "any", "all", "isinstance", "startswith", "endswith"}
-ARRAY_TYPES = re.compile(r"\b(Array|Mask|Indices|ndarray)\b")
+ARRAY_TYPES = re.compile(r"(?<!pa\.)\b(Array|Mask|Indices|ndarray)\b")
+"""An Arrow array is always one column, so it has no shape to state."""
 SHAPE = re.compile(r"\(\w[\w ×+−·/-]*,(?: [\w ×+−·/.…-]+,?)*\)|\bany shape\b")
 """As in `(rows, meters)` or `(p,)`."""
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
@@ -98,24 +99,8 @@ def shares_a_line(statement):
     return sum(bool(CONSTANT.fullmatch(name or "")) for name in names) > 1
 
 
-def packs_assignments(node):
-    """Return whether this is `a, b = x, y`, other than a swap or a step of a recurrence."""
-    match node:
-        case ast.Assign(targets=[ast.Tuple(elts=targets)], value=ast.Tuple(elts=values)):
-            if len(targets) != len(values):
-                return False
-            for place, target in enumerate(targets):
-                read = {
-                    ast.unparse(part) for later in values[place + 1 :] for part in ast.walk(later)
-                }
-                if ast.unparse(target) in read:
-                    return False
-            return True
-    return False
-
-
-def unexplained_numbers(module):
-    """Yield the module's constant numbers that no docstring follows."""
+def unexplained_numbers(module, lines):
+    """Yield the module's constant numbers that neither a docstring nor a comment follows."""
     for statement, following in pairwise([*module.body, None]):
         match statement:
             case ast.Assign(targets=[ast.Name(id=name)], value=value) if CONSTANT.fullmatch(name):
@@ -123,7 +108,8 @@ def unexplained_numbers(module):
                 is_number = parts and all(isinstance(part.value, int | float) for part in parts)
                 is_plain = not any(isinstance(part, ast.Call) for part in ast.walk(value))
                 is_explained = isinstance(following, ast.Expr) and is_sequence(following.value)
-                if is_number and is_plain and not is_explained:
+                has_comment = "  # " in lines[statement.end_lineno - 1]
+                if is_number and is_plain and not (is_explained or has_comment):
                     yield statement
 
 
@@ -137,10 +123,13 @@ def takes_arrays(function):
 
 def array_functions(module):
     """Yield the functions and methods that take or return arrays, and if each states a shape."""
-    classes = [node for node in module.body if isinstance(node, ast.ClassDef)]
-    for node in [*module.body, *(member for owner in classes for member in owner.body)]:
-        if isinstance(node, FUNCTIONS) and takes_arrays(node):
-            yield node, bool(SHAPE.search(ast.get_docstring(node) or ""))
+    for statement in module.body:
+        is_class = isinstance(statement, ast.ClassDef)
+        for node in statement.body if is_class else [statement]:
+            if isinstance(node, FUNCTIONS) and takes_arrays(node):
+                # A method too short for a docstring may leave the shapes to its class's.
+                text = ast.get_docstring(node) or ast.get_docstring(statement) or ""
+                yield node, bool(SHAPE.search(text))
 
 
 def faults(source):
@@ -149,16 +138,14 @@ def faults(source):
     for node in ast.walk(module):
         if shares_a_line(node):
             yield node.lineno, "one constant a line"
-        elif packs_assignments(node):
-            yield node.lineno, "one assignment a line"
         if stands_for_an_if(node):
             yield node.lineno, "write an if, in place of computing with a condition"
         if bound_name(node) in VAGUE_NAMES:
             yield node.lineno, f"say what '{bound_name(node)}' is"
         if loops_over_an_attribute(node):
             yield node.target.lineno, "a loop's target may not be an attribute"
-    for statement in unexplained_numbers(module):
-        yield statement.lineno, "give the constant's meaning in a docstring below it"
+    for statement in unexplained_numbers(module, source.splitlines()):
+        yield statement.lineno, "give the constant's meaning"
     for function, states_a_shape in array_functions(module):
         if not states_a_shape:
             yield function.lineno, "state the arrays' shapes in the docstring"

@@ -14,10 +14,11 @@ from lapcore._problem import Problem
 from lapcore._result import Recorder
 from lapcore._symmetric import Array, Symmetric
 
-RELAXATION = 1.7
+RELAXATION = 1.7  # how far each step oversteps
 MEMORY = 12  # iterates that Anderson acceleration mixes
 BALANCE_EVERY = 20  # least number of iterations between changes of ρ. The wait grows, so ρ settles
 FIRST_RHO = 2.0  # where ρ starts: the curvature of the log-determinant at L = I
+IMBALANCE = 2  # the factor by which ρ must be off, to be changed
 
 
 class _Splitting:
@@ -33,13 +34,13 @@ class _Splitting:
         self.curvature = 2 * np.outer(precisions, np.maximum(variances, 0))
 
     def state_at(self, laplacian: Array, rho: float) -> Array:
-        """Return the state that would be a fixed point if ``laplacian`` were optimal."""
+        """Return the state (2, p, p) that would be a fixed point if ``laplacian`` were optimal."""
         start = laplacian / self.unit
         quadratic = self.left @ (self.curvature * (self.left.T @ start @ self.right)) @ self.right.T
         return start + np.stack([-quadratic, 2 * np.linalg.inv(start)]) / rho
 
     def smooth_steps(self, targets: Array, rho: float) -> Array:
-        """Return Q and X, stacked: the proximal points of the quadratic and of −2 log det.
+        """Return Q and X (2, p, p): the proximal points of the quadratic and of −2 log det.
 
         Q is left unsymmetric, with cost Tr(S Qᵀ Θ Q), which the eigenvectors of Θ and S
         diagonalise. Consensus with Z makes it symmetric in the limit.
@@ -53,7 +54,7 @@ class _Splitting:
         return copies
 
     def sparse_step(self, state: Array, rho: float) -> Array:
-        """Return Z: the symmetric mean of the two targets, soft-thresholded."""
+        """Return Z (p, p): the symmetric mean of the two targets, soft-thresholded."""
         total = state[0] + state[1]
         mean = (total + total.T) / 4
         threshold = self.penalty / (2 * rho)
@@ -106,7 +107,7 @@ def minimise(
         if iteration >= balance_at:
             balance_at = iteration + max(BALANCE_EVERY, iteration // 5)
             factor = float(np.clip(np.sqrt(primal / max(dual, 1e-300)), 0.1, 10))
-            if not 0.5 < factor < 2:
+            if not 1 / IMBALANCE < factor < IMBALANCE:
                 state = sparse + (state - sparse) / factor
                 rho *= factor
                 anderson.reset()

@@ -19,7 +19,7 @@ Riccati = Callable[[Array, Array], Array]
 
 
 def newton_sylvester(shifted: Array) -> Riccati:
-    """Newton's method: each step solves (M + L S̃) H + H (S̃ L) = −F(L)."""
+    """Return Newton's method for S̃ (p, p): each step solves (M + L S̃) H + H (S̃ L) = −F(L)."""
     twice_identity = 2 * np.eye(len(shifted))
 
     def solve(linear: Array, root: Array) -> Array:
@@ -35,7 +35,7 @@ def newton_sylvester(shifted: Array) -> Riccati:
 
 
 def spectral(shifted: Array) -> Riccati:
-    """One eigendecomposition of [[M/2, R], [Rᵀ, 0]], where R Rᵀ = S̃/2.
+    """Return the step by the eigenvectors of [[M/2, R], [Rᵀ, 0]], where R Rᵀ = S̃/2 is (p, p).
 
     With its p positive eigenvalues μ and the top halves V of their vectors, Lᵀ = V μ⁻¹ V⁻¹.
     """

@@ -21,7 +21,7 @@ class Anderson:
         self.last: tuple[Array, Array] | None = None
 
     def advance(self, image: Array, residual: Array) -> Array:
-        """Return the next point, given the map's value and that value minus its argument."""
+        """Return the next point, of any shape, from the map's value and that less its argument."""
         shape, memory = image.shape, len(self.gram)
         image, residual = image.ravel(), residual.ravel()
         last, self.last = self.last, (image, residual)

@@ -16,7 +16,7 @@ from lapcore import _methods as methods
 from lapcore import _newton as newton
 from lapcore._checks import make_problem
 from lapcore._problem import Problem
-from lapcore._result import Result
+from lapcore._result import Recorder, Result
 from lapcore._scan import SampleCovariance
 from lapcore._starts import predict
 from lapcore._symmetric import Symmetric
@@ -66,16 +66,10 @@ def solve(
     methods.choose(method, {**options, "constraint": constraint}, nonpositive=nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = make_problem(
-        covariance,
-        lam,
-        injection_precision,
-        nonpositive=nonpositive,
-        constraint=constraint,
-        method=method,
-    )
+    signs = {"nonpositive": nonpositive, "constraint": constraint}
+    problem = make_problem(covariance, lam, injection_precision, method, **signs)
     start = checks.check_start(warm_start, problem.size)
-    return _reported(problem, methods.run(problem, method, start, started, settings))
+    return _reported(problem, methods.run(Recorder(problem, started), method, start, settings))
 
 
 def solve_path(
@@ -98,14 +92,8 @@ def solve_path(
     methods.choose(method, {**options, "constraint": constraint}, nonpositive=nonpositive)
     settings = {"tol": tol, "max_iter": max_iter, **options}
     started = perf_counter()
-    problem = make_problem(
-        covariance,
-        0,
-        injection_precision,
-        nonpositive=nonpositive,
-        constraint=constraint,
-        method=method,
-    )
+    signs = {"nonpositive": nonpositive, "constraint": constraint}
+    problem = make_problem(covariance, 0, injection_precision, method, **signs)
     if lams is None:
         lams = largest_useful_lambda(problem) * np.geomspace(1, 0.01, 20)
     grid = checks.check_grid(lams)
@@ -114,7 +102,7 @@ def solve_path(
     for index in np.argsort(-grid, kind="stable"):
         lam = float(grid[index])
         at_lam = replace(problem, penalty=lam)
-        result = methods.run(at_lam, method, predict(solved, lam), started, settings)
+        result = methods.run(Recorder(at_lam, started), method, predict(solved, lam), settings)
         results[index] = _reported(at_lam, result)
         if np.isfinite(result.objective):
             solved.append((lam, Symmetric.of(result.laplacian)))
@@ -140,17 +128,17 @@ def solve_samples(
     ``samples`` has shape (N, p), λ is one number, and Θ is diagonal. ``progress`` shows a bar for
     each scan of all pairs. If the answer cannot fit, a `MemoryError` names a λ that would do.
     """
-    started, covariance = perf_counter(), SampleCovariance(checks.check_samples(samples))
-    problem = checks.stated(
-        covariance, lam, injection_precision, nonpositive=nonpositive, constraint=constraint
-    )
-    if np.ndim(problem.penalty) or problem.precision.ndim == 2:
+    started = perf_counter()
+    covariance = SampleCovariance(checks.check_samples(samples))
+    signs = {"nonpositive": nonpositive, "constraint": constraint}
+    problem = checks.stated(covariance, lam, injection_precision, **signs)
+    if np.ndim(problem.penalty) or problem.precision.ndim > 1:
         raise InputError("solve_samples takes one number as lam and a diagonal injection_precision")
     start = checks.check_start(warm_start, problem.size)
     settings = {"tol": tol, "max_iter": max_iter}
     if from_samples.needs_covariance(problem):
         problem = replace(problem, covariance=covariance.root @ covariance.root.T)
-    result = methods.run(problem, "newton", start, started, settings, progress=progress)
+    result = methods.run(Recorder(problem, started, progress=progress), "newton", start, settings)
     return _reported(problem, replace(result, laplacian=sparse.csr_array(result.laplacian)))
 
 
@@ -178,16 +166,16 @@ def lambda_max(
     constraint: str | None = None,
 ) -> float:
     """Return the smallest λ at which the minimiser has no edges."""
-    problem = make_problem(
-        covariance, 0, injection_precision, nonpositive=nonpositive, constraint=constraint
+    signs = {"nonpositive": nonpositive, "constraint": constraint}
+    return largest_useful_lambda(
+        make_problem(covariance, 0, injection_precision, "newton", **signs)
     )
-    return largest_useful_lambda(problem)
 
 
 def largest_useful_lambda(problem: Problem) -> float:
     """Return `lambda_max` of a checked problem: the strongest pull on the best diagonal L."""
     diagonal = problem.diagonal_guess()
-    if problem.precision.ndim == 2:
+    if problem.precision.ndim > 1:
         no_edges = replace(problem, allowed=np.zeros(problem.covariance.shape, dtype=bool))
         diagonal = newton.descend(no_edges, None, 1e-12, 100).laplacian.diagonal
     half = problem.precision_times(diagonal[:, None] * problem.covariance)

@@ -18,34 +18,28 @@ from lapcore.errors import InputError
 from lapcore.registry import SOLVERS, Option
 
 SINGLE_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # `Problem.rounding` in single precision
+WIDEST_SPAN = 1e150  # of a node's samples, so that its square is a double
+MATRIX = 2  # dimensions
 
 
 def make_problem(
-    covariance: ArrayLike,
-    lam: ArrayLike,
-    injection_precision: ArrayLike | None,
-    *,
-    nonpositive: bool = False,
-    constraint: str | None = None,
-    method: str = "newton",
+    covariance: Any, lam: Any, theta: Any, method: str = "newton", **signs: Any
 ) -> Problem:
     """Return the checked problem, if the method has the memory for it."""
     shape: tuple[int, ...] = getattr(covariance, "shape", ())
-    if len(shape) == 2 and shape[0] == shape[1]:
+    if len(shape) == MATRIX and shape[0] == shape[1]:
         require_memory(SOLVERS[method].memory(shape[0]), f"a problem with {shape[0]} nodes")
-    checked = check_covariance(covariance)
-    problem = stated(
-        checked, lam, injection_precision, nonpositive=nonpositive, constraint=constraint
-    )
+    problem = stated(check_covariance(covariance), lam, theta, **signs)
     is_single = np.asarray(covariance).dtype == np.float32
     return replace(problem, rounding=SINGLE_ROUNDING) if is_single else problem
 
 
-def stated(covariance: Any, lam: Any, theta: Any, *, nonpositive: bool, constraint: Any) -> Problem:
-    """Return the problem for a checked covariance, after checking the rest."""
+def stated(covariance: Any, lam: Any, theta: Any, **signs: Any) -> Problem:
+    """Return the problem for a checked covariance. ``signs`` are nonpositive and constraint."""
+    nonpositive = signs.pop("nonpositive", False)
     if not isinstance(nonpositive, bool | np.bool_):
         raise InputError(f"nonpositive must be True or False, not {nonpositive!r}")
-    dominant = bool(check_options({"constraint": constraint}, SOLVERS["newton"].options))
+    dominant = bool(check_options(signs, SOLVERS["newton"].options))
     size = len(covariance)
     penalty, precision = check_penalty(lam, size), check_precision(theta, size)
     return Problem(covariance, penalty, precision, None, bool(nonpositive) or dominant, dominant)
@@ -54,18 +48,19 @@ def stated(covariance: Any, lam: Any, theta: Any, *, nonpositive: bool, constrai
 def check_samples(samples: ArrayLike) -> Array:
     """Return the samples (N, p) as floats."""
     table = _finite(samples, "samples")
-    if table.ndim != 2 or len(table) < 2 or not table.size:
+    if table.ndim != MATRIX or len(table) <= 1 or not table.size:
         raise InputError(f"samples must have shape (N, p) with N of 2 or more, not {table.shape}")
     if not (spans := np.ptp(table, axis=0)).all():
         raise InputError(f"samples have a zero variance at node {spans.argmin()}; remove that node")
-    if not 1e-150 < spans.min() <= spans.max() < 1e150:
+    if not 1 / WIDEST_SPAN < spans.min() <= spans.max() < WIDEST_SPAN:
         raise InputError("the problem's numbers are too large or too small for double precision")
     return table
 
 
 def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
+    """Return a positive semidefinite matrix (p, p) as floats, exactly symmetric."""
     matrix = _finite(covariance, "covariance")
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+    if matrix.ndim != MATRIX or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"covariance must be a non-empty square matrix, not {matrix.shape}")
     variances = matrix.diagonal()
     node = int(variances.argmin())
@@ -86,7 +81,7 @@ def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
 
 
 def is_singular(covariance: Array, rounding: float = Problem.rounding) -> bool:
-    """Return whether a checked covariance is singular to working precision, in any units."""
+    """Return whether a checked covariance (p, p) is singular to working precision, in any units."""
     eigenvalues = np.linalg.eigvalsh(unit_diagonal(covariance))
     return bool(eigenvalues[0] <= rounding * eigenvalues[-1])
 
@@ -112,7 +107,8 @@ def has_minimiser(problem: Problem) -> bool:
 
 
 def check_penalty(lam: ArrayLike, size: int) -> float | Array:
-    if isinstance(lam, float | int) and 0 <= lam < 1e300:  # the usual case, without NumPy's delay
+    """Return λ as a number, or as weights (p, p) with a zero diagonal."""
+    if isinstance(lam, float | int) and 0 <= lam < WIDEST_SPAN:  # the usual case, without NumPy
         return float(lam)
     weights = _finite(lam, "lam")
     if weights.min(initial=0) < 0:
@@ -125,6 +121,7 @@ def check_penalty(lam: ArrayLike, size: int) -> float | Array:
 
 
 def check_grid(lams: Iterable[float]) -> Array:
+    """Return the values of λ (k,)."""
     grid = _finite(list(lams) if np.iterable(lams) else [], "lams")
     if grid.ndim != 1 or not grid.size:
         raise InputError("lams must be a non-empty sequence of numbers")
@@ -133,6 +130,7 @@ def check_grid(lams: Iterable[float]) -> Array:
 
 
 def check_precision(injection_precision: ArrayLike | None, size: int) -> Array:
+    """Return Θ (p, p), or only its diagonal (p,) if it is diagonal."""
     if injection_precision is None:
         return np.ones(size)
     name = "injection_precision"
@@ -172,6 +170,7 @@ def check_options(given: Mapping[str, Any], declared: Mapping[str, Option]) -> d
 
 
 def _finite(values: ArrayLike, name: str) -> Array:
+    """Return finite real numbers, of any shape, as floats."""
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cSU":
@@ -201,7 +200,7 @@ def _positive_definite(matrix: Any, name: str) -> Any:
 
 
 def _eigenvalues_exceed(matrix: Array, bound: float) -> bool:
-    """Say whether they do once the matrix is scaled to a unit diagonal."""
+    """Return whether those of a matrix (p, p) do, once it is scaled to a unit diagonal."""
     shifted = matrix.copy()
     shifted.ravel()[:: len(matrix) + 1] *= 1 - bound
     return not lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)[1]

@@ -41,7 +41,7 @@ def minimise_published(
 
 
 def formulated(problem: Problem, weights: Array) -> tuple[Any, Any]:
-    """Return CVXPY's model and its variable L.
+    """Return CVXPY's model and its variable L, for weights (p, p).
 
     It minimises ‖Θ^½ L V‖² − 2 log det L + Σ weights ∘ |L|, where V Vᵀ = S has full column rank.
     """
@@ -53,7 +53,7 @@ def formulated(problem: Problem, weights: Array) -> tuple[Any, Any]:
 
     laplacian = cp.Variable((problem.size, problem.size), symmetric=True)
     injections: Any = laplacian @ root
-    if problem.precision.ndim == 2:
+    if problem.precision.ndim > 1:
         injections = np.linalg.cholesky(problem.precision).T @ injections
     else:
         injections = cp.multiply(np.sqrt(problem.precision)[:, None], injections)
@@ -71,6 +71,7 @@ def formulated(problem: Problem, weights: Array) -> tuple[Any, Any]:
 
 
 def _run_scs(problem: Problem, weights: Array, tol: float, cap: int) -> tuple[Array, int, bool]:
+    """Return SCS's estimate (p, p), its iterations, and whether it converged."""
     cp, (model, laplacian) = import_extra("cvxpy", "cvx"), formulated(problem, weights)
     options = {"eps": tol, "max_iters": cap}
     with warnings.catch_warnings():
@@ -91,7 +92,7 @@ def _run_scs(problem: Problem, weights: Array, tol: float, cap: int) -> tuple[Ar
 
 
 def _snap_zeros(problem: Problem, estimate: Array, tol: float) -> Array:
-    """Zero the entries that are noise at this tolerance and that the penalty holds at zero.
+    """Return the estimate (p, p) with zeros where it is noise that the penalty holds at zero.
 
     SCS returns no exact zeros, and the optimality conditions would count each against it.
     """
@@ -107,7 +108,7 @@ def _snap_zeros(problem: Problem, estimate: Array, tol: float) -> Array:
     size = np.sqrt(np.outer(estimate.diagonal(), estimate.diagonal()))
     pull = -(half + half.T) * np.sign(estimate)
     noise = (np.abs(estimate) < 10 * tol * size) & (pull < problem.penalty * (1 - 10 * tol))
-    np.fill_diagonal(noise, False)
+    np.fill_diagonal(noise, val=False)
     snapped = np.where(noise, 0.0, estimate)
     if problem.dominant:
         snapped -= np.diag(np.where(push, snapped.sum(axis=1), snapped.sum(axis=1).clip(max=0)))

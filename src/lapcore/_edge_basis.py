@@ -29,27 +29,27 @@ class EdgeBasis:
         return Symmetric(diagonal, self.rows, self.columns, -weights)
 
     def coordinates(self, matrix: Symmetric) -> Array:
-        """Return what `matrix` would turn into this one, whose pairs are the first of the set."""
+        """Return the coordinates (count,) of a matrix whose pairs are the first of the set."""
         absent = np.zeros(len(self.rows) - len(matrix.values))
         return np.concatenate((matrix.row_sums(), -matrix.values, absent))
 
     def at_nodes(self, values: Array) -> Array:
-        """Sum, for each node, the values of its pairs."""
+        """Return, for each node (p,), the sum of its pairs' values (pairs,)."""
         size = self.size
         ends = np.bincount(self.rows, values, size), np.bincount(self.columns, values, size)
         return np.add(*ends, dtype=float)
 
     def forms(self, diagonal: Array, values: Array | float) -> Array:
-        """Return bᵀ A b for each column of B, from A's entries on the working set."""
+        """Return bᵀ A b (count,) for each column of B, from A's entries on the working set."""
         return np.concatenate((diagonal, diagonal[self.rows] + diagonal[self.columns] - 2 * values))
 
     def forms_of(self, matrix: Array) -> Array:
-        """Return bᵀ A b for each column of B."""
+        """Return bᵀ A b (count,) for each column of B, where A is (p, p)."""
         pairs = (matrix[self.rows, self.columns] + matrix[self.columns, self.rows]) / 2
         return self.forms(matrix.diagonal(), pairs)
 
     def left(self, matrix: Array) -> Array:
-        """Return Bᵀ A."""
+        """Return Bᵀ A (count, k), where A is (p, k)."""
         matrix = np.ascontiguousarray(matrix)
         product = np.empty((self.count, matrix.shape[1]))
         product[: self.size] = matrix
@@ -60,12 +60,12 @@ class EdgeBasis:
         return product
 
     def gram(self, matrix: Array) -> Array:
-        """Return Bᵀ Aᵀ B."""
+        """Return Bᵀ Aᵀ B (count, count), where A is (p, p)."""
         return self.left(self.left(matrix).T)
 
 
 def pairs_within_runs(labels: Indices) -> tuple[Indices, Indices]:
-    """Return the positions a < b at which a sorted array has equal entries."""
+    """Return the positions a < b at which sorted labels (n,) are equal."""
     positions = np.arange(len(labels))
     followers = np.bincount(labels).cumsum()[labels] - positions - 1
     first = positions.repeat(followers)

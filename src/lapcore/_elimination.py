@@ -32,7 +32,7 @@ class Round(NamedTuple):
 
 
 class Elimination:
-    """The plan for all matrices with one pattern."""
+    """The plan for all matrices whose entries lie at the same rows and columns (pairs,)."""
 
     def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
         self.rounds: list[Round] = []
@@ -66,7 +66,7 @@ class Elimination:
 
 
 def _next_nodes(staying: Mask, rows: Indices, columns: Indices) -> Mask:
-    """Return nodes of low degree of which no two touch, or none if a dense core is cheaper."""
+    """Return nodes (p,) of low degree of which no two touch; none if a dense core is cheaper."""
     size, left = len(staying), np.count_nonzero(staying)
     degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
     rank = degrees + np.random.default_rng(left).random(size)  # ties break evenly
@@ -113,12 +113,12 @@ class SparseFactor:
 
     @cached_property
     def core_inverse(self) -> Array:
-        """W on the core, as an upper triangle. It takes the place of the core's factor."""
+        """Return the upper triangle of W on the core (k, k), in the place of the core's factor."""
         return lapack.dpotri(self.core.T, lower=True, overwrite_c=True)[0].T
 
     @cached_property
     def selected_inverse(self) -> Array:
-        """W in every slot, by Takahashi's recurrence."""
+        """Return W in every slot (slots,), by Takahashi's recurrence."""
         plan, inverse = self.plan, np.zeros(self.plan.count)
         inverse[plan.core_slots] = self.core_inverse[plan.core_entries]
         for step, multipliers in zip(plan.rounds[::-1], self.multipliers[::-1], strict=True):
@@ -155,7 +155,7 @@ class InverseColumns:
             self.lower = sparse.vstack([self.lower, sparse.hstack(rows)], format="csr")
 
     def strip(self, start: int, stop: int, scale: float = 1) -> Array:
-        """Return ``scale`` times W[:stop, start:stop], in that order of the nodes."""
+        """Return ``scale`` times W[:stop, start:stop] in that order; shape (stop, width)."""
         size = len(self.core)
         rows = self.lower[start:stop, : max(stop, size)] * scale
         strip = rows.multiply(1 / self.pivots[: rows.shape[1]]).T.toarray(order="C")
@@ -186,4 +186,5 @@ def factorise(matrix: Any) -> Factor | None:
 
 
 def _inverse(lower: Array) -> Array:
+    """Return the inverse (p, p) from a Cholesky factor, which it overwrites."""
     return mirror(lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T)

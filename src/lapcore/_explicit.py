@@ -12,6 +12,8 @@ from lapcore._edge_basis import EdgeBasis
 from lapcore._problem import Problem
 from lapcore._symmetric import Array, Mask
 
+MOST_DAMPING = 1e3  # of the diagonal; a matrix that needs more is no Hessian
+
 
 def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
     """Return H, shape (count, count), where ``inverse`` is W."""
@@ -24,14 +26,14 @@ def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
 
 
 def cholesky(matrix: Array) -> Array:
-    """Factor, in place, a matrix that is definite but for rounding; damp it if that shows.
+    """Return the factor of a matrix (n, n), in place; damped, if rounding makes it indefinite.
 
     The factor is the lower triangle of the result. The rest is left over from the matrix.
     """
     diagonal, damping = matrix.diagonal().copy(), 1e-15
     while True:
         lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-        if not failed or damping > 1e3:
+        if not failed or damping > MOST_DAMPING:
             return lower
         damping *= 30
         intact = np.triu(lower, 1)
@@ -39,7 +41,7 @@ def cholesky(matrix: Array) -> Array:
 
 
 class Explicit:
-    """Factors H = R Rᵀ once. Indifferent to conditioning; cubic in the working set."""
+    """Factors H = R Rᵀ (count, count) once, whatever its condition. Vectors are (count,)."""
 
     def __init__(self, hessian: Array) -> None:
         self.lower = cholesky(hessian)
@@ -51,7 +53,7 @@ class Explicit:
         return blas.dtrmv(self.lower, half, lower=True)
 
     def solve(self, residual: Array, free: Mask) -> Array:
-        """Fixing coordinates projects their columns of R⁻¹ out of R⁻¹ r."""
+        """Return the d (count,) with H d = r where free. The others are projected out of R⁻¹ r."""
         half = blas.dtrsv(self.lower, residual * free, lower=True)
         if not free.all():
             self._span(~free)
@@ -59,7 +61,7 @@ class Explicit:
         return blas.dtrsv(self.lower, half, lower=True, trans=True) * free
 
     def _span(self, fixed: Mask) -> None:
-        """Make ``normals`` an orthonormal basis of those columns, extending the last one."""
+        """Make ``normals`` (fixed, count) an orthonormal basis of the fixed columns of R⁻¹."""
         if (self.fixed > fixed).any():
             self.fixed, self.normals = self.fixed & False, self.normals[:0]
         new = (fixed > self.fixed).nonzero()[0]

@@ -28,20 +28,14 @@ HARMLESS_DEGREE = 0.01  # false edges a node, at the λ that an error suggests
 
 
 def minimise(
-    problem: Problem,
-    recorder: Recorder,
-    start: Symmetric | None,
-    tol: float,
-    max_iter: int,
-    *,
-    progress: bool = False,
+    problem: Problem, recorder: Recorder, start: Symmetric | None, tol: float, max_iter: int
 ) -> bool:
     """Return whether the optimality residual fell to tol. An iteration ends with a scan."""
     laplacian = start or Symmetric.of_diagonal(problem.diagonal_guess())
     factor = SparseFactor(Elimination(problem.size, laplacian.rows, laplacian.columns), laplacian)
     previous, objective = math.inf, math.inf
     for iteration in range(max_iter + 1):
-        shown = partial(tqdm, desc=f"scan {iteration + 1}", unit="strip", disable=not progress)
+        shown = partial(tqdm, desc=f"scan {iteration + 1}", unit="strip", disable=recorder.is_quiet)
         most = int(max(NEWCOMERS * problem.size, CAUTIOUS_GROWTH * len(laplacian.values)))
         point = PairScan(problem, laplacian, factor).score(most, shown)
         recorder.record_scored(iteration, point)
@@ -70,7 +64,7 @@ def needs_covariance(problem: Problem) -> bool:
 
 
 def _noise(problem: Problem) -> Array:
-    """Return √2 times the standard deviation of G_ij at the optimum, for random pairs."""
+    """Return √2 times the standard deviation of G_ij at the optimum, for random pairs (PROBES,)."""
     root, theta = problem.covariance.root, problem.precision
     random = np.random.default_rng(0)
     first = random.integers(problem.size, size=PROBES)

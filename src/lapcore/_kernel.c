@@ -97,10 +97,10 @@ static void sort(Coordinate *list, int count) {
         int rows, int width, int depth, const double *A, const double *B, double *C, int stride) { \
         for (; rows > 0; rows -= 3 * N, A += 3 * N, C += 3 * N)                                    \
             for (int j = 0; j < width; j += N) {                                                   \
-                double *own = C + j * stride;                                                      \
-                if (rows > 2 * N) tile_##N(3, width - j, depth, A, B + j, own, stride);            \
-                else if (rows > N) tile_##N(2, width - j, depth, A, B + j, own, stride);           \
-                else tile_##N(1, width - j, depth, A, B + j, own, stride);                         \
+                double *part = C + j * stride;                                                     \
+                if (rows > 2 * N) tile_##N(3, width - j, depth, A, B + j, part, stride);           \
+                else if (rows > N) tile_##N(2, width - j, depth, A, B + j, part, stride);          \
+                else tile_##N(1, width - j, depth, A, B + j, part, stride);                        \
             }                                                                                      \
     }
 #ifdef WITH_TILES
@@ -129,13 +129,13 @@ WIDE static void divide(double *R, int stride, int start, int width, int from, i
         corner[a][a] = 1 / columns[a * stride + start + a];
     }
     EACH(a, 0, width) for (int row = from; row < to; row += BLOCK) {
-        double lanes[BLOCK], *own = columns + a * stride + row;
-        EACH(b, 0, BLOCK) lanes[b] = own[b];
+        double lanes[BLOCK], *entries = columns + a * stride + row;
+        EACH(b, 0, BLOCK) lanes[b] = entries[b];
         EACH(k, 0, a) {
             const double *earlier = columns + k * stride + row;
             _Pragma("GCC unroll 1") EACH(b, 0, BLOCK) lanes[b] -= corner[a][k] * earlier[b];
         }
-        EACH(b, 0, BLOCK) own[b] = lanes[b] * corner[a][a];
+        EACH(b, 0, BLOCK) entries[b] = lanes[b] * corner[a][a];
     }
 }
 
@@ -201,11 +201,11 @@ WIDE static void solve(const double *R, int n, int stride, double *restrict x) {
             EACH(b, a + 1, end) x[b] -= x[a] * R[a * stride + b];
         }
         if (end == n) break;
-        const double *restrict own = R + start * stride;
+        const double *restrict rows = R + start * stride;
         double first = x[start], second = x[start + 1], third = x[start + 2], last = x[start + 3];
         EACH(b, end, n)
-            x[b] -= first * own[b] + second * own[stride + b] + third * own[2 * stride + b] +
-                    last * own[3 * stride + b];
+            x[b] -= first * rows[b] + second * rows[stride + b] + third * rows[2 * stride + b] +
+                    last * rows[3 * stride + b];
     }
     typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
     for (int start = (n - 1) / 4 * 4; start >= 0; start -= 4) {
@@ -215,8 +215,8 @@ WIDE static void solve(const double *R, int n, int stride, double *restrict x) {
             sums[k] += *(const Four *)(R + (start + k) * stride + b) * *(const Four *)(x + b);
         for (int a = end - 1; a >= start; a--) {
             const double *column = R + a * stride;
-            Four own = sums[a - start];
-            double sum = (own[0] + own[1]) + (own[2] + own[3]);
+            Four four = sums[a - start];
+            double sum = (four[0] + four[1]) + (four[2] + four[3]);
             if (start < whole) EACH(b, whole, n) sum += column[b] * x[b];
             EACH(b, a + 1, end) sum += column[b] * x[b];
             x[a] = (x[a] - sum) / column[a];
@@ -298,9 +298,9 @@ WIDE static void hessian(State *s, int a, int from, double *restrict out) {
     double *restrict w = s->ends, *restrict c = w + p + 1, *restrict t = c + p + 1;
     EACH(m, 0, 3) {
         const double *first = matrices[m] + i * p, *second = matrices[m] + j * p;
-        double *own = m == 0 ? w : m == 1 ? c : t;
-        EACH(k, 0, p) own[k] = j < p ? first[k] - second[k] : first[k];
-        own[p] = 0;
+        double *into = m == 0 ? w : m == 1 ? c : t;
+        EACH(k, 0, p) into[k] = j < p ? first[k] - second[k] : first[k];
+        into[p] = 0;
     }
     EACH(b, from, s->count) {
         int k = s->set[b].i, l = s->set[b].j;

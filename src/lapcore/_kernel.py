@@ -62,7 +62,7 @@ def descend(
 ) -> tuple[Symmetric, Array, float]:
     """Return a point no worse than the start, the way there, and the last residual but one.
 
-    The way has a row for each iteration: seconds since the call, objective and residual.
+    The way (iterations, 3) has the seconds since the call, the objective and the residual.
     """
     size = problem.size
     if size >= SPARSE_FROM or problem.dominant or library() is None:
@@ -85,7 +85,7 @@ def descend(
 
 
 def hessian(problem: Problem, basis: EdgeBasis, inverse: Array) -> Array:
-    """Return what `explicit.hessian` does, without its temporaries."""
+    """Return the (count, count) matrix that `explicit.hessian` does, without its temporaries."""
     squares = problem.covariance, problem.precision_matrix, inverse
     arrays = [np.ascontiguousarray(square, float) for square in squares]
     arrays += [np.ascontiguousarray(ends, np.longlong) for ends in (basis.rows, basis.columns)]

@@ -11,7 +11,6 @@ import numpy as np
 from lapcore import _checks as checks
 from lapcore import _from_samples as from_samples
 from lapcore import _newton as newton
-from lapcore._problem import Problem
 from lapcore._result import Recorder, Result
 from lapcore._starts import feasible, unpenalised
 from lapcore._symmetric import Symmetric
@@ -50,19 +49,10 @@ def _load(name: str) -> Callable[..., bool]:
 
 
 def run(
-    problem: Problem,
-    method: str,
-    start: Symmetric | None,
-    started: float,
-    settings: Mapping[str, Any],
-    *,
-    progress: bool = False,
+    recorder: Recorder, method: str, start: Symmetric | None, settings: Mapping[str, Any]
 ) -> Result:
-    """Return the result for a checked problem.
-
-    ``started`` is when the clock began. ``settings`` are tol, max_iter and the solver's options,
-    where None stands for the default.
-    """
+    """Return the result for the recorder's problem. A setting of None stands for its default."""
+    problem = recorder.problem
     chosen = SOLVERS[method]
     is_identity = problem.precision.ndim == 1 and (problem.precision == 1).all()
     if chosen.published and np.ndim(problem.penalty):
@@ -79,10 +69,10 @@ def run(
     if start is not None and problem.nonpositive:
         start = feasible(problem, start)
 
-    recorder, is_dense = Recorder(problem, started), isinstance(problem.covariance, np.ndarray)
+    is_dense = isinstance(problem.covariance, np.ndarray)
     with threads_for(problem.size):
         if not is_dense:
-            converged = from_samples.minimise(problem, recorder, start, *limits, progress)
+            converged = from_samples.minimise(problem, recorder, start, *limits)
         elif problem.is_penalised or chosen.published or problem.nonpositive:
             converged = _load(method)(problem, recorder, start, *limits, **options)
         else:  # Newton's method certifies the closed form, and polishes it if rounding requires
@@ -96,7 +86,7 @@ def run(
         kkt_residual=last.kkt_residual,
         iterations=last.iteration,
         converged=converged and not unbounded,
-        seconds=perf_counter() - started,
+        seconds=perf_counter() - recorder.started,
         history=tuple(recorder.history),
         lam=problem.penalty,
         method=method,

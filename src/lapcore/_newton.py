@@ -28,6 +28,8 @@ LARGEST_EXPLICIT = 10_000  # coordinates up to which the Hessian may be formed (
 FEWEST_CG_STEPS = 15  # what conjugate gradients must be able to afford before they are worth trying
 FEWEST_UNPENALISED_CG_STEPS = 3  # without a penalty their preconditioner is nearly exact
 CAUTIOUS_GROWTH = 0.3  # newcomers for each non-zero, where those that are turned back are dear
+MOST_CG_STEPS = 3000  # for one Newton step
+SHORT_STEP = 1e-3  # a slope under which a step is safe by self-concordance
 
 
 def minimise(
@@ -45,7 +47,8 @@ def descend(
     recorder: Recorder | None = None,
 ) -> Score:
     """Return the last iterate. It is optimal if its residual is at most tol."""
-    start, began = start or Symmetric.of_diagonal(problem.diagonal_guess()), perf_counter()
+    began = perf_counter()
+    start = start or Symmetric.of_diagonal(problem.diagonal_guess())
     start, steps, previous = kernel.descend(problem, start, tol, max_iter)
     value = evaluate(problem, start)
     if value is None:
@@ -64,17 +67,13 @@ def descend(
         if system is None:
             basis = EdgeBasis(problem.size, point.gradient.rows, point.gradient.columns)
         if modelled and _suits_model(basis):
-            # While many pairs enter, a rough answer serves.
-            share = min(10 * (len(basis.rows) - len(point.laplacian.rows)) / problem.size, 0.3)
-            laplacian, factor = WorkingSet(problem, point).descend(tol, share)
-            value = evaluate(problem, laplacian, Factor(factor.log_det, factor.invert))
+            value = _modelled_steps(problem, basis, point, tol)
             growth = CAUTIOUS_GROWTH
         else:
             system = system or _system(problem, basis, point, cg_steps)
             value = _backtrack(problem, point, *_direction(problem, basis, system, point))
-            if isinstance(system, Spectral):
-                cg_steps = 20 * system.budget if system.spent >= system.budget else cg_steps
-                system = None
+            if isinstance(system, Spectral) and system.spent >= system.budget:
+                cg_steps = 20 * system.budget  # they did not converge, so a factor gets its turn
             growth = CAUTIOUS_GROWTH if cg_steps > FEWEST_CG_STEPS else 1
         if value is None:
             break
@@ -87,10 +86,10 @@ def descend(
 
         # Near the end the Hessian hardly changes, and its factor serves again.
         same_set = len(basis.rows) == len(point.laplacian.rows) == len(point.gradient.rows)
-        if not (same_set and point.kkt_residual < previous / 4):
+        if isinstance(system, Spectral) or not (same_set and point.kkt_residual < previous / 4):
             system = None
-        if same_set and point.kkt_residual > previous / 2 and _may_form_hessian(basis):
-            modelled = False  # exact steps finish what the model cannot
+        has_stalled = same_set and point.kkt_residual > previous / 2
+        modelled &= not (has_stalled and _may_form_hessian(basis))  # exact steps then finish
     return point
 
 
@@ -114,29 +113,40 @@ def _may_form_hessian(basis: EdgeBasis) -> bool:
     return basis.count <= LARGEST_EXPLICIT and 64 * basis.count**2 < installed_memory()
 
 
+def _modelled_steps(problem: Problem, basis: EdgeBasis, point: Score, tol: float) -> Value | None:
+    """Return L after steps with the star model. While many pairs enter, a rough answer serves."""
+    share = min(10 * (len(basis.rows) - len(point.laplacian.rows)) / problem.size, 0.3)
+    laplacian, factor = WorkingSet(problem, point).descend(tol, share)
+    return evaluate(problem, laplacian, Factor(factor.log_det, factor.invert))
+
+
 def _system(problem: Problem, basis: EdgeBasis, point: Score, cg_steps: int) -> System:
     """Return conjugate gradients if ``cg_steps`` of them cost less than a factorisation."""
     if not _may_form_hessian(basis):
-        return Spectral(problem, basis, point, 3000)
-    affordable = int((basis.count**3 / 3 + 300 * basis.count**2) / (16 * basis.size**3 + 5e6))
+        return Spectral(problem, basis, point, MOST_CG_STEPS)
+    cost_of_factor = basis.count**3 / 3 + 300 * basis.count**2  # in flops, with forming H
+    cost_of_step = 16 * basis.size**3 + 5e6  # eight dense products, and Python's overhead
+    affordable = int(cost_of_factor / cost_of_step)
     if affordable < cg_steps:
         return Explicit(hessian(problem, basis, point.inverse))
-    return Spectral(problem, basis, point, np.clip(2 * affordable, 2 * FEWEST_CG_STEPS, 3000))
+    return Spectral(problem, basis, point, min(2 * max(affordable, FEWEST_CG_STEPS), MOST_CG_STEPS))
 
 
 def _direction(
     problem: Problem, basis: EdgeBasis, system: System, point: Score
 ) -> tuple[Symmetric, float]:
-    """Return the Newton step, and the objective's slope along it."""
-    size, weights = problem.size, basis.coordinates(point.laplacian)
-    signs, held = np.zeros(basis.count), np.zeros(basis.count, dtype=bool)
-    signs[size:] = np.sign(np.where(weights[size:], weights[size:], point.gradient.values))
+    """Return the Newton step that changes no sign, and the objective's slope along it."""
+    pairs = slice(problem.size, None)  # the coordinates before them are the row sums
+    weights = basis.coordinates(point.laplacian)
     penalty = problem.penalty_at(basis.rows, basis.columns)
+    signs = np.zeros(basis.count)  # a zero may move only the way that the gradient pulls it
+    signs[pairs] = np.sign(np.where(weights[pairs], weights[pairs], point.gradient.values))
     gradient = basis.forms(point.gradient.diagonal, point.gradient.values) / 2
-    gradient[size:] += penalty * signs[size:]
-    signs[size:] *= penalty > 0  # without a penalty there is no kink to stop at
+    gradient[pairs] += penalty * signs[pairs]
+    signs[pairs] *= penalty > 0  # without a penalty there is no kink to stop at
     signs[problem.first_bounded(basis.count) :] = 1
-    held[:size] = multipliers(problem, point.laplacian, point.gradient.diagonal) > 0
+    held = np.zeros(basis.count, dtype=bool)  # row sums that the constraint keeps at zero
+    held[: problem.size] = multipliers(problem, point.laplacian, point.gradient.diagonal) > 0
     step = orthant_step(system, gradient, weights, signs, held)
     return basis.matrix(step), 2 * float(gradient @ step)
 
@@ -155,8 +165,8 @@ def _backtrack(problem: Problem, point: Score, direction: Symmetric, slope: floa
         diagonal = point.laplacian.diagonal + length * direction.diagonal
         trial = Symmetric(diagonal, direction.rows[kept], direction.columns[kept], values[kept])
         value = evaluate(problem, trial.dominant() if problem.dominant else trial)
-        # A short step is safe by self-concordance, and its gain may drown in rounding.
-        bar = point.objective + 1e-3 * length * slope if slope < -1e-3 else np.inf
+        # A short step's gain may drown in rounding.
+        bar = point.objective + 1e-3 * length * slope if slope < -SHORT_STEP else np.inf
         if value is not None and value.objective <= bar:
             return value
     return None

@@ -14,7 +14,7 @@ outside ``free`` and has H d = r inside it."""
 def orthant_step(
     system: System, gradient: Array, weights: Array, signs: Array, held: Mask | None = None
 ) -> Array:
-    """Return a d that lowers gᵀd + ½ dᵀH d and keeps signs ∘ (weights + d) ≥ 0.
+    """Return a d (count,) that lowers gᵀd + ½ dᵀH d and keeps signs ∘ (weights + d) ≥ 0.
 
     Coordinates of sign 0 are unconstrained, and ``held`` ones stay. A zero is reached exactly.
     Every coordinate that crosses zero is pinned there and the rest solved again, which is
@@ -41,7 +41,7 @@ def orthant_step(
 def _monotone_step(
     system: System, gradient: Array, weights: Array, signs: Array, direction: Array, free: Mask
 ) -> Array:
-    """Follow projected Newton directions, lowering the model at every turn."""
+    """Return such a d (count,) along projected Newton directions, each of which gains."""
     step = np.zeros(len(gradient))
     slope = gradient
     while True:

@@ -17,7 +17,7 @@ BLOCK = 128  # rows handled at a time, so that temporaries stay in the cache
 
 @dataclass(frozen=True)
 class Problem:
-    """One instance, already checked."""
+    """One instance, already checked. A matrix has the shape (p, p), and a diagonal (p,)."""
 
     covariance: Any  # S: an array (p, p), or the `SampleCovariance` that stands in for one
     penalty: float | Array  # λ, or λ_ij of shape (p, p) with a zero diagonal
@@ -55,14 +55,14 @@ class Problem:
         return 0 if self.dominant else self.size if self.nonpositive else count
 
     def precision_times(self, scratch: Array) -> Array:
-        """Return ``Θ @ scratch``, overwriting it if that saves a copy."""
-        if self.precision.ndim == 2:
+        """Return ``Θ @ scratch`` (p, k), overwriting it if that saves a copy."""
+        if self.precision.ndim > 1:
             return self.precision @ scratch
         scratch *= self.precision[:, None]
         return scratch
 
     def diagonal_guess(self) -> Array:
-        """Return 1/√(S_ii Θ_ii): the optimum among diagonal matrices when Θ is diagonal."""
+        """Return 1/√(S_ii Θ_ii) (p,): the optimum among diagonal matrices when Θ is diagonal."""
         return 1 / np.sqrt(self.covariance.diagonal() * self.precision_diagonal)
 
 
@@ -87,7 +87,7 @@ class Score(NamedTuple):
     @property
     def magnification(self) -> float:
         """max L_ii W_ii: a cheap measure of how ill-conditioned L is."""
-        inverse = self.inverse.diagonal() if self.inverse.ndim == 2 else self.inverse
+        inverse = self.inverse.diagonal() if self.inverse.ndim > 1 else self.inverse
         return float((self.laplacian.diagonal * inverse).max())
 
 
@@ -115,7 +115,7 @@ def multipliers(problem: Problem, laplacian: Symmetric, on_diagonal: Array) -> A
 def violations(
     problem: Problem, laplacian: Symmetric, on_diagonal: Array, on_pairs: Array, variances: Array
 ) -> Array:
-    """Return the misses of the optimality conditions, at the nodes and then at the listed pairs.
+    """Return the misses (p + pairs,) of the optimality conditions, at the nodes and the pairs.
 
     With G̃_ij = G_ij − (μ_i + μ_j) / 2 they are G̃_ij = −λ_ij sign(L_ij) where L_ij ≠ 0, and
     |G̃_ij| ≤ λ_ij elsewhere; under the sign constraint only G̃_ij ≤ λ_ij. A miss is divided by
@@ -163,7 +163,7 @@ def score(problem: Problem, value: Value, growth: float = 1) -> Score:
 
 
 def _violators(problem: Problem, half: Array, push: Array, start: int) -> list[Any]:
-    """Return the rows, columns, G and excess over λ of the violators in a block of rows."""
+    """Return the rows, columns, G and excess over λ (k,) of the violators in a block of rows."""
     block, rest = slice(start, start + BLOCK), slice(start, None)
     gradient = half[block, rest] + half[rest, block].T
     pull = gradient if problem.nonpositive else np.abs(gradient)

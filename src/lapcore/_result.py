@@ -58,13 +58,14 @@ class Recorder:
 
     laplacian: Symmetric
 
-    def __init__(self, problem: Problem, started: float) -> None:
+    def __init__(self, problem: Problem, started: float, *, progress: bool = False) -> None:
+        self.is_quiet = not progress
         self.problem = problem
         self.history: list[Step] = []
         self.started = started
 
     def record(self, iteration: int, laplacian: Array) -> Score | None:
-        """Score and keep an iterate. Return None if it is not positive definite."""
+        """Return the score of an iterate (p, p), after keeping it; None if it is indefinite."""
         entries = Symmetric.of(laplacian)
         value = evaluate(self.problem, entries)
         if value is None:
@@ -84,7 +85,7 @@ class Recorder:
         self.history[-1].dual_residual = float(dual)
 
     def record_steps(self, began: float, steps: Array) -> None:
-        """Keep the kernel's account of its first iterations, whose clock started at ``began``."""
+        """Keep the kernel's first iterations (k, 3), whose clock started at ``began``."""
         self.history += [
             Step(iteration, began - self.started + seconds, objective, residual)
             for iteration, (seconds, objective, residual) in enumerate(steps.tolist(), 1)

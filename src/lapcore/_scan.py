@@ -91,7 +91,7 @@ class PairScan:
         return Score(listed.nonzero(), self.objective, residual, self.variances, gradient)
 
     def _strip(self, start: int) -> tuple[Indices, Indices, Array]:
-        """Return the rows, columns and G of a strip's non-zeros and of its doubtful zeros."""
+        """Return the rows, columns and G (k,) of a strip's non-zeros and of its doubtful zeros."""
         stop = min(start + WIDTH, self.problem.size)
         inverse, width = self.inverse.strip(start, stop, 1 / self.unit), stop - start
         crossed = self.sides[start:stop, ::-1].reshape(width, -1) / 2

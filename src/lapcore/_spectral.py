@@ -11,7 +11,7 @@ from lapcore._symmetric import Array, Mask, Symmetric
 
 
 class Spectral:
-    """Needs no array larger than (p, p)."""
+    """Solves H d = r for vectors (count,), with no array larger than (p, p)."""
 
     def __init__(self, problem: Problem, basis: EdgeBasis, point: Score, budget: int) -> None:
         self.problem, self.basis, self.inverse = problem, basis, point.inverse
@@ -30,7 +30,7 @@ class Spectral:
         return self.basis.forms_of(quadratic + self.inverse @ (direction @ self.inverse))
 
     def _preconditioned(self, residual: Array, free: Mask) -> Array:
-        """Return the solution as if all were free and S and Θ commuted with W, cut to the set."""
+        """Return the step (count,) if all were free and S and Θ commuted with W, cut to the set."""
         vectors, size = self.vectors, self.basis.size
         rows, columns = self.basis.rows, self.basis.columns
         nodes, pairs, kept = residual[:size] * free[:size], residual[size:], free[size:]

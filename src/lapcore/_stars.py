@@ -49,11 +49,11 @@ class Stars:
         return [_along_arms(s) * precision[self.tips[arms[:, :1, None]]] for s, arms in blocks]
 
     def matrix(self, blocks: list[Array]) -> sparse.csr_array:
-        """Return the matrix over the arms that has these blocks, a stack for each group."""
+        """Return the matrix over the arms with these blocks (stars, width, width), by group."""
         return sparse.csr_array((np.concatenate(blocks, axis=None), *self.pattern))
 
     def summed(self, values: Array) -> Array:
-        """Return, for each coordinate, the sum of its arms' values."""
+        """Return, for each coordinate (count,), the sum of its arms' values (arms,)."""
         return np.bincount(self.coordinates, values).astype(float, copy=False)
 
 
@@ -65,7 +65,7 @@ def _along_arms(blocks: Array) -> Array:
 
 
 class StarModel:
-    """Half the model's Hessian, from the stars' blocks of the quadratic and of W at the tips."""
+    """Half the model's Hessian, from blocks (stars, width, width) of the quadratic and of W."""
 
     def __init__(self, stars: Stars, quadratic: list[Array], inverse: list[Array]) -> None:
         blocks = [_along_arms(block) ** 2 / 2 for block in inverse]
@@ -84,7 +84,7 @@ class StarModel:
         self.resolvent = stars.matrix(blocks)
 
     def minimiser(self, start: Array, gradient: Array, lower: Array, upper: Array) -> Array:
-        """Return, roughly, the coordinates that minimise the model plus the penalty.
+        """Return, roughly, the coordinates (count,) that minimise the model plus the penalty.
 
         The penalty's slope is ``lower`` below zero, −∞ for a bound, and ``upper`` above it. In this
         ADMM each star solves its own block exactly, and a pair's two stars come to agree.

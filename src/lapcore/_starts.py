@@ -32,7 +32,7 @@ def predict(solved: Sequence[tuple[float, Symmetric]], lam: float) -> Symmetric 
 
 
 def unpenalised(problem: Problem) -> Array:
-    """Return the positive definite solution of L S L = Θ⁻¹, for a non-singular S.
+    """Return the positive definite solution (p, p) of L S L = Θ⁻¹, for a non-singular S.
 
     This is the paper's Proposition 1. With Θ = C Cᵀ, S = R Rᵀ and the SVD C⁻¹ R = U Σ Vᵀ, it is
     C⁻ᵀ U Σ⁻¹ Uᵀ C⁻¹. Working with the factors avoids squaring the condition number.

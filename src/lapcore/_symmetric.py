@@ -16,7 +16,7 @@ ROUNDING = 1e-14  # the share of its diagonal entry under which a row's sum is t
 
 
 class Symmetric(NamedTuple):
-    """The diagonal, and the entries ``values`` at (rows, columns) and their mirrors."""
+    """A matrix (p, p): its diagonal (p,), and ``values`` at (rows, columns) and their mirrors."""
 
     diagonal: Array
     rows: Indices
@@ -77,11 +77,12 @@ class Symmetric(NamedTuple):
 
 @lru_cache(maxsize=8)
 def above_diagonal(rows: int, columns: int) -> Mask:
+    """Return which entries of a matrix (rows, columns) lie above its diagonal."""
     return ~np.tri(rows, columns, dtype=bool)
 
 
 def mirror(matrix: Array) -> Array:
-    """Return the matrix, after copying its upper triangle over the lower, a strip at a time."""
+    """Return the matrix (n, n), after copying its upper triangle over the lower, by strips."""
     for start in range(0, len(matrix), 64):
         strip, corner = slice(start, start + 64), matrix[start : start + 64, start : start + 64]
         matrix[start + 64 :, strip] = matrix[strip, start + 64 :].T
@@ -90,7 +91,7 @@ def mirror(matrix: Array) -> Array:
 
 
 def unit_diagonal(matrix: Array, diagonal: Array | None = None) -> Array:
-    """Return A_ij / √(d_i d_j), where d is A's own diagonal unless it is given."""
+    """Return A_ij / √(d_i d_j) (n, n), where d is A's own diagonal unless it is given."""
     scale = (matrix.diagonal() if diagonal is None else diagonal) ** -0.5
     return matrix * scale * scale[:, None]
 

@@ -29,7 +29,7 @@ class Iterate(NamedTuple):
 
 
 class WorkingSet:
-    """The problem on the pairs that ``point.gradient`` lists."""
+    """The problem on the pairs that ``point.gradient`` lists, in coordinates (count,)."""
 
     def __init__(self, problem: Problem, point: Score) -> None:
         self.problem, self.point = problem, point
@@ -69,7 +69,7 @@ class WorkingSet:
 
     def _at(self, coordinates: Array) -> Iterate:
         problem, matrix = self.problem, self.basis.matrix(coordinates)
-        if problem.precision.ndim == 2:
+        if problem.precision.ndim > 1:
             image = self.basis.forms_of(problem.precision @ (matrix.csr() @ problem.covariance))
         else:
             image = self.stars.summed(self.quadratic @ coordinates[self.stars.coordinates])
@@ -78,7 +78,7 @@ class WorkingSet:
         return Iterate(coordinates, float(objective), factor, image)
 
     def _gradient(self, iterate: Iterate) -> tuple[Array, float]:
-        """Return half the smooth part's gradient in the coordinates, and the residual."""
+        """Return half the smooth part's gradient (count,) in the coordinates, and the residual."""
         basis, size = self.basis, self.basis.size
         inverse = iterate.factor.selected_inverse
         half = iterate.image - basis.forms(inverse[:size], inverse[size : basis.count])
@@ -88,7 +88,7 @@ class WorkingSet:
 
     def _model(self, iterate: Iterate) -> StarModel:
         """Return the model. Where W is not at hand, two tips are linked by their centre alone."""
-        if self.point.inverse.ndim == 2:
+        if self.point.inverse.ndim > 1:
             return StarModel(self.stars, self.blocks, self.stars.blocks(self.point.inverse))
         blocks, inverse = [], iterate.factor.selected_inverse
         for arms in self.stars.groups:
@@ -98,7 +98,7 @@ class WorkingSet:
         return StarModel(self.stars, self.blocks, blocks)
 
     def _search(self, start: Iterate, target: Array, slope: float, tries: int) -> Iterate | None:
-        """Return the first point, halving the way to ``target``, that lowers the objective."""
+        """Return the first point, halving the way to ``target`` (count,), that gains enough."""
         rounding = 1e-13 * np.abs(start.coordinates) @ np.abs(start.image)
         for length in 0.5 ** np.arange(tries if slope < rounding else 0):
             trial = self._at((1 - length) * start.coordinates + length * target)

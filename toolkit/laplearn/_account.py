@@ -70,33 +70,37 @@ class Account:
             return
         self.files += other.files
         self.warnings |= other.warnings
-        self.assumptions |= dict.fromkeys(f"Of the {topic}: {one}" for one in other.assumptions)
-        for (what, reason), one in other.omissions.items():
+        self.assumptions |= dict.fromkeys(
+            f"Of the {topic}: {assumption}" for assumption in other.assumptions
+        )
+        for (what, reason), omission in other.omissions.items():
             key = f"{topic} {what}", reason
-            self.omissions[key] = Omission(*key, one.counts, one.lost)
+            self.omissions[key] = Omission(*key, omission.counts, omission.lost)
 
     @property
     def remarks(self) -> list[str]:
         """Return the account in sentences."""
-        return [*self.assumptions, *(one.in_words() for one in self.omissions.values())]
+        return [*self.assumptions, *(omission.in_words() for omission in self.omissions.values())]
 
     def summary(self) -> dict[str, Any]:
         """Return the files and the omissions, as summary.json holds them."""
         left_out = [
             {
-                "what": one.what,
-                "count": sum(one.counts.values()),
-                "reason": one.reason,
-                "names": list(filter(None, one.counts))[:MOST_NAMES],
+                "what": omission.what,
+                "count": sum(omission.counts.values()),
+                "reason": omission.reason,
+                "names": list(filter(None, omission.counts))[:MOST_NAMES],
             }
-            for one in self.omissions.values()
+            for omission in self.omissions.values()
         ]
         return {"files": self.files, "left_out": left_out}
 
     def notes(self) -> Iterator[Note]:
         """Yield the warnings about the input, with one for any readings that were lost."""
         yield from self.warnings
-        if losses := [one for one in self.omissions.values() if any(one.lost.values())]:
-            share = min(sum(sum(one.lost.values()) for one in losses), 1)
+        if losses := [
+            omission for omission in self.omissions.values() if any(omission.lost.values())
+        ]:
+            share = min(sum(sum(omission.lost.values()) for omission in losses), 1)
             code = "much_input_lost" if share >= MUCH_LOST else "input_lost"
-            yield note(code, share=share, what=" ".join(one.in_words() for one in losses))
+            yield note(code, share=share, what=" ".join(omission.in_words() for omission in losses))

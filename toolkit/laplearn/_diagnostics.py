@@ -8,7 +8,10 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-GOOD, FAIR, POOR = LEVELS = ("good", "fair", "poor")
+GOOD = "good"
+FAIR = "fair"
+POOR = "poor"
+LEVELS = (GOOD, FAIR, POOR)
 MOST_REASONS = 3
 """The causes that a verdict spells out. The warnings give the rest."""
 
@@ -400,7 +403,7 @@ def judge(notes: Iterable[Note], evidence: str, caution: str) -> Verdict:
     ``evidence`` is a sentence on how firm the result is. ``caution`` is the advice that goes with
     a good result.
     """
-    codes = {one.code for one in notes}
+    codes = {warning.code for warning in notes}
     limiting = [kind for code, kind in WARNINGS.items() if code in codes and kind.allows != GOOD]
     if not limiting:
         return Verdict(GOOD, evidence, caution)
@@ -413,8 +416,12 @@ def judge(notes: Iterable[Note], evidence: str, caution: str) -> Verdict:
 def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:
     """Return the warnings as summary.json and ``diagnostics_`` hold them."""
     return [
-        {**one._asdict(), "advice": WARNINGS[one.code].advice, "allows": WARNINGS[one.code].allows}
-        for one in notes
+        {
+            **warning._asdict(),
+            "advice": WARNINGS[warning.code].advice,
+            "allows": WARNINGS[warning.code].allows,
+        }
+        for warning in notes
     ]
 
 

@@ -12,6 +12,7 @@ from laplearn._account import Account
 from laplearn._ids import channels_of
 
 MAX_NODES = 5000
+"""Of a network whose every node is measured."""
 PIECE_CELLS = 5_000_000
 """A longer table is handled in pieces of about this size, which bounds the memory."""
 HOUR = 3600 * 10**6
@@ -44,7 +45,7 @@ class Piece:
 
     @property
     def numbers(self) -> np.ndarray:
-        """Return each row's number in the input; a hole takes that of the row before it."""
+        """Return each row's number in the input (rows,); a hole takes that of the row before."""
         return (
             np.arange(len(self.values)) if self.rows is None else np.maximum.accumulate(self.rows)
         )
@@ -134,5 +135,5 @@ def has_clock(times: pd.Index | None) -> bool:
 
 
 def ticks(times: pd.Index) -> np.ndarray:
-    """Return times as numbers: microseconds for a clock's, and otherwise as they are."""
+    """Return times as numbers (rows,): microseconds for a clock's, and otherwise as they are."""
     return times.as_unit("us").asi8 if has_clock(times) else times.to_numpy(float)

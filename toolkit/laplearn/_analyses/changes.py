@@ -20,6 +20,7 @@ from laplearn._feeder.inputs.differences import relative_changes, slots_of
 from laplearn._feeder.inputs.readings import live_rows
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
+from laplearn._feeder.settings import PHASES
 from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_size
 from laplearn._stats.moments import measure
@@ -32,6 +33,8 @@ FEWEST_ROWS = 150
 CAUTION = (
     "A change shows only with some dozens of rows on each side, and a weak line needs hundreds."
 )
+FEWEST_NODES = 3
+"""That vary. Two have only one line between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ def _table(
     )
     rows = []
     for row, kind, source, target, evidence in sorted(
-        changes, key=lambda one: (one.row, one.kind != "opened")
+        changes, key=lambda change: (change.row, change.kind != "opened")
     ):
         row = int(present[min(int(present.searchsorted(row)), len(present) - 1)])
         time = None if piece.times is None else piece.times[row]
@@ -99,12 +102,12 @@ def _of_lines(readings: CleanedTable, piece: Piece) -> History:
     check_size(len(readings.table.names))
     moments = measure(readings, readings.table.names)
     nodes = find_nodes(moments, readings.table.names, None)
-    if len(nodes.groups) < 3:
+    if len(nodes.groups) < FEWEST_NODES:
         raise InputError("finding a change needs at least 3 nodes whose readings vary")
     names = [readings.table.names[k] for k in nodes.columns]
     notes = [*readings.notes(), *moments.notes, *nodes.notes]
     changes, scan, stretches = lines.find(np.asarray(piece.values[:, nodes.columns], float))
-    if misfits := [one.misfit for one in stretches if one.poor]:
+    if misfits := [stretch.misfit for stretch in stretches if stretch.poor]:
         notes.append(
             note("poor_fit", misfit=max(misfits), consequence="Changes may be missed or misnamed")
         )
@@ -119,20 +122,20 @@ def _first_and_last(
 
     The longest stretch knows the other lines best, and the changes lead from it to either end.
     """
-    longest = max(stretches, key=lambda one: one.stop - one.start)
+    longest = max(stretches, key=lambda stretch: stretch.stop - stretch.start)
     middle = (longest.start + longest.stop) / 2
     first = longest.lines
     last = longest.lines
-    for change in reversed([one for one in changes if one.row <= middle]):
+    for change in reversed([change for change in changes if change.row <= middle]):
         line = {(change.source, change.target)}
         first = first | line if change.kind == "opened" else first - line
-    for change in (one for one in changes if one.row > middle):
+    for change in (change for change in changes if change.row > middle):
         line = {(change.source, change.target)}
         last = last - line if change.kind == "opened" else last | line
     graphs = []
-    for own in [first, last] if changes else [first]:
+    for pairs in [first, last] if changes else [first]:
         graphs.append(graph := nx.empty_graph(names))
-        graph.add_edges_from((names[i], names[j]) for i, j in sorted(own))
+        graph.add_edges_from((names[i], names[j]) for i, j in sorted(pairs))
     return graphs
 
 
@@ -166,7 +169,7 @@ def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, F
     if len(rows):
         spans = {"Before": numbers < rows.min(), "After": numbers >= rows.max()}
     labels = {str(meter): group for meter, group in found.groups.items()}
-    is_district = len(set(labels.values())) > 3
+    is_district = len(set(labels.values())) > PHASES
     known = FeederKnowledge(record=Record(transformers=labels) if is_district else Record(labels))
     return {
         title: analyse_feeder(

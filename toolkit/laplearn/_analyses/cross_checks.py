@@ -25,12 +25,15 @@ LEAST_EFFECT = 0.25
 CONFIRMED_UP_TO = 40
 """Nodes. A small network is learned on both sides, as a few loads can look like a line."""
 PER_UNIT = (0.8, 1.2)
+"""The levels of voltages in per unit."""
 LOW_VOLTAGE = (90, 270)
-"""The levels that customers' meters read."""
+"""The volts that customers' meters read."""
 LINES_PER_METER = 1.25
 """Hidden junctions join their neighbours in loops, and a real low-voltage grid has far fewer."""
 SAMPLED_ROWS = 5000
+"""The first rows, from which a feeder is recognised."""
 MOST_METERS_GROUPED = 1000
+"""More are not tried as a feeder, as that would take longer than the fit."""
 
 
 def after_fit(
@@ -47,7 +50,10 @@ def after_fit(
 
 
 def after_feeder(volts: Piece, changes: Array, groups: Groups) -> Iterator[Note]:
-    """Yield a warning if a home seems to move from one group to another."""
+    """Yield a warning if a home seems to move from one group to another.
+
+    Shapes: ``changes`` (rows, meters).
+    """
     from laplearn._changes import moves  # `fit` should not wait for SciPy's clustering to load
 
     for move in moves.find(changes, groups)[0][:1]:
@@ -83,7 +89,7 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
         return False
     if in_volts and len(network.fit.errors) > LINES_PER_METER * len(network.nodes.groups):
         return True
-    if not 3 < len(live := usable(head.values)) < MOST_METERS_GROUPED:
+    if not settings.PHASES < len(live := usable(head.values)) < MOST_METERS_GROUPED:
         return False
     from laplearn._feeder.inputs.wiring import Wiring
     from laplearn._feeder.placing.place import place
@@ -93,4 +99,4 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
     groups = place(
         np.nan_to_num(changes_of(head.values[:, live], slots)), slots, table, Record(), Wiring()
     )
-    return len(groups.members) > 2 and float(np.mean(groups.confidence)) > FIRM
+    return len(groups.members) >= settings.PHASES and float(np.mean(groups.confidence)) > FIRM

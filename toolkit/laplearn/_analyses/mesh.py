@@ -84,7 +84,10 @@ def analyse_covariance(
     injections: KnownInjections = None,
     files: Sequence[str] = (),
 ) -> MeshAnalysis:
-    """Return the network behind the covariance of ``count`` samples."""
+    """Return the network behind the covariance of ``count`` samples.
+
+    Shapes: ``covariance`` (p, p).
+    """
     check_size(len(names))
     reference = find_reference(options.reference, names)
     moments = from_covariance(covariance, count, reference, difference=options.difference)
@@ -95,7 +98,7 @@ def analyse_covariance(
     table.account.files += files
     read = {"columns": len(names), "rows": len(names), **table.account.summary()}
     account = {"faults": [], "meters": [], "reading": table.account.remarks, "input": read}
-    return MeshAnalysis(network, False, account)
+    return MeshAnalysis(network, differenced=False, account=account)
 
 
 def _prior(

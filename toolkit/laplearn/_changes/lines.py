@@ -24,9 +24,11 @@ CHANCE_MARGIN = 12
 LEAST_EVIDENCE = 24
 """The deviance by which one side must demand a line, and the other rule it out."""
 MOST_CUTS = 30
+"""Of one table into stretches."""
 ALL_PAIRS_UP_TO = 150
+"""Nodes. In a larger network only the pairs within a few lines of each other are scanned."""
 HOPS = 4
-"""In a network of more nodes, only pairs within so many lines of each other are scanned."""
+"""The most lines between the two nodes of such a pair."""
 WEIGHT_KEPT = 0.8
 """The share of its weight that a line is sure to have on the other side, if it is there."""
 STRONGEST = 3
@@ -42,19 +44,22 @@ class Change(NamedTuple):
 
 
 def find(values: Array) -> tuple[list[Change], Scan, list[Stretch]]:
-    """Return the changes, the scan of the whole table, and the stretches between the cuts."""
+    """Return the changes, the scan of the whole table, and the stretches between the cuts.
+
+    Shapes: ``values`` (rows, p).
+    """
     waiting = [learn_stretch(values, 0, len(values))]
     stretches = []
     scans = []
     while waiting:
-        one = waiting.pop()
-        scans.append(found := _scanned(values, one))
-        jump = level_jump(values[one.start : one.stop])
-        if (not jump and found.strength < _worth_a_cut(one)) or len(scans) > 2 * MOST_CUTS:
-            stretches.append(one)
+        stretch = waiting.pop()
+        scans.append(found := _scanned(values, stretch))
+        jump = level_jump(values[stretch.start : stretch.stop])
+        if (not jump and found.strength < _worth_a_cut(stretch)) or len(scans) > 2 * MOST_CUTS:
+            stretches.append(stretch)
         else:
             before, after = sides_of(
-                values, one.start, one.start + (jump or found.best), one.stop, one
+                values, stretch.start, stretch.start + (jump or found.best), stretch.stop, stretch
             )
             waiting += [after, before]
 
@@ -81,7 +86,10 @@ def _worth_a_cut(stretch: Stretch) -> float:
 
 
 def _scanned(values: Array, stretch: Stretch) -> Scan:
-    """Return the scan of a stretch under its own network."""
+    """Return the scan of a stretch under its own network.
+
+    Shapes: ``values`` (rows, p).
+    """
     laplacian = stretch.model.laplacian.dense()
     small = len(laplacian) <= ALL_PAIRS_UP_TO
     pairs = np.triu(stretch.data.allowed) if small else near_pairs(laplacian, HOPS)
@@ -93,6 +101,7 @@ def differs_at(values: Array, row: int) -> bool:
     """Return whether some line differs between the rows before this one and those after.
 
     If the model misfits on either side, the two may differ for that reason alone.
+    Shapes: ``values`` (rows, p).
     """
     sides = []
     for side in sides_of(values, 0, row, len(values)):
@@ -103,7 +112,10 @@ def differs_at(values: Array, row: int) -> bool:
 
 
 def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]:
-    """Yield the lines that one stretch demands and the next rules out, or the reverse."""
+    """Yield the lines that one stretch demands and the next rules out, or the reverse.
+
+    Shapes: ``values`` (rows, p).
+    """
     if not (differing := sorted(before.lines ^ after.lines)):
         return
     # Each side may use the other's lines, so that a near tie between two wirings is no change.
@@ -119,9 +131,11 @@ def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]
         if evidence >= LEAST_EVIDENCE:
             found.append(Change(0, "opened" if opened else "closed", i, j, evidence))
     lasting = before.lines & after.lines
-    if found := [one for one in found if not any(_shadows(one, real, lasting) for real in found)]:
+    if found := [
+        change for change in found if not any(_shadows(change, real, lasting) for real in found)
+    ]:
         row = first_row_after(
-            values, sides[0], sides[1], [(one.source, one.target) for one in found]
+            values, sides[0], sides[1], [(change.source, change.target) for change in found]
         )
         yield from (change._replace(row=row) for change in found)
 
@@ -133,11 +147,13 @@ def _evidence(present: Stretch, absent: Stretch, i: int, j: int, ratio: float) -
     data = absent.data
     bare = reweighted(absent.model, i, j, 0)
     there = Likelihood(data, bare if bare.grounded else absent.model)
-    slope, own, cross = (
+    slope, curvature, cross = (
         part[0] for part in there.along(np.eye(data.size)[[i]] - np.eye(data.size)[[j]])
     )
-    information = max(own - data.count * cross @ there.covariance() @ cross, 1e-12 * own)
-    weight = min(WEIGHT_KEPT * ratio * weight, STRONGEST / np.sqrt(own))
+    information = max(
+        curvature - data.count * cross @ there.covariance() @ cross, 1e-12 * curvature
+    )
+    weight = min(WEIGHT_KEPT * ratio * weight, STRONGEST / np.sqrt(curvature))
     if -slope / information > weight / 2 or absent.model.adjacency[i, j] > weight / 2:
         return 0
     ruled_out = data.count * weight * (2 * slope + weight * information) / max(there.misfit(), 1)

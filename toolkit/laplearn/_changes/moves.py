@@ -9,48 +9,59 @@ from laplearn._changes.lines import Change
 from laplearn._changes.scan import BLOCK, SHORTEST, Scan
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.signals import at_unit_length, class_means
+from laplearn._feeder.settings import PHASES
 
 LEAST_EVIDENCE = 20
 """The squared z-score by which a home must follow one group before, and another after."""
 PARTS = 6
 """Of the rows. The group that a home follows best in each is a candidate."""
 FEWEST_BLOCKS = 3
+"""On each side of a move."""
 LEAST_VARIANCE = 0.05
-"""On each side of a move; and the least that a lead is taken to vary."""
+"""The least that a lead is taken to vary."""
 FITTED_ROWS = 600
+"""To time a move: the rows on each side that fit the home to its neighbours."""
 SEARCHED_ROWS = 200
+"""The rows on each side of a first guess in which the move may lie."""
 NEIGHBOURS = 3
-"""To time a move: the rows on each side that fit its neighbours, and those in which it may lie."""
+"""The meters of a group that predict the home."""
+TWO_GROUPS = 2
+"""Their signals show no source apart from themselves, so they are a case apart."""
 
 
 def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
     """Return the moves and the evidence over time. A move's ``target`` is the new group.
 
     ``changes`` are those between rows.
+    Shapes: ``changes`` (rows, meters).
     """
     count = len(changes) // BLOCK
     sizes = np.bincount(groups.labels)
     found = []
     evidence = np.zeros(max(count - 1, 1))
-    if len(sizes) < 2 or count * BLOCK < 2 * SHORTEST:
+    if len(sizes) <= 1 or count * BLOCK < 2 * SHORTEST:
         return [], Scan(np.arange(1, len(evidence) + 1) * BLOCK, evidence, 0)
     signals, labels = (
         _by_phase(changes, groups) if groups.are_services else (groups.signals, groups.labels)
     )
     members = [np.flatnonzero(labels == label) for label in range(signals.shape[1])]
     for meter, local in enumerate(_candidates(changes, signals, labels, groups)):
-        own = changes[:, meter].astype(float)
+        of_meter = changes[:, meter].astype(float)
         group = labels[meter]
         candidates = signals[:, local]
         if (size := len(members[group])) > 1:
-            candidates[:, local.index(group)] += (signals[:, group] - own) / (size - 1)
-        elif len(local) > 2:  # a lone meter always follows itself
+            candidates[:, local.index(group)] += (signals[:, group] - of_meter) / (size - 1)
+        elif len(local) > TWO_GROUPS:  # a lone meter always follows itself
             continue
-        blocks = _leanings(own, candidates)[: count * BLOCK].reshape(count, BLOCK, -1).sum(axis=1)
+        blocks = (
+            _leanings(of_meter, candidates)[: count * BLOCK].reshape(count, BLOCK, -1).sum(axis=1)
+        )
         for block, old, new, strength in _switches(blocks, evidence):
             pair = [np.setdiff1d(members[local[k]], [meter]) for k in (old, new)]
             if strength >= LEAST_EVIDENCE and all(map(len, pair)):
-                row = _timed(own, [changes[:, one].astype(float) for one in pair], block * BLOCK)
+                row = _timed(
+                    of_meter, [changes[:, side].astype(float) for side in pair], block * BLOCK
+                )
                 target = local[new]
                 if groups.are_services:
                     target = groups.labels[_closest(changes, meter, pair[1], row)]
@@ -59,27 +70,36 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
 
 
 def _by_phase(changes: Array, groups: Groups) -> tuple[Array, Indices]:
-    """Return the signals and labels of a circuit's phases. Its services are too small to follow."""
+    """Return the signals and labels of a circuit's phases. Its services are too small to follow.
+
+    Shapes: ``changes`` (rows, meters); the result (rows, phases) and (meters,).
+    """
     labels = np.unique(groups.circuit_phases, return_inverse=True)[1]
     return class_means(changes, labels, labels.max() + 1).astype(float), labels
 
 
 def _closest(changes: Array, meter: int, others: Indices, row: int) -> int:
-    """Return the one of the others that a meter is most like, from this row on."""
+    """Return the one of the others that a meter is most like, from this row on.
+
+    Shapes: ``changes`` (rows, meters); ``others`` (k,).
+    """
     rows = changes[row : row + FITTED_ROWS]
     return int(others[((rows[:, others] - rows[:, [meter]]) ** 2).sum(axis=0).argmin()])
 
 
 def _candidates(changes: Array, signals: Array, labels: Indices, groups: Groups) -> list[list[int]]:
-    """Return each meter's candidates: its transformer's groups, and those it follows at times."""
-    if signals.shape[1] <= 3:
+    """Return each meter's candidates: its transformer's groups, and those it follows at times.
+
+    Shapes: ``changes`` (rows, meters); ``signals`` (rows, groups); ``labels`` (meters,).
+    """
+    if signals.shape[1] <= PHASES:
         return [list(range(signals.shape[1]))] * len(labels)
     common = np.median(signals, axis=1, keepdims=True)
-    parts = (np.array_split(one, PARTS) for one in (changes, signals - common, common))
+    parts = (np.array_split(series, PARTS) for series in (changes, signals - common, common))
     best = np.array(
         [
-            ((own - mean).T @ at_unit_length(rest)).argmax(axis=1)
-            for own, rest, mean in zip(*parts, strict=True)
+            ((of_meters - mean).T @ at_unit_length(rest)).argmax(axis=1)
+            for of_meters, rest, mean in zip(*parts, strict=True)
         ]
     )
     return [
@@ -89,11 +109,14 @@ def _candidates(changes: Array, signals: Array, labels: Indices, groups: Groups)
 
 
 def _leanings(meter: Array, signals: Array) -> Array:
-    """Return, row by row, how the meter goes with each signal once the source's wander is out."""
+    """Return, row by row, how the meter goes with each signal once the source's wander is out.
+
+    Shapes: ``meter`` (rows,); ``signals`` and the result (rows, groups).
+    """
     covariance = signals.T @ signals
     ridge = (1e-9 * covariance.trace() + 1e-300) * np.eye(len(covariance))
     weights = np.linalg.solve(covariance + ridge, np.ones(len(covariance)))
-    if len(weights) == 2:  # the source must lie between them, or both would lean the same way
+    if len(weights) == TWO_GROUPS:  # the source must lie between them
         weights = (weights / weights.sum()).clip(0.1, 0.9)
     source = signals @ weights / weights.sum()
     return (meter - source)[:, None] * at_unit_length(signals - source[:, None])
@@ -103,6 +126,7 @@ def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, f
     """Yield the block, the old and new group and the evidence of each switch, in order.
 
     The stretch in which another group leads the usual one most is judged against the rest.
+    Shapes: ``blocks`` (blocks, groups); ``evidence`` (blocks − 1,).
     """
     if len(blocks) < 2 * FEWEST_BLOCKS:
         return
@@ -134,15 +158,18 @@ def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, f
             yield block, old, new, float(strength)
 
 
-def _timed(own: Array, groups: list[Array], guess: int) -> int:
-    """Return the row from which the new group predicts the home better than the old one."""
+def _timed(home: Array, groups: list[Array], guess: int) -> int:
+    """Return the row from which the new group predicts the home better than the old one.
+
+    Shapes: ``home`` (rows,); ``groups`` (rows, members).
+    """
     errors = []
     sides = slice(max(guess - FITTED_ROWS, 0), guess), slice(guess, guess + FITTED_ROWS)
     for members, rows in zip(groups, sides, strict=True):
-        distances = ((members[rows] - own[rows, None]) ** 2).sum(axis=0)
+        distances = ((members[rows] - home[rows, None]) ** 2).sum(axis=0)
         nearest = members[:, np.argsort(distances)[:NEIGHBOURS]]
-        left = own - nearest @ np.linalg.lstsq(nearest[rows], own[rows])[0]
-        scale = np.median(np.abs(left[rows])) + 1e-12 * own.std() + 1e-300
+        left = home - nearest @ np.linalg.lstsq(nearest[rows], home[rows])[0]
+        scale = np.median(np.abs(left[rows])) + 1e-12 * home.std() + 1e-300
         errors.append(np.log(scale) + 2 * np.log1p((left / scale) ** 2 / 6))  # Student's t
     start = max(guess - SEARCHED_ROWS, 0)
     return start + 1 + int((errors[1] - errors[0])[start : guess + SEARCHED_ROWS].cumsum().argmax())

@@ -14,7 +14,9 @@ SHORTEST = 60
 BLOCK = 24
 """Rows that share a mean and a scale, and the scan's resolution."""
 MOST_BLOCKS = 250
+"""A longer table gets longer blocks."""
 BATCH_CELLS = 10**6
+"""The scores that are held at once, which bounds the memory."""
 LARGE_ROW = 2
 """A row this many times its block's median size is scaled down, so that no burst decides."""
 SUDDEN = 0.8
@@ -23,6 +25,8 @@ JUMP_ROWS_PER_NODE = 4
 """With fewer, some mixture of the meters jumps anywhere."""
 JUMP_SHARE = 0.6
 """Of the variance of some mixture of the meters, what a jump in the levels must explain."""
+LEAST_PRESENT = 0.5
+"""The share of the nodes that a row must have readings of."""
 
 
 class Scan(NamedTuple):
@@ -44,7 +48,10 @@ class Scan(NamedTuple):
 
 
 def near_pairs(laplacian: Array, hops: int) -> Mask:
-    """Return a mask of the pairs i < j that are at most ``hops`` lines apart."""
+    """Return a mask of the pairs i < j that are at most ``hops`` lines apart.
+
+    Shapes: ``laplacian`` and the result (p, p).
+    """
     linked = reached = sparse.csr_array(laplacian != 0, dtype=float)
     for _ in range(hops - 1):
         reached = reached @ linked
@@ -52,9 +59,12 @@ def near_pairs(laplacian: Array, hops: int) -> Mask:
 
 
 def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: Mask) -> Scan:
-    """Return the evidence, along the rows, that the weight of one of these pairs jumps there."""
+    """Return the evidence, along the rows, that the weight of one of these pairs jumps there.
+
+    Shapes: ``values`` (rows, p); ``laplacian``, ``precision`` and ``pairs`` (p, p).
+    """
     rows = filter_rows(values, rho)
-    kept = np.flatnonzero(np.isfinite(rows).mean(axis=1) > 0.5)
+    kept = np.flatnonzero(np.isfinite(rows).mean(axis=1) > LEAST_PRESENT)
     length = max(BLOCK, len(kept) // MOST_BLOCKS)
     count = len(kept) // length
     (first, second) = pairs.nonzero()
@@ -104,6 +114,7 @@ def _scores(drops: Array, near: Array, far: Array) -> Array:
     """Return each pair's score, row by row: its implied injections times its drop of potential.
 
     What the two injections' own sizes explain of it is taken out, so a load that grows is no jump.
+    Shapes: ``drops``, ``near``, ``far`` and the result (pairs, rows).
     """
 
     def beyond_itself(load: Array) -> Array:
@@ -128,6 +139,7 @@ def level_jump(values: Array) -> int | None:
 
     Switching a line that carries a standing flow makes one. A model of the whole table takes it
     for a common swing, and is then blind to that very line.
+    Shapes: ``values`` (rows, p).
     """
     count, size = values.shape
     if count < max(2 * SHORTEST + 1, JUMP_ROWS_PER_NODE * size):

@@ -16,9 +16,11 @@ from laplearn._stats.gaps import Normal
 from laplearn._stats.moments import measure
 
 CUT_MARGIN = 30
+"""The rows on each side of a cut that neither stretch uses."""
 FEWEST_ROWS = 40
-"""The rows on each side of a cut that belong to neither stretch, and the fewest that one keeps."""
+"""That a stretch keeps beside that margin."""
 REFIT_STEPS = 15
+"""The most, when a stretch takes in its neighbour's lines."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +56,12 @@ def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = 
     """Return the network of the rows from ``start`` to before ``stop``.
 
     A large network's search starts from that of the ``whole`` of which these rows are a part.
+    Shapes: ``values`` (rows, p).
     """
     tell(f"learning the network of rows {start:,} to {stop:,}")
     size = values.shape[1]
-    own = _with_every_meter(values, values[start:stop])
-    series = NodeSeries.of(measure(lambda: [own], range(size)), np.arange(size))
+    part = _with_every_meter(values, values[start:stop])
+    series = NodeSeries.of(measure(lambda: [part], range(size)), np.arange(size))
     rho = series.best_filter()
     data = plain_observations(series)
     near = whole.model if whole and data.large and not whole.model.extended else None
@@ -69,27 +72,31 @@ def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = 
 def sides_of(
     values: Array, start: int, cut: int, stop: int, whole: Stretch | None = None
 ) -> Iterator[Stretch]:
-    """Yield the stretches before and after a cut, which is only roughly placed."""
+    """Yield the stretches before and after a cut, which is only roughly placed.
+
+    Shapes: ``values`` (rows, p).
+    """
     margin = min(CUT_MARGIN, (min(cut - start, stop - cut) - FEWEST_ROWS) // 2)
     yield learn_stretch(values, start, cut - margin, whole)
     yield learn_stretch(values, cut + margin, stop, whole)
 
 
-def _with_every_meter(values: Array, own: Array) -> Array:
-    """Return ``own`` rows; a meter that is silent or constant there is drawn from all rows.
+def _with_every_meter(values: Array, part: Array) -> Array:
+    """Return ``part`` rows; a meter that is silent or constant there is drawn from all rows.
 
     It would otherwise be left out, and its lines would seem to have changed.
+    Shapes: ``values`` (rows, p); ``part`` and the result (k, p).
     """
-    varies = np.fmax.reduce(own) > np.fmin.reduce(own)
-    absent = ~varies | (np.isfinite(own).sum(axis=0) < len(own) / 2)
+    varies = np.fmax.reduce(part) > np.fmin.reduce(part)
+    absent = ~varies | (np.isfinite(part).sum(axis=0) < len(part) / 2)
     if not absent.any():
-        return own
+        return part
     whole = measure(lambda: [values], range(values.shape[1]))
     filled = Normal.of(np.nanmean(values, axis=0), whole.covariance).fill(
-        np.where(varies, own, np.nan)
+        np.where(varies, part, np.nan)
     )
-    noise = np.random.default_rng(0).normal(size=own.shape) * filled.variances**0.5
-    return np.where(absent, filled.rows + noise, own)
+    noise = np.random.default_rng(0).normal(size=part.shape) * filled.variances**0.5
+    return np.where(absent, filled.rows + noise, part)
 
 
 def reweighted(model: NetworkModel, i: int, j: int, weight: float) -> NetworkModel:

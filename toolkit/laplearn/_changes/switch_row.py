@@ -21,7 +21,10 @@ MOST_PER_ROW = 30
 def first_row_after(
     values: Array, before: Stretch, after: Stretch, pairs: list[tuple[int, int]]
 ) -> int:
-    """Return the likeliest first row after the change, under one model with and without it."""
+    """Return the likeliest first row after the change, under one model with and without it.
+
+    Shapes: ``values`` (rows, p).
+    """
     base = max(before, after, key=lambda side: side.data.count)
     changed = _switched(base, after if base is before else before, pairs)
     models = (base.model, changed) if base is before else (changed, base.model)
@@ -65,7 +68,10 @@ def _switched(base: Stretch, other: Stretch, pairs: list[tuple[int, int]]) -> Ne
 def _as_flows_would(
     shift: Array, base: Stretch, pairs: list[tuple[int, int]], metric: Array
 ) -> Array:
-    """Return the part of a move of the levels that flows through these lines could cause."""
+    """Return the part of a move of the levels that flows through these lines could cause.
+
+    Shapes: ``shift`` and the result (p,); ``metric`` (p, p).
+    """
     identity = np.eye(base.data.size)
     (first, second) = np.array(pairs).T
     moves = np.linalg.solve(base.model.laplacian.dense(), (identity[first] - identity[second]).T)

@@ -68,6 +68,7 @@ class CleanedTable:
         """The table, if it is a single piece."""
 
     def __call__(self) -> Iterator[Array]:
+        """Return the cleaned readings, a piece (rows, meters) at a time."""
         return (piece.values for piece in self.pieces())
 
     def pieces(self) -> Iterator[Piece]:
@@ -114,12 +115,15 @@ class CleanedTable:
             fault |= {"count": fault["count"] + len(found.rows), "last": piece.when(found.rows[-1])}
 
     def moved_alike(self, columns: Indices) -> list[Indices]:
-        """Return, for each way in which clocks were mended, the places in ``columns`` so mended."""
+        """Return, for each way in which clocks were mended, the places in ``columns`` so mended.
+
+        Shapes: ``columns`` (k,).
+        """
         moved = defaultdict(list)
         for column, kind, repair in self._faults:
             if kind == "clock":
                 moved[repair].append(column)
-        return [np.flatnonzero(np.isin(columns, own)) for own in moved.values()]
+        return [np.flatnonzero(np.isin(columns, mended)) for mended in moved.values()]
 
     def account(self) -> dict[str, Any]:
         """Return the keys of summary.json that say what was read and repaired."""
@@ -151,11 +155,13 @@ class CleanedTable:
         account = self.account()
         readings = max(int(self.present.sum()), 1)
         if faults := account["faults"]:
-            count = len({str(one["meter"]) for one in faults})
+            count = len({str(fault["meter"]) for fault in faults})
             yield note("faulty_readings", count=count, faults="; ".join(_in_words(faults)))
         # A channel that is dead throughout was never connected, and is no loss.
-        masked = [one for one in faults if one["action"] == "masked" and one["kind"] != "dead"]
-        if (share := sum(one["count"] for one in masked) / readings) >= MUCH_LOST:
+        masked = [
+            fault for fault in faults if fault["action"] == "masked" and fault["kind"] != "dead"
+        ]
+        if (share := sum(fault["count"] for fault in masked) / readings) >= MUCH_LOST:
             yield note("many_wrong_readings", share=share)
         missing = [meter for meter in account["meters"] if meter["missing"] and meter["readings"]]
         if missing := sorted(missing, key=lambda meter: -meter["missing"]):
@@ -174,13 +180,13 @@ def _in_words(faults: list[dict[str, Any]]) -> Iterator[str]:
     by_kind = defaultdict(list)
     for fault in sorted(faults, key=lambda fault: -fault["count"]):
         by_kind[fault["kind"]].append(fault)
-    for kind, own in by_kind.items():
-        if len(own) <= MOST_NAMED and len(faults) <= 2 * MOST_NAMED:
-            yield from map(describe_fault, own)
+    for kind, alike in by_kind.items():
+        if len(alike) <= MOST_NAMED and len(faults) <= 2 * MOST_NAMED:
+            yield from map(describe_fault, alike)
         else:
-            meters = list(dict.fromkeys(str(one["meter"]) for one in own))
-            actions = listed(dict.fromkeys(one["action"] for one in own), MOST_NAMED)
-            total = sum(one["count"] for one in own)
+            meters = list(dict.fromkeys(str(fault["meter"]) for fault in alike))
+            actions = listed(dict.fromkeys(fault["action"] for fault in alike), MOST_NAMED)
+            total = sum(fault["count"] for fault in alike)
             who = f"{len(meters)} meter(s) ({listed(meters, MOST_NAMED)})"
             yield f"{who}: {total:,} {KINDS[kind]}, {actions}"
 

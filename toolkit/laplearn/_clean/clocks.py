@@ -16,31 +16,50 @@ from laplearn._clean.repairs import Repairs
 from laplearn._stats.pairs import standardised
 
 LONGEST_LAG = 400
+"""Rows, either way."""
 MOST_LAGS = 4
+"""The commonest lags that are tried as a fault which several meters share."""
 FEWEST_ROWS = 60
+"""With fewer, no clock is judged."""
 SAMPLED_ROWS = 3000
+"""The first rows, from which the meters' offsets are found."""
 FEWEST_AT_AN_END = 150
+"""The least rows at either end of the table that are compared, to find a clock that jumps."""
 TAME_DEVIATIONS = 5
+"""Standard deviations at which a change is clipped, so that no burst decides a lag."""
 PROPOSAL_Z = 4.5
+"""The standard errors by which a lag must beat the usual correlation, to be tried."""
 NEIGHBOURS = 0.5
+"""The correlation from which two meters are close neighbours."""
 RELATED = 0.15
+"""And that from which two sets of meters are related at all."""
 RELATED_Z = 7
-"""The correlation that ties two meters; and two sets of meters, also in standard errors."""
+"""The same in standard errors, which counts where rows are few."""
 CLEARLY_MORE = 1.5
+"""The factor by which a lag must raise a correlation."""
 CHANCE = 4
-"""At its lag a pair must correlate so many times as well, and by so many standard errors more."""
+"""And the standard errors by which it must."""
 LESS_LEFT = 2.5
 """Or else, for readings that change smoothly, it must leave so many times less unexplained."""
 SHORTEST_STRETCH = 25
+"""The least readings in a stretch that is moved."""
 LEAST_GAIN = 30
+"""Of a move, in squared errors of standardised changes."""
 END_MARGIN = 15
+"""Rows. A stretch that comes so near an end of the table is taken to reach it."""
 ROUNDS = 3
+"""In which single meters are mended."""
+FEWEST_METERS = 3
+"""Of two meters that disagree, either may be the late one."""
 
 
 def mend_clocks(work: Repairs, suspects: Mask) -> None:
-    """Shift the readings that follow the other meters far better some rows earlier or later."""
+    """Shift the readings that follow the other meters far better some rows earlier or later.
+
+    Shapes: ``suspects`` (rows, meters).
+    """
     count, size = work.values.shape
-    if count < FEWEST_ROWS or size < 3:
+    if count < FEWEST_ROWS or size < FEWEST_METERS:
         return
     steps = standardised(np.diff(np.where(suspects, np.nan, work.values), axis=0))
     changes: np.ndarray = steps.clip(-TAME_DEVIATIONS, TAME_DEVIATIONS).astype(np.float32)
@@ -60,22 +79,31 @@ def mend_clocks(work: Repairs, suspects: Mask) -> None:
 def _shift(
     work: Repairs, suspects: Mask, changes: Array, column: int, lag: int, start: int, stop: int
 ) -> None:
-    """Move a stretch of one meter's readings, with its suspects and its changes."""
+    """Move a stretch of one meter's readings, with its suspects and its changes.
+
+    Shapes: ``suspects`` (rows, meters); ``changes`` (rows − 1, meters).
+    """
     rows = np.arange(start, stop + 1)
     how = f"moved {abs(lag)} row(s) {'earlier' if lag > 0 else 'later'}"
     work.repair(column, rows, _shifted(work.values[:, column], lag, np.nan)[rows], "clock", how)
-    suspects[rows, column] = _shifted(suspects[:, column], lag, False)[rows]
+    suspects[rows, column] = _shifted(suspects[:, column], lag, outside=False)[rows]
     changes[start:stop, column] = _shifted(changes[:, column], lag, 0)[start:stop]
 
 
 def _shifted(series: np.ndarray, lag: int, outside: float) -> np.ndarray:
-    """Return a series that is ``lag`` rows late as it should be."""
+    """Return a series that is ``lag`` rows late as it should be.
+
+    Shapes: ``series`` and the result (rows,).
+    """
     padded = np.pad(series, abs(lag), constant_values=outside)
     return padded[abs(lag) + lag :][: len(series)]
 
 
 def _proposals(changes: Array) -> list[tuple[int, int]]:
-    """Return the columns and lags at which a meter follows the others more than is usual."""
+    """Return the columns and lags at which a meter follows the others more than is usual.
+
+    Shapes: ``changes`` (rows, meters).
+    """
     count, size = changes.shape
     reach = min(LONGEST_LAG, count // 4)
     length = min(k * 2 ** int(np.ceil(np.log2((count + reach) / k))) for k in (1, 3, 5, 9))
@@ -103,7 +131,10 @@ def _proposals(changes: Array) -> list[tuple[int, int]]:
 
 
 def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, int, int]]:
-    """Yield the column, lag, start and stop of faults that reach to either end of the table."""
+    """Yield the column, lag, start and stop of faults that reach to either end of the table.
+
+    Shapes: ``changes`` (rows, meters).
+    """
     count = len(changes)
     end = min(max(count // 6, FEWEST_AT_AN_END), count, SAMPLED_ROWS)
     first = _offsets(changes[:end], lags)
@@ -132,18 +163,25 @@ def _off_the_common_wander(changes: Array, offsets: Indices) -> Iterator[int]:
     """Yield the columns with an offset, unless they clearly follow the others better without it.
 
     A meter that is alone on its transformer may just have the habits of some other home.
+    Shapes: ``changes`` (rows, meters); ``offsets`` (meters,).
     """
     common = changes @ (offsets == 0).astype(np.float32)
     chance = CHANCE * np.linalg.norm(common)
     for column in np.flatnonzero(offsets).tolist():
-        own = changes[:, column]
-        if own @ common - max(_shifted(own, offsets[column], 0) @ common, 0) < chance:
+        of_meter = changes[:, column]
+        if of_meter @ common - max(_shifted(of_meter, offsets[column], 0) @ common, 0) < chance:
             yield column
 
 
-def _turning_row(own: Array, steady: Array, before: int, after: int) -> int:
-    """Return the row from which meters follow the steady ones at the second lag, not the first."""
-    moved = [np.column_stack([_shifted(one, lag, 0) for one in own.T]) for lag in (before, after)]
+def _turning_row(turning: Array, steady: Array, before: int, after: int) -> int:
+    """Return the row from which meters follow the steady ones at the second lag, not the first.
+
+    Shapes: ``turning`` (rows, j); ``steady`` (rows, k).
+    """
+    moved = [
+        np.column_stack([_shifted(column, lag, 0) for column in turning.T])
+        for lag in (before, after)
+    ]
     partners = steady[:, ((moved[0] + moved[1]).T @ steady).argmax(axis=1)]
     lead = ((moved[0] - moved[1]) * partners).sum(axis=1)
     return int(np.r_[0, lead.cumsum()].argmax())
@@ -154,12 +192,13 @@ def _offsets(changes: Array, lags: list[int]) -> Indices:
 
     Close neighbours are tied first. The sums of their sets, which show the wander that even
     different phases share, are then tied in turn.
+    Shapes: ``changes`` (rows, meters); the result (meters,).
     """
     offsets, sets = _tied(changes, lags, NEIGHBOURS)
     offsets = _from_commonest(offsets, sets)
     if sets.max() > 0:
         aligned = np.column_stack(
-            [_shifted(one, lag, 0) for one, lag in zip(changes.T, offsets, strict=True)]
+            [_shifted(column, lag, 0) for column, lag in zip(changes.T, offsets, strict=True)]
         )
         sums = aligned @ np.eye(sets.max() + 1, dtype=np.float32)[sets]
         of_sets, wider = _tied(sums, lags, max(RELATED, RELATED_Z / len(changes) ** 0.5))
@@ -168,7 +207,10 @@ def _offsets(changes: Array, lags: list[int]) -> Indices:
 
 
 def _from_commonest(offsets: Indices, sets: Indices) -> Indices:
-    """Return the offsets less the commonest one of their set; of equals, the nearest to none."""
+    """Return the offsets less the commonest one of their set; of equals, the nearest to none.
+
+    Shapes: ``offsets``, ``sets`` and the result (meters,).
+    """
     result = offsets.copy()
     for label in np.unique(sets[offsets != 0]):
         counts = Counter(offsets[sets == label].tolist())
@@ -177,7 +219,10 @@ def _from_commonest(offsets: Indices, sets: Indices) -> Indices:
 
 
 def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indices]:
-    """Return each series' lag along a spanning forest of the best correlations, and its tree."""
+    """Return each series' lag along a spanning forest of the best correlations, and its tree.
+
+    Shapes: ``series`` (rows, k); the result (k,) and (k,).
+    """
     unit = series / np.sqrt(_squares(series))
     now = unit.T @ unit
     best = np.abs(now)
@@ -206,7 +251,10 @@ def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indice
 
 
 def _parts(linked: Mask) -> Indices:
-    """Return each node's connected part. On a dense matrix this is far quicker than SciPy's."""
+    """Return each node's connected part. On a dense matrix this is far quicker than SciPy's.
+
+    Shapes: ``linked`` (k, k); the result (k,).
+    """
     labels = np.full(len(linked), -1)
     count = 0
     for node in range(len(linked)):
@@ -222,12 +270,15 @@ def _parts(linked: Mask) -> Indices:
 def _mend_stretches(
     work: Repairs, suspects: Mask, changes: Array, proposals: list[tuple[int, int]]
 ) -> None:
-    """Mend single meters, the worst first: to its neighbours, it is they who seem to be off."""
+    """Mend single meters, the worst first: to its neighbours, it is they who seem to be off.
+
+    Shapes: ``suspects`` (rows, meters); ``changes`` (rows − 1, meters).
+    """
     for _ in range(ROUNDS if proposals else 0):
         sizes = _squares(changes)
         gains = [(_trial(changes, sizes, *proposal)[0], *proposal) for proposal in proposals]
         mended: set[int] = set()
-        for _, column, lag in sorted((one for one in gains if one[0]), reverse=True):
+        for _, column, lag in sorted((trial for trial in gains if trial[0]), reverse=True):
             gain, start, stop = _trial(changes, sizes, column, lag)
             if gain and column not in mended:
                 _shift(work, suspects, changes, column, lag, start, stop)
@@ -238,27 +289,33 @@ def _mend_stretches(
 
 
 def _squares(changes: Array) -> Array:
-    """Return each column's sum of squares."""
+    """Return each column's sum of squares.
+
+    Shapes: ``changes`` (rows, meters); the result (meters,).
+    """
     return np.einsum("ij,ij->j", changes, changes) + 1e-9
 
 
 def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, int, int]:
-    """Return the gain and the ends of the stretch that the lag explains; a gain of 0 if none."""
+    """Return the gain and the ends of the stretch that the lag explains; a gain of 0 if none.
 
-    def errors(own: Array, rows: slice) -> Array:
+    Shapes: ``changes`` (rows, meters); ``sizes`` (meters,).
+    """
+
+    def errors(series: Array, rows: slice) -> Array:
         """Return the squared errors of the neighbour that predicts these rows best."""
         part = changes[rows]
-        products = own[rows] @ part
-        squares = sizes if len(part) == len(own) else _squares(part)
+        products = series[rows] @ part
+        squares = sizes if len(part) == len(series) else _squares(part)
         products[column] = 0
         other = (products / squares**0.5).argmax()
-        return (own - max(products[other], 0) / squares[other] * changes[:, other]) ** 2
+        return (series - max(products[other], 0) / squares[other] * changes[:, other]) ** 2
 
-    own = changes[:, column]
+    of_meter = changes[:, column]
     moved = _shifted(changes[:, column], lag, 0)
-    both = (own != 0) & (moved != 0)
-    rows = slice(0, len(own))
-    before = errors(own, rows)
+    both = (of_meter != 0) & (moved != 0)
+    rows = slice(0, len(of_meter))
+    before = errors(of_meter, rows)
     for _ in range(2):
         after = errors(moved, rows)
         floor = 0.02 * (before.mean() + after[rows].mean())
@@ -269,10 +326,10 @@ def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, 
             return 0.0, 0, 0
     gain = gains[stop] - gains[rows.start]
     left = errors(moved, rows)[rows] @ both[rows]
-    is_far_better = LESS_LEFT * left <= errors(own, rows)[rows] @ both[rows]
+    is_far_better = LESS_LEFT * left <= errors(of_meter, rows)[rows] @ both[rows]
     explains_most = 2 * left <= moved[rows] ** 2 @ both[rows]
     if gain < LEAST_GAIN or not (is_far_better and explains_most):
         return 0.0, 0, 0
     margin = END_MARGIN + abs(lag)  # an end this near is the table's own
     start = rows.start * (both[: rows.start].sum() > margin)
-    return gain, start, stop if both[stop:].sum() > margin else len(own)
+    return gain, start, stop if both[stop:].sum() > margin else len(of_meter)

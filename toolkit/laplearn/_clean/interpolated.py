@@ -29,6 +29,10 @@ REGULAR = 0.9
 """The share of a slow logger's bends that must lie whole intervals apart."""
 NEARLY_ALL = 0.8
 """Where this share of the meters is made up in the same rows, the whole table was resampled."""
+NO_DIGIT = 1e-3
+"""Of the last decimal: what floating point may leave beyond it."""
+FEW_LINES = 2
+"""So many straight lines say nothing of a meter's habit."""
 
 
 def mask_interpolated(work: Repairs) -> None:
@@ -83,9 +87,12 @@ def _tolerances(values: Array) -> Array:
 
 
 def _have_decimals(values: Array, decimals: int) -> Mask:
-    """Return which columns have no more than so many decimals."""
+    """Return which columns have no more than so many decimals.
+
+    Shapes: ``values`` (rows, meters); the result (meters,).
+    """
     scaled = values * 10.0**decimals
-    return np.count_nonzero(np.abs(scaled - scaled.round()) > 1e-3, axis=0) == 0
+    return np.count_nonzero(np.abs(scaled - scaled.round()) > NO_DIGIT, axis=0) == 0
 
 
 def _between_slow_readings(moves: Array, bends: Array, tolerance: float, *, is_sharp: bool) -> Mask:
@@ -132,7 +139,9 @@ def _across_outages(readings: Array, bends: Array, tolerance: float, calm: Array
         return on_lines
     # Lines are cut to the usual length first, so that a made-up one does not pass for habit.
     usual = (
-        np.minimum(ends - starts, 2 * np.median(ends - starts) + 1).sum() if len(starts) > 2 else 0
+        np.minimum(ends - starts, 2 * np.median(ends - starts) + 1).sum()
+        if len(starts) > FEW_LINES
+        else 0
     )
     chance = (usual + 1) / (usual + (bends > tolerance).sum() + 2)
     if (
@@ -157,7 +166,10 @@ def _shortest(chance: float, count: int) -> float:
 
 
 def _on_one_line(readings: Array, rows: Indices, tolerance: float) -> Indices:
-    """Return these rows if they lie on one sloping line, but for a few at each end; else none."""
+    """Return these rows if they lie on one sloping line, but for a few at each end; else none.
+
+    Shapes: ``readings`` (rows,); ``rows`` (k,).
+    """
     inner = rows[len(rows) // 8 : len(rows) - len(rows) // 8]
     line = np.polynomial.Polynomial.fit(inner, readings[inner], 1)
     is_flat = np.ptp(readings[rows]) <= 2 * tolerance  # that is a held reading, or standby

@@ -20,19 +20,25 @@ SUPPLY_LEVELS = ((0.9, 1.1), (108, 132), (200, 255), (370, 430), (1000, np.inf))
 DEAD_BEYOND = 0.5
 """A constant meter this far from nominal, as a share of it, is no slack bus."""
 OUTAGE_LEVEL = 0.05
+"""Of a meter's level. A reading under it is an outage."""
 SET_POINT_DIGITS = 4
 """A level with more significant digits was not set by hand."""
 CIRCLE_FILLED = 0.9
+"""The share of a full turn that angles must span, to be taken for wrapped ones."""
 CIRCLE_AGREEMENT = 0.9
+"""The mean resultant from which the meters' angles go round together."""
 WRAP_JUMP = 0.85
-"""The share of the circle that wrapped angles span, their mean resultant length, and the share of
-the circle by which one jumps as it wraps."""
+"""The share of a full turn by which an angle jumps as it wraps."""
 FAR_RATIO = 2
+"""A natural logarithm. No network has levels e² apart."""
 ABSURD_RATIO = 4
-"""Natural logarithms. No network has levels e² apart, and e⁴ needs no further evidence."""
+"""Levels that are e⁴ apart need no further evidence of another unit."""
 FAR_SLACK = 0.12
+"""How nearly a ratio beyond `FAR_RATIO` must be a known factor, as a natural logarithm."""
 NEAR_SLACK = 0.04
-"""How nearly a ratio of levels must be a known factor, beyond `FAR_RATIO` and within it."""
+"""Likewise a smaller ratio."""
+FEWEST_METERS = 3
+"""That move, for a common level to show."""
 
 
 def unwrap(work: Repairs) -> None:
@@ -59,9 +65,12 @@ def unwrap(work: Repairs) -> None:
 
 
 def nominal_level(values: Array) -> float:
-    """Return the level that most meters share, as voltages do, or NaN."""
+    """Return the level that most meters share, as voltages do, or NaN.
+
+    Shapes: ``values`` (rows, meters).
+    """
     centre, scale = typical(np.where(values == 0, np.nan, values))
-    if (live := scale > 0).sum() < 3:
+    if (live := scale > 0).sum() < FEWEST_METERS:
         return np.nan
     level = quantile(centre[live, None], 0.5)[0]
     shared = (np.abs(centre - level) < NEAR_NOMINAL * abs(level)) & (

@@ -13,9 +13,9 @@ FEWEST_READINGS = 30
 SAMPLED_ROWS = 1000
 """Rows, evenly spread, that are enough for a meter's centre, spread and step."""
 SPREAD_QUANTILE = 0.4
+"""Of the distances from the median. It stays right when half of the readings are wrong."""
 SPREAD_OF_A_NORMAL = 0.524
-"""A quantile of the distances from the centre that half of them cannot move, and its value for a
-normal distribution."""
+"""That quantile for a normal distribution, in standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -33,43 +33,56 @@ class Repairs:
     """A copy of the readings, and the findings that have changed it."""
 
     def __init__(self, values: Array) -> None:
+        """Start from a copy of the readings (rows, meters)."""
         self.values = np.array(values, float)
         self.findings: list[Finding] = []
         self.added_rows: Mask | None = None
         """The rows that resampling has added to the whole table, if it was resampled."""
 
     def mask(self, cells: Mask, kind: str) -> None:
-        """Turn these cells into gaps, and record why."""
+        """Turn these cells into gaps, and record why.
+
+        Shapes: ``cells`` (rows, meters).
+        """
         cells = cells & ~np.isnan(self.values)
         for column in np.flatnonzero(cells.any(axis=0)).tolist():
             self.findings.append(Finding(column, kind, np.flatnonzero(cells[:, column])))
         self.values[cells] = np.nan
 
     def repair(self, column: int, rows: Indices, new: Array, kind: str, how: str) -> None:
-        """Replace some of a meter's readings, and record why and how."""
+        """Replace some of a meter's readings, and record why and how.
+
+        Shapes: ``rows`` and ``new`` (k,).
+        """
         self.findings.append(Finding(column, kind, rows[~np.isnan(self.values[rows, column])], how))
         self.values[rows, column] = new
 
     @cached_property
     def steps(self) -> Array:
-        """Return what each meter is rounded to."""
+        """Return what each meter is rounded to (meters,)."""
         return find_steps(sampled(self.values))
 
 
 def sampled(values: Array, most: int = SAMPLED_ROWS) -> Array:
-    """Return at most so many rows, evenly spread."""
+    """Return at most so many of the rows of (rows, meters), evenly spread."""
     return values[:: 1 + len(values) // most]
 
 
 def quantile(values: Array, share: float) -> Array:
-    """Return the reading at this share of each column's order; NaN if it has none."""
+    """Return the reading at this share of each column's order; NaN if it has none.
+
+    Shapes: ``values`` (rows, meters); the result (meters,).
+    """
     ordered = np.sort(values.T, axis=1)
     counts = np.count_nonzero(~np.isnan(ordered), axis=1)
     return ordered[np.arange(len(ordered)), (share * (counts - 1)).astype(int)]
 
 
 def typical(values: Array) -> tuple[Array, Array]:
-    """Return each column's centre and standard deviation, even if half of it is wrong."""
+    """Return each column's centre and standard deviation, even if half of it is wrong.
+
+    Shapes: ``values`` (rows, meters); the result (meters,) and (meters,).
+    """
     values = sampled(values)
     centre = quantile(values, 0.5)
     distances = np.abs(values - centre)
@@ -81,7 +94,7 @@ def typical(values: Array) -> tuple[Array, Array]:
 
 
 def runs(flags: Mask, bridge: int = 0) -> list[Indices]:
-    """Return the stretches of True, joined across up to ``bridge`` rows."""
+    """Return the stretches of True in flags (rows,), joined across up to ``bridge`` rows."""
     rows = np.flatnonzero(flags)
     parts = np.split(rows, np.flatnonzero(np.diff(rows) > bridge + 1) + 1) if len(rows) else []
     return [np.arange(part[0], part[-1] + 1) for part in parts]

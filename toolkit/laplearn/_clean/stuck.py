@@ -9,11 +9,13 @@ from laplearn._clean.repairs import Repairs, quantile, sampled, typical
 from laplearn._stats.pairs import correlations
 
 SHORTEST_RUN = 3
+"""Of equal readings, that can be a fault."""
 FALSE_ALARMS = 1e-4
 """The chance that a meter's habit alone gives a run as long as one that is called stuck."""
 HABIT_RUNS = 20
+"""The runs from which a meter's longer ones say what is usual for it."""
 HABIT_FACTOR = 30
-"""With this many runs a meter's own lengths count too: a stuck run is many times a long one."""
+"""A stuck run must then be so many times a long one, times the chance of a repeat."""
 RARELY = 5
 """A meter hardly reports if it changes this many times less often than most, by as many steps."""
 WITNESSES = 3
@@ -23,7 +25,9 @@ CLEAR_MOVE = 3
 LIVELY = 0.3
 """A meter that repeats itself less often than this does not stand still when all others do."""
 TAME_DEVIATIONS = 8
+"""Standard deviations at which readings are clipped, before meters are compared."""
 CORRELATED_ROWS = 4000
+"""The most rows from which they are."""
 
 
 def mask_stuck(work: Repairs) -> None:
@@ -38,12 +42,12 @@ def mask_stuck(work: Repairs) -> None:
     all_frozen = (same | np.isnan(values[1:])).all(axis=1)
     stuck = np.zeros(values.shape, dtype=bool)
     for column in candidates.tolist():
-        own = values[:, column]
-        moves = np.abs(np.diff(own))
+        readings = values[:, column]
+        moves = np.abs(np.diff(readings))
         step = moves[moves > 0].min()
         usual_move = np.median(moves[moves > 0])
         if RARELY * changes[column] < np.median(changes[changes > 0]):
-            finest = np.diff(np.unique(own[np.isfinite(own)])).min()
+            finest = np.diff(np.unique(readings[np.isfinite(readings)])).min()
             if usual_move > RARELY * min(finest, np.median(work.steps)):
                 stuck[:, column] = True  # it hardly ever reports, and not for want of digits
                 continue
@@ -69,6 +73,7 @@ def _habit(lengths: Indices, changes: int) -> tuple[float, float]:
     """Return the chance that a meter repeats a reading, and the shortest run that is suspect.
 
     Runs are capped near their median first, so that a stuck one does not pass for habit.
+    Shapes: ``lengths`` (runs,).
     """
     with_empty_runs = np.r_[lengths, np.zeros(max(changes - len(lengths), 0))]
     repeats = np.minimum(lengths, 2 * np.median(with_empty_runs) + 1).sum()
@@ -83,11 +88,15 @@ class _Witnesses:
     """What the other meters say of one. It is worked out only if some run is suspect."""
 
     def __init__(self, values: Array) -> None:
+        """Take the readings (rows, meters)."""
         self.values = values
 
     @cached_property
     def _state(self) -> tuple[Array, Array, Array]:
-        """Return the readings without wild values, their spreads, and their likeness."""
+        """Return the readings without wild values, their spreads, and their likeness.
+
+        Shapes: the result (rows, meters) and (meters,) and (meters, meters).
+        """
         centre, scale = typical(self.values)
         tame = np.clip(
             self.values, centre - TAME_DEVIATIONS * scale, centre + TAME_DEVIATIONS * scale
@@ -97,7 +106,10 @@ class _Witnesses:
         return tame, np.where(scale > 0, scale, np.inf), likeness
 
     def travel(self, column: int, rows: Indices, moving: Mask) -> float:
-        """Return how far a meter should have moved in these rows, given its ``moving`` spread."""
+        """Return how far a meter should have moved in these rows, given its ``moving`` spread.
+
+        Shapes: ``rows`` (k,); ``moving`` (rows − 1,).
+        """
         tame, scale, likeness = self._state
         others = np.argsort(-likeness[column])[:WITNESSES]
         theirs = tame[np.ix_(rows, others)]

@@ -10,9 +10,13 @@ from laplearn._report.page import what_was_read
 from laplearn._report.result_files import Outputs
 
 MOST_REMARKS = 5
+"""On how the input was read. The report has all."""
 MOST_DETAILS = 10
+"""Lines of findings."""
 MOST_WARNINGS = 6
+"""That are printed, the gravest first."""
 LONGEST_LINE = 400
+"""Characters."""
 
 
 def show(outputs: Outputs, folder: Path, *, quiet: bool) -> None:
@@ -27,8 +31,12 @@ def show(outputs: Outputs, folder: Path, *, quiet: bool) -> None:
             f"Wrote {', '.join(outputs.files)} to {folder}",
         ]
         print(*lines, sep="\n", flush=True)
-    gravest_first = sorted(summary["warnings"], key=lambda one: -LEVELS.index(one["allows"]))
-    for line in _first([one["message"] for one in gravest_first], MOST_WARNINGS, "warnings"):
+    gravest_first = sorted(
+        summary["warnings"], key=lambda warning: -LEVELS.index(warning["allows"])
+    )
+    for line in _first(
+        [warning["message"] for warning in gravest_first], MOST_WARNINGS, "warnings"
+    ):
         print(f"Warning: {line}", file=sys.stderr)
 
 
@@ -38,4 +46,6 @@ def _first(lines: Sequence[str], most: int, what: str) -> list[str]:
         textwrap.shorten(line, LONGEST_LINE, placeholder=" …") if len(line) > LONGEST_LINE else line
         for line in lines[:most]
     ]
-    return shown + [f"{len(lines) - most} more {what} are in report.html."] * (len(lines) > most)
+    if len(lines) > most:
+        shown.append(f"{len(lines) - most} more {what} are in report.html.")
+    return shown

@@ -7,13 +7,20 @@ from lapcore.lowlevel import Array
 from laplearn._datasets.homes import drift, household_loads
 
 VOLTS = 230
+"""The nominal voltage."""
+CONTINUING = 0.8
+"""The chance that a joint continues the cable of the one before, and starts no branch."""
 
 
 def random_cables(rng: np.random.Generator, homes: int) -> tuple[list[int], Array]:
-    """Return the bus above each bus, and its line's ohms. The homes come last; the source is −1."""
+    """Return the bus above each bus, and its line's ohms. The homes come last; the source is −1.
+
+    Shapes: the result (buses,).
+    """
     joints = max(2, homes // 2)
     above = [
-        k - 1 if rng.random() < 0.8 else int(rng.integers(k)) if k else -1 for k in range(joints)
+        k - 1 if rng.random() < CONTINUING else int(rng.integers(k)) if k else -1
+        for k in range(joints)
     ]
     above += [*range(1, joints), *rng.integers(1, joints, homes - joints + 1).tolist()]
     ohms = np.r_[
@@ -25,15 +32,18 @@ def random_cables(rng: np.random.Generator, homes: int) -> tuple[list[int], Arra
 
 
 def drops(above: list[int], ohms: Array, phases: np.ndarray, power: np.ndarray) -> Array:
-    """Return the homes' voltage drops for complex VA, by the linearised four-wire power flow."""
+    """Return the homes' voltage drops for complex VA, by the linearised four-wire power flow.
+
+    Shapes: ``ohms`` (buses,); ``phases`` (homes,); ``power`` and the result (rows, homes).
+    """
     paths = np.zeros((len(above) + 1, len(above)))
     for bus, parent in enumerate(above):
         paths[bus] = paths[parent] + (np.arange(len(above)) == bus)
-    own = paths[-1 - len(phases) : -1]
+    to_homes = paths[-1 - len(phases) : -1]
     turn = np.exp(2j * np.pi / 3 * (phases[:, None] - phases))
     # Half of a loop's impedance is in the neutral, which all phases share.
     coupling = np.where(phases[:, None] == phases, 1, turn / 2)
-    return (power.conj() @ (own * ohms @ own.T * (1 + 0.25j) * coupling).T).real / VOLTS
+    return (power.conj() @ (to_homes * ohms @ to_homes.T * (1 + 0.25j) * coupling).T).real / VOLTS
 
 
 def example(homes: int, rows: int, seed: int) -> dict[str, pd.DataFrame]:

@@ -7,7 +7,10 @@ from lapcore.lowlevel import Array
 
 
 def household_loads(rng: np.random.Generator, rows: int, homes: int, minutes: float = 15) -> Array:
-    """Return kW, about 0.5 on average: a base load, and appliances that run at waking hours."""
+    """Return kW, about 0.5 on average: a base load, and appliances that run at waking hours.
+
+    Shapes: the result (rows, homes).
+    """
     hours = np.arange(rows)[:, None] * minutes / 60 + rng.normal(0, 1, homes)
     awake = 0.25 + sum(
         height * np.exp(4 * np.cos((hours - peak) * np.pi / 12) - 4)
@@ -23,11 +26,11 @@ def household_loads(rng: np.random.Generator, rows: int, homes: int, minutes: fl
 
 
 def drift(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Array:
-    """Return series of unit variance, with the correlation ``memory`` from row to row."""
+    """Return series of any shape and unit variance, whose rows correlate by ``memory``."""
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=shape), axis=0)
 
 
 def solar_output(rng: np.random.Generator, rows: int, minutes: float = 15) -> Array:
-    """Return the share of peak power, under passing clouds."""
+    """Return the share of peak power (rows,), under passing clouds."""
     sun = np.sin((np.arange(rows) * minutes / 60 - 6) * np.pi / 12).clip(0)
     return sun * np.clip(0.65 + 0.3 * drift(rng, (rows,), 0.85 ** (minutes / 15)), 0.1, 1)

@@ -6,8 +6,11 @@ import pandas as pd
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 NODES_PER_LOOP = 8
+"""The tree gets one further line for so many nodes."""
 WEIGHTS = (1, 4)
+"""The range of the lines' weights."""
 SLACK_WEIGHT = 5
+"""Of the line that ties the first node to the ground."""
 
 
 def mesh_example(nodes: int, samples: int, seed: int) -> dict[str, pd.DataFrame]:

@@ -142,7 +142,7 @@ class NetworkLearner(BaseEstimator):
             self.__dict__.pop(name, None)
 
     def _checked(self, frame: Any, *, reset: bool) -> np.ndarray:
-        """Return the numbers of a table, after scikit-learn's checks and that of its size."""
+        """Return a table's numbers (rows, p), after scikit-learn's checks and that of its size."""
         array = validate_data(
             self, frame, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite="allow-nan"
         )

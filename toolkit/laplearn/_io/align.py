@@ -18,16 +18,30 @@ MOSTLY_FILLED = 0.55
 MOST_CONTRADICTED = 0.05
 """With more, readings that contradict each other are of two quantities."""
 HOLE_IF_REGULAR = 1.6
+"""Usual steps. Among regular times, a longer step is a hole."""
 HOLE_IF_IRREGULAR = 5
-"""Usual steps of time from which a step is a hole."""
+"""Likewise among irregular times."""
 _FOLDED = "An hour occurs twice, where the clocks went back; both were kept."
 _UNTIMED = "as their time is missing or unreadable"
 _REPEATED = "as repeats"
 _USUAL_STEPS = 10**6 * np.r_[1, 2, 5, 10, 15, 20, 30, 60 * np.r_[1, 2, 3, 5, 10, 15, 20, 30, 60]]
+"""Of loggers, in microseconds."""
+FEWEST_TO_ORDER = 3
+"""Rows. Fewer have no usual step."""
+MOST_REPEATED = 0.5
+"""The share of the times that may repeat. Beyond it they are no times of rows."""
+MOST_FOLDS = 30
+"""Hours in which times repeat. More are not the clocks going back."""
+NIGHT_ENDS = 4
+"""The hour before which most countries' clocks go back, on a Sunday."""
+LAST_HOUR = 23
+"""Of a day. Where clocks go back at midnight, this hour repeats."""
+REGULAR_SHARE = 0.6
+"""Of the steps, those near the usual one, from which times are regular."""
 
 
 class Readings(NamedTuple):
-    """One entry a reading. ``moment`` is its place in ``times``, which may repeat."""
+    """Readings as arrays (readings,). ``moment`` is each one's place in ``times``."""
 
     times: pd.Index
     moment: Indices
@@ -38,7 +52,7 @@ class Readings(NamedTuple):
 
 def in_order(piece: Piece, names: list[str], account: Account) -> Piece:
     """Return a table that has a column a meter in order of time, with each row once."""
-    if piece.times is None or len(piece.times) < 3:
+    if piece.times is None or len(piece.times) < FEWEST_TO_ORDER:
         return piece
     if piece.times.hasnans:
         untimed = piece.times.isna() & ~np.isnan(piece.values).all(axis=1)
@@ -58,7 +72,7 @@ def in_order(piece: Piece, names: list[str], account: Account) -> Piece:
         kept = np.flatnonzero(~frame.duplicated())
         again = pd.Series(at[kept]).duplicated().to_numpy()
         unfolded, folds = _unfolded(times, at[kept], again)
-        if pd.Series(unfolded).duplicated().mean() > 0.5:
+        if pd.Series(unfolded).duplicated().mean() > MOST_REPEATED:
             account.say("The times repeat, so the rows were taken in the order given.")
             return replace(piece, times=None)
         account.leave_out("row", _REPEATED, [""], len(at) - len(kept))
@@ -77,26 +91,32 @@ def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray,
 
     The second pass of the hour, and all after it, move on by an hour. ``again`` marks a meter's
     second, different reading at a time.
+    Shapes: ``at`` and ``again`` (readings,); the result (readings,) and (folds,).
     """
     folds: list[int] = []
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and again.any():
         hours, counts = np.unique(at[again] // HOUR, return_counts=True)
-        for hour, count in zip(hours, counts, strict=True) if len(hours) < 30 else ():
+        for hour, count in zip(hours, counts, strict=True) if len(hours) < MOST_FOLDS else ():
             start = pd.Timestamp(hour * HOUR, unit="us")
-            night = (start.day_of_week == 6 and start.hour < 4) or start.hour == 23
+            is_sunday_night = start.day_name() == "Sunday" and start.hour < NIGHT_ENDS
+            night = is_sunday_night or start.hour == LAST_HOUR
             season = start.month in (3, 4, 9, 10, 11)
             most = 4 * count > (at // HOUR == hour).sum()
-            folds += [hour] * bool(night and season and most)
+            if night and season and most:
+                folds.append(hour)
     hour = at // HOUR if folds else at
     shift = sum((hour > fold) | (again & (hour == fold)) for fold in folds)
     return at + shift * HOUR, (np.array(folds, int) + 1 + np.arange(len(folds))) * HOUR
 
 
 def with_holes(piece: Piece, at: np.ndarray) -> Piece:
-    """Return the piece with a row of NaN wherever time jumps, so nothing is differenced across."""
+    """Return the piece with a row of NaN wherever time jumps, so nothing is differenced across.
+
+    Shapes: ``at`` (rows,).
+    """
     steps = np.diff(at)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
-    regular = np.mean(np.abs(steps - usual) < usual / 4) > 0.6 if len(steps) else True
+    regular = np.mean(np.abs(steps - usual) < usual / 4) > REGULAR_SHARE if len(steps) else True
     after = np.flatnonzero(steps > (HOLE_IF_REGULAR if regular else HOLE_IF_IRREGULAR) * usual) + 1
     rows = np.arange(len(at)) if piece.rows is None else piece.rows
     if not len(after):
@@ -139,8 +159,8 @@ def on_grid(readings: Readings, names: list[str], account: Account) -> Piece:
     if not step or is_full or np.quantile(np.diff(moments), 0.02) > 0.75 * step:
         table, marks = _cells(len(moments), len(names), row, meter, values, flagged)
     else:
-        own = Readings(times, at, meter, values, flagged)
-        table, marks, moments = _resampled(own, step, len(names), account)
+        irregular = Readings(times, at, meter, values, flagged)
+        table, marks, moments = _resampled(irregular, step, len(names), account)
     return with_holes(Piece(table, _labels(times, moments, folds), marks), moments)
 
 
@@ -163,7 +183,10 @@ def _on_own_grid(readings: Readings, size: int) -> Piece | None:
 def _cells(
     count: int, size: int, row: Indices, meter: Indices, values: Array, flagged: Mask
 ) -> tuple[Array, Mask]:
-    """Return a table of ``count`` rows with these readings, and their marks. The last one wins."""
+    """Return a table of ``count`` rows with these readings, and their marks. The last one wins.
+
+    Shapes: ``row``, ``meter``, ``values`` and ``flagged`` (readings,); the result (count, size).
+    """
     require_memory(40 * count * size, f"a table of {count:,} moments")
     table = np.full((count, size), np.nan)
     marks = np.zeros((count, size), bool)
@@ -184,7 +207,10 @@ def _refuse_rounded_id(name: str) -> None:
 
 
 def _refuse_or_report(again: Mask, example: str, account: Account) -> None:
-    """Refuse many readings that contradict each other, and record a few as left out."""
+    """Refuse many readings that contradict each other, and record a few as left out.
+
+    Shapes: ``again`` (readings,).
+    """
     if again.mean() > MOST_CONTRADICTED:
         raise InputError(
             f"the table has two different readings of {example}, and many more like it. If a "
@@ -205,6 +231,7 @@ def _resampled(
 
     Here ``moment`` holds the times themselves. Readings move to the nearest point of a grid, or
     are interpolated on it if the meters then agree better.
+    Shapes: the result (rows, meters) and (rows, meters) and (rows,).
     """
     times, at, meter, values, flagged = readings
     if has_clock(times):
@@ -229,12 +256,18 @@ def _resampled(
 
 
 def _again(at: np.ndarray, meter: np.ndarray) -> Mask:
-    """Return which sorted readings have the meter and the time of the one before."""
+    """Return which sorted readings have the meter and the time of the one before.
+
+    Shapes: ``at``, ``meter`` and the result (readings,).
+    """
     return np.r_[False, (np.diff(at) == 0) & (np.diff(meter) == 0)]
 
 
 def _once_each(readings: Readings, account: Account) -> list[np.ndarray]:
-    """Return times, meters, values and marks by meter and time, without gaps and repeats."""
+    """Return times, meters, values and marks by meter and time, without gaps and repeats.
+
+    Shapes: the result (readings,).
+    """
     times, moment, meter, values, flagged = readings
     rank, distinct = pd.factorize(ticks(times), sort=True)
     untimed = times.isna()[moment]
@@ -265,7 +298,10 @@ def _once_each(readings: Readings, account: Account) -> list[np.ndarray]:
 
 
 def _slots(at: np.ndarray, step: float) -> tuple[Indices, float, Array]:
-    """Return each reading's place on a grid, the grid's origin, and the distances from it."""
+    """Return each reading's place on a grid, the grid's origin, and the distances from it.
+
+    Shapes: ``at`` (readings,).
+    """
     phases = np.sort(at[:: 1 + len(at) // 10**5] % step)
     arcs = np.diff(phases, append=phases[0] + step)
     # Intervals are cut where no meter reports; failing that, at whole multiples of the step.
@@ -278,20 +314,27 @@ def _slots(at: np.ndarray, step: float) -> tuple[Indices, float, Array]:
 def _interpolated(
     at: np.ndarray, meter: Indices, values: Array, moments: Array, step: float, size: int
 ) -> Array:
-    """Return each meter's readings interpolated at the moments, but not across a gap."""
+    """Return each meter's readings interpolated at the moments, but not across a gap.
+
+    Shapes: ``at``, ``meter`` and ``values`` (readings,); ``moments`` (rows,); the result
+    (rows, size).
+    """
     table = np.full((len(moments), size), np.nan)
     ends = meter.searchsorted(np.arange(size + 1))
     for column in np.flatnonzero(np.diff(ends) > 1):
-        own = slice(ends[column], ends[column + 1])
-        spans = np.r_[np.inf, np.diff(at[own]), np.inf][at[own].searchsorted(moments)]
+        of_meter = slice(ends[column], ends[column + 1])
+        spans = np.r_[np.inf, np.diff(at[of_meter]), np.inf][at[of_meter].searchsorted(moments)]
         table[:, column] = np.where(
-            spans < 1.75 * step, np.interp(moments, at[own], values[own]), np.nan
+            spans < 1.75 * step, np.interp(moments, at[of_meter], values[of_meter]), np.nan
         )
     return table
 
 
 def _coherence(table: Array) -> float:
-    """Return how closely each meter's changes follow its best neighbour's, by ranks."""
+    """Return how closely each meter's changes follow its best neighbour's, by ranks.
+
+    Shapes: ``table`` (rows, meters).
+    """
     changes = pd.DataFrame(np.diff(table[:3000, :300], axis=0))
     matrix = correlations((changes.rank(pct=True) - 0.5).to_numpy())
     np.fill_diagonal(matrix, 0)
@@ -299,7 +342,10 @@ def _coherence(table: Array) -> float:
 
 
 def _labels(like: pd.Index, at: np.ndarray, folds: np.ndarray) -> pd.Index:
-    """Return ticks as an index of the same kind and zone as ``like``."""
+    """Return ticks as an index of the same kind and zone as ``like``.
+
+    Shapes: ``at`` (rows,); ``folds`` (folds,).
+    """
     if not hasattr(like, "as_unit"):
         return pd.Index(at)
     local = (at - HOUR * folds.searchsorted(at, "right")).astype(np.int64)

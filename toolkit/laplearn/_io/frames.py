@@ -80,6 +80,7 @@ class FrameInput(Input):
     """A column a series. Nodes keep the columns' names, of whatever type."""
 
     def __init__(self, frame: Any, array: np.ndarray, hints: Hints) -> None:
+        """Take a frame, and its numbers (rows, columns)."""
         self.array = array
         account = Account()
         self.names = list(getattr(frame, "columns", range(array.shape[1])))
@@ -91,8 +92,9 @@ class FrameInput(Input):
         super().__init__([from_names(texts, levels, (), hints.nodes)], hints, account)
 
     def build(self, chosen: list[Channel], factors: Array) -> Table:
+        """Return the table of these series, each multiplied by its factor (series,)."""
         factor_of = dict(zip(chosen, factors, strict=True))
-        places = [k for k, one in enumerate(self.parts[0]) if one in factor_of]
+        places = [k for k, channel in enumerate(self.parts[0]) if channel in factor_of]
         nodes = [self.parts[0][k] for k in places]
         names = [self.names[k] for k in places]
         values = self.array if len(places) == len(self.names) else self.array[:, places]
@@ -100,7 +102,7 @@ class FrameInput(Input):
         if (factors != 1).any() or np.fmax.reduce(np.abs(values), axis=None, initial=0) >= min(
             map(abs, SENTINELS)
         ):
-            values = without_sentinels(values.copy()) * [factor_of[one] for one in nodes]
+            values = without_sentinels(values.copy()) * [factor_of[channel] for channel in nodes]
         piece = in_order(Piece(values, self.times), list(map(str, names)), self.account)
         return replace(Table.of(names, piece, self.account), channels=channels_of_series(nodes))
 

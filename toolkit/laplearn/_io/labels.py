@@ -64,21 +64,21 @@ def tidy_phases(cells: Mapping[str, Sequence[str]]) -> tuple[dict[str, str], set
     most meters sit between two phases, such a pair counts as a phase. Where most labels are
     strange, they are the record's own names for its groups.
     """
-    entries = [cell for own in cells.values() for cell in own]
+    entries = [cell for stated in cells.values() for cell in stated]
     meaning = conductors(entries)
     sizes = Counter(len(meaning[cell]) for cell in entries)
     if sizes[0] > len(entries) / 2:
-        return one_spelling({meter: own[-1] for meter, own in cells.items()}), set(), []
+        return one_spelling({meter: stated[-1] for meter, stated in cells.items()}), set(), []
     usual_size = 2 if sizes[2] > sizes[1] else 1
     spelling: dict[frozenset[int], str] = {}
     for cell, _ in Counter(entries).most_common():
         spelling.setdefault(meaning[cell], _bare(cell))
     phases = {}
     several = set()
-    for meter, own in cells.items():
-        union = frozenset().union(*(meaning[cell] for cell in own))
+    for meter, stated in cells.items():
+        union = frozenset().union(*(meaning[cell] for cell in stated))
         if len(union) == usual_size:
-            phases[meter] = spelling.get(union, "-".join(own))
+            phases[meter] = spelling.get(union, "-".join(stated))
         elif union:
             several.add(meter)
     return phases, several, sorted(cell for cell in meaning if not meaning[cell])

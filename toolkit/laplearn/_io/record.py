@@ -47,14 +47,14 @@ class Record:
 
 def tidied(entries: Entries, lines: nx.DiGraph, account: Account) -> Record:
     """Return the record that these cells make, with one spelling for each meter and label."""
-    meters = list(dict.fromkeys(meter for own in entries.values() for meter in own))
+    meters = list(dict.fromkeys(meter for by_meter in entries.values() for meter in by_meter))
     known: Entries = {label: {} for label in LABELS}
-    for label, own in entries.items():
-        for meter, cells in own.items() if label in LABELS else ():
+    for label, by_meter in entries.items():
+        for meter, cells in by_meter.items() if label in LABELS else ():
             if stated := [cell for cell in cells if not is_unknown(cell)]:
                 known[label][meter] = stated
         if label in LABELS[:2] and (
-            unknown := [meter for meter in own if meter not in known[label]]
+            unknown := [meter for meter in by_meter if meter not in known[label]]
         ):
             account.leave_out(label, "as the record does not know them", unknown)
     phases, polyphase, strange = tidy_phases(known["phase"])
@@ -68,10 +68,12 @@ def tidied(entries: Entries, lines: nx.DiGraph, account: Account) -> Record:
 def _single(label: str, cells: Mapping[str, list[str]], account: Account) -> dict[str, str]:
     """Return each meter's one label. A meter whose rows contradict each other gets none."""
     torn = {
-        meter for meter, own in cells.items() if len(own) > 1 and len(set(map(id_key, own))) > 1
+        meter
+        for meter, stated in cells.items()
+        if len(stated) > 1 and len(set(map(id_key, stated))) > 1
     }
     account.leave_out(label, "as the record gives a meter several", sorted(torn))
-    return one_spelling({meter: own[0] for meter, own in cells.items() if meter not in torn})
+    return one_spelling({meter: stated[0] for meter, stated in cells.items() if meter not in torn})
 
 
 def from_labels(**given: Any) -> Record:
@@ -92,9 +94,9 @@ def against(record: Record, table: Table) -> tuple[Record, dict[str, Any] | None
     """Return what `_matched` does, or no counts for no record. The table takes the account."""
     if not record:
         return record, None
-    own, counts = _matched(replace(record, account=deepcopy(record.account)), table)
-    table.account.absorb(own.account, "record")
-    return own, counts
+    matched, counts = _matched(replace(record, account=deepcopy(record.account)), table)
+    table.account.absorb(matched.account, "record")
+    return matched, counts
 
 
 def _matched(record: Record, table: Table) -> tuple[Record, dict[str, Any]]:
@@ -111,9 +113,9 @@ def _matched(record: Record, table: Table) -> tuple[Record, dict[str, Any]]:
     all_meters = list(dict.fromkeys(meter_of.values()))
     unrecorded = [meter for meter in all_meters if meter not in found]
     used = set(entry_of.values())
-    unread = [one for one in listed_meters if one not in used]
+    unread = [name for name in listed_meters if name not in used]
     if len(found) < max(1, FEWEST_MATCHED * min(len(all_meters), len(listed_meters or ids))):
-        entry = next((one for one in ids if one not in used), "")
+        entry = next((name for name in ids if name not in used), "")
         raise InputError(
             f"the record names {len(found) or 'none'} of the {len(all_meters)} meters: it has ids "
             f"such as {entry!r}, and the readings such as {unrecorded[0]!r}. If another column "
@@ -129,16 +131,16 @@ def _matched(record: Record, table: Table) -> tuple[Record, dict[str, Any]]:
             unread=len(unread),
             entry=unread[0],
         )
-    own = _by_nodes(record, entry_of)
-    comparable = own.phases.keys() | own.transformers.keys() | set(own.lines)
+    matched = _by_nodes(record, entry_of)
+    comparable = matched.phases.keys() | matched.transformers.keys() | set(matched.lines)
     counts = {
         "compared": len({meter_of[node] for node in entry_of if node in comparable}),
-        "phases_compared": len(own.phases),
-        "transformers_compared": len(own.transformers),
+        "phases_compared": len(matched.phases),
+        "transformers_compared": len(matched.transformers),
         "missing_from_record": unrecorded,
         "missing_from_readings": unread,
     }
-    return own, counts
+    return matched, counts
 
 
 def entries_of(
@@ -173,14 +175,14 @@ def _by_nodes(record: Record, entry_of: Mapping[str, str]) -> Record:
     for node, entry in entry_of.items():
         nodes_of[entry].append(node)
 
-    def own(labels: Mapping[str, str]) -> dict[str, str]:
+    def by_node(labels: Mapping[str, str]) -> dict[str, str]:
         return {node: labels[entry] for node, entry in entry_of.items() if entry in labels}
 
     several = [e for e, nodes in nodes_of.items() if len(nodes) > 1 and e in record.phases]
     several += [entry for entry in nodes_of if entry in record.polyphase]
     record.account.leave_out("phase", "as the meter is on several", several)
     phases = {
-        n: phase for n, phase in own(record.phases).items() if len(nodes_of[entry_of[n]]) == 1
+        n: phase for n, phase in by_node(record.phases).items() if len(nodes_of[entry_of[n]]) == 1
     }
     lines = nx.relabel_nodes(
         record.lines, {e: nodes[0] for e, nodes in nodes_of.items() if len(nodes) == 1}
@@ -192,7 +194,7 @@ def _by_nodes(record: Record, entry_of: Mapping[str, str]) -> Record:
         for node in nodes
     )
     return Record(
-        phases, own(record.transformers), lines, meters=list(entry_of), account=record.account
+        phases, by_node(record.transformers), lines, meters=list(entry_of), account=record.account
     )
 
 

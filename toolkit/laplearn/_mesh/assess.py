@@ -26,12 +26,15 @@ MOST_GROUNDED = 1 / 3
 SHUNTS_Z = 4
 """Standard deviations by which zeroing the other shunts may cost more than its χ² mean."""
 LEAST_SHRINKAGE = 0.5
+"""The least factor by which estimates are scaled, for the rows that the fit has used up."""
 STANDING_DROP = 0.25
 """A squared mean drop, over the drop's variance, from which the lines carry a standing flow."""
 CURVED_SKEW = 0.05
+"""The least skew of the drops that shows a curved law."""
 CURVED_Z = 5
-"""The lines' mean skewness towards their flow from which their law is curved; and its z-score."""
+"""And the least standard errors."""
 SKEW_ROWS = 5000
+"""The first rows, from which that skew is measured."""
 CHANCE_DROP = 10
 """Over the number of rows, what chance gives of that ratio."""
 
@@ -79,7 +82,10 @@ def _shrinkage(data: Observations, model: NetworkModel) -> float:
 def _ground_lines(
     model: NetworkModel, covariance: Array, penalty: float
 ) -> list[tuple[int, float, float]] | None:
-    """Return node, weight and error of the shunts that elimination leaves, if they are few."""
+    """Return node, weight and error of the shunts that elimination leaves, if they are few.
+
+    Shapes: ``covariance`` (parameters, parameters).
+    """
     size = model.basis.size
     limits = np.where(covariance.diagonal()[:size] > 0, penalty, 0.0)
     limits[model.shunts.argmax()] = 0  # there has to be one
@@ -96,7 +102,10 @@ def _ground_lines(
 def within_candidates(
     fit: NetworkFit, allowed: Mask, names: Sequence[Hashable], notes: list[Note]
 ) -> NetworkFit:
-    """Return the fit without its lines outside the candidates, which ``notes`` then names."""
+    """Return the fit without its lines outside the candidates, which ``notes`` then names.
+
+    Shapes: ``allowed`` (p, p).
+    """
     diagonal, rows, columns, values = fit.laplacian
     kept = allowed[rows, columns]
     if kept.all():
@@ -112,7 +121,10 @@ def within_candidates(
 def with_support(
     fit: NetworkFit, evidence: Evidence, moments: Moments, columns: Indices, settings: Settings
 ) -> NetworkFit:
-    """Return the fit with each line's support, and errors that allow for a nonlinear law."""
+    """Return the fit with each line's support, and errors that allow for a nonlinear law.
+
+    Shapes: ``columns`` (p,).
+    """
     _, first, second, values = fit.laplacian
     exact = not fit.poor and "meter_noise" not in fit.components and moments.rounding is None
     errors = fit.errors
@@ -122,7 +134,10 @@ def with_support(
 
 
 def _has_standing_flow(moments: Moments, first: Indices, second: Indices, rows: int) -> bool:
-    """Return whether most lines have a mean drop, around which the law is then linearised."""
+    """Return whether most lines have a mean drop, around which the law is then linearised.
+
+    Shapes: ``first`` and ``second`` (lines,).
+    """
     if moments.means is None or not len(first):
         return False
     variances = pair_forms(moments.covariance)[first, second].clip(1e-300)
@@ -135,6 +150,7 @@ def is_curved(fit: NetworkFit, moments: Moments, columns: Indices) -> bool:
 
     Such drops are skewed in the direction of their flow. Bursts of load skew them too, so voltages
     are not asked.
+    Shapes: ``columns`` (p,).
     """
     if moments.rows is None or moments.means is None:
         return False

@@ -10,11 +10,13 @@ from laplearn._mesh.filtering import LONG_MEMORY
 from laplearn._mesh.result import NetworkFit
 
 GOOD_SHARE = 0.8
+"""For "good", the share of the lines that must be firm."""
 FAIR_SHARE = 0.5
-"""The share of firm lines that each verdict needs."""
+"""And for "fair"."""
 FEWEST_ROWS = 20
+"""However small the network is, fewer rows get a warning."""
 ROWS_PER_LOG_NODE = 10
-"""With fewer rows than these, or than nodes, the accuracy study misses many lines."""
+"""With fewer rows for each ln p, or fewer than p, the accuracy study misses many lines."""
 MOST_DOUBTFUL = 0.25
 """If more of the lines only just pass, about as many will have only just failed."""
 _COMPONENTS = {

@@ -12,8 +12,9 @@ from laplearn._stats.time_filter import filter_rows, variance_gain
 from laplearn._stats.trees import variance_tree
 
 NOTABLE_MEMORY = 0.3
+"""The correlation from row to row under which no filter is used."""
 MEMORY_Z = 4
-"""An autocorrelation is allowed for from this size, and from so many standard errors."""
+"""It must reach so many standard errors too."""
 LONG_MEMORY = 0.6
 """From here the user is told that the readings change slowly."""
 NEARLY_DIFFERENCED = 0.8
@@ -21,19 +22,26 @@ NEARLY_DIFFERENCED = 0.8
 DRIFT = 0.99
 """The memory of a component that never returns within the table."""
 SLOW_SHARE = 0.4
+"""Of the other components' change from row to row. A component with less is slow."""
 SLOW_Z = 5
-"""A component is slow if its changes are under this share of the usual, and beyond chance."""
+"""The standard errors by which it must differ from the others."""
 HARMFUL_DIFFERENCING = -0.5
 """A loss of support beyond which the changes are mostly noise, even for a spanning tree."""
 MOST_FACTORED = 2
 """Slow components that the model's factors take up well."""
 FEWEST_ROWS = 64
+"""With fewer, two filters are not compared."""
 MOSTLY_GAPS = 0.9
 """A row with this share missing is not filled in."""
 # How much more firmly the changes must hold a spanning tree, for them to be used.
 GAIN_WITH_ONE_DRIFT = -0.05
+"""The least gain for which rows with one drifting component are differenced."""
 GAIN_IF_SLOW = -0.005
+"""And rows that are slow as a whole, or drift in several ways."""
 GAIN_OTHERWISE = 0.1
+"""And any other rows."""
+PAIR = 2
+"""So few nodes cannot show which filter suits them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,10 @@ class NodeSeries:
 
     @classmethod
     def of(cls, moments: Moments, columns: Indices) -> "NodeSeries":
-        """Return the series of these columns."""
+        """Return the series of these columns.
+
+        Shapes: ``columns`` (p,).
+        """
         covariance = moments.covariance[np.ix_(columns, columns)]
         if moments.changes is None:
             return cls(moments, columns, covariance, None, np.zeros(0))
@@ -123,7 +134,7 @@ class NodeSeries:
     @property
     def _can_compare(self) -> bool:
         """Return whether there are rows and nodes enough to compare two filters."""
-        return self.moments.count >= FEWEST_ROWS and len(self.columns) > 2
+        return self.moments.count >= FEWEST_ROWS and len(self.columns) > PAIR
 
     def best_filter(self) -> float:
         """Return the ρ to try first: the memory, or 1 if the readings drift and 1 does no harm."""

@@ -27,9 +27,9 @@ BYTES_PER_PAIR = 700
 EXACT_MISFIT = 0.5
 """If Θ comes from the very rows of the potentials, an exact law leaves less misfit than chance."""
 DOUBTFUL_MISFIT = 1.8
+"""From which the other time filter is tried too."""
 CLEARLY_BETTER = 0.8
-"""From this misfit the other filter in time is tried, and it is taken if it leaves this share.
-Noise fits any model, so a small lead means nothing."""
+"""It is taken if it leaves this share of the misfit. Noise fits any model, so it must lead."""
 CHECKED_UP_TO = 30
 """Nodes. In a larger network a misfit of about 1 is proof enough that the injections fit."""
 SUPPORT_SLACK = 0.3
@@ -114,7 +114,10 @@ def _allowed_pairs(
     prior: PriorKnowledge,
     notes: list[Note],
 ) -> Mask:
-    """Return a mask of the pairs of nodes that may be joined: none, if the rows are too few."""
+    """Return a mask of the pairs of nodes that may be joined: none, if the rows are too few.
+
+    Shapes: the result (p, p).
+    """
     allowed = ~np.eye(len(nodes.groups), dtype=bool)
     if prior.candidates is not None:
         mask = prepare.candidate_mask(prior.candidates, names, notes)
@@ -160,10 +163,10 @@ def _with_injections(
 
     tell("checking the injections against the potentials")
 
-    def with_support(one: NetworkFit) -> NetworkFit:
-        _, first, second, _ = one.laplacian
+    def with_support(fit: NetworkFit) -> NetworkFit:
+        _, first, second, _ = fit.laplacian
         return replace(
-            one, support=support(series.filtered(rho), first, second, exact_meters=False)
+            fit, support=support(series.filtered(rho), first, second, exact_meters=False)
         )
 
     unknown = replace(data, precision=np.ones(data.size), precision_known=False)

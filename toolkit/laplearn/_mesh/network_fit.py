@@ -44,16 +44,19 @@ class Searched:
 
 
 def plain_observations(series: NodeSeries, allowed: Mask | None = None) -> Observations:
-    """Return the observations of a series whose injections are unknown."""
+    """Return the observations of a series whose injections are unknown.
+
+    Shapes: ``allowed`` (p, p).
+    """
     size = len(series.columns)
     allowed = ~np.eye(size, dtype=bool) if allowed is None else allowed
     return Observations(
-        series.covariance,
-        series.moments.count - 1,
-        np.ones(size),
-        False,
-        allowed,
-        SETTINGS.for_size(size),
+        covariance=series.covariance,
+        count=series.moments.count - 1,
+        precision=np.ones(size),
+        precision_known=False,
+        allowed=allowed,
+        settings=SETTINGS.for_size(size),
     )
 
 
@@ -100,7 +103,10 @@ def fit_network(data: Observations, series: NodeSeries, rho: float, *, radial: b
 
 
 def _without_shared_rounding(covariance: Array, series: NodeSeries) -> Array:
-    """Return the covariance less the errors that close nodes share, kept positive semidefinite."""
+    """Return the covariance less the errors that close nodes share, kept positive semidefinite.
+
+    Shapes: ``covariance`` and the result (p, p).
+    """
     if series.moments.rounding is None:
         return covariance
     covariance = covariance - series.moments.rounding[np.ix_(series.columns, series.columns)]

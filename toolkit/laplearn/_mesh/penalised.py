@@ -30,14 +30,19 @@ from laplearn._stats.moments import Moments
 GAMMA = 0.5
 """EBIC's weight on the size of the model space."""
 FOLDS = 5
+"""Of cross-validation."""
 TOL = 1e-8
+"""The optimality residual of the final fit."""
 MOST_EDGES_PER_NODE = 8
 """Where a path stops: no physical network is denser, and beyond it solves get slow."""
 MOST_STEPS = 200
+"""Of one fit."""
 PATH_TOL = 1e-5
+"""The optimality residual along the path."""
 REFIT_TOL = 1e-3
+"""And that of an unpenalised fit, which only scores a support."""
 REFIT_STEPS = 30
-"""Choosing λ needs only the supports and rough likelihoods."""
+"""Of such a fit."""
 GRID = np.geomspace(1, 1e-4, 33)
 """The λ tried, as shares of the largest useful one: eight to a decade."""
 READINGS_PER_EDGE = 4
@@ -50,6 +55,7 @@ def estimate(
     """Return the ℓ1 fit at a given λ, or at the one that "ebic" or "cv" chooses.
 
     The penalty biases the weights, so they get no standard errors.
+    Shapes: ``columns`` (p,).
     """
     problem = replace(data.problem(data.allowed), nonpositive=False)
     if lam == "ebic":
@@ -72,12 +78,12 @@ def estimate(
 
 
 def lambda_grid(problem: Problem) -> Array:
-    """Return the λ to try, from the largest down."""
+    """Return the λ to try (k,), from the largest down."""
     return largest_useful_lambda(problem) * GRID
 
 
 def path(problem: Problem, lams: Sequence[float] | Array) -> Iterator[tuple[float, Score]]:
-    """Yield each λ with its solution, until the network grows too dense."""
+    """Yield each of the λ (k,) with its solution, until the network grows too dense."""
     solved: list[tuple[float, Symmetric]] = []
     for lam in map(float, lams):
         point = descend(replace(problem, penalty=lam), predict(solved, lam), PATH_TOL, MOST_STEPS)
@@ -90,7 +96,10 @@ def path(problem: Problem, lams: Sequence[float] | Array) -> Iterator[tuple[floa
 def ebic(
     problem: Problem, count: int, support: Mask, start: Symmetric | None
 ) -> tuple[float, Symmetric]:
-    """Return a support's score and its unpenalised fit; a shrunken one favours dense supports."""
+    """Return a support's score and its unpenalised fit; a shrunken one favours dense supports.
+
+    Shapes: ``support`` (p, p).
+    """
     refit = descend(replace(problem, penalty=0.0, allowed=support), start, REFIT_TOL, REFIT_STEPS)
     penalty_per_edge = np.log(count) + 4 * GAMMA * np.log(problem.size)
     return count * refit.objective + np.triu(support, 1).sum() * penalty_per_edge, refit.laplacian

@@ -22,7 +22,9 @@ ROUNDS = 4
 FIRST_PRUNED_ROUND = 2
 """Before it, the nodes' weights in the least squares have not settled."""
 NEIGHBOURS = 5
+"""Each node's nearest others, whose pairs the regression starts with."""
 NEW_PAIRS_PER_NODE = 2
+"""The most that a round adds."""
 SPARE_ROWS = 10
 """Rows needed beyond two per node."""
 INSTRUMENT_ROWS = 5
@@ -56,7 +58,10 @@ def refitted(
     *,
     radial: bool,
 ) -> NetworkFit | None:
-    """Return ``other`` with the lines of the regression, or None if the law does not hold."""
+    """Return ``other`` with the lines of the regression, or None if the law does not hold.
+
+    Shapes: ``potentials`` and ``injections`` (rows, p).
+    """
     rows = filter_rows(np.c_[potentials, injections], rho)
     if (np.isfinite(rows).sum(axis=0) < 2 * data.size + SPARE_ROWS).any():
         return None
@@ -93,6 +98,7 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool
     ``joint`` is the covariance of the potentials and then the injections. Given enough rows the
     potentials are replaced by what the injections predict of them, which takes out meter noise.
     Lines and, on the diagonal, shunts that are ``firm`` already are not up for elimination.
+    Shapes: ``joint`` (2p, 2p); ``allowed`` and ``firm`` (p, p).
     """
     size = len(allowed)
     yy = joint[:size, :size]

@@ -72,7 +72,10 @@ class LearnedNetwork:
         return replace(self, notes=[*self.notes, *more])
 
     def laplacian(self) -> Array:
-        """Return L over all columns, with zeros for those that are not nodes of their own."""
+        """Return L over all columns, with zeros for those that are not nodes of their own.
+
+        Shapes: the result (columns, columns).
+        """
         matrix = np.zeros((len(self.names),) * 2)
         matrix[np.ix_(self.nodes.columns, self.nodes.columns)] = self.fit.laplacian.dense()
         return matrix

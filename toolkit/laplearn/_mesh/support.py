@@ -14,7 +14,9 @@ from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._stats.pairs import pair_forms
 
 STRETCHES = 16
+"""Of the rows. How a test varies between them gives its error."""
 MOST_NEIGHBOURS = 10
+"""Of a line, that are held fixed in its test."""
 CHANCE = 2.5
 """Standard errors that a line was given by being picked from many pairs."""
 BENEFIT_OF_DOUBT = 1
@@ -22,6 +24,7 @@ BENEFIT_OF_DOUBT = 1
 MOST_UNDER_NOISE = 0.75
 """The support of a line that closes a loop, if noise could have related its ends."""
 FEWEST_PER_STRETCH = 4
+"""Rows. With fewer, only the error of normal samples is used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,7 @@ def support(evidence: Evidence, rows: Indices, columns: Indices, *, exact_meters
 
     A line holds if no other node is a nearer partner for either end. A line that closes a loop
     may have one; with exact meters it holds if its ends are related given their neighbours.
+    Shapes: ``rows``, ``columns`` and the result (lines,).
     """
     if not len(rows):
         return np.zeros(0)
@@ -75,6 +79,7 @@ def _rivals(
 
     For a line i–j, the rivals k are j's other neighbours, and the node that is nearest to both
     ends. Each is tested raw, and standardised.
+    Shapes: ``covariance`` and ``linked`` (p, p); ``rows`` and ``columns`` (lines,).
     """
     ends = np.r_[rows, columns]
     partners = np.r_[columns, rows]
@@ -91,7 +96,10 @@ def _rivals(
 
 
 def _given_neighbours(covariance: Array, linked: Mask, rows: Indices, columns: Indices) -> _Tests:
-    """Return tests of the covariance that the neighbours leave between a line's ends."""
+    """Return tests of the covariance that the neighbours leave between a line's ends.
+
+    Shapes: ``covariance`` and ``linked`` (p, p); ``rows`` and ``columns`` (lines,).
+    """
     lines = np.arange(len(rows))
     correlation = unit_diagonal(covariance)
     # The two ends rank first. Their neighbours follow, by correlation, which keeps them under 6.
@@ -112,8 +120,11 @@ def _given_neighbours(covariance: Array, linked: Mask, rows: Indices, columns: I
 
 
 def _scores(evidence: Evidence, families: list[_Tests]) -> list[Array]:
-    """Return z-scores, with the larger of the measured error and that of normal samples."""
-    products = [one.left[:, :, None] * one.right[:, None, :] for one in families]
+    """Return z-scores, with the larger of the measured error and that of normal samples.
+
+    Shapes: the result (tests,).
+    """
+    products = [family.left[:, :, None] * family.right[:, None, :] for family in families]
     seen: list[list[Array]] = [[] for _ in families]
     if evidence.rows is not None and len(evidence.rows) >= FEWEST_PER_STRETCH * STRETCHES:
         for stretch in np.array_split(evidence.rows, STRETCHES):

@@ -113,7 +113,10 @@ def _by_wntr(path: PathLike) -> EpanetModel:
 
 
 def _conductances(model: EpanetModel) -> Array:
-    """Return each pipe's flow at unit head loss, over the median; 1 for pumps and valves."""
+    """Return each pipe's flow at unit head loss, over the median; 1 for pumps and valves.
+
+    Shapes: the result (links,).
+    """
     diameter, length, roughness = np.array([link.pipe for link in model.links]).reshape(-1, 3).T
     length = np.where(length > 0, length, np.nan)
     if model.formula == "H-W":

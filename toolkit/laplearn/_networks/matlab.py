@@ -40,7 +40,7 @@ _TOKEN = re.compile(
 
 
 def run(code: str, path: object) -> dict[str, Array]:
-    """Return the `FIELDS` that the code sets."""
+    """Return the `FIELDS` that the code sets, as arrays of any shape."""
     values: dict[str, Any] = {name: np.float64(value) for name, value in _CONSTANTS.items()}
     blocks: list[bool | None] = []  # whether each enclosing block runs; None if that is unknown
     for count, (line, text) in enumerate(_statements(code)):
@@ -80,7 +80,8 @@ def _statements(code: str) -> Iterator[tuple[int, str]]:
     for token in _TOKEN.finditer(code := code + "\n"):
         mark = token[0]
         parts.append(code[at : token.start()])
-        first = first or line * bool(parts[-1].strip() or mark == "[")
+        if not first and (parts[-1].strip() or mark == "["):
+            first = line
         at = token.end()
         line = line + mark.count("\n")
         depth += (mark in "[({") - (mark in "])}")
@@ -120,7 +121,7 @@ def _assign(text: str, values: dict[str, Any], *, certain: bool) -> None:
 
 
 def _attempt(text: str, values: dict[str, Any]) -> Array | None:
-    """Return an expression's value, or None if it cannot be worked out."""
+    """Return an expression's value, of any shape; or None if it cannot be worked out."""
     try:
         return _value(text, values)
     except (SyntaxError, LookupError, ValueError, TypeError, RecursionError):
@@ -128,7 +129,7 @@ def _attempt(text: str, values: dict[str, Any]) -> Array | None:
 
 
 def _value(text: str, values: dict[str, Any]) -> Array:
-    """Return the value of an expression or of a matrix written out."""
+    """Return the value, of any shape, of an expression or of a matrix written out."""
     if not re.fullmatch(r"\[[^][]*\]", text):
         return _evaluate(_parse(text), values)
     rows = [cells for row in re.split("[;\n]", text[1:-1]) if (cells := _split(row))]
@@ -180,7 +181,10 @@ def _evaluate(node: ast.expr, values: dict[str, Any]) -> Any:
 
 
 def _cells(table: Array, arguments: list[ast.expr], values: dict[str, Any]) -> Any:
-    """Return the NumPy index for MATLAB's row and column arguments."""
+    """Return the NumPy index for MATLAB's row and column arguments.
+
+    Shapes: ``table`` (rows, columns).
+    """
     positions = [
         _evaluate(argument, {**values, "end": np.float64(size)}).ravel()
         for argument, size in zip(arguments, table.shape, strict=True)

@@ -15,18 +15,31 @@ from laplearn._networks import matlab
 from laplearn._networks.network import Network, from_edges
 
 BUS_NUMBER = 0
+"""The column of `bus` that names it. All columns count from 0."""
 BUS_TYPE = 1
+"""Its type."""
 ACTIVE = 2
+"""Its active demand."""
 REACTIVE = 3
+"""Its reactive demand."""
 BASE_KV = 9
+"""Its base voltage."""
 FROM_BUS = 0
+"""The column of `branch` that has one end."""
 TO_BUS = 1
+"""Its other end."""
 RESISTANCE = 2
+"""Its resistance."""
 REACTANCE = 3
+"""Its reactance."""
 TAP = 8
+"""Its tap ratio, or 0 for a line."""
 STATUS = 10
+"""Whether it is closed."""
 SLACK = 3
+"""The type of the reference bus."""
 ISOLATED = 4
+"""The type of a bus that is out of use."""
 
 WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
     "unit": lambda r, x: np.ones_like(r),
@@ -83,5 +96,5 @@ def read(path: PathLike, weight: str = "inverse_reactance") -> Network:
 
 
 def _names(numbers: Array) -> list[str]:
-    """Return bus numbers as names."""
+    """Return bus numbers (buses,) as names."""
     return [f"{number:.0f}" for number in numbers]

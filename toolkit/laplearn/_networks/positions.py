@@ -9,14 +9,19 @@ from lapcore.lowlevel import Array
 
 CLOSEST = 0.05
 """Of a hop. Single precision cannot tell shorter distances."""
+FEWEST_LAID_OUT = 3
+"""Nodes. Fewer are put on a circle."""
 
 
 def place(graph: nx.Graph) -> Array:
-    """Return a position for each node, in the graph's order, so that distances follow hops."""
+    """Return a position for each node, in the graph's order, so that distances follow hops.
+
+    Shapes: the result (nodes, 2).
+    """
     joined = nx.Graph()
     joined.add_nodes_from(graph)
     joined.add_edges_from(graph.edges)
-    if len(joined) < 3 or not joined.number_of_edges():
+    if len(joined) < FEWEST_LAID_OUT or not joined.number_of_edges():
         return np.array(list(nx.circular_layout(joined).values()))
     # Chain the parts together, or the layout flings them apart and shrinks each to a dot.
     order = {node: index for index, node in enumerate(graph)}
@@ -42,9 +47,9 @@ def place(graph: nx.Graph) -> Array:
     totals = weights.sum(axis=1, keepdims=True)
     push = np.empty_like(hops)
     for _ in range(min(300, 10**8 // len(hops) ** 2)):
-        own = np.einsum("ij,ij->i", points, points)
-        ones = np.ones_like(own)
-        np.matmul(np.c_[points, own, ones], np.c_[-2 * points, ones, own].T, out=push)
+        squares = np.einsum("ij,ij->i", points, points)
+        ones = np.ones_like(squares)
+        np.matmul(np.c_[points, squares, ones], np.c_[-2 * points, ones, squares].T, out=push)
         np.divide(nearness, np.sqrt(push.clip(CLOSEST**2, out=push), out=push), out=push)
         pushed = push @ np.c_[points, ones]
         points = (weights @ points + pushed[:, 2:] * points - pushed[:, :2]) / totals

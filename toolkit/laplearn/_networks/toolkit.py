@@ -15,24 +15,43 @@ from laplearn._io.write.atomic import PathLike
 
 # Codes from EPANET's epanet2_enums.h.
 NODES = 0
+"""EPANET's code for the count of nodes."""
 LINKS = 2
+"""For that of links."""
 CONTROLS = 5
+"""For that of simple controls."""
 RULES = 6
+"""For that of rules."""
 JUNCTION = 0
+"""The type of a node without storage."""
 CHECK_VALVE = 0
+"""The type of a pipe with a check valve."""
 PIPE = 1
+"""Of a plain pipe."""
 PUMP = 2
+"""Of a pump."""
 DIAMETER = 0
+"""The code for a link's diameter."""
 LENGTH = 1
+"""For its length."""
 ROUGHNESS = 2
+"""For its roughness."""
 INITIAL_STATUS = 4
+"""For its status at the start."""
 STATUS = 11
+"""For its present status."""
 PUMP_PATTERN = 15
+"""For a pump's pattern of speeds."""
 HEAD = 10
+"""For a node's head."""
 TRIALS = 0
+"""The option that limits the solver's iterations."""
 ACCURACY = 1
+"""That for its tolerance."""
 HEADLOSS_FORMULA = 7
+"""That for the formula of head loss."""
 FOOT = 0.3048
+"""In metres."""
 _UNKNOWN_SECTION = re.compile(
     rb"(?ims)^[ \t]*\[(?!TITLE|JUNC|RESE|TANK|PIPE|PUMP|VALV|CONT|RULE|DEMA|SOUR|EMIT|PATT|CURV"
     rb"|QUAL|STAT|ROUG|ENER|REAC|MIXI|REPO|TIME|OPTI|COOR|VERT|LABE|BACK|TAGS|END)[A-Z_ ]+\][ \t]*$"
@@ -47,6 +66,10 @@ _NEWER_KEYWORDS = (
 )
 """What EPANET 2.3 added, and its nearest in 2.2. None changes which nodes are joined, but all
 except the first change the hydraulics."""
+FIRST_ERROR = 100
+"""EPANET's lower codes are warnings."""
+FIRST_METRIC_UNIT = 5
+"""Of flow. The lower codes are US units."""
 
 
 class Project:
@@ -61,7 +84,7 @@ class Project:
     def call(self, name: str, *arguments: Any) -> int:
         """Return the code of a warning, or 0."""
         values = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
-        if (code := getattr(self.library, f"EN_{name}")(self.handle, *values)) >= 100:
+        if (code := getattr(self.library, f"EN_{name}")(self.handle, *values)) >= FIRST_ERROR:
             raise InputError(self.explain(code))
         return code
 
@@ -93,7 +116,7 @@ class Project:
     @property
     def metric(self) -> bool:
         """Return whether lengths are in metres, which the unit of flow decides."""
-        return self.integer("flowunits") >= 5
+        return self.integer("flowunits") >= FIRST_METRIC_UNIT
 
 
 def model_bytes(path: PathLike, *, to_simulate: bool = False) -> tuple[bytes, str]:
@@ -121,7 +144,8 @@ def opened(path: PathLike, *, to_simulate: bool = False) -> Iterator[Project]:
         report = Path(folder, "model.rpt")
         model.write_bytes(content)
         try:
-            refused = project.library.EN_open(project.handle, bytes(model), bytes(report), b"") > 99
+            code = project.library.EN_open(project.handle, bytes(model), bytes(report), b"")
+            refused = code >= FIRST_ERROR
             if not refused:
                 yield project
         finally:

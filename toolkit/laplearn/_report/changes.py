@@ -16,9 +16,13 @@ from laplearn._report.result_files import Outputs
 
 FILES = ("changes.csv", "summary.json", "report.html")
 WIDTH = 900
+"""Of the drawing of the evidence, in pixels."""
 HEIGHT = 230
+"""Likewise."""
 LEFT = 50
+"""The pixels left of its axis."""
 LITTLE_DOUBT = 50
+"""The evidence at which a reference line is drawn."""
 NOTES = [
     "Evidence is a squared z-score, the lesser of the two sides': above 50 there is little doubt."
 ]
@@ -47,7 +51,7 @@ def outputs(
         columns=SUSPECT_COLUMNS
     )
     pictures = [
-        street.drawing(one.tables, moved, "relative", title) for title, one in feeders.items()
+        street.drawing(feeder.tables, moved, "relative", title) for title, feeder in feeders.items()
     ]
     sections: list[Any] = [
         page.Grid("changes", "Changes", changes),
@@ -56,7 +60,7 @@ def outputs(
     ]
     report = page.render("Changes in", summary, headline, sections, NOTES)
     files = dict(zip(FILES, (changes, summary, report), strict=True))
-    return Outputs(files, headline, [_in_words(one) for one in summary["changes"]])
+    return Outputs(files, headline, [_in_words(change) for change in summary["changes"]])
 
 
 def _in_words(change: dict[str, Any]) -> str:
@@ -92,9 +96,9 @@ def _evidence(found: History) -> page.Drawing:
         page.Stroke(curve, "evidence", "The first scan"),
     ]
     texts = [(5.0, 15.0, "Evidence"), (5.0, 34.0, f"{top:.0f}"), (35.0, bottom + 2.0, "0")]
-    for row, own in found.changes.groupby("row"):
+    for row, at_row in found.changes.groupby("row"):
         at = x(found.piece.numbers.searchsorted(row))
-        height = own["evidence"].max()
+        height = at_row["evidence"].max()
         words = f"Row {row}: evidence {height:.0f}"
         strokes.append(page.Stroke(f"M{at} {bottom}V{y(height)}", "closed", words, 3))
         texts.append((at + 5, y(height) - 4, f"{height:.0f}"))
@@ -104,7 +108,8 @@ def _evidence(found: History) -> page.Drawing:
     legend = {"closed": "A change, with its evidence"} if len(found.changes) else {}
     legend |= {"evidence": "The first scan", "reference": f"Little doubt ({LITTLE_DOUBT})"}
     caption = "The first scan says where to look; each side of a peak is then searched again."
-    caption += " It is scaled to the strongest change." * bool(len(found.changes))
+    if len(found.changes):
+        caption += " It is scaled to the strongest change."
     return page.Drawing(
         "evidence", "The evidence over time", (WIDTH, HEIGHT), [], strokes, legend, caption, texts
     )

@@ -13,14 +13,20 @@ from laplearn._networks.positions import place
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 
 WIDTH = 900
+"""Of a drawing, in pixels."""
 TALLEST = 620
+"""The most pixels of its height."""
 MARGIN = 50
+"""Pixels, on each side."""
 MOST_LABELS = 300
+"""That show before zooming in."""
 DOUBTFUL = f"Support under {FIRM}"
 LETTER = 7
+"""The pixels of a label's letter."""
 LINE_HEIGHT = 14
+"""And of its height."""
 LONGEST_LABEL = 24
-"""A label's pixels for each letter and its height, and the letters at which the page cuts it."""
+"""The letters at which the page cuts a label."""
 
 
 def figures_in_words(title: str, values: Mapping[str, Any]) -> str:
@@ -90,7 +96,7 @@ def lines(
     labelled = _uncrowded(at, disputed)
     marks = []
     for node, kind in graph.nodes(data="kind"):
-        own = (
+        of_lines = (
             figures_in_words(f"to {other}", {k: v for k, v in line.items() if k != "kind"})
             for other, line in graph[node].items()
         )
@@ -101,7 +107,7 @@ def lines(
                 at[node][0],
                 at[node][1],
                 kind or disputed.get(node, ""),
-                "\n".join([str(node), *own]),
+                "\n".join([str(node), *of_lines]),
                 label,
             )
         )
@@ -128,11 +134,11 @@ def _uncrowded(at: Mapping[Any, list[float]], first: Iterable[Any]) -> set[Any]:
     """Return the nodes whose labels do not overlap. The others show when zoomed in."""
     chosen: set[Any] = set()
 
-    def clash(one: Any, other: Any) -> bool:
-        left, right = sorted((one, other), key=lambda node: at[node][0])
-        return abs(at[one][1] - at[other][1]) < LINE_HEIGHT and at[right][0] - at[left][
-            0
-        ] < LETTER * (min(len(str(left)), LONGEST_LABEL) + 1)
+    def clash(node: Any, other: Any) -> bool:
+        left, right = sorted((node, other), key=lambda end: at[end][0])
+        label_width = LETTER * (min(len(str(left)), LONGEST_LABEL) + 1)
+        in_one_line = abs(at[node][1] - at[other][1]) < LINE_HEIGHT
+        return in_one_line and at[right][0] - at[left][0] < label_width
 
     for node in dict.fromkeys([*first, *at]):
         if len(chosen) < MOST_LABELS and not any(clash(node, other) for other in chosen):

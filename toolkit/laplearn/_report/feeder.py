@@ -76,7 +76,9 @@ def outputs(head: dict[str, Any], analysis: FeederAnalysis, *, compared: bool) -
         cables,
         analysis.model,
     )
-    files = {name: one for name, one in zip(FILES, contents, strict=True) if one is not None}
+    files = {
+        name: content for name, content in zip(FILES, contents, strict=True) if content is not None
+    }
     return Outputs(files, headline, said)
 
 
@@ -89,11 +91,11 @@ def _about_the_model(summary: dict[str, Any]) -> Iterator[str]:
 def _findings(summary: dict[str, Any], suspected: pd.DataFrame) -> tuple[list[str], list[Any]]:
     """Return the terminal's lines and the page's sections on where the record is wrong."""
     whole = summary["transformer_suspects"]
-    covered = {meter for one in whole for meter in one["meters"]}
+    covered = {meter for finding in whole for meter in finding["meters"]}
     singles = [
-        one
-        for one in summary["suspects"]
-        if one["meter"] not in covered or one["problem"] != "phase"
+        suspect
+        for suspect in summary["suspects"]
+        if suspect["meter"] not in covered or suspect["problem"] != "phase"
     ]
     said = [
         f"Against the record: {suspected['meter'].nunique()} meter(s) to check in the field.",
@@ -107,7 +109,7 @@ def _findings(summary: dict[str, Any], suspected: pd.DataFrame) -> tuple[list[st
         )
     ]
     if whole:
-        table = pd.DataFrame(whole).assign(meters=[listed(one["meters"]) for one in whole])
+        table = pd.DataFrame(whole).assign(meters=[listed(finding["meters"]) for finding in whole])
         about = "Each is one finding. Its meters are listed below too."
         sections.insert(0, page.Grid("transformers", "Transformers on another phase", table, about))
     return said, sections

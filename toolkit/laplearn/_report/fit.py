@@ -15,6 +15,7 @@ FILES = ("edges.csv", "network.graphml", "summary.json", "report.html")
 _COMPARISON_AFTER = ("warnings", "reading")
 """Format version 1 has these keys, and then the comparison, before the verdict."""
 Z_95 = 1.96
+"""The standard errors in half of a 95 % interval."""
 
 
 def outputs(head: dict[str, Any], analysis: MeshAnalysis, comparison: Comparison | None) -> Outputs:

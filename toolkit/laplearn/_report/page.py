@@ -76,7 +76,7 @@ def render(
 
     if faults := summary.get("faults"):
         table = pd.DataFrame(faults).assign(
-            kind=[f"{one['kind']}: {KINDS[one['kind']]}" for one in faults]
+            kind=[f"{fault['kind']}: {KINDS[fault['kind']]}" for fault in faults]
         )
         sections = [*sections, Grid("faults", "Wrong readings", table)]
     if meters := summary.get("meters"):

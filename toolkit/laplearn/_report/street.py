@@ -9,16 +9,23 @@ import numpy as np
 import pandas as pd
 
 from laplearn._feeder.findings.feeder_tables import FeederTables, as_graph
+from laplearn._feeder.settings import PHASES
 from laplearn._firm import FIRM
 from laplearn._report.drawings import DOUBTFUL, figures_in_words
 from laplearn._report.page import Drawing, Mark, Stroke, shown
 
 ROW = 14
+"""The pixels of height that a meter takes."""
 LABEL_WIDTH = 110
+"""The pixels beside a tree, for the meters' names."""
 PAGE_WIDTH = 990
+"""Pixels."""
 NARROWEST_TREE = 220
+"""Pixels."""
 HEADING = 45
+"""The pixels above a tree."""
 MARGIN = 15
+"""The pixels left of the first tree."""
 _CAPTION = (
     "Each tree starts at its transformer, on the left, and has its own scale of resistance. A "
     "hollow meter may belong to another group; one with a black ring is to be checked."
@@ -92,12 +99,12 @@ class _Canvas:
 
     def _colour(self, meter: Any) -> str:
         """Return a meter's style. A group of unknown phase has none of the phases' colours."""
-        own = self.meters[meter]
-        if own["phase"]:
-            return f"phase{self.phases.index(own['phase']) % 3}"
-        style = f"group{self.unnamed.index(own['group']) % 3}"
+        row = self.meters[meter]
+        if row["phase"]:
+            return f"phase{self.phases.index(row['phase']) % 3}"
+        style = f"group{self.unnamed.index(row['group']) % 3}"
         self.legend[style] = (
-            f"{own['group']}, phase not known" if len(self.unnamed) <= 3 else "Phase not known"
+            f"{row['group']}, phase not known" if len(self.unnamed) <= PHASES else "Phase not known"
         )
         return style
 
@@ -148,15 +155,17 @@ class _Canvas:
         words = self._words(f"{above} to {node}", line)
         path = f"M{x[above]} {y[above]}V{y[node]}H{x[node]}"
         if node not in self.meters:
-            doubt = " doubtful" * (line["support"] < FIRM)
+            doubt = " doubtful" if line["support"] < FIRM else ""
             self.strokes.append(Stroke(path, f"found{doubt}", words, 2.5))
             self.marks.append(Mark(node, x[node], y[node], f"cable junction{doubt}", words, ""))
             return
-        own = self.meters[node]
+        meter = self.meters[node]
         colour = self._colour(node)
         self.strokes.append(Stroke(path, colour, words, 1))
-        style = (
-            colour + " doubtful" * (own["confidence"] < FIRM) + " suspect" * (node in self.problems)
-        )
-        words = self._words(str(node), own) + self.problems.get(node, "")
+        style = colour
+        if meter["confidence"] < FIRM:
+            style += " doubtful"
+        if node in self.problems:
+            style += " suspect"
+        words = self._words(str(node), meter) + self.problems.get(node, "")
         self.marks.append(Mark(str(node), x[node], y[node], style, words))

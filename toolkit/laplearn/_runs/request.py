@@ -17,6 +17,7 @@ from laplearn._report.folder import check_folder, earlier_result
 from laplearn._table import Table
 
 FORMAT_VERSION = 1
+"""Of summary.json and the tables beside it."""
 _READING_OPTIONS = (
     "header",
     "transpose",
@@ -56,8 +57,8 @@ class Request:
 
     def hints(self, most: int, *, hold: bool = False) -> Hints:
         """Return the options for the reader, which takes up to ``most`` meters."""
-        own = {field.name for field in fields(Hints)} & {field.name for field in fields(self)}
-        return Hints(**{name: getattr(self, name) for name in own}, most=most, hold=hold)
+        shared = {field.name for field in fields(Hints)} & {field.name for field in fields(self)}
+        return Hints(**{name: getattr(self, name) for name in shared}, most=most, hold=hold)
 
     def check_destination(self, outputs: Sequence[str]) -> None:
         """Refuse an output folder that cannot take these files, or whose result is an input."""
@@ -72,24 +73,24 @@ class Request:
 
     def summary(self) -> dict[str, Any]:
         """Return the first keys of summary.json. Files go by their names alone."""
-        own = asdict(self)
-        del own["out"], own["jobs"]
+        given = asdict(self)
+        del given["out"], given["jobs"]
         options = {}
-        earlier = [key for key in own if key not in COLUMN_OPTIONS]
+        earlier = [key for key in given if key not in COLUMN_OPTIONS]
         for key in dict.fromkeys(
-            ["table", *self.released_options, *_READING_OPTIONS, *earlier, *own]
+            ["table", *self.released_options, *_READING_OPTIONS, *earlier, *given]
         ):
-            files = _files(own[key])
-            options[key] = listed(file.absolute().name for file in files) if files else own[key]
+            files = _files(given[key])
+            options[key] = listed(file.absolute().name for file in files) if files else given[key]
         return {"format_version": FORMAT_VERSION, "laplearn": __version__, "options": options}
 
 
 def _files(value: Any) -> list[Path]:
     """Return the paths in an option's value."""
     return [
-        one
-        for one in (value if isinstance(value, list | tuple) else [value])
-        if isinstance(one, Path)
+        item
+        for item in (value if isinstance(value, list | tuple) else [value])
+        if isinstance(item, Path)
     ]
 
 

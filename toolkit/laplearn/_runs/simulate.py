@@ -16,17 +16,22 @@ from laplearn._table import MAX_NODES
 WRITTEN = ".laplearn-example.json"
 """The digests of an example's files, by which the next example knows that it may replace them."""
 MOST_READINGS = 2 * 10**8
+"""Of an example, in all."""
 THREE_WEEKS = 2016
+"""Quarter hours: the rows of a feeder, by default."""
 MESH_SAMPLES = 1000
+"""The rows of a mesh, by default."""
+FEWEST = 2
+"""Nodes, and samples."""
 
 
 def simulate(out: Path, nodes: int, samples: int | None, seed: int, *, feeder: bool) -> str:
     """Return what to tell the user, after writing an example and its truth."""
     if samples is None:
         samples = THREE_WEEKS if feeder else MESH_SAMPLES
-    if not 2 <= nodes <= MAX_NODES:
+    if not FEWEST <= nodes <= MAX_NODES:
         raise InputError(f"--nodes must be between 2 and {MAX_NODES}")
-    if not 2 <= samples <= MOST_READINGS // nodes:
+    if not FEWEST <= samples <= MOST_READINGS // nodes:
         raise InputError(f"--samples must be between 2 and {MOST_READINGS // nodes}")
     if seed < 0:
         raise InputError("--seed must not be negative")

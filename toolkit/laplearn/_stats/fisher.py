@@ -18,10 +18,13 @@ SUFFICIENT_GAIN = 0.2
 TIMID_GAIN = 1.35
 """A full step that gains this multiple of its forecast was too short, and a longer one is tried."""
 LONGEST_STRETCH = 4
+"""The most times its own length that such a step is made."""
 MOST_HALVINGS = 20
+"""Of one step."""
 STALLED = 0.02
 """A negligible step that achieves under this share of its forecast ends the fit."""
 MOST_ACTIVE_SETS = 20
+"""That `nonnegative` tries."""
 
 
 class ScoringPoint(Protocol):
@@ -30,16 +33,21 @@ class ScoringPoint(Protocol):
     objective: float
 
     @property
-    def parameters(self) -> Array: ...
+    def parameters(self) -> Array:
+        """Return the values (parameters,)."""
 
     @property
-    def bounded(self) -> Mask: ...
+    def bounded(self) -> Mask:
+        """Return which of them (parameters,) must not be negative."""
 
-    def slope(self) -> Array: ...
+    def slope(self) -> Array:
+        """Return the slope (parameters,) of half the objective."""
 
-    def information(self) -> Array: ...
+    def information(self) -> Array:
+        """Return its expected curvature (parameters, parameters)."""
 
-    def moved(self, step: Array, length: float) -> Self: ...
+    def moved(self, step: Array, length: float) -> Self:
+        """Return the point so far along a step (parameters,)."""
 
 
 Point = TypeVar("Point", bound=ScoringPoint)
@@ -48,7 +56,11 @@ Point = TypeVar("Point", bound=ScoringPoint)
 def projected_step(
     information: Array, slope: Array, values: Array, bounded: Mask, frozen: Mask | None = None
 ) -> Array:
-    """Return the Newton step that leaves no bounded value negative, and no frozen one changed."""
+    """Return the Newton step that leaves no bounded value negative, and no frozen one changed.
+
+    Shapes: ``information`` (n, n); ``slope``, ``values``, ``bounded``, ``frozen`` and the result
+    (n,).
+    """
     moving = ~bounded | (values > 0) | (slope < 0)
     if frozen is not None:
         moving &= ~frozen
@@ -67,7 +79,10 @@ def fisher_scoring(
     negligible_gain: Callable[[Point], float],
     frozen: Callable[[Point], Mask | None] = lambda point: None,
 ) -> tuple[Point, bool]:
-    """Return the best point reached, and whether its last step promised only a negligible gain."""
+    """Return the best point reached, and whether its last step promised only a negligible gain.
+
+    ``frozen`` says which values (parameters,) of a point must not move.
+    """
     converged = False
     for _ in range(most_steps):
         slope = here.slope()
@@ -88,7 +103,10 @@ def fisher_scoring(
 
 
 def _line_search(here: Point, step: Array, gain: float) -> Point:
-    """Return a point along the step that gains enough, or ``here`` if there is none."""
+    """Return a point along the step that gains enough, or ``here`` if there is none.
+
+    Shapes: ``step`` (parameters,).
+    """
     length = min(1, LONGEST_LOG_STEP / np.abs(step[~here.bounded]).max(initial=1e-300))
     for _ in range(MOST_HALVINGS if gain > 0 else 0):
         there = here.moved(step, length)
@@ -105,7 +123,10 @@ def _line_search(here: Point, step: Array, gain: float) -> Point:
 
 
 def nonnegative(hessian: Array, target: Array, bounded: Mask, start: Array | None = None) -> Array:
-    """Return the w that minimises ½ wᵀH w − tᵀw, with w ≥ 0 where it is ``bounded``."""
+    """Return the w that minimises ½ wᵀH w − tᵀw, with w ≥ 0 where it is ``bounded``.
+
+    Shapes: ``hessian`` (n, n); ``target``, ``bounded``, ``start`` and the result (n,).
+    """
     values = np.zeros(len(target)) if start is None else start.copy()
     for _ in range(MOST_ACTIVE_SETS):
         slope = hessian @ values - target
@@ -135,6 +156,7 @@ def eliminate(values: Array, covariance: Array | SelectedInverse, limits: Array,
     The one furthest under its limit goes first, and the others move to their conditional means. A
     limit of 0 protects a value. The rank-one updates of the covariance are kept as factors and
     applied a column at a time.
+    Shapes: ``values`` and ``limits`` (n,); ``covariance`` (n, n).
     """
     values = values.copy()
     variances = covariance.diagonal().copy()

@@ -9,6 +9,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, Mask
 
 MOST_EM_STEPS = 200
+"""Of one estimate."""
 SHRINK_FROM = 0.25
 """Columns for each row from which predictions are shrunk, or they would fit the noise."""
 BATCH_CELLS = 10**6
@@ -24,7 +25,7 @@ class Scatter:
         self.squares = np.zeros((size, size))
 
     def add(self, rows: Array) -> "Scatter":
-        """Return this scatter, after adding complete rows to it."""
+        """Return this scatter, after adding complete rows (rows, p) to it."""
         if len(rows):
             offsets = rows - rows[0]  # exactly zero in a constant column
             centre = offsets.mean(axis=0)
@@ -33,7 +34,7 @@ class Scatter:
         return self
 
     def merge(self, count: int, mean: Array, squares: Array) -> None:
-        """Add the count, mean and sum of squares of other rows."""
+        """Add the count, the mean (p,) and the sums of products (p, p) of other rows."""
         shift = mean - self.mean
         total = self.count + count
         self.squares += squares
@@ -43,14 +44,14 @@ class Scatter:
         self.count = total
 
     def restricted(self, columns: Indices) -> "Scatter":
-        """Return the scatter of some columns."""
+        """Return the scatter of some columns (k,)."""
         part = Scatter(len(columns))
         part.merge(self.count, self.mean[columns], self.squares[np.ix_(columns, columns)])
         return part
 
     @property
     def covariance(self) -> Array:
-        """Return the unbiased covariance."""
+        """Return the unbiased covariance (p, p)."""
         return (self.squares + self.squares.T) / (2 * max(self.count - 1, 1))
 
 
@@ -72,6 +73,7 @@ class Normal:
         """Return the distribution with these moments, and ``ridge`` added to the variances.
 
         Constant and duplicate columns do no harm.
+        Shapes: ``mean`` and ``ridge`` (p,); ``covariance`` (p, p).
         """
         variances = covariance.diagonal()
         scale = np.sqrt(np.where(variances > 0, variances, 1e-30 * (variances.max() or 1)))
@@ -80,7 +82,7 @@ class Normal:
         return cls(mean, np.linalg.inv(matrix) / scale / scale[:, None])
 
     def fill(self, rows: Array, patterns: "Patterns | None" = None) -> Filled:
-        """Return the rows with each gap at its mean, given the rest of its row."""
+        """Return the rows (rows, p) with each gap at its mean, given the rest of its row."""
         gaps = np.isnan(rows)
         size = len(self.mean)
         filled = np.array(rows, float)
@@ -93,8 +95,10 @@ class Normal:
             pairs = columns[:, :, None] * size + columns[:, None, :]
             blocks = np.linalg.inv(self.precision.take(pairs))
             cells = members[:, None], columns[kind]
-            own = pulls[places[members, None], columns[kind]]
-            filled[cells] = self.mean[columns[kind]] - np.einsum("nij,nj->ni", blocks[kind], own)
+            at_gaps = pulls[places[members, None], columns[kind]]
+            filled[cells] = self.mean[columns[kind]] - np.einsum(
+                "nij,nj->ni", blocks[kind], at_gaps
+            )
             variances[cells] = blocks.diagonal(axis1=1, axis2=2)[kind]
             np.add.at(squares, pairs.ravel(), (blocks * np.bincount(kind)[:, None, None]).ravel())
         return Filled(filled, variances, squares.reshape(size, size))
@@ -104,7 +108,10 @@ Patterns = list[tuple[Indices, Indices, Indices]]
 
 
 def _patterns(gaps: Mask) -> Iterator[tuple[Indices, Indices, Indices]]:
-    """Yield rows with equally many gaps, each row's pattern, and each pattern's columns."""
+    """Yield rows with equally many gaps, each row's pattern, and each pattern's columns.
+
+    Shapes: ``gaps`` (rows, p); the result (k,) and (k,) and (patterns, gaps).
+    """
     counts = gaps.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
         rows = np.flatnonzero(counts == count)
@@ -121,6 +128,7 @@ def estimate(complete: Scatter, rows: Array, tol: float = 1e-3) -> tuple[Scatter
     """Return the expected scatter of all rows, and the distribution that fills their gaps.
 
     ``rows`` are those that have gaps. The steps end once no precision moves by the share ``tol``.
+    Shapes: ``rows`` (rows, p).
     """
     gaps = np.isnan(rows)
     size = rows.shape[1]
@@ -148,7 +156,10 @@ def estimate(complete: Scatter, rows: Array, tol: float = 1e-3) -> tuple[Scatter
 
 
 def _unexplained(covariance: Array) -> Array:
-    """Return the variance that each column's best neighbour leaves."""
+    """Return the variance that each column's best neighbour leaves.
+
+    Shapes: ``covariance`` (p, p); the result (p,).
+    """
     variances = covariance.diagonal()
     explained = covariance**2 / np.where(variances > 0, variances, np.inf)
     np.fill_diagonal(explained, 0)
@@ -156,7 +167,10 @@ def _unexplained(covariance: Array) -> Array:
 
 
 def fitted(rows: Array, tol: float = 1e-3) -> tuple[Scatter, Normal]:
-    """Return what `estimate` does, for rows of which any may have gaps."""
+    """Return what `estimate` does, for rows of which any may have gaps.
+
+    Shapes: ``rows`` (rows, p).
+    """
     gaps = np.isnan(rows)
     partial = gaps.any(axis=1)
     return estimate(

@@ -32,7 +32,10 @@ class Injections:
     """Beside the potentials' first rows, and positive where they raise the potential."""
 
     def precision(self, nodes: Nodes, names: Sequence[Hashable], least: float) -> Array:
-        """Return Θ over the nodes. One without injection gets the share ``least`` of a variance."""
+        """Return Θ over the nodes. One without injection gets the share ``least`` of a variance.
+
+        Shapes: the result (p, p).
+        """
         covariance = self.covariance
         variances = covariance if covariance.ndim == 1 else covariance.diagonal()
         if missing := [
@@ -60,21 +63,23 @@ def from_samples(
     ``first`` are the first of its ``count`` rows. Without rows that pair, only the covariance is
     used.
     """
-    own = by_meter(flows, table, "injection")
+    injections = by_meter(flows, table, "injection")
     rows = None
-    if np.isnan(own.values).all():
+    if np.isnan(injections.values).all():
         raise InputError(f"the injections lack the nodes {listed(table.names)}")
-    if first is not None and step_of(own.times) < (1 - SAME_STEP) * step_of(first.times):
-        first, (rows,) = on_common_rows(first, [own], table.account)
+    if first is not None and step_of(injections.times) < (1 - SAME_STEP) * step_of(first.times):
+        first, (rows,) = on_common_rows(first, [injections], table.account)
     elif first is not None:
-        rows = paired(own, first, count)
+        rows = paired(injections, first, count)
     if rows is None or first is None:
         if first is not None:
             table.account.say(
                 "The injections do not pair with the rows, so only their covariance was used."
             )
         return Injections(
-            _covariance(measure(lambda: [own.values], table.names, None, difference=difference))
+            _covariance(
+                measure(lambda: [injections.values], table.names, None, difference=difference)
+            )
         )
     rows = orientation(first.values, rows, table.account, table.names).applied(rows)
     moments = measure(lambda: [rows], table.names, None, difference=difference)
@@ -82,10 +87,10 @@ def from_samples(
 
 
 def _covariance(moments: Moments) -> Array:
-    """Return the covariance, or the variances if it shows no more than those."""
+    """Return the covariance (p, p), or the variances (p,) if it shows no more than those."""
     variances = np.where(moments.used, moments.covariance.diagonal(), np.nan)
     live = np.flatnonzero(variances > 0)
-    if len(live) < 2 or moments.count < 3 * len(live):
+    if len(live) <= 1 or moments.count < 3 * len(live):
         return variances
     pairs = np.triu_indices(len(live), 1)
     correlations = unit_diagonal(moments.covariance[np.ix_(live, live)])[pairs]

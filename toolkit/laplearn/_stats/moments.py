@@ -22,10 +22,13 @@ HEAD = 2000
 FEWEST_READINGS = 30
 """A column with fewer has a variance too vague to use."""
 ENOUGH_SHARE = 0.08
+"""Of the rows, what a column needs readings in to be used."""
 ENOUGH_PER_NODE = 20
-"""A column is used if it has this share of the rows, or so many readings for each node."""
+"""Or else so many readings for each node."""
 READINGS_PER_LINE = 3
 """A row tells of a line only if it has both ends and about one neighbour."""
+FEWEST_SAMPLES = 2
+"""That have a covariance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ def measure(
         notes.append(note("empty_columns", nodes=which))
         reader = replace(reader, used=~empty)
         raw, levels, changes = reader.accumulate()
-    if levels.count < 2 or not reader.used.any():
+    if levels.count < FEWEST_SAMPLES or not reader.used.any():
         cause = " The others are gaps." if notes else ""
         raise InputError(f"too few rows: {levels.count} sample(s) to learn from.{cause}")
 
@@ -122,7 +125,10 @@ class _Reader:
     used: Mask
 
     def prepared(self, block: Array) -> Array:
-        """Return the block less the reference, with 0 in the unused columns."""
+        """Return the block less the reference, with 0 in the unused columns.
+
+        Shapes: ``block`` and the result (rows, p).
+        """
         if self.reference is not None:
             block = block - block[:, [self.reference]]
         if not self.used.all():
@@ -163,10 +169,13 @@ class _Reader:
 def from_covariance(
     matrix: Array, count: int, reference: int | None, *, difference: bool
 ) -> Moments:
-    """Return the moments that a checked covariance of ``count`` samples gives."""
+    """Return the moments that a checked covariance of ``count`` samples gives.
+
+    Shapes: ``matrix`` (p, p).
+    """
     if difference:
         raise InputError("difference needs the samples, not their covariance")
-    if not isinstance(count, numbers.Integral) or count < 2:
+    if not isinstance(count, numbers.Integral) or count < FEWEST_SAMPLES:
         raise InputError(f"the number of samples must be an integer of at least 2, not {count!r}")
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"covariance must be a square matrix, not {matrix.shape}")
@@ -178,7 +187,10 @@ def from_covariance(
 
 
 def _relative_to(reference: int | None, covariance: Array) -> Array:
-    """Return the covariance of the columns less the reference's."""
+    """Return the covariance of the columns less the reference's.
+
+    Shapes: ``covariance`` and the result (p, p).
+    """
     if reference is None:
         return covariance
     covariance = covariance - covariance[reference]
@@ -196,7 +208,10 @@ class _Rows:
         self.partial = [self.first]
 
     def add(self, block: Array) -> Array:
-        """Return the block, after counting it in."""
+        """Return the block, after counting it in.
+
+        Shapes: ``block`` and the result (rows, p).
+        """
         present = ~np.isnan(block)
         some = present.any(axis=1)
         every = present.all(axis=1)
@@ -215,6 +230,9 @@ class _Rows:
         return estimate(self.complete, rows) if len(rows) else (self.complete, None)
 
     def worth(self, columns: Mask) -> float:
-        """Return what a row says of a line, as a share of what a complete row does."""
+        """Return what a row says of a line, as a share of what a complete row does.
+
+        Shapes: ``columns`` (p,).
+        """
         shares = self.readings[columns] / max(self.count, 1)
         return float(min(shares.mean() ** READINGS_PER_LINE, shares.min())) if len(shares) else 1.0

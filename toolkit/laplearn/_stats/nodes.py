@@ -19,9 +19,9 @@ CONSTANT = 1e-22
 DUPLICATE = 1 - 1e-13
 """A correlation that only a copy of a column reaches."""
 INDISTINGUISHABLE = 0.2
+"""Var(y_i − y_j) over what rounding adds to it. Under this, two columns are rounded alike."""
 BLURRED = 2
-"""Var(y_i − y_j) over what rounding alone adds to it. Under the first, two columns are rounded
-alike nearly always. Under the second, rounding is most of their difference."""
+"""Under this, rounding is most of their difference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Nodes:
 
     @property
     def columns(self) -> Indices:
-        """Return the column that stands for each node."""
+        """Return the column that stands for each node (nodes,)."""
         return np.array([group[0] for group in self.groups], dtype=np.intp)
 
 
@@ -47,7 +47,7 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
     notes = []
     if constant := [names[i] for i in references.tolist() if i != reference]:
         notes.append(note("constant_columns", nodes=listed(constant)))
-    if moments.count < FEWEST_ROWS or len(live) < 2:
+    if moments.count < FEWEST_ROWS or len(live) <= 1:
         return Nodes(list(live[:, None]), references, notes)
 
     covariance = moments.covariance[np.ix_(live, live)]

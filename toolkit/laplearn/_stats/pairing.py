@@ -18,19 +18,29 @@ from laplearn._stats.pairs import standardised
 from laplearn._table import Piece, Table, has_clock, ticks
 
 FEWEST_PAIRS = 10
+"""Of rows that two tables must share, to be paired."""
 SAME_STEP = 0.1
 """Intervals within this share of each other are the same."""
 LONGEST_LAG = 60
+"""Rows by which all flows may be late or early. It covers any time zone in quarter hours."""
 LONGEST_OWN_LAG = 12
-"""Rows: for all meters, which covers any time zone in quarter hours; and for one beyond that."""
+"""And rows by which one flow may be, beyond that."""
 SAMPLED_ROWS = 6000
+"""The first rows, from which lags and signs are judged."""
 SAMPLED_METERS = 60
+"""The first meters, from which the shift between two kinds of interval is judged."""
 CLEARLY_MORE = 1.5
+"""The factor by which another lag must raise a correlation."""
 CHANCE = 4
-"""Another lag must correlate so many times as well, and by so many standard errors more."""
+"""And the standard errors by which it must."""
 SIGN_Z = 5
+"""The standard errors from which a flow has a sign of its own."""
 ROWS_PER_POTENTIAL = 4
+"""The rows needed for all potentials together to judge a lag."""
 MOST_EXPLAINING = 1500
+"""The potentials that are taken together, to explain each other."""
+FEWEST_EXPLAINING = 3
+"""Potentials. Two would only show the same difference twice."""
 
 
 def step_of(times: pd.Index | None) -> float:
@@ -49,7 +59,7 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
     account = potentials.account
     meters = potentials.meters
     names = IdIndex(potentials.names)
-    channels = IdIndex("_".join(one) for one in meters)
+    channels = IdIndex("_".join(channel) for channel in meters)
     counts = Counter(meter for meter, _ in meters)
     owners = IdIndex(counts)
     only = {meter: j for j, (meter, _) in enumerate(meters) if counts[meter] == 1}
@@ -70,8 +80,8 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
                 lost=1 / len(flows.names) * (not owner) * (len(flows.names) <= len(meters)),
             )
             continue
-        own = whole.values[:, k]
-        values[:, j] = np.where(np.isnan(values[:, j]), own, values[:, j] + np.nan_to_num(own))
+        flow = whole.values[:, k]
+        values[:, j] = np.where(np.isnan(values[:, j]), flow, values[:, j] + np.nan_to_num(flow))
     if absent := [potentials.names[j] for j in np.flatnonzero(np.isnan(values).all(axis=0))]:
         account.say(f"{len(absent):,} node(s) have no {what} of their own: {listed(absent)}.")
     return replace(whole, values=values, flagged=None)
@@ -89,25 +99,26 @@ def _on_the_clock_of(potentials: Piece, flows: Piece) -> Piece:
     return flows
 
 
-def paired(own: Piece, potentials: Piece, count: int | None = None) -> Array | None:
-    """Return the rows of ``own`` that go with those of ``potentials``: by time, or in order.
+def paired(piece: Piece, potentials: Piece, count: int | None = None) -> Array | None:
+    """Return the rows of ``piece`` that go with those of ``potentials``: by time, or in order.
 
     ``count`` is the number of all rows, if ``potentials`` are only the first.
+    Shapes: the result (rows, p).
     """
-    own = _on_the_clock_of(potentials, own)
-    own = own if own.rows is None or own.rows.min() >= 0 else own.part(own.rows >= 0)
+    piece = _on_the_clock_of(potentials, piece)
+    piece = piece if piece.rows is None or piece.rows.min() >= 0 else piece.part(piece.rows >= 0)
     rows = np.arange(len(potentials.values)) if potentials.rows is None else potentials.rows
-    nearest = rows.clip(0, len(own.values) - 1)
+    nearest = rows.clip(0, len(piece.values) - 1)
     found = rows >= 0
-    if own.times is None or potentials.times is None or len(own.values) < 2:
-        found &= len(own.values) == (count or rows.max() + 1)
-    elif not np.array_equal(theirs := ticks(own.times), (ours := ticks(potentials.times))[found]):
+    if piece.times is None or potentials.times is None or len(piece.values) <= 1:
+        found &= len(piece.values) == (count or rows.max() + 1)
+    elif not np.array_equal(theirs := ticks(piece.times), (ours := ticks(potentials.times))[found]):
         order = theirs.argsort(kind="stable")
         nearest = order[np.interp(ours, theirs[order], np.arange(len(order))).round().astype(int)]
         found &= np.abs(theirs[nearest] - ours) < np.median(np.diff(theirs[order])) / 2
     if found.sum() < FEWEST_PAIRS:
         return None
-    values = np.asarray(own.values[nearest], float)
+    values = np.asarray(piece.values[nearest], float)
     values[~found] = np.nan
     return values
 
@@ -116,6 +127,7 @@ def interval_means(piece: Piece, starts: Array, length: float) -> Array:
     """Return the rows' mean over each interval; NaN where a gap takes part of it.
 
     A row stands for the step that begins at its time.
+    Shapes: ``starts`` (k,); the result (k, p).
     """
     assert piece.times is not None
     step = step_of(piece.times)
@@ -125,11 +137,11 @@ def interval_means(piece: Piece, starts: Array, length: float) -> Array:
     ends = []
     for part in np.nan_to_num(values), np.isfinite(values):
         sums = np.r_[zero, part.cumsum(axis=0)]
-        own = []
+        up_to = []
         for edge in starts, starts + length:
             row = (at.searchsorted(edge, "right") - 1).clip(0)
-            own.append(sums[row] + part[row] * ((edge - at[row]) / step).clip(0, 1)[:, None])
-        ends.append(own[1] - own[0])
+            up_to.append(sums[row] + part[row] * ((edge - at[row]) / step).clip(0, 1)[:, None])
+        ends.append(up_to[1] - up_to[0])
     total, weight = ends
     return np.where(weight * step > 0.99 * length, total / weight.clip(1e-9), np.nan)
 
@@ -137,7 +149,10 @@ def interval_means(piece: Piece, starts: Array, length: float) -> Array:
 def on_common_rows(
     potentials: Piece, flows: list[Piece], account: Account
 ) -> tuple[Piece, list[Array | None]]:
-    """Return the potentials and each flow on the same rows, averaged where intervals differ."""
+    """Return the potentials and each flow on the same rows, averaged where intervals differ.
+
+    Shapes: the result (rows, p).
+    """
     flows = [_on_the_clock_of(potentials, flow) for flow in flows]
     ours = step_of(potentials.times)
     theirs = step_of(flows[0].times)
@@ -160,11 +175,13 @@ def on_common_rows(
     def means(pieces: list[Piece], shift: float) -> list[Array]:
         shifts = [shift * (ours < theirs), *[shift * (ours > theirs)] * (len(pieces) - 1)]
         return [
-            interval_means(one, starts + own, length)
-            for one, own in zip(pieces, shifts, strict=True)
+            interval_means(piece, starts + offset, length)
+            for piece, offset in zip(pieces, shifts, strict=True)
         ]
 
-    some = [replace(one, values=one.values[:, :SAMPLED_METERS]) for one in (potentials, flows[0])]
+    some = [
+        replace(piece, values=piece.values[:, :SAMPLED_METERS]) for piece in (potentials, flows[0])
+    ]
     shifts = fine * np.unique(np.linspace(-reach, reach, 25).round())
     best = max(shifts, key=lambda shift: abs(np.vdot(*own_changes(*means(some, shift)))))
     values, *rest = means([potentials, *flows], best)
@@ -172,26 +189,29 @@ def on_common_rows(
         f"Potentials come every {ours / 6e7:.3g} minutes and flows every {theirs / 6e7:.3g}, so "
         f"they were compared as means of {length / 6e7:.3g} minutes."
     )
-    return Piece(values, times), [one if np.isfinite(one).any() else None for one in rest]
+    return Piece(values, times), [flow if np.isfinite(flow).any() else None for flow in rest]
 
 
 def own_changes(potentials: Array, flows: Array) -> tuple[Array, Array]:
     """Return the standardised changes of both; the potentials' less what the other nodes explain.
 
     What is left of a node's potential is mostly its own flow's doing.
+    Shapes: ``potentials`` and ``flows`` (rows, p); the result (rows − 1, p).
     """
-    own, changes = (
-        standardised(np.diff(one[:SAMPLED_ROWS], axis=0)) for one in (potentials, flows)
+    unshared, changes = (
+        standardised(np.diff(series[:SAMPLED_ROWS], axis=0)) for series in (potentials, flows)
     )
-    present = own != 0
-    means = own.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
-    own = np.where(present, own, means)
-    for start in range(0, own.shape[1] * (own.shape[1] > 2), MOST_EXPLAINING):
-        part = own[:, start : start + MOST_EXPLAINING]
-        gram = part.T @ part
-        ridge = (part.shape[1] / len(part)) ** 2 * np.median(((part - means) ** 2).sum(axis=0))
-        part[:] = part @ np.linalg.inv(gram + (ridge + 1e-9 * len(part)) * np.eye(len(gram)))
-    return standardised(np.where(present, own, np.nan)), changes
+    present = unshared != 0
+    means = unshared.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
+    unshared = np.where(present, unshared, means)
+    if unshared.shape[1] >= FEWEST_EXPLAINING:
+        for start in range(0, unshared.shape[1], MOST_EXPLAINING):
+            part = unshared[:, start : start + MOST_EXPLAINING]
+            gram = part.T @ part
+            spread = np.median(((part - means) ** 2).sum(axis=0))
+            ridge = (part.shape[1] / len(part)) ** 2 * spread + 1e-9 * len(part)
+            part[:] = part @ np.linalg.inv(gram + ridge * np.eye(len(gram)))
+    return standardised(np.where(present, unshared, np.nan)), changes
 
 
 class Orientation(NamedTuple):
@@ -201,7 +221,7 @@ class Orientation(NamedTuple):
     signs: Array
 
     def applied(self, flows: Array) -> Array:
-        """Return the flows, moved and signed."""
+        """Return the flows (rows, p), moved and signed."""
         result = np.full(flows.shape, np.nan)
         for lag in np.unique(self.lags).tolist():
             columns = self.lags == lag
@@ -222,24 +242,25 @@ def orientation(
 
     ``moved_alike`` are sets of nodes whose potentials' clocks were mended in the same way. Each
     set has a usual lag of its own, which serves the flows that are too faint to show theirs.
+    Shapes: ``potentials`` and ``flows`` (rows, p).
     """
-    own, changes = own_changes(potentials, flows)
-    count, size = own.shape
+    unshared, changes = own_changes(potentials, flows)
+    count, size = unshared.shape
     length = fft.next_fast_len(2 * count, real=True)
     reach = min(LONGEST_LAG, count // 10)
     spectra = (
         fft.rfft(changes.T.astype(np.float32), length)
-        * fft.rfft(own.T.astype(np.float32), length).conj()
+        * fft.rfft(unshared.T.astype(np.float32), length).conj()
     )
     lags = np.arange(-reach, reach + 1)
     correlations = fft.irfft(spectra, length)[:, lags] / count
 
-    def best(own: Array, usual: int, within: int, error: float) -> int:
+    def best(by_lag: Array, usual: int, within: int, error: float) -> int:
         near = np.flatnonzero(np.abs(lags - lags[usual]) <= within)
-        found = near[np.abs(own[near]).argmax()]
+        found = near[np.abs(by_lag[near]).argmax()]
         return (
             int(found)
-            if abs(own[found]) > CLEARLY_MORE * abs(own[usual]) + CHANCE * error
+            if abs(by_lag[found]) > CLEARLY_MORE * abs(by_lag[usual]) + CHANCE * error
             else usual
         )
 
@@ -248,10 +269,10 @@ def orientation(
     for nodes in filter(len, moved_alike):
         pooled = correlations[nodes].mean(axis=0)
         places[nodes] = best(pooled, usual, LONGEST_OWN_LAG, (count * len(nodes)) ** -0.5)
-    for node, one in enumerate(correlations):
-        places[node] = best(one, places[node], LONGEST_OWN_LAG, count**-0.5)
+    for node, of_node in enumerate(correlations):
+        places[node] = best(of_node, places[node], LONGEST_OWN_LAG, count**-0.5)
     if len(used := np.unique(places)) > 1 and ROWS_PER_POTENTIAL * size < count:
-        places = used[_best_explained(own, changes, lags[used], used.searchsorted(places))]
+        places = used[_best_explained(unshared, changes, lags[used], used.searchsorted(places))]
     for lag in sorted(set(lags[places]) - {0}):
         which = listed(names[j] for j in np.flatnonzero(lags[places] == lag))
         account.say(
@@ -265,13 +286,14 @@ def orientation(
     return Orientation(lags[places], signs)
 
 
-def _best_explained(own: Array, changes: Array, lags: Indices, chosen: Indices) -> Indices:
+def _best_explained(unshared: Array, changes: Array, lags: Indices, chosen: Indices) -> Indices:
     """Return for each flow the place of the lag at which all potentials together explain it best.
 
     A flow that hardly moves its own node alone still moves its branch.
+    Shapes: ``unshared`` and ``changes`` (rows, p); ``lags`` (k,); ``chosen`` and the result (p,).
     """
-    basis = np.linalg.qr(own)[0]
-    (count, size) = own.shape
+    basis = np.linalg.qr(unshared)[0]
+    (count, size) = unshared.shape
     shares = np.array(
         [((basis.T @ np.roll(changes, -lag, axis=0)) ** 2).sum(axis=0) / count for lag in lags]
     )
@@ -287,6 +309,7 @@ def _signs(potentials: Array, flows: Array, correlations: Array) -> Array:
     """Return each flow's sign: the usual one, unless its own effect clearly has the other.
 
     With enough rows, its own effect is that with all other flows held fixed.
+    Shapes: ``potentials`` and ``flows`` (rows, p); ``correlations`` and the result (p,).
     """
     x, y = (standardised(np.diff(rows, axis=0)) for rows in (flows, potentials))
     live = np.flatnonzero(x.any(axis=0) & y.any(axis=0))

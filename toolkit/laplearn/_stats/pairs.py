@@ -6,13 +6,19 @@ from lapcore.lowlevel import Array, Indices
 
 
 def pair_forms(matrix: Array) -> Array:
-    """Return (e_i − e_j)ᵀ A (e_i − e_j) for all pairs: Var(y_i − y_j), if A is a covariance."""
+    """Return (e_i − e_j)ᵀ A (e_i − e_j) for all pairs: Var(y_i − y_j), if A is a covariance.
+
+    Shapes: ``matrix`` and the result (p, p).
+    """
     diagonal = matrix.diagonal()
     return diagonal[:, None] + diagonal - matrix - matrix.T
 
 
 def standardised(rows: Array) -> Array:
-    """Return each column centred and scaled over its readings; gaps and constants become 0."""
+    """Return each column centred and scaled over its readings; gaps and constants become 0.
+
+    Shapes: ``rows`` and the result (rows, p).
+    """
     present = ~np.isnan(rows)
     counts = np.maximum(present.sum(axis=0), 1)
     centred = rows - rows.sum(axis=0, where=present) / counts
@@ -23,7 +29,10 @@ def standardised(rows: Array) -> Array:
 
 
 def correlations(rows: Array) -> Array:
-    """Return each pair's correlation over the rows that have both. It may be indefinite."""
+    """Return each pair's correlation over the rows that have both. It may be indefinite.
+
+    Shapes: ``rows`` (rows, p); the result (p, p).
+    """
     scaled = standardised(rows)
     gaps = np.isnan(rows)
     if not gaps.any():
@@ -33,6 +42,6 @@ def correlations(rows: Array) -> Array:
 
 
 def largest(scores: Array, most: int) -> Indices:
-    """Return the flat positions of the largest positive scores."""
+    """Return the flat positions (k,) of the largest positive scores, which have any shape."""
     positive = np.flatnonzero(scores > 0)
     return positive[np.argsort(-scores.take(positive))[:most]]

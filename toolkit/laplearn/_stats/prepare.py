@@ -10,6 +10,9 @@ from laplearn._diagnostics import Note, listed, note
 from laplearn._ids import IdIndex
 from laplearn._stats.nodes import Nodes
 
+ENDS = 2
+"""Of a candidate. A weight may follow them."""
+
 
 def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int | None:
     """Return the column of the reference node, if one is named."""
@@ -24,12 +27,12 @@ def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int
 def candidate_mask(
     candidates: Iterable[Sequence[Hashable]], names: Sequence[Hashable], notes: list[Note]
 ) -> Mask:
-    """Return a mask of the pairs of columns that may be joined."""
+    """Return which pairs of columns (p, p) may be joined."""
     columns = IdIndex(names)
     mask = np.zeros((len(names),) * 2, dtype=bool)
     unknown: dict[Hashable, None] = {}
     for pair in candidates:
-        if isinstance(pair, str) or not np.iterable(pair) or len(pair) < 2:
+        if isinstance(pair, str) or not np.iterable(pair) or len(pair) < ENDS:
             raise InputError(f"candidates must be pairs of nodes, not {pair!r}")
         i, j = (columns.find(name) for name in pair[:2])
         if i is None or j is None:
@@ -43,19 +46,22 @@ def candidate_mask(
     return mask
 
 
-def on_columns(covariance: Array, own: Sequence[Hashable], names: Sequence[Hashable]) -> Array:
-    """Return variances or a covariance in the order of ``names``; NaN where one is absent.
+def on_columns(covariance: Array, present: Sequence[Hashable], names: Sequence[Hashable]) -> Array:
+    """Return variances (p,) or a covariance (p, p) in the order of ``names``; NaN where absent.
 
-    ``own`` are the names that it has now.
+    ``present`` are the names that it has now.
     """
-    columns = IdIndex(own)
+    columns = IdIndex(present)
     order = [-1 if (index := columns.find(name)) is None else index for name in names]
     padded = np.pad(covariance, (0, 1), constant_values=np.nan)
     return padded[order] if covariance.ndim == 1 else padded[np.ix_(order, order)]
 
 
 def summed(matrix: Array, nodes: Nodes) -> Array:
-    """Return a matrix over the nodes, by summing the columns that each one merges."""
+    """Return a matrix over the nodes, by summing the columns that each one merges.
+
+    Shapes: ``matrix`` (columns, columns); the result (nodes, nodes).
+    """
     order = np.concatenate(nodes.groups)
     starts = np.cumsum([0] + [len(group) for group in nodes.groups[:-1]])
     return np.add.reduceat(np.add.reduceat(matrix[np.ix_(order, order)], starts), starts, axis=1)

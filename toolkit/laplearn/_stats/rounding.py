@@ -21,7 +21,10 @@ SAME_STEP = 0.02
 
 
 def find_steps(rows: Array) -> Array:
-    """Return what each column is rounded to, and 0 where it does not seem rounded."""
+    """Return what each column is rounded to, and 0 where it does not seem rounded.
+
+    Shapes: ``rows`` (rows, p); the result (p,).
+    """
     steps = np.zeros(rows.shape[1])
     for index, column in enumerate(rows.T):
         readings = column[~np.isnan(column)]
@@ -39,6 +42,7 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     Two nodes less than a step apart are mostly rounded the same way. What is left once this
     is subtracted is independent noise, which the model allows for. ``rows`` are some readings
     as they were read; ``covariance`` and ``means`` may be relative to a column.
+    Shapes: ``covariance`` and the result (p, p); ``means`` and ``steps`` (p,); ``rows`` (rows, p).
     """
     errors = np.zeros_like(covariance)
     columns = np.flatnonzero(steps)
@@ -47,7 +51,7 @@ def shared_errors(covariance: Array, means: Array, rows: Array, steps: Array) ->
     narrow = columns[is_narrow]
     columns = columns[~is_narrow]
     errors[np.ix_(narrow, narrow)] = _narrow_errors(covariance, narrow, steps)
-    if len(columns) < 2:
+    if len(columns) <= 1:
         return errors
     step = steps[columns]
     variances = pair_forms(covariance[np.ix_(columns, columns)]) / step**2
@@ -66,6 +70,7 @@ def _narrow_errors(covariance: Array, narrow: Indices, steps: Array) -> Array:
 
     What the other columns do not explain of them is nearly all rounding. It is taken out, and
     they are given the same noise as the rest.
+    Shapes: ``covariance`` (p, p); ``narrow`` (k,); ``steps`` (p,); the result (k, k).
     """
     errors = -np.diag(steps[narrow] ** 2 / 12)
     others = np.setdiff1d(np.flatnonzero(covariance.diagonal()), narrow)
@@ -83,6 +88,7 @@ def _added_variance(variances: Array, means: Array) -> Array:
 
     A true difference whose fractional part is f gains f (1 − f). That is averaged over normal
     differences of each standard deviation, which is then read off from the variance seen.
+    Shapes: ``variances``, ``means`` and the result (pairs,).
     """
     offsets = np.abs(means - means.round())
     excess = variances - offsets * (1 - offsets)

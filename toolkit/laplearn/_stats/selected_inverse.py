@@ -23,6 +23,7 @@ class SelectedInverse:
         self.factor = factor
 
     def __getitem__(self, row: int) -> Array:
+        """Return one row (n,) of the inverse."""
         unit = np.zeros(self.factor.shape[0])
         unit[row] = 1
         return self.factor.solve(unit)
@@ -32,24 +33,27 @@ class SelectedInverse:
 
         A column's rows all lie among its first row and that one's rows. So each column needs only
         a part of one small block that is already known.
+        Shapes: the result (n,).
         """
         lower = sparse.csc_array(self.factor.L)
         lower.sort_indices()
         patterns = _closed_patterns(lower)
         pivots = 1 / self.factor.U.diagonal()
-        waiting = np.bincount([own[1] for own in patterns if len(own) > 1], minlength=len(pivots))
+        waiting = np.bincount(
+            [pattern[1] for pattern in patterns if len(pattern) > 1], minlength=len(pivots)
+        )
         diagonal = pivots.copy()
         blocks = dict[int, Array]()
         starts = lower.indptr.tolist()
         for column in range(len(pivots) - 1, -1, -1):
-            own = patterns[column]
-            block = np.empty((len(own), len(own)))
-            if len(own) > 1:
+            pattern = patterns[column]
+            block = np.empty((len(pattern), len(pattern)))
+            if len(pattern) > 1:
                 span = slice(starts[column], starts[column + 1])
-                weights = np.zeros(len(own))
-                weights[own.searchsorted(lower.indices[span])] = -lower.data[span]
-                parent = int(own[1])
-                places = patterns[parent].searchsorted(own[1:])
+                weights = np.zeros(len(pattern))
+                weights[pattern.searchsorted(lower.indices[span])] = -lower.data[span]
+                parent = int(pattern[1])
+                places = patterns[parent].searchsorted(pattern[1:])
                 block[1:, 1:] = known = blocks[parent].take(places, 0).take(places, 1)
                 block[0, 1:] = block[1:, 0] = row = known @ weights[1:]
                 diagonal[column] += row @ weights[1:]
@@ -63,11 +67,12 @@ class SelectedInverse:
 
 
 def _closed_patterns(lower: sparse.csc_array) -> list[Indices]:
-    """Return each column's rows, with those whose entries cancelled to zero put back."""
+    """Return each column's rows (k,), with those whose entries cancelled to zero put back."""
     patterns = np.split(lower.indices.astype(np.intp), lower.indptr[1:-1])
-    for own in patterns:
-        if len(own) > 2:
-            above = patterns[own[1]]
-            if (above.take(above.searchsorted(own[2:]), mode="clip") != own[2:]).any():
-                patterns[own[1]] = np.union1d(above, own[2:])
+    for pattern in patterns:
+        beyond_parent = pattern[2:]
+        if len(beyond_parent):
+            above = patterns[pattern[1]]
+            if (above.take(above.searchsorted(beyond_parent), mode="clip") != beyond_parent).any():
+                patterns[pattern[1]] = np.union1d(above, beyond_parent)
     return patterns

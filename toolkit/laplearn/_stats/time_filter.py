@@ -4,7 +4,10 @@ from lapcore.lowlevel import Array
 
 
 def filter_rows(values: Array, rho: float) -> Array:
-    """Return y_t − ρ y_(t−1), which has one row fewer. It is NaN where either reading is."""
+    """Return y_t − ρ y_(t−1), which has one row fewer. It is NaN where either reading is.
+
+    Shapes: ``values`` (rows, p); the result (rows − 1, p).
+    """
     return values[1:] - rho * values[:-1]
 
 

@@ -12,7 +12,7 @@ TINY = 1e-30
 
 
 def spanning_tree(lengths: Array) -> EdgeBasis:
-    """Return the shortest spanning forest. A length of 0 bars a pair."""
+    """Return the shortest spanning forest for lengths (p, p). A length of 0 bars a pair."""
     tree = minimum_spanning_tree(sparse.csr_array(lengths)).tocoo()
     return EdgeBasis(len(lengths), tree.row.astype(np.intp), tree.col.astype(np.intp))
 
@@ -23,6 +23,7 @@ def variance_tree(
     """Return the spanning tree of least Var(y_i − y_j) among the allowed pairs.
 
     Pairs marked in ``first`` go into it before all others.
+    Shapes: ``covariance``, ``allowed`` and ``first`` (p, p).
     """
     lengths = pair_forms(covariance).clip(0) / covariance.trace() + TINY
     if first is not None:
@@ -31,7 +32,10 @@ def variance_tree(
 
 
 def nearest_pairs(distances: Array, count: int) -> Mask:
-    """Return a symmetric mask of the pairs in which one is among the other's ``count`` nearest."""
+    """Return a symmetric mask of the pairs in which one is among the other's ``count`` nearest.
+
+    Shapes: ``distances`` and the result (p, p).
+    """
     rank = min(count, len(distances)) - 1
     near = distances <= np.partition(distances, rank, axis=1)[:, [rank]]
     return near | near.T

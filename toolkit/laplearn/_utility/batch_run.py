@@ -83,8 +83,10 @@ class _BatchRun:
     def learn(self, transformers: list[str], folder: Path) -> None:
         """Analyse some transformers, and write their report."""
         recorded = {node: self.record.transformers[entry] for node, entry in self.entry_of.items()}
-        own = [k for k, name in enumerate(self.volts.names) if recorded.get(name) in transformers]
-        volts = self.volts if folder == self.out else self.volts.columns(own)
+        columns = [
+            k for k, name in enumerate(self.volts.names) if recorded.get(name) in transformers
+        ]
+        volts = self.volts if folder == self.out else self.volts.columns(columns)
         power, reactive = self.powers
         outputs = feeder_outputs(self.request, volts, self.record, power, reactive)
         outputs.write(folder)
@@ -94,7 +96,9 @@ class _BatchRun:
         """Return the batch's part of the utility's tables."""
         results = dict(self.results.values()).values()
         meters, suspects = (
-            pd.concat([one[file] for one in results] or [pd.DataFrame(columns=columns)])[columns]
+            pd.concat([files[file] for files in results] or [pd.DataFrame(columns=columns)])[
+                columns
+            ]
             for file, columns in (("meters.csv", METER_COLUMNS), ("suspects.csv", SUSPECT_COLUMNS))
         )
         unread = self.record.transformers.keys() - set(self.entry_of.values())
@@ -110,8 +114,8 @@ class _BatchRun:
             }
         )
         rows = [
-            {"transformer": name, **own, **self._judgement(name, own["placed"])}
-            for name, own in counts.fillna(0).astype(int).sort_index().to_dict("index").items()
+            {"transformer": name, **count, **self._judgement(name, count["placed"])}
+            for name, count in counts.fillna(0).astype(int).sort_index().to_dict("index").items()
         ]
         return BatchOutcome(meters.assign(batch=self.out.name), suspects, pd.DataFrame(rows))
 

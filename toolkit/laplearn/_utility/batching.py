@@ -12,6 +12,7 @@ from laplearn._feeder.placing.site_phases import MOST_ON_A_SERVICE
 from laplearn._io.record import Record
 
 MOST_ON_A_CIRCUIT = 5000
+"""Meters in a batch of service transformers."""
 
 
 def digest(content: Any) -> str:
@@ -38,8 +39,8 @@ def divide(record: Record, most: int) -> dict[str, list[str]]:
         members[transformer].append(meter)
     areas: dict[str, list[str]] = defaultdict(list)
     for transformer, meters in sorted(members.items()):
-        own = Counter(record.circuits.get(m) or record.districts.get(m, "") for m in meters)
-        areas[own.most_common(1)[0][0]].append(transformer)
+        votes = Counter(record.circuits.get(m) or record.districts.get(m, "") for m in meters)
+        areas[votes.most_common(1)[0][0]].append(transformer)
     batches: dict[str, list[str]] = {}
     for area, transformers in sorted(areas.items()):
         are_services = (

@@ -14,6 +14,7 @@ from laplearn._runs.request import Request
 from laplearn._utility.batch_run import BatchOutcome
 
 MOST_SHOWN = 2000
+"""Rows of a table on the page. The files have all."""
 
 
 def write_index(
@@ -38,14 +39,14 @@ def write_index(
         "not_on_record": partition["not_on_record"],
         "reading": partition["reading"],
         "faults": [],
-        "warnings": as_records(note("unreadable_file", **one) for one in partition["unreadable"]),
+        "warnings": as_records(note("unreadable_file", **file) for file in partition["unreadable"]),
     }
     reports_of = (out / "batches" / folder.name / "summary.json" for folder in folders)
     whole = [
-        one
+        finding
         for file in reports_of
         if file.exists()
-        for one in read_json(file)["transformer_suspects"]
+        for finding in read_json(file)["transformer_suspects"]
     ]
     summary["transformer_suspects"] = whole
     headline = (
@@ -74,7 +75,7 @@ def write_index(
         ),
     ]
     if whole:
-        table = pd.DataFrame(whole).assign(meters=[listed(one["meters"]) for one in whole])
+        table = pd.DataFrame(whole).assign(meters=[listed(finding["meters"]) for finding in whole])
         sections.insert(1, page.Grid("whole", "Transformers on another phase", table[:MOST_SHOWN]))
     if strangers := partition["not_on_record"][:MOST_SHOWN]:
         sections.append(page.Listing("not_on_record", "Not on record, so not analysed", strangers))

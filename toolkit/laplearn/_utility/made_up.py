@@ -10,11 +10,17 @@ from laplearn._datasets.homes import drift, household_loads
 from laplearn._io.write.csv_file import write_csv
 
 HOMES = 50
+"""On each transformer."""
 TRANSFORMERS = 20
+"""In each district."""
 ROWS = 2016
+"""Three weeks of quarter hours."""
 NOISE = 0.1
+"""The meters' standard deviation, in volts."""
 WRONG_PHASE = 0.03
+"""The share of the meters whose recorded phase is wrong."""
 WRONG_TRANSFORMER = 0.01
+"""Likewise their transformer."""
 
 
 def write_made_up_utility(folder: Path, meters: int) -> None:
@@ -40,7 +46,7 @@ def write_made_up_utility(folder: Path, meters: int) -> None:
 
 
 def _district(rng: np.random.Generator, name: str, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The transformers share the medium-voltage grid's wander, and each has a little of its own."""
+    """Return a district's readings and truth. Its transformers share most of their wander."""
     shared = 1.5 * drift(rng, (ROWS, 1), 0.95)
     parts = []
     phases = []

@@ -31,7 +31,7 @@ def time_command(case: Mapping[str, Any], data_dir: str | None) -> list[dict[str
 
 
 def _fit(table: Path, case: Mapping[str, Any], folder: Path) -> Rows:
-    """The CPU time of `laplearn fit`, and of its imports alone."""
+    """Return the CPU time of `laplearn fit`, and of its imports alone."""
     if not table.exists():  # other people's data, which cannot be shipped
         return {"laplearn fit": {"status": "no_data", "message": f"{case['table']} not found"}}
     commands: dict[str, list[object]] = {
@@ -39,7 +39,7 @@ def _fit(table: Path, case: Mapping[str, Any], folder: Path) -> Rows:
         "imports": ["-c", "import gc; gc.disable(); import laplearn.lowlevel.runs; gc.freeze()"],
     }
     repeats = case.get("repeats", 5)
-    turns = [[run_python(folder, *one).cpu for one in commands.values()] for _ in range(repeats)]
+    turns = [[run_python(folder, *line).cpu for line in commands.values()] for _ in range(repeats)]
     summary = read_json(folder / "summary.json")
     common = {"repeats": repeats, **{key: summary[key] for key in ("n_nodes", "n_samples")}}
     return {
@@ -54,7 +54,7 @@ def _snakemake(case: Mapping[str, Any]) -> list[object]:
 
 
 def _study(case: Mapping[str, Any], folder: Path) -> Rows:
-    """The CPU time of a whole study, and of all in it but the fits, traced ones included."""
+    """Return the CPU time of a whole study, and of all in it but the fits and their traces."""
     total = run_python(folder, *_snakemake(case), "--configfile", "given.json").cpu
     with next(folder.glob("results/*/fits.csv")).open(encoding="utf-8") as file:
         fits = sum(float(row["cpu_seconds"] or 0) for row in csv.DictReader(file))
@@ -68,7 +68,7 @@ def _study(case: Mapping[str, Any], folder: Path) -> Rows:
 
 
 def _plan(case: Mapping[str, Any], folder: Path) -> Rows:
-    """The wall time of a dry run, which is what precedes the first job, and the default's."""
+    """Return the wall time of a dry run, which precedes the first job; and the default study's."""
     plans = {"plan": ["--configfile", "given.json"], "default plan": []}
     return {
         name: {

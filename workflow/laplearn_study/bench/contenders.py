@@ -36,7 +36,7 @@ def names(case: Mapping[str, Any]) -> list[str]:
 
 
 def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Work:
-    """Do all that should not be timed, and return the rest."""
+    """Return the work to time, after doing all that should not be timed."""
     if name == "floor":
         return partial(_floor, truth.laplacian)
     if name == "forming S":
@@ -47,13 +47,14 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Wor
         from laplearn import NetworkLearner
 
         return partial(NetworkLearner().fit, draw.samples)
-    covariance = draw.covariance
-    if name in ("path", "cold"):
-        lams = lambda_max(covariance) * np.geomspace(1, case.get("down_to", 0.01), PATH_LENGTH)
-        if name == "path":
-            return partial(solve_path, covariance, lams)
-        return lambda: [solve(covariance, lam) for lam in lams]
-    alpha = case["lam"] * covariance.diagonal().mean()
+    if name in ("glasso", "skglm", "clarabel"):
+        return _peer(name, draw.covariance, case["lam"])
+    return _solver(name, draw.covariance, case)
+
+
+def _peer(name: str, covariance: Array, lam: float) -> Work:
+    """Return another project's solver, ready to run on a covariance (p, p)."""
+    alpha = lam * covariance.diagonal().mean()
     if name == "glasso":
         from sklearn.covariance import graphical_lasso
 
@@ -63,9 +64,17 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Wor
 
         GraphicalLasso(0.1).fit(np.eye(3) + 0.5, mode="precomputed")  # Numba compiles
         return partial(GraphicalLasso(alpha).fit, covariance, mode="precomputed")
-    if name == "clarabel":
-        _clarabel(np.eye(2) + 0.5, 0.1)
-        return partial(_clarabel, covariance, case["lam"])
+    _clarabel(np.eye(2) + 0.5, 0.1)
+    return partial(_clarabel, covariance, lam)
+
+
+def _solver(name: str, covariance: Array, case: Mapping[str, Any]) -> Work:
+    """Return one of the core's solvers, ready to run on a covariance (p, p)."""
+    if name in ("path", "cold"):
+        lams = lambda_max(covariance) * np.geomspace(1, case.get("down_to", 0.01), PATH_LENGTH)
+        if name == "path":
+            return partial(solve_path, covariance, lams)
+        return lambda: [solve(covariance, lam) for lam in lams]
     if name == "admm-paper-tuned":
         return partial(solve, covariance, case["lam"], method="admm-paper", rho=case["best_rho"])
     if name == "newton-numpy":  # each contender has a process of its own
@@ -77,12 +86,14 @@ def prepare(name: str, case: Mapping[str, Any], draw: Draw, truth: Truth) -> Wor
 
 
 def _clarabel(covariance: Array, lam: float) -> dict[str, Any]:
+    """Return Clarabel's objective for a covariance (p, p), and whether it converged."""
     problem = Problem(covariance, lam, np.ones(len(covariance)))
     model, _ = formulated(problem, problem.penalty_matrix)
     return {"objective": model.solve("CLARABEL"), "converged": model.status == "optimal"}
 
 
 def _floor(matrix: Array) -> None:
+    """Factor and invert a matrix (p, p), which any certificate needs."""
     lower = lapack.dpotrf(matrix.T, lower=True, clean=False)[0]
     lapack.dpotri(lower, lower=True, overwrite_c=True)
 

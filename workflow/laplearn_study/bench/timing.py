@@ -56,7 +56,7 @@ def time_case(case: Mapping[str, Any], draw: Draw, truth: Truth) -> list[dict[st
             for name, (process, pipe) in workers.items():
                 if rows[name]["status"] != "done" or sum(times[name]) > ENOUGH:
                     continue
-                pipe.send(True)
+                pipe.send("again")
                 if pipe.poll(limit := case.get("time_limit", 60)):
                     rows[name] |= _reply(pipe)
                     times[name] += rows[name].pop("turn", [])

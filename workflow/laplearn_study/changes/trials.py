@@ -20,6 +20,8 @@ from laplearn_study.simulate.build import ground
 
 DEFAULTS = {"rows": 1500, "margin": 300, "noise": 0.01, "changes": 1, "sampler": "gaussian"}
 Event = tuple[int, str, frozenset[Any]]
+OPENING = 0.5
+"""The chance that a switch opens its line, and does not close it."""
 
 
 def trial(scenario: Mapping[str, Any], seed: int) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def _switched(
         chosen.append(free[rng.integers(len(free))])
         graph.remove_edge(*pairs[chosen[-1]])
     margin = setting["margin"]
-    opens = rng.random(count) < 0.5
+    opens = rng.random(count) < OPENING
     cuts = np.sort(rng.integers(0, rows - margin * (count + 1) + 1, count)) + margin * np.arange(
         1, count + 1
     )
@@ -87,17 +89,17 @@ def _switched(
         growing = (rng.integers(len(nodes)), slice(rng.integers(margin, rows - margin), None))
         loads[growing] = 2 * loads[growing] + 3
     parts = []
-    for stage, own in enumerate(np.split(loads, cuts, axis=1)):
+    for stage, of_stage in enumerate(np.split(loads, cuts, axis=1)):
         out = [line + 1 for k, line in enumerate(chosen) if (k < stage) == opens[k]]
         try:
-            parts.append(_potentials(file, out, nodes, own, setting["sampler"]))
+            parts.append(_potentials(file, out, nodes, of_stage, setting["sampler"]))
         except InputError:  # the grid cannot do without that line
             return _switched(setting, rng)
     table = np.hstack(parts).T
     deviations = np.mean([part.std(axis=1) for part in parts], axis=0)
     table += setting["noise"] * deviations * rng.normal(size=table.shape)
     table[rng.random(table.shape) < setting.get("gaps", 0)] = np.nan
-    kinds = ["opened" if one else "closed" for one in opens]
+    kinds = ["opened" if is_opening else "closed" for is_opening in opens]
     return pd.DataFrame(table, columns=nodes), list(
         zip(cuts.tolist(), kinds, (pairs[k] for k in chosen), strict=True)
     )
@@ -106,6 +108,7 @@ def _switched(
 def _potentials(
     file: Path, out: list[int], nodes: tuple[str, ...], loads: Array, sampler: str
 ) -> Array:
+    """Return the potentials (p, rows) for loads (p, rows), with some branches out of service."""
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.m")
         case.write_text(

@@ -15,10 +15,13 @@ def load_voltages(
     kilovars: Array,
     source: Array | None = None,
 ) -> Array:
-    """Return the voltage across each Load, a row a moment. ``source`` is in per unit."""
+    """Return the voltage across each Load, a row a moment. ``source`` is in per unit.
+
+    Shapes: ``kilowatts``, ``kilovars`` and the result (rows, loads); ``source`` (rows,).
+    """
     import opendssdirect
 
-    opendssdirect.dss.Basic.AllowChangeDir(False)  # or it returns to where it was imported
+    opendssdirect.dss.Basic.AllowChangeDir(0)  # or it returns to where it was imported
     dss = opendssdirect.dss.NewContext()
     dss.Text.Commands(script)
     dss.Solution.Solve()

@@ -14,15 +14,24 @@ from laplearn_study.feeders.engine import load_voltages
 
 NOISE = {"noise": 0.1, "rounding": 0.1}
 WRONG_PHASE = 0.1
+"""The share of the record's phases that is wrong."""
 WRONG_TRANSFORMER = 0.03
+"""Likewise its transformers."""
 MOST_HOMES = 70
+"""Of a bundled feeder that a layout may use."""
 SERVICES = 90
+"""The transformers of a circuit."""
 DISTRICT = 5
-"""Transformers in a circuit and in a district."""
+"""The transformers of a district."""
 VOLT_VAR = ([207, 220, 232, 245], [-0.44, 0, 0, 0.6])
 """An inverter's reactive power against its voltage, as a share of its size."""
 INVERTER_ROUNDS = 3
+"""In which the inverters follow the voltages that they cause."""
 _HEAD = "Clear\nNew Circuit.layout bus1=grid basekv=11 pu=1 MVAsc3=200 MVAsc1=200\n"
+CONTINUING = 0.85
+"""The chance that a pole continues the line of the one before."""
+STREET_AND_STRANGER = 2
+"""So many transformers make no district, and their record is right."""
 
 
 class Survey(NamedTuple):
@@ -65,7 +74,9 @@ class _Circuit:
         self, transformer: str, layout: str = "street", homes: slice = slice(None)
     ) -> None:
         """Add one of pandapower's feeders."""
-        feeders = [one for one in networks.bundled().values() if len(one.homes) <= MOST_HOMES]
+        feeders = [
+            feeder for feeder in networks.bundled().values() if len(feeder.homes) <= MOST_HOMES
+        ]
         feeder = feeders[self.rng.integers(len(feeders))]
         stem = f"f{len(self.lines)}b"
         for source, target, *ohms in feeder.lines.itertuples(index=False):
@@ -74,8 +85,8 @@ class _Circuit:
             name = f"m{len(self.meters)}"
             at = f"{stem}{bus}" if bus else transformer
             if layout == "three_phase":
-                for channel, own in enumerate(self.rng.permutation(3), 1):
-                    self.add_meter(f"{name}_l{channel}", at, own, transformer)
+                for channel, channel_phase in enumerate(self.rng.permutation(3), 1):
+                    self.add_meter(f"{name}_l{channel}", at, channel_phase, transformer)
             else:
                 self.add_meter(
                     name,
@@ -103,7 +114,7 @@ class _Circuit:
                 f"ptratio=52.9",
             ]
         for pole in range(1, SERVICES + 1):
-            above = pole - 1 if self.rng.random() < 0.85 else self.rng.integers(pole)
+            above = pole - 1 if self.rng.random() < CONTINUING else self.rng.integers(pole)
             self.add_line(
                 f"p{above}", f"p{pole}", self.rng.uniform(0.5, 1.5) * np.array([0.4, 0.4, 0.9, 1.2])
             )
@@ -142,7 +153,10 @@ def _circuit(layout: str, rng: np.random.Generator) -> _Circuit:
 
 
 def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Survey:
-    """Return a layout's readings, with noise and steps of 0.1 V; its truth; and a record."""
+    """Return a layout's readings, with noise and steps of 0.1 V; its truth; and a record.
+
+    Shapes: ``real`` (rows, homes).
+    """
     rng = np.random.default_rng([seed, *layout.encode()])
     circuit = _circuit(layout, rng)
     names = list(circuit.meters)
@@ -153,14 +167,14 @@ def survey(layout: str, seed: int, days: float, real: Array | None = None) -> Su
     if layout == "three_phase":  # half of a home's load is balanced
         even = power_flow.operation(rng, len(names) // 3, setting, real)
         active, reactive = (
-            (own + other.repeat(3, 1)) / 4
-            for own, other in zip((active, reactive), even, strict=False)
+            (of_channel + other.repeat(3, 1)) / 4
+            for of_channel, other in zip((active, reactive), even, strict=False)
         )
     script = _HEAD + "\n".join(circuit.lines) + "\nSet MaxControlIter=50"
     run = partial(load_voltages, script, names, active, source=source / power_flow.VOLTS)
     volts = run(reactive)
     inverters = np.zeros(active.shape)
-    for _ in range(INVERTER_ROUNDS * (layout == "volt_var")):
+    for _ in range(INVERTER_ROUNDS if layout == "volt_var" else 0):
         inverters = (inverters + (-active.min(axis=0)).clip(0) * np.interp(volts, *VOLT_VAR)) / 2
         volts = run(reactive + inverters)
     volts /= 3**0.5 if layout == "delta" else 1
@@ -180,7 +194,7 @@ def _misrecorded(truth: pd.DataFrame, layout: str, rng: np.random.Generator) -> 
     owners = units if layout == "services" else np.arange(len(truth))
     wrong = (rng.random(owners.max() + 1) < WRONG_PHASE * (layout != "one_phase"))[owners]
     record.loc[wrong, "phase"] = truth["phase"].map({"A": "B", "B": "C", "C": "A"})
-    if len(transformers) > 2:
+    if len(transformers) > STREET_AND_STRANGER:
         steps = rng.integers(1, len(transformers), len(truth)) * (
             rng.random(len(truth)) < WRONG_TRANSFORMER
         )

@@ -16,6 +16,8 @@ import pandas as pd
 from lapcore.errors import InputError
 
 IMPEDANCES = ["r1", "x1", "r0", "x0"]
+FEWEST_HOMES = 25
+"""Of a feeder of Schutterwald that is used."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Feeder:
     """``bus``, and ``phase`` from 0 to 2."""
 
     def paths(self) -> np.ndarray:
-        """Mark, for each home, the lines on its way to the source."""
+        """Return which lines are on each home's way to the source (homes, lines)."""
         marks = np.zeros((len(self.lines) + 1, len(self.lines)), dtype=bool)
         for index, (source, target) in enumerate(self.lines[["source", "target"]].to_numpy()):
             marks[target] = marks[source]
@@ -35,7 +37,7 @@ class Feeder:
 
     @property
     def resistances(self) -> np.ndarray:
-        """Of each line, out on a phase and back on the neutral."""
+        """Return each line's resistance (lines,), out on a phase and back on the neutral."""
         return ((2 * self.lines["r1"] + self.lines["r0"]) / 3).to_numpy()
 
 
@@ -61,7 +63,7 @@ def load(spec: Mapping[str, Any]) -> Feeder:
 
 @cache
 def bundled() -> dict[str, Feeder]:
-    """The IEEE European feeder, and those of Schutterwald that have 25 homes or more."""
+    """Return the IEEE European feeder, and those of Schutterwald that have enough homes."""
     lines, loads = _tables("IEEE_European_LV_On_Peak_566", "line", "asymmetric_load")
     phases = loads[["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy().argmax(axis=1)
     feeders = {"european": _reduced(_in_ohms(lines), loads.assign(phase=phases), 1)}
@@ -82,8 +84,8 @@ def bundled() -> dict[str, Feeder]:
     for root in transformers["lv_bus"]:
         for first in sorted(graph[root]):
             below = nx.node_connected_component(nx.restricted_view(graph, [root], []), first)
-            if (own := loads["bus"].isin(below)).sum() >= 25:
-                feeders[f"schutterwald{len(feeders)}"] = _reduced(lines, loads[own], root)
+            if (is_on_it := loads["bus"].isin(below)).sum() >= FEWEST_HOMES:
+                feeders[f"schutterwald{len(feeders)}"] = _reduced(lines, loads[is_on_it], root)
     return feeders
 
 

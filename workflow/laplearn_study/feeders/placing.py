@@ -16,6 +16,8 @@ from laplearn_study.feeders.layouts import Survey
 
 BIN_EDGES = (0.6, 0.7, 0.8, 0.9, 0.97, 0.99)
 """Between the classes of probability in the calibration plot."""
+MOST_ON_A_SERVICE = 10
+"""Meters. More transformers than this, with no more meters each, are a circuit."""
 
 
 def trial(case: Survey) -> Iterator[dict[str, Any]]:
@@ -25,7 +27,9 @@ def trial(case: Survey) -> Iterator[dict[str, Any]]:
     groups = truth["transformer"] + truth["phase"]
     unaided = (
         truth["phase"]
-        if truth["transformer"].value_counts().median() <= 10 < truth["transformer"].nunique()
+        if truth["transformer"].value_counts().median()
+        <= MOST_ON_A_SERVICE
+        < truth["transformer"].nunique()
         else groups
     )
     known = {"phases": record["phase"], "transformers": record["transformer"]}
@@ -67,11 +71,11 @@ def _counts(right: Any) -> dict[str, int]:
 
 
 def _matched(found: Any, truth: pd.Series) -> Mask:
-    """Return which meters are right, with found and true groups matched one to one."""
+    """Return which meters (meters,) are right, with found and true groups matched one to one."""
     ours = pd.factorize(np.asarray(found))[0]
     theirs = pd.factorize(truth)[0]
     pairs = dict(zip(*linear_sum_assignment(pd.crosstab(ours, theirs), maximize=True), strict=True))
-    return np.array([pairs.get(own) == true for own, true in zip(ours, theirs, strict=True)])
+    return np.array([pairs.get(group) == true for group, true in zip(ours, theirs, strict=True)])
 
 
 def _binned(name: str, stated: Any, right: Any) -> dict[str, float]:

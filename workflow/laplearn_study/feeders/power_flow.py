@@ -15,9 +15,15 @@ from laplearn_study.feeders.networks import IMPEDANCES, Feeder
 
 DEFAULTS = {"noise": 0, "rounding": 0.1, "days": 21, "minutes": 15, "metered": 1, "solar": 0}
 VOLTS = 230
+"""Of the source, on average."""
 WANDER = 1.5
+"""Its standard deviation, in volts."""
 MEAN_KILOWATTS = 0.5
+"""Of a home."""
 SOLAR_KILOWATTS = 4
+"""The usual peak of a home's panels."""
+QUARTER_HOUR = 15
+"""Minutes: the interval of real homes' loads."""
 
 
 class Meters(NamedTuple):
@@ -31,7 +37,7 @@ class Meters(NamedTuple):
 def simulate(
     feeder: Feeder, scenario: Mapping[str, Any], seed: int, real: Array | None = None
 ) -> Meters:
-    """``real`` holds quarter hours of real homes, which are drawn from and scaled."""
+    """Return a feeder's readings. Loads are drawn from any ``real`` quarter hours (rows, homes)."""
     rng = np.random.default_rng(seed)
     homes = len(feeder.homes)
     setting = {**DEFAULTS, **scenario}
@@ -54,10 +60,13 @@ def simulate(
 def operation(
     rng: np.random.Generator, homes: int, setting: Mapping[str, Any], real: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Return kW, kvar at a power factor of about 0.95, and the source's volts."""
+    """Return kW, kvar at a power factor of about 0.95, and the source's volts.
+
+    Shapes: ``real`` (rows, homes); the result (rows, homes) and (rows, homes) and (rows,).
+    """
     minutes = min(setting["minutes"], 15)
     rows = round(setting["days"] * 1440 / minutes)
-    if real is None or minutes < 15:
+    if real is None or minutes < QUARTER_HOUR:
         active = household_loads(rng, rows, homes, minutes)
     else:
         if rows > len(real):
@@ -75,12 +84,16 @@ def operation(
 
 
 def metered(rng: np.random.Generator, volts: Array, setting: Mapping[str, Any]) -> Array:
+    """Return voltages (rows, homes) with the meters' noise and rounding."""
     volts = volts + rng.normal(0, setting["noise"], volts.shape)
     return np.round(volts / step) * step if (step := setting["rounding"]) else volts
 
 
 def voltages(feeder: Feeder, active: Array, reactive: Array, source: Array) -> Array:
-    """Return each home's voltage to the neutral, a row a moment."""
+    """Return each home's voltage to the neutral, a row a moment.
+
+    Shapes: ``active``, ``reactive`` and the result (rows, homes); ``source`` (rows,).
+    """
     lines = feeder.lines
     homes = feeder.homes
     (rows, count) = active.shape
@@ -113,8 +126,8 @@ def voltages(feeder: Feeder, active: Array, reactive: Array, source: Array) -> A
     }
     model: Any = pgm.PowerGridModel(
         {
-            pgm.ComponentType[kind]: table("input", kind, len(own["id"]), **own)
-            for kind, own in inputs.items()
+            pgm.ComponentType[kind]: table("input", kind, len(columns["id"]), **columns)
+            for kind, columns in inputs.items()
         }
     )
     update = {

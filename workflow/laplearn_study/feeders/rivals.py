@@ -13,18 +13,19 @@ Sets = set[frozenset[int]]
 
 
 def correlation_groups(changes: Array, count: int) -> Indices:
+    """Return groups (meters,) by average linkage of the changes' (rows, meters) correlations."""
     links = hierarchy.linkage(changes.T, "average", "correlation")
     return hierarchy.fcluster(links, count, "maxclust")
 
 
 def correlation_clustering(changes: Array) -> Sets:
-    """Every fork of the average-linkage dendrogram is a junction."""
+    """Return the forks of the average-linkage dendrogram of changes (rows, meters)."""
     _, nodes = hierarchy.to_tree(hierarchy.linkage(changes.T, "average", "correlation"), rd=True)
     return {frozenset(node.pre_order()) for node in nodes}
 
 
 def spanning_tree(changes: Array) -> Sets:
-    """The shortest tree in the variance of differences, hung from the steadiest meter."""
+    """Return the sets of the shortest tree for changes (rows, meters), from the steadiest meter."""
     covariance = np.cov(changes.T)
     tree = nx.minimum_spanning_tree(nx.from_numpy_array(pair_forms(covariance)))
     tree.add_nodes_from(range(len(covariance)))
@@ -33,7 +34,10 @@ def spanning_tree(changes: Array) -> Sets:
 
 
 def neighbour_joining(changes: Array) -> Sets:
-    """On the covariance's square root, which is the shared resistance if loads are alike."""
+    """Return the sets that neighbour joining finds in the root of the covariance.
+
+    Shapes: ``changes`` (rows, meters).
+    """
     values, vectors = eigh(np.cov(changes.T))
     below = join_neighbours(vectors * np.sqrt(values.clip(0)) @ vectors.T).below
     return {frozenset(np.flatnonzero(column).tolist()) for column in below.T}

@@ -26,12 +26,17 @@ from laplearn_study.feeders.engine import load_voltages
 from laplearn_study.feeders.networks import Feeder
 
 LEAST_OHMS = 0.003
+"""A junction that is less far below the one above is not asked for."""
+PAIR = 2
+"""Meters. A group of so few has no junction to find."""
+SAME_BUS = 1e-9
+"""Ohms. Homes that are no further apart have no relative error."""
 
 
 def trial(
     feeder: Feeder, scenario: Mapping[str, Any], seed: int, loads: Array | None
 ) -> Iterator[dict[str, Any]]:
-    """Yield a row a method."""
+    """Yield a row for each method. ``loads`` (rows, homes) are real homes', if any are given."""
     meters = power_flow.simulate(feeder, scenario, seed, loads)
     homes = meters.volts.columns.to_numpy()
     phases = feeder.homes["phase"].to_numpy()[homes]
@@ -62,17 +67,17 @@ def trial(
     clusters = placed(rivals.correlation_groups(changes.to_numpy(), len(groups)), phases)
     for method, rival in rivals.RIVALS.items():
         below = [
-            frozenset(group[list(own)])
+            frozenset(group[list(members)])
             for group in groups
-            if len(group) > 2
-            for own in rival(changes[group].to_numpy())
+            if len(group) > PAIR
+            for members in rival(changes[group].to_numpy())
         ]
         scores = clusters if method == "correlation" else {}
         yield {"method": method, **scores, **junctions(feeder, groups, below)}
 
 
 def _sets_below(lines: pd.DataFrame, homes: np.ndarray) -> list[frozenset[int]]:
-    """Return the homes below each node of a table of lines."""
+    """Return which of the homes (homes,) lie below each node of a table of lines."""
     graph = nx.from_pandas_edgelist(lines, create_using=nx.DiGraph)
     return [frozenset(nx.descendants(graph, node) & {*homes}) for node in graph]
 
@@ -81,6 +86,7 @@ def model_error(feeder: Feeder, learner: FeederLearner, seed: int, real: Array |
     """Return the error in volts of the model, run by OpenDSS on a day of other loads at its meters.
 
     Each row's mean is taken out.
+    Shapes: ``real`` (rows, homes).
     """
     rng = np.random.default_rng([seed, 1])
     meters = learner.meters_[learner.meters_["model_name"] != ""]
@@ -88,7 +94,7 @@ def model_error(feeder: Feeder, learner: FeederLearner, seed: int, real: Array |
     *powers, source = power_flow.operation(
         rng, len(feeder.homes), power_flow.DEFAULTS | {"days": 1}, real
     )
-    active, reactive = (one * np.isin(feeder.homes.index, homes) for one in powers)
+    active, reactive = (power * np.isin(feeder.homes.index, homes) for power in powers)
     true = power_flow.voltages(feeder, active, reactive, source)[:, homes]
     assert learner.model_
     reactive *= learner.cables_["reactance"].notna().any()  # else the resistances allow for it
@@ -99,7 +105,10 @@ def model_error(feeder: Feeder, learner: FeederLearner, seed: int, real: Array |
 
 
 def placed(found: Any, phases: np.ndarray) -> dict[str, int]:
-    """Return how many meters are on the right phase, with groups and phases matched one to one."""
+    """Return how many meters are on the right phase, with groups and phases matched one to one.
+
+    Shapes: ``phases`` (meters,).
+    """
     counts = pd.crosstab(np.asarray(found), phases[: len(found)]).to_numpy()
     right = counts[linear_sum_assignment(counts, maximize=True)].sum()
     return {"meters": len(phases), "meters_right": int(right)}
@@ -108,15 +117,18 @@ def placed(found: Any, phases: np.ndarray) -> dict[str, int]:
 def junctions(
     feeder: Feeder, groups: list[np.ndarray], found: Iterable[frozenset[int]]
 ) -> dict[str, int]:
-    """Return how many junctions were reported and wanted, and how many of each are right."""
+    """Return how many junctions were reported and wanted, and how many of each are right.
+
+    Shapes: ``groups`` (k,).
+    """
     paths = feeder.paths()
     ohms = defaultdict[frozenset[int], float](float)
     for group in groups:
         for marks, resistance in zip(paths[group].T, feeder.resistances, strict=True):
             if 1 < marks.sum() < len(group):
                 ohms[frozenset(group[marks])] += resistance
-    told = {own for own in found if len(own) > 1} - {frozenset(group) for group in groups}
-    wanted = {own for own, resistance in ohms.items() if resistance >= LEAST_OHMS}
+    told = {homes for homes in found if len(homes) > 1} - {frozenset(group) for group in groups}
+    wanted = {homes for homes, resistance in ohms.items() if resistance >= LEAST_OHMS}
     return {
         "reported": len(told),
         "reported_true": len(told & ohms.keys()),
@@ -126,7 +138,10 @@ def junctions(
 
 
 def ohm_error(feeder: Feeder, groups: list[np.ndarray], graph: nx.DiGraph) -> float:
-    """Return the median relative error of the resistance between two homes of a phase."""
+    """Return the median relative error of the resistance between two homes of a phase.
+
+    Shapes: ``groups`` (k,).
+    """
     paths = feeder.paths()
     true = pair_forms(paths * feeder.resistances @ paths.T)
     found = dict(nx.shortest_path_length(graph.to_undirected(), weight="resistance"))
@@ -134,6 +149,6 @@ def ohm_error(feeder: Feeder, groups: list[np.ndarray], graph: nx.DiGraph) -> fl
         abs(found[a].get(b, 0) / true[a, b] - 1)
         for group in groups
         for a, b in combinations(group, 2)
-        if true[a, b] > 1e-9 and a in found
+        if true[a, b] > SAME_BUS and a in found
     ]
     return float(np.median(errors or [1]))

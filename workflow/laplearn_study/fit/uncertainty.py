@@ -12,13 +12,16 @@ def edges(laplacian: Array, threshold: float = 0) -> Mask:
 
 
 def firm_lines(support: Array, truth: Array) -> dict[str, int]:
-    """Count the lines with a support of 0.9 or more, and those of them that are true."""
+    """Return how many lines have a firm support (p, p), and how many of those are true."""
     firm = np.triu(support >= FIRM, 1)
     return {"firm_edges": int(firm.sum()), "firm_true": int((firm & edges(truth)).sum())}
 
 
 def coverage(estimate: Array, errors: Array, truth: Array) -> float | None:
-    """Return the share of the true edges found whose 95 % interval holds the true weight."""
+    """Return the share of the true edges found whose 95 % interval holds the true weight.
+
+    Shapes: ``estimate``, ``errors`` and ``truth`` (p, p).
+    """
     both = edges(estimate) & edges(truth) & np.isfinite(errors)
     return (
         float(np.mean(np.abs(estimate - truth)[both] <= 1.96 * errors[both]))

@@ -7,6 +7,7 @@ from laplearn_study.plan.stamps import stamp
 from laplearn_study.plan.study import Study
 
 RUNS_PER_JOB = 25
+"""Of the study of changes."""
 UTILITY_KEYS = ("readings", "record", "simulate", "batch_meters")
 """The utility's other keys are options of `laplearn feeder`."""
 
@@ -58,7 +59,7 @@ class Field:
         return stamp([*self.readings(), self.record]) if "readings" in self.utility else ""
 
     def readings(self) -> list[str]:
-        """A folder stands for its files, so that a new or changed one is noticed."""
+        """Return the files of readings. Naming each lets Snakemake notice a new or changed one."""
         if "readings" not in self.utility or (folder := Path(self.folder)).is_file():
             return [self.folder]
         return self.study.files_below(folder)

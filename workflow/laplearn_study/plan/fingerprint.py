@@ -100,14 +100,15 @@ def _imports(file: Path) -> set[Path]:
     found: set[Path] = set()
     if _offers(file) == file:
         return found  # each importer follows only the names that it takes
-    own = _installed_package(file)
+    package = _installed_package(file)
     for module, names in _statements(file):
         files = _locate(module, file.parent)
-        if files and _installed_package(files[-1]) not in (None, own):
+        if files and _installed_package(files[-1]) not in (None, package):
             continue
         found.update(files)
         for name in names:  # each may be a module too
-            if inner := _locate(module + "." * (module[-1] != ".") + name, file.parent):
+            separator = "" if module.endswith(".") else "."
+            if inner := _locate(module + separator + name, file.parent):
                 found |= {*inner, *_sources_of(inner[-1], [])}
         if files:
             found |= _sources_of(files[-1], names)
@@ -202,8 +203,8 @@ def _locate(module: str, folder: Path | None) -> list[Path]:
         found = _find(part, tuple(search), is_top=not (index or level))
         if found is None:
             return []
-        own, search = found
-        files += own
+        of_part, search = found
+        files += of_part
     return files
 
 

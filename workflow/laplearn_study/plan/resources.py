@@ -38,6 +38,7 @@ _SECONDS = {
 """A fit's seconds at 120 nodes, and the power of p by which they grow. They are several times the
 usual, to allow for fits that run to their cap."""
 _OTHER_METHODS_SECONDS = (20, 3)
+"""The same two figures for a method that is no solver."""
 
 
 def sample_count(nodes: int, degree: int, tau: float, unit: str) -> int:

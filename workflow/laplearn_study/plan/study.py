@@ -27,8 +27,11 @@ JOB_SECONDS = 30
 MOST_JOBS = 200
 """For one method on one network; beyond this, jobs grow."""
 FITS_A_SCORING_JOB = 20_000
+"""The most that one job scores."""
 MOST_KEPT_BYTES = 1e9
 """The estimates of one method on one network are kept up to this size, unless the config says."""
+FEWEST_TUNING_SAMPLES = 2
+"""For each node. With fewer, no λ can be chosen."""
 
 
 class Study:
@@ -141,10 +144,10 @@ class Study:
         return self.estimate_bytes(network, method) <= MOST_KEPT_BYTES if wish is None else wish
 
     def tuning_tau(self, network: str) -> str:
-        """Under 2 samples no λ can be chosen, so the middle of the sweep stands in."""
+        """Return the τ at which λ is tuned: the middle of the sweep, if the config's is too low."""
         entry = self.networks[network]
         tau = self.config["tuning_tau"]
-        if entry["tau_unit"] == "sample" and tau < 2:
+        if entry["tau_unit"] == "sample" and tau < FEWEST_TUNING_SAMPLES:
             tau = median_high(entry.get("taus") or self.config["taus"])
         return number_name(tau)
 
@@ -237,7 +240,7 @@ class Study:
         }
 
     def dataset_inputs(self, name: str) -> list[str]:
-        """A folder stands for its files, so that a new or changed one reruns the job."""
+        """Return a dataset's files. Naming each of a folder lets a changed one rerun the job."""
         paths = (Path(path) for paths in self.datasets[name].values() for path in paths)
         return [file for path in paths for file in self.files_below(path)]
 
@@ -263,7 +266,7 @@ class Study:
         return self.samples.format(network=network, tau=tau, seeds=f"{seed}-{seed}")
 
     def stored_draws(self, network: str, batches: Iterable[tuple[str, str]]) -> list[str]:
-        """A simulator's draws are made once for all methods. Others cost less than a job."""
+        """Return the files of a simulator's draws, which all methods share. Others need none."""
         if self.sampling(network).get("sampler", "gaussian") == "gaussian":
             return []
         return [self.samples.format(network=network, tau=tau, seeds=s) for tau, s in batches]

@@ -88,7 +88,10 @@ def two_block(
 def iterate(
     covariance: Array, penalty: float, rho: float, state: Array
 ) -> tuple[Array, Array, float]:
-    """Return the last V, the last Z and the last iterations for a decade, from V = ``state``."""
+    """Return the last V, the last Z and the last iterations for a decade, from V = ``state``.
+
+    Shapes: ``covariance`` and ``state`` (p, p).
+    """
     estimate = np.eye(len(covariance))
     threshold = penalty / rho * (1 - np.eye(len(covariance)))
     steps = []
@@ -105,7 +108,10 @@ def iterate(
 
 
 def exact_step(covariance: Array, target: Array, rho: float, start: Array) -> Array:
-    """Return the minimiser of f(L) + ρ/2 ‖L − target‖², by damped Newton steps from ``start``."""
+    """Return the minimiser of f(L) + ρ/2 ‖L − target‖², by damped Newton steps from ``start``.
+
+    Shapes: ``covariance``, ``target``, ``start`` and the result (p, p).
+    """
     estimate = start
     for _ in range(MOST_NEWTON_STEPS):
         inverse = np.linalg.inv(estimate).astype(float)
@@ -124,6 +130,7 @@ def spectral_radius(covariance: Array, optimum: Array, rho: float) -> float:
     """Return that of ½ (I + (ρ − H)(ρ + H)⁻¹ R), the map's derivative at its fixed point.
 
     H is the Hessian of f at the optimum, and R is +1 on its non-zero entries and −1 elsewhere.
+    Shapes: ``covariance`` and ``optimum`` (p, p).
     """
     signs = np.where(optimum != 0, 1.0, -1.0)
     resolvent = _resolvent(covariance, np.linalg.inv(optimum).astype(float), rho, accuracy=1e-10)
@@ -142,7 +149,10 @@ def spectral_radius(covariance: Array, optimum: Array, rho: float) -> float:
 def _resolvent(
     covariance: Array, inverse: Array, rho: float, accuracy: float
 ) -> Callable[[Array], Array]:
-    """Return the function (ρ + H)⁻¹, where H D = S D + D S + 2 W D W, by conjugate gradients."""
+    """Return the function (ρ + H)⁻¹, where H D = S D + D S + 2 W D W, by conjugate gradients.
+
+    Shapes: ``covariance`` and ``inverse`` (p, p).
+    """
     variances, vectors = np.linalg.eigh(covariance)
     rotated = vectors.T @ inverse @ vectors
     shape = covariance.shape

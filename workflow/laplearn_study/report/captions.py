@@ -17,6 +17,8 @@ _TROUBLE = {
 }
 TAU_MEANINGS = {"degree": "N / (d² ln p)", "node": "N / p", "sample": "N"}
 _LAMBDA_RULES = {"sqrt": "falls as 1/√N from its tuned value", "tuned": "is tuned anew at each τ"}
+MOST_EXCEPTIONS = 3
+"""Networks with another number of draws that a caption names."""
 
 
 def with_ids(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +76,7 @@ class Labels:
         for rule, words in _LAMBDA_RULES.items():
             if len(rows := sweep[sweep["lambda_rule"] == rule]):
                 sentences.append(f"λ {words} for {self._named(rows, sweep)}.")
-        if len(rows := sweep[sweep["at_grid_end"].eq(True)]):
+        if len(rows := sweep[sweep["at_grid_end"].eq(other=True)]):
             sentences.append(f"The best λ was at its grid's end for {self._named(rows, sweep)}.")
         return " ".join(sentences)
 
@@ -86,7 +88,7 @@ class Labels:
         else:
             parts = [f"{cut:g} for {self._named(group, rows)}" for cut, group in by_threshold]
             thresholds = f"Thresholds: {'; '.join(parts)}."
-        is_told = rows["told_precision"].eq(True)
+        is_told = rows["told_precision"].eq(other=True)
         if is_told.all():
             return f"{thresholds} Every method is told Θ."
         if not is_told.any():
@@ -133,6 +135,6 @@ class Labels:
         draws = rows.groupby("network")["draws"].max()
         usual = max(Counter(draws).items(), key=lambda item: item[::-1])[0]
         others = [f"{n} on {self.networks[name]}" for name, n in draws.items() if n != usual]
-        if len(others) > 3:
+        if len(others) > MOST_EXCEPTIONS:
             return f"{draws.min()} to {draws.max()}"
         return f"{usual} ({', '.join(others)})" if others else f"{usual}"

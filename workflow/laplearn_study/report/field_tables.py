@@ -21,6 +21,7 @@ PLACERS = {
     "with_record": "laplearn, with the record",
 }
 WRONG_UNDER = 0.95
+"""The share of the meters in their right group, under which a run is wrong."""
 VARIED = {
     "noise": "Noise (V)",
     "rounding": "Step (V)",

@@ -13,6 +13,7 @@ from laplearn.lowlevel.files import read_json
 from laplearn_study.simulate.download import sha256
 
 FORMAT_VERSION = 1
+"""Of provenance.json."""
 
 
 def provenance(

@@ -26,6 +26,7 @@ from laplearn_study.plan.names import number_name
 
 Record = Mapping[str, Any]
 FORMAT_VERSION = 1
+"""Of fits.csv and summary.csv."""
 WITH_INTERVALS_FIRST = ["f_score", "worst_error"]
 """The paper's two measures. Their intervals stand before `format_version`."""
 CABLE_TRIALS = [

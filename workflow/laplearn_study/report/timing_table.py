@@ -38,12 +38,16 @@ def timings(rows: Sequence[Mapping[str, Any]]) -> ResultTable:
         ]
     )
     seconds = values["seconds"].astype(float)
-    values["ratio"] = seconds / seconds.groupby(values["case"]).transform(lambda own: own.iloc[0])
+    values["ratio"] = seconds / seconds.groupby(values["case"]).transform(
+        lambda of_case: of_case.iloc[0]
+    )
     values["ours_over"] = 1 / values["ratio"]
     shown = pd.DataFrame({"Case": values["case"], "Contender": values["contender"]})
     shown = shown.join(formatted_columns(values, _COLUMNS))
     shown["Status"] = (
-        values["status"].str.replace("_", " ").mask(values["converged"].eq(False), "not converged")
+        values["status"]
+        .str.replace("_", " ")
+        .mask(values["converged"].eq(other=False), "not converged")
     )
     shown["Kernel"] = values["kernel"].astype(object).fillna("–")
     shown = shown.join(formatted_columns(values, {"Ours / time": ("ours_over", ".3g")}))
@@ -54,8 +58,8 @@ def timings(rows: Sequence[Mapping[str, Any]]) -> ResultTable:
         "solve the graphical lasso, which is another problem."
     )
     peers = values[values["ratio"].notna() & values["case"].duplicated()]
-    for group, own in peers.groupby("group"):
-        means = np.exp(np.log(own["ratio"]).groupby(own["contender"], sort=False).mean())
+    for group, of_group in peers.groupby("group"):
+        means = np.exp(np.log(of_group["ratio"]).groupby(of_group["contender"], sort=False).mean())
         listing = ", ".join(f"{name} {mean:.3g}" for name, mean in means.items())
         caption += f" Geometric means of time / ours over {group}: {listing}."
     return ResultTable(caption, values, shown)

@@ -46,9 +46,11 @@ def add_hooks(workflow: Any, on_start: Callable[[], None], on_end: Callable[[], 
 
 
 def drop_default_rate_limit(scheduler: Any) -> None:
-    """The limit leaks a timer for every finished job, and each wakes the scheduler once a second:
-    after a few hundred jobs it keeps a core busy. No flag turns it off. These jobs are too long
-    to need a limit, so only one that the user sets stays."""
+    """Remove Snakemake's default limit on the rate of jobs. One that the user sets stays.
+
+    The limit leaks a timer for every finished job, and each wakes the scheduler once a second:
+    after a few hundred jobs it keeps a core busy. No flag turns it off.
+    """
     limiter = getattr(scheduler, "job_rate_limiter", None)
     if limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
         scheduler.job_rate_limiter = None

@@ -16,8 +16,11 @@ from laplearn.lowlevel.files import PathLike
 from laplearn.lowlevel.network_sources import matpower
 
 MAGNITUDE = 7
+"""The column of `bus` with the voltage's magnitude."""
 ANGLE = 8
+"""That with its angle, in degrees."""
 GENERATOR_SETPOINT = 5
+"""The column of `gen` with the magnitude that it holds."""
 MISMATCH = 1e-10
 """Per unit."""
 
@@ -46,6 +49,7 @@ class PowerFlow:
         self.voltage = self.newton(self.power, start, f" on {path} as it stands; mend the case")
 
     def newton(self, power: np.ndarray, start: np.ndarray, advice: str) -> np.ndarray:
+        """Return the complex voltages (buses,) for these powers (buses,), by PYPOWER's solver."""
         options = ppoption(VERBOSE=0, PF_TOL=100 * MISMATCH, PF_MAX_IT=30)
         with warnings.catch_warnings(action="ignore"):  # on the way to diverging
             voltage, converged, _ = newtonpf(
@@ -60,6 +64,7 @@ class PowerFlow:
 
         All samples iterate together on the operating point's Jacobian, which is a hundred
         times faster than solving each. PYPOWER's own solver takes any that do not settle.
+        Shapes: ``injections`` and the result (p, N).
         """
         power = np.repeat(self.power[:, None], injections.shape[1], axis=1)
         power[self.rows] += self.step * injections

@@ -17,15 +17,25 @@ from laplearn.lowlevel.network_sources import toolkit as en
 UNSOLVED = (1, 2, 3)
 """EPANET's warnings that the network is unbalanced, unstable or disconnected."""
 DURATION = 0
+"""EPANET's code for the length of a run."""
 HYDRAULIC_STEP = 1
+"""For its step."""
 PATTERN_STEP = 3
+"""For the step of its patterns."""
 PATTERN_START = 4
+"""For their start."""
 REPORT_STEP = 5
+"""For the step of its reports."""
 REPORT_START = 6
+"""For their start."""
 TANK = 2
+"""The type of a tank."""
 CAN_OVERFLOW = 26
+"""The code for whether a tank may overflow."""
 HOUR = 3600
+"""Seconds."""
 ABSURD_HEAD = 1e5
+"""A head beyond it shows a part of the network that is cut off."""
 DEMAND_MEMORY = 0.5
 """The correlation of a junction's own variation from one hour to the next."""
 
@@ -43,6 +53,7 @@ class Hydraulics:
     variation: float
 
     def __call__(self, injections: Array) -> Array:
+        """Return the heads (p, N) in metres, of steady states with these injections (p, N)."""
         heads = np.empty_like(injections)
         warned = Counter[int]()
         with en.opened(self.path, to_simulate=True) as project:
@@ -89,8 +100,9 @@ class ExtendedPeriod:
     variation: float
 
     def __call__(self, injections: Array) -> Array:
-        own = lfilter([(1 - DEMAND_MEMORY**2) ** 0.5], [1, -DEMAND_MEMORY], injections)
-        factors = np.exp(-self.variation * own - self.variation**2 / 2)
+        """Return hourly heads (p, N) in metres, with demands that the injections (p, N) vary."""
+        lasting = lfilter([(1 - DEMAND_MEMORY**2) ** 0.5], [1, -DEMAND_MEMORY], injections)
+        factors = np.exp(-self.variation * lasting - self.variation**2 / 2)
         heads = np.empty_like(injections)
         with en.opened(self.path, to_simulate=True) as project:
             index_of = {project.name("node", index): index for index in project.indices(en.NODES)}
@@ -100,7 +112,9 @@ class ExtendedPeriod:
                 for place, index in enumerate(indices)
                 for category in range(1, project.integer("numdemands", index) + 1)
             ]
-            demands = [one for one in demands if one[-1] > 0]  # a supply keeps to its pattern
+            demands = [
+                demand for demand in demands if demand[-1] > 0
+            ]  # a supply keeps to its pattern
             for node in project.indices(en.NODES):
                 if project.integer("nodetype", node) == TANK:
                     project.call("setnodevalue", node, CAN_OVERFLOW, 1.0)

@@ -9,6 +9,7 @@ from laplearn.lowlevel.data_tables import read_square
 
 
 def injection_precision(entry: Any, size: int, file: str | None = None) -> Array:
+    """Return Θ (p, p), or its diagonal (p,), from a file or from the config's entry."""
     if file:
         entry = read_square(file)[1]
     elif isinstance(entry, dict):

@@ -18,6 +18,7 @@ from laplearn_study.simulate.truth import Truth
 Sampler = Callable[[Array], Array]
 """Maps injections of unit size to potentials, both of shape (p, N)."""
 ROWS_A_DAY = 24
+"""For the daily swing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +30,12 @@ class Draw:
 
     @cached_property
     def covariance(self) -> Array:
+        """Return the sample covariance (p, p), with gaps filled."""
         return np.cov(self.filled.T)
 
     @property
     def filled(self) -> Array:
-        """For methods that take no gaps: each is filled from the node that correlates best."""
+        """Return the samples (N, p), with each gap filled from the node that correlates best."""
         if not (gaps := np.isnan(self.samples)).any():
             return self.samples
         scaled = standardised(self.samples)
@@ -91,6 +93,7 @@ def draw(
 
 
 def _with_faults(potentials: Array, sampling: Mapping[str, Any], seed: int) -> Array:
+    """Return the potentials (p, N) with the scenario's faults of the meters."""
     random = np.random.RandomState([seed, 1])
     if share := sampling.get("clock_errors"):
         late = random.permutation(len(potentials))[: max(1, round(share * len(potentials)))]
@@ -105,6 +108,7 @@ def _with_faults(potentials: Array, sampling: Mapping[str, Any], seed: int) -> A
 
 
 def _linear_law(truth: Truth, injections: Array) -> Any:
+    """Return the potentials (p, N) that solve L y = x for injections (p, N)."""
     if len(truth.nodes) < SPARSE_FROM:
         return np.linalg.solve(truth.laplacian, injections)
     return splu(truth.csr.T, "MMD_AT_PLUS_A").solve(injections)
@@ -113,9 +117,9 @@ def _linear_law(truth: Truth, injections: Array) -> Any:
 def save(path: PathLike, draws: Iterable[Draw]) -> None:
     """Write an .npz file a draw at a time, so that only one is in memory."""
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        for one in draws:
-            with archive.open(f"{one.tau!r}_{one.seed}.npy", "w", force_zip64=True) as file:
-                np.save(file, one.samples)
+        for drawn in draws:
+            with archive.open(f"{drawn.tau!r}_{drawn.seed}.npy", "w", force_zip64=True) as file:
+                np.save(file, drawn.samples)
 
 
 def load(path: PathLike) -> Iterator[Draw]:

@@ -34,12 +34,13 @@ class Truth:
 
     @cached_property
     def laplacian(self) -> Array:
-        """L as a dense array, for what cannot do without."""
+        """Return L as a dense array (p, p), for what cannot do without."""
         require_memory(8 * len(self.nodes) ** 2, f"a dense matrix of {len(self.nodes)} nodes")
         return self.csr.toarray()
 
     @cached_property
     def measured(self) -> Indices:
+        """Return the nodes (k,) that are not hidden."""
         return np.setdiff1d(np.arange(len(self.nodes)), self.hidden)
 
     @cached_property

@@ -21,65 +21,80 @@ _ENDS = [
 _WEIGHT = re.compile("weight|w|conductance|admittance|susceptance|value")
 _UNIT = re.compile(r"[(\[].*[)\]]")
 Edge = tuple[str, str, float]
+HEADER_WITHIN = 30
+"""The first rows, among which a header is looked for."""
+ENDS = 2
+"""The columns that a line needs."""
 
 
 def read_edges(path: PathLike, *, weighted: bool = True) -> list[Edge]:
     """Return (source, target, weight); the weight is 1 if there is none, or none is wanted."""
     sheet = open_sheet(path)
     rows = [row for row in sheet.rows() if not re.match(r"#(\s|$)|sep=", row.cells[0])]
-    header = next((row for row in rows[:30] if len(set(end_columns(row)[:2]) - {None}) == 2), None)
-    if header:
-        source, target, weight = end_columns(header)
-        body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-        if body and all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in body[0].cells[:2]):
-            body.pop(0)  # a row of units
-    elif (
-        rows
-        and end_columns(rows[0])[2] is not None
-        and any(j is not None for j in end_columns(rows[0])[:2])
-    ):
-        raise InputError(
-            f"{path} needs both a source and a target column, but has {', '.join(rows[0].cells)}"
-        )
-    else:
-        width = usual_width(rows) if rows else 0
-        body = [row for row in rows if len(row.cells) >= width]
-        while body and sum(map(bool, body[0].cells)) < 2:  # a title
-            body.pop(0)
-        filled = [j for j in range(width) if any(row.cells[j] for row in body)]
-        source, target, weight = (*filled, None, None, None)[:3]
-        if _is_header(body, filled):
-            body = body[1:]
-            weight = weight if len(filled) == 3 else None
+    body, (source, target, weight) = _by_header(rows, path) or _by_position(rows)
     if not body or source is None or target is None:
         raise InputError(f"{path} lists no edges: it needs a source and a target a row")
-
-    def cell(row: Row, column: int) -> str:
-        return row.cells[column] if column < len(row.cells) else ""
-
     weight = weight if weighted else None
-    decimal = (
-        "."
-        if weight is None
-        else decimal_mark((cell(row, weight) for row in body), sheet.delimiter)
-    )
+    decimal = None
+    if weight is not None:
+        decimal = decimal_mark((_cell(row, weight) for row in body), sheet.delimiter)
+
     edges = []
     for row in body:
-        ends = [node_name(cell(row, j)) for j in (source, target)]
+        ends = [node_name(_cell(row, j)) for j in (source, target)]
         if not all(ends):
             if row is body[-1] and (" " in row.cells[0] or SUMMARY_NAME.fullmatch(row.cells[0])):
                 continue  # a footer
             raise InputError(f"{path}, line {row.line}: an edge needs both a source and a target")
-        value = (
-            1.0 if weight is None else parse(cell(row, weight), decimal or "") if decimal else None
-        )
-        if value is None or (weight is not None and is_missing(cell(row, weight))):
-            raise InputError(
-                f"{path}, line {row.line}: the weight {cell(row, weight or 0)!r} is not a number, "
-                "or its decimal mark is unclear"
-            )
+        value = 1.0 if weight is None else _weight(row, weight, decimal, path)
         edges.append((ends[0], ends[1], value))
     return edges
+
+
+def _cell(row: Row, column: int) -> str:
+    """Return a row's cell; empty if the row is too short."""
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def _weight(row: Row, column: int, decimal: str | None, path: PathLike) -> float:
+    """Return the number in a row's cell."""
+    text = _cell(row, column)
+    value = parse(text, decimal) if decimal and not is_missing(text) else None
+    if value is None:
+        raise InputError(
+            f"{path}, line {row.line}: the weight {text!r} is not a number, "
+            "or its decimal mark is unclear"
+        )
+    return value
+
+
+def _by_header(rows: list[Row], path: PathLike) -> tuple[list[Row], list[int | None]] | None:
+    """Return the rows below a header, and its source, target and weight; None without one."""
+    for header in rows[:HEADER_WITHIN]:
+        if len(set(end_columns(header)[:ENDS]) - {None}) == ENDS:
+            body = [row for row in rows if row.line > header.line and row.cells != header.cells]
+            if body and all(is_missing(c) or _UNIT.fullmatch(c) for c in body[0].cells[:ENDS]):
+                body.pop(0)  # a row of units
+            return body, list(end_columns(header))
+    source, target, weight = end_columns(rows[0]) if rows else (None, None, None)
+    if weight is not None and (source, target) != (None, None):
+        raise InputError(
+            f"{path} needs both a source and a target column, but has {', '.join(rows[0].cells)}"
+        )
+    return None
+
+
+def _by_position(rows: list[Row]) -> tuple[list[Row], list[int | None]]:
+    """Return the rows of edges, and the first three columns that hold anything."""
+    width = usual_width(rows) if rows else 0
+    body = [row for row in rows if len(row.cells) >= width]
+    while body and sum(map(bool, body[0].cells)) < ENDS:  # a title
+        body.pop(0)
+    filled = [j for j in range(width) if any(row.cells[j] for row in body)]
+    source, target, weight = (*filled, None, None, None)[:3]
+    if _is_header(body, filled):
+        return body[1:], [source, target, weight if len(filled) == ENDS + 1 else None]
+    return body, [source, target, weight]
 
 
 def end_columns(row: Row) -> list[int | None]:

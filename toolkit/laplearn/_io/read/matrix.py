@@ -21,6 +21,7 @@ def read_square(path: PathLike, hints: Hints | None = None) -> tuple[list[str] |
     """Return the names, if a header row gives them, and the matrix.
 
     Being square is what tells a header or a column of labels from the entries.
+    Shapes: the result (p, p).
     """
     hints = hints or Hints(most=10**6)
     sheet = open_sheet(path, hints.encoding, hints.sheet)

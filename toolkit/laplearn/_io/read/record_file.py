@@ -46,8 +46,13 @@ ROLES = (*_NAMES, "source", "target")
 _OWN_GROUPS = re.compile(r"(?i)group|label")
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp850", "cp932", "gbk", "cp949")
 HEADER_WITHIN = 30
+"""The first rows, among which a header is looked for."""
 SAMPLED_ROWS = 5000
+"""The first rows, from which the columns' roles are judged."""
 MOSTLY = 0.8
+"""The share of a column's cells that must be phases, for it to be the phases'."""
+PAIR = 2
+"""Of columns: a meter and its label, or the two ends of a line."""
 
 
 @dataclass(frozen=True)
@@ -91,9 +96,9 @@ def read_record(
     for path in paths:
         in_file: Entries = defaultdict(dict)
         for sheet in _sheets(path, known, hints, account):
-            own = _entries(sheet, known, lines, account)
-            _refuse_contradictions(in_file, own, sheet.name)
-            for label, cells in own.items():
+            in_sheet = _entries(sheet, known, lines, account)
+            _refuse_contradictions(in_file, in_sheet, sheet.name)
+            for label, cells in in_sheet.items():
                 in_file[label] |= cells
         for label, cells in in_file.items():
             if overruled := _differing(entries[label], cells):
@@ -119,8 +124,7 @@ def _sheets(path: Path, known: set[str], hints: RecordHints, account: Account) -
             f"{path} needs the columns source and target, or meter and one of phase, bus and "
             "transformer. If they have other names, give those with the option 'record_columns', "
             "such as meter=NMI,phase=PH"
-            + f" (it lacks one of {hints.columns})"
-            * bool(hints.columns)
+            + (f" (it lacks one of {hints.columns})" if hints.columns else "")
         )
     return found
 
@@ -133,7 +137,9 @@ def _in_best_code_page(
         return _parsed(sheet, known, hints)
     source = Source(sheet.path, sheet.file)
     tried = {page: _parsed(Delimited(source, page), known, hints) for page in CODE_PAGES}
-    merits = {page: (one.matches, len(one.columns)) for page, one in tried.items() if one}
+    merits = {
+        page: (reading.matches, len(reading.columns)) for page, reading in tried.items() if reading
+    }
     best = max(merits, key=merits.__getitem__, default=CODE_PAGES[0])
     account.say(
         f"{sheet.name} is not Unicode, and was read as {best}; the option 'encoding' says "
@@ -153,7 +159,7 @@ def _parsed(sheet: Sheet, known: set[str], hints: RecordHints) -> RecordSheet | 
     header = rows[start - 1].cells if start else [""] * width
     body = [row for row in rows[start:] if row.cells != header]
     cells = [[row.cells[j] for row in body] for j in range(width)]
-    hits = [len(known.intersection(map(id_key, set(own)))) if known else 0 for own in cells]
+    hits = [len(known.intersection(map(id_key, set(column)))) if known else 0 for column in cells]
     columns = _columns(header, cells, hits, hints.named())
     if not ({"source", "target"} <= columns.keys() or ("meter" in columns and len(columns) > 1)):
         return None
@@ -183,7 +189,9 @@ def _first_data_row(rows: list[Row], known: set[str], hints: RecordHints) -> int
 def _called(role: str, header: list[str]) -> list[int]:
     """Return the columns that have one of a role's names, the likeliest first."""
     names = [bare(name) for name in header]
-    return [j for one in _PATTERNS[role] for j, name in enumerate(names) if one.fullmatch(name)]
+    return [
+        j for pattern in _PATTERNS[role] for j, name in enumerate(names) if pattern.fullmatch(name)
+    ]
 
 
 def _columns(
@@ -210,7 +218,7 @@ def _columns(
     )
     for role in "transformer", "bus", "district", "circuit":
         take(role, _called(role, header))
-    if len(header) == 2 and not columns and not any(header):
+    if len(header) == PAIR and not columns and not any(header):
         columns["meter"] = 0
     free = [j for j in range(len(header)) if j not in columns.values()]
     take("phase", _phase_columns(header, cells, free, is_only_label=len(columns) == len(free) == 1))
@@ -263,15 +271,14 @@ def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Ac
     for line, cells in sheet.rows:
         row = {role: node_name(cells[j]) for role, j in columns.items()}
         ends = [row[end] for end in ("source", "target") if row.get(end)]
-        if len(ends) == 2:
+        if len(ends) == PAIR:
             lines.add_edge(*ends)
         meter = row.get("meter") or next((end for end in ends[::-1] if id_key(end) in known), "")
         is_text = sum(map(bool, cells)) == 1 and (" " in meter or not re.search(r"\w", meter))
         is_footer = is_text or SUMMARY_NAME.fullmatch(meter)
         if (is_unknown(meter) or is_footer) and id_key(meter) not in known:
-            account.leave_out(
-                "line", "as they name no meter", [f"{sheet.name}:{line}"] * (len(ends) < 2)
-            )
+            if len(ends) < PAIR:
+                account.leave_out("line", "as they name no meter", [f"{sheet.name}:{line}"])
             continue
         bus = row.get("bus") or (ends[-1] if ends and meter not in ends else "")
         if not is_unknown(bus) and bus != meter:
@@ -291,10 +298,10 @@ def _differing(old: Mapping[str, list[str]], new: Mapping[str, list[str]]) -> li
     return [meter for meter, first, second in pairs if first and second and first != second]
 
 
-def _refuse_contradictions(earlier: Entries, own: Entries, sheet: str) -> None:
+def _refuse_contradictions(earlier: Entries, in_sheet: Entries, sheet: str) -> None:
     """Refuse a sheet that contradicts an earlier one: nothing says which is in force."""
     for label in LABELS:
-        if meters := _differing(earlier[label], own[label]):
+        if meters := _differing(earlier[label], in_sheet[label]):
             raise InputError(
                 f"{sheet} gives another {label} than an earlier sheet for {listed(meters, 3)}; "
                 "name the sheet to use with the option 'record_sheet'"

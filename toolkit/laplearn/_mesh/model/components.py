@@ -30,7 +30,7 @@ class UnequalVariances:
         return per_node * data.size + once
 
     def prior(self, data: Observations) -> tuple[float, Array, Array]:
-        """Return the prior's part of the objective, and its first two derivatives."""
+        """Return the prior's part of the objective, and its first two derivatives (p,)."""
         logs = self.values
         weight = 1 / (data.settings.variance_prior**2 * data.count)
         floor = data.settings.variance_floor * np.exp(-logs)
@@ -49,7 +49,7 @@ class MeterNoise:
     bounded: ClassVar = True
 
     def variances(self, data: Observations) -> Array:
-        """Return each meter's variance."""
+        """Return each meter's variance (p,)."""
         return self.values @ data.noise_shapes
 
     def penalty(self, data: Observations) -> float:
@@ -82,7 +82,10 @@ class LatentFactors:
 
     @classmethod
     def fitted(cls, data: Observations, relative: Array, most: int) -> "LatentFactors":
-        """Return those of the ``most`` leading eigenvectors of ``relative`` that exceed chance."""
+        """Return those of the ``most`` leading eigenvectors of ``relative`` that exceed chance.
+
+        Shapes: ``relative`` (p, p).
+        """
         size = data.size
         count = data.count
         if not (most := min(most, size // data.settings.nodes_per_factor)):

@@ -49,16 +49,19 @@ class Observations:
 
     @property
     def precision_diagonal(self) -> Array:
-        """Return Θ_ii."""
+        """Return Θ's diagonal (p,)."""
         return self.precision if self.precision.ndim == 1 else self.precision.diagonal()
 
     def problem(self, allowed: Mask) -> Problem:
-        """Return the core's problem on these pairs, with no penalty and no positive entry."""
+        """Return the core's problem on these pairs, with no penalty and no positive entry.
+
+        Shapes: ``allowed`` (p, p).
+        """
         return Problem(self.covariance, 0.0, self.precision, allowed, nonpositive=True)
 
     @cached_property
     def whitener(self) -> Array:
-        """Return Z with Zᵀ Z = Θ, as a vector if Θ is diagonal."""
+        """Return Z (p, p) with Zᵀ Z = Θ; only its diagonal (p,) if Θ is diagonal."""
         if self.precision.ndim == 1:
             return np.sqrt(self.precision)
         values, vectors = np.linalg.eigh(self.precision)
@@ -66,7 +69,7 @@ class Observations:
 
     @cached_property
     def distances(self) -> Array:
-        """Return Var(y_i − y_j) for all pairs."""
+        """Return Var(y_i − y_j) for all pairs (p, p)."""
         return pair_forms(self.covariance)
 
     @cached_property

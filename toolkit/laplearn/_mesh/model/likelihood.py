@@ -79,23 +79,25 @@ class Likelihood:
 
     @property
     def parameters(self) -> Array:
+        """Return the model's parameters (parameters,)."""
         return self.model.parameters
 
     @property
     def bounded(self) -> Mask:
+        """Return which of them (parameters,) must not be negative."""
         return self.model.bounded
 
     def whiten(self, matrix: Array) -> Array:
-        """Return Z A."""
+        """Return Z A, for a matrix A (p, k)."""
         whitener = self.whitener
         return whitener[:, None] * matrix if whitener.ndim == 1 else whitener @ matrix
 
     def weigh(self, matrix: Array) -> Array:
-        """Return P A."""
+        """Return P A, for a matrix A (p, k)."""
         return self.weighting @ matrix if self._weighted else matrix
 
     def _sandwich(self, matrix: Array) -> Array:
-        """Return T A Tᵀ."""
+        """Return T A Tᵀ, for a matrix A (p, p)."""
         return self.whiten(self.laplacian @ self.whiten(self.laplacian @ matrix).T)
 
     @cached_property
@@ -105,29 +107,32 @@ class Likelihood:
 
     @cached_property
     def weighed_noise(self) -> list[Array]:
-        """Return P ∂Σ P for each parameter of the noise."""
+        """Return P ∂Σ P (p, p) for each parameter of the noise."""
         return [self.weigh(self.weigh(term).T) for term in self.noise_terms]
 
     @cached_property
     def inverse(self) -> Array:
-        """Return W = L⁻¹."""
+        """Return W = L⁻¹ (p, p)."""
         return self.factor.invert()
 
     @cached_property
     def resistances(self) -> Array:
-        """Return the effective resistance across each coordinate."""
+        """Return the effective resistance across each coordinate (coordinates,)."""
         return self.model.basis.forms_of(self.inverse)
 
     @cached_property
     def colouring(self) -> Array:
-        """Return T⁻¹ = W Z⁻¹."""
+        """Return T⁻¹ = W Z⁻¹ (p, p)."""
         if self.whitener.ndim == 1:
             return self.inverse / self.whitener
         return linalg.solve(self.whitener, self.inverse).T
 
     @cached_property
     def resolved(self) -> Array:
-        """Return (I + T N Tᵀ)⁻¹: the share of each injection that shows through the noise."""
+        """Return (I + T N Tᵀ)⁻¹: the share of each injection that shows through the noise.
+
+        Shapes: the result (p, p).
+        """
         return np.eye(self.data.size) if self.unmix is None else self.unmix.T @ self.unmix
 
     @property
@@ -137,19 +142,28 @@ class Likelihood:
 
     @cached_property
     def weighting(self) -> Array:
-        """Return P = Σ⁻¹, with the factors projected out since they are free."""
+        """Return P = Σ⁻¹, with the factors projected out since they are free.
+
+        Shapes: the result (p, p).
+        """
         vectors = self.factors.vectors
         vectors = vectors if self.unmix is None else self.unmix.T @ vectors
         return self.resolved - vectors @ vectors.T if vectors.size else self.resolved
 
     @cached_property
     def residual(self) -> Array:
-        """Return P − P S P: the objective's derivative with respect to Σ."""
+        """Return P − P S P: the objective's derivative with respect to Σ.
+
+        Shapes: the result (p, p).
+        """
         return self.weigh(np.eye(self.data.size) - self.weigh(self.sample).T)
 
     @cached_property
     def _pull(self) -> Array:
-        """Return the matrix whose form bᵀ A b is minus a coordinate's slope."""
+        """Return the matrix whose form bᵀ A b is minus a coordinate's slope.
+
+        Shapes: the result (p, p).
+        """
         if not self._weighted:  # (I − T S Tᵀ) T⁻ᵀ needs no product of two dense matrices
             return self.whiten(
                 self.colouring.T - self.whiten(self.laplacian @ self.data.covariance)
@@ -161,13 +175,19 @@ class Likelihood:
 
     @cached_property
     def _products(self) -> tuple[Array, Array, Array]:
-        """Return the matrices whose forms give aᵀP a, cᵀP c and aᵀP c."""
+        """Return the matrices whose forms give aᵀP a, cᵀP c and aᵀP c.
+
+        Shapes: the result (p, p).
+        """
         weighed = self.weigh(self.colouring.T)
         first = self.whiten(self.whiten(self.weighting).T)
         return first, self.colouring @ weighed, self.whiten(weighed)
 
     def precision(self) -> Array:
-        """Return the inverse of the model's covariance of the potentials."""
+        """Return the inverse of the model's covariance of the potentials.
+
+        Shapes: the result (p, p).
+        """
         vectors = self.factors.vectors
         variances = self.factors.variances
         vectors = vectors if self.unmix is None else self.unmix.T @ vectors
@@ -175,7 +195,10 @@ class Likelihood:
         return self.laplacian @ (self.laplacian @ self.whiten(self.whiten(inner).T)).T
 
     def slope(self) -> Array:
-        """Return the slope in the parameters, in the order of the model's layout."""
+        """Return the slope in the parameters, in the order of the model's layout.
+
+        Shapes: the result (parameters,).
+        """
         slopes = [-self.model.basis.forms_of(self._pull)]
         if variances := self.model.variances:
             hidden = self.noise_prior * (1 - self.resolved.diagonal())
@@ -185,31 +208,40 @@ class Likelihood:
         return np.concatenate(slopes)
 
     def _noise_traces(self, matrix: Array) -> Array:
-        """Return Tr(A ∂Σ) for each parameter of the noise."""
+        """Return Tr(A ∂Σ) for each parameter of the noise.
+
+        Shapes: ``matrix`` (p, p); the result (2,).
+        """
         return self.noise_terms.reshape(2, -1) @ matrix.ravel()
 
     def moved(self, step: Array, length: float) -> "Likelihood":
         """Return the likelihood a step away, on a curve that scales the lines with no other path.
 
         Such weights trade against the log variances, in a valley that only logarithms straighten.
+        Shapes: ``step`` (parameters,).
         """
         model = self.model
-        own = self.model.layout["coordinates"]
+        of_basis = self.model.layout["coordinates"]
         values = model.parameters
         change = length * step
-        inside = (values[own] > 0) & (values[own] + step[own] > 0)
-        change[own] *= exprel(np.clip(inside * self.resistances * change[own], *LOG_STEP_RANGE))
+        inside = (values[of_basis] > 0) & (values[of_basis] + step[of_basis] > 0)
+        change[of_basis] *= exprel(
+            np.clip(inside * self.resistances * change[of_basis], *LOG_STEP_RANGE)
+        )
         moved = values + change
         if length > 1:
             moved = np.where(model.bounded, np.maximum(moved, (values + step) / 2), moved)
         return Likelihood(self.data, model.with_parameters(moved))
 
     def information(self) -> Array:
-        """Return the expected curvature in the parameters."""
+        """Return the expected curvature in the parameters.
+
+        Shapes: the result (parameters, parameters).
+        """
         model = self.model
         basis = self.model.basis
         layout = self.model.layout
-        if self._weighted or self.whitener.ndim == 2:
+        if self._weighted or self.whitener.ndim > 1:
             aa, cc, ac = self._products
             cross = basis.gram(ac)
             block = basis.gram(aa) * basis.gram(cc) + cross * cross.T
@@ -221,11 +253,11 @@ class Likelihood:
         if not model.components:
             return block
         matrix = np.empty((len(model.parameters),) * 2)
-        own = layout["coordinates"]
-        matrix[own, own] = block
+        of_basis = layout["coordinates"]
+        matrix[of_basis, of_basis] = block
         shared = self._with_components(basis.left, basis.forms_of)
-        matrix[own, basis.count :] = shared
-        matrix[basis.count :, own] = shared.T
+        matrix[of_basis, basis.count :] = shared
+        matrix[basis.count :, of_basis] = shared.T
         if model.variances:
             logs = layout["variances"]
             prior = model.variances.prior(self.data)[2]
@@ -242,7 +274,10 @@ class Likelihood:
         return matrix
 
     def _with_components(self, left: Projection, forms: Projection) -> Array:
-        """Return the information between coordinates and the components, given BᵀA and bᵀA b."""
+        """Return the information between coordinates and the components, given BᵀA and bᵀA b.
+
+        Shapes: the result (coordinates, parameters − coordinates).
+        """
         blocks = [left(np.zeros((self.data.size, 0)))]
         if self.model.variances:
             blocks.append(-left(self.whiten(self.weighting)) * left(self.weigh(self.colouring.T).T))
@@ -256,7 +291,10 @@ class Likelihood:
         return np.hstack(blocks)
 
     def covariance(self) -> Array:
-        """Return the covariance of the parameters; those at their bound of zero count as known."""
+        """Return the covariance of the parameters; those at their bound of zero count as known.
+
+        Shapes: the result (parameters, parameters).
+        """
         information = self.information()
         pinned = np.flatnonzero(self.model.bounded & (self.model.parameters == 0))
         information[pinned] = information[:, pinned] = 0
@@ -272,9 +310,10 @@ class Likelihood:
 
         In the plain model, the information couples coordinates that share no node only through its
         log-determinant. Without those couplings it is sparse.
+        Shapes: the result (parameters, parameters).
         """
         basis = self.model.basis
-        if self.model.extended or self.whitener.ndim == 2 or not self.model.is_thin:
+        if self.model.extended or self.whitener.ndim > 1 or not self.model.is_thin:
             return self.covariance()
         stars = Stars(basis)
         expected = self._products[1]
@@ -289,6 +328,7 @@ class Likelihood:
 
         Their vectors b are the rows of ``vectors``. The shared information is that with the
         parameters.
+        Shapes: ``vectors`` (k, p); the result (k,) and (k,) and (k, parameters).
         """
 
         def forms(matrix: Array) -> Array:
@@ -303,7 +343,10 @@ class Likelihood:
         return -forms(self._pull), forms(aa) * forms(cc) + forms(ac) ** 2, shared
 
     def pair_scores(self) -> Array:
-        """Return, for all pairs, the z-score of adding an edge while nothing else moves."""
+        """Return, for all pairs, the z-score of adding an edge while nothing else moves.
+
+        Shapes: the result (p, p).
+        """
         aa, cc, ac = map(pair_forms, self._products)
         curvature = np.maximum(aa * cc + ac * ac, 1e-300)
         return pair_forms(self._pull) * np.sqrt(self.data.count / curvature)
@@ -313,6 +356,7 @@ class Likelihood:
 
         An edge at node i tells at least what the potentials of i and its neighbours leave
         unexplained of the other end's.
+        Shapes: the result (p, p).
         """
         covariance = self.data.covariance
         known = self.model.laplacian.dense() != 0
@@ -333,7 +377,9 @@ class Likelihood:
         size = self.data.size
         left = self.relative
         vectors = self.factors.vectors
-        fitted = np.count_nonzero(model.coordinates) + size * bool(model.variances) + vectors.size
+        fitted = np.count_nonzero(model.coordinates) + vectors.size
+        if model.variances:
+            fitted += size
         freedom = max(size * (size + 1) / 2 - fitted, size / 2)
         if vectors.size:
             left = left - vectors * (self.factors.variances - 1) @ vectors.T

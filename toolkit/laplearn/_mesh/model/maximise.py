@@ -11,12 +11,15 @@ from laplearn._mesh.model.model import NetworkModel
 from laplearn._stats.fisher import fisher_scoring
 
 SEARCH_TOL = 1e-4
+"""The optimality residual to which the search's fits are solved."""
 FRUGAL_TOL = 2e-3
+"""That on a network so large that the search is frugal."""
 FINAL_TOL = 1e-7
-"""The optimality residual of a plain fit: in the search, in a large one, and at the end."""
+"""And that of the last fit."""
 FINAL_CARE = 10
 """The factor by which an extended fit's negligible gain is smaller at the end."""
 NODES_PER_GAIN = 50
+"""The gain that ends a fit grows by its usual size for every so many nodes."""
 
 
 def fit(

@@ -90,18 +90,24 @@ class NetworkModel:
 
     @property
     def parameters(self) -> Array:
-        """Return the coordinates, and then the components' values."""
+        """Return the coordinates, and then the components' values.
+
+        Shapes: the result (parameters,).
+        """
         return np.concatenate([self.coordinates, *(c.values for c in self.components.values())])
 
     @property
     def bounded(self) -> Mask:
-        """Return a mask of the parameters that must not be negative."""
-        own = [np.full(len(c.values), c.bounded) for c in self.components.values()]
+        """Return a mask of the parameters that must not be negative.
+
+        Shapes: the result (parameters,).
+        """
+        of_components = [np.full(len(c.values), c.bounded) for c in self.components.values()]
         shunts = np.full(self.basis.size, self.extended)
-        return np.concatenate([shunts, np.ones(len(self.weights), bool), *own])
+        return np.concatenate([shunts, np.ones(len(self.weights), bool), *of_components])
 
     def with_parameters(self, values: Array) -> "NetworkModel":
-        """Return the model with other parameters."""
+        """Return the model with other values (parameters,)."""
         moved: dict[str, Any] = {
             name: type(c)(values[self.layout[name]]) for name, c in self.components.items()
         }
@@ -109,10 +115,12 @@ class NetworkModel:
 
     @property
     def weights(self) -> Array:
+        """Return the weights of the model's pairs (pairs,)."""
         return self.coordinates[self.basis.size :]
 
     @property
     def shunts(self) -> Array:
+        """Return each node's weight to the ground (p,)."""
         return self.coordinates[: self.basis.size]
 
     @property
@@ -121,13 +129,13 @@ class NetworkModel:
 
     @property
     def adjacency(self) -> Array:
-        """Return the weights as a dense symmetric matrix."""
+        """Return the weights as a dense symmetric matrix (p, p)."""
         basis = self.basis
         return Symmetric(np.zeros(basis.size), basis.rows, basis.columns, self.weights).dense()
 
     @property
     def parts(self) -> Indices:
-        """Return the label of each node's connected part."""
+        """Return the label of each node's connected part (p,)."""
         linked = self.weights > 0
         pairs = self.basis.rows[linked], self.basis.columns[linked]
         graph = sparse.coo_array((self.weights[linked], pairs), (self.basis.size,) * 2)
@@ -150,7 +158,10 @@ class NetworkModel:
         return replace(self, basis=basis, coordinates=np.r_[self.shunts, self.weights[kept]])
 
     def with_pairs(self, rows: Indices, columns: Indices) -> "NetworkModel":
-        """Return the model with more pairs, each at a weight of zero."""
+        """Return the model with more pairs, each at a weight of zero.
+
+        Shapes: ``rows`` and ``columns`` (k,).
+        """
         old = self.basis
         basis = EdgeBasis(old.size, np.r_[old.rows, rows], np.r_[old.columns, columns])
         return replace(self, basis=basis, coordinates=np.r_[self.coordinates, np.zeros(len(rows))])

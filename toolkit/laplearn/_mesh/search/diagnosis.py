@@ -16,6 +16,7 @@ FEW_ROWS_EXCESS = 3
 """With no more rows than nodes, the weak lines that are missed leave this much excess misfit.
 It is excused in large networks only: in small ones the second search is quick, and mends lines."""
 FEWEST_TRIANGLES = 2
+"""From which a network's triangles speak of noise in the meters."""
 FAINT = 0.2
 """Mild noise closes a triangle with a line of under this share of either other line's weight."""
 
@@ -23,7 +24,7 @@ FAINT = 0.2
 def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     """Return the plain model's number of clearly negative shunts, and whether tests doubt it."""
     size = data.size
-    own = plain.basis.count
+    n_coordinates = plain.basis.count
     (first_z, other_z) = data.settings.doubtful_z
     model = plain.switched(variances=not data.precision_known, noise=True)
     likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
@@ -46,7 +47,12 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
         unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0
     )
 
-    errors = np.linalg.norm(blas.dtrsm(1, lower[:own, :own], np.eye(own, size), lower=True), axis=0)
+    errors = np.linalg.norm(
+        blas.dtrsm(
+            1, lower[:n_coordinates, :n_coordinates], np.eye(n_coordinates, size), lower=True
+        ),
+        axis=0,
+    )
     shunts = plain.shunts / errors * np.sqrt(data.count)
     return int((shunts < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN)).sum()), doubtful
 

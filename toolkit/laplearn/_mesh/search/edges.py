@@ -18,7 +18,9 @@ NEAR_PAIRS_PER_NODE = 2
 NODES_PER_SCREENED_PAIR = 3
 """A large plain network offers fewer, as its pairs have passed a stricter screen."""
 NEAR_PER_FAR_PAIR = 4
+"""A round tries one pair of distant nodes for so many near ones."""
 FEWEST_FAR_PAIRS = 5
+"""And so many more."""
 
 
 def improve(data: Observations, model: NetworkModel, rounds: int | None = None) -> NetworkModel:

@@ -82,7 +82,10 @@ def _allowance(data: Observations, cut: Cut, penalty: float) -> float:
 def _missed(
     data: Observations, model: NetworkModel, rows: Indices, columns: Indices, penalty: float
 ) -> Mask:
-    """Return a mask of the pairs that would clearly pay their penalty if they came back."""
+    """Return a mask of the pairs that would clearly pay their penalty if they came back.
+
+    Shapes: ``rows``, ``columns`` and the result (k,).
+    """
     if not np.isfinite(model.objective):
         return np.zeros(len(rows), dtype=bool)
     gains = Likelihood(data, model).pair_scores()[rows, columns].clip(0) ** 2
@@ -90,7 +93,10 @@ def _missed(
 
 
 def _shares(likelihood: Likelihood) -> Array:
-    """Return the share of the penalty under which each parameter's Wald statistic dooms it."""
+    """Return the share of the penalty under which each parameter's Wald statistic dooms it.
+
+    Shapes: the result (parameters,).
+    """
     model = likelihood.model
     leverage = np.clip(model.coordinates * likelihood.resistances, 0, 1)
     # The statistic falls short of the deviance for an edge that carries much of its own flow.

@@ -21,6 +21,7 @@ from laplearn._mesh.search.criterion import edge_penalty
 BLOCK = 1000
 """Moves forecast at once, which bounds the memory."""
 GROUND = -1
+"""Stands for the far end of a node's shunt."""
 
 
 class Move(NamedTuple):
@@ -115,27 +116,31 @@ def _forecast(likelihood: Likelihood, covariance: Array, moves: list[Move]) -> t
     """Return the deviance that each move would gain, and the resistance that its line would get.
 
     ``covariance`` is the inverse of the information.
+    Shapes: ``covariance`` (parameters, parameters); the result (moves,) and (moves,).
     """
     lines = np.array([move.line for move in moves])
     # To first order, adding 1/R to a weight contracts its line; R is the effective resistance.
     contraction = 1 / likelihood.resistances[lines]
-    slopes, own, cross = likelihood.along(_flows(likelihood, moves))
+    slopes, alone, cross = likelihood.along(_flows(likelihood, moves))
     carried = cross @ covariance
     with_line = carried[np.arange(len(moves)), lines]
     variances = covariance[lines, lines]
     slopes = np.maximum(slopes + with_line * contraction / variances, 0)
-    curvatures = own - np.einsum("ij,ij->i", carried, cross) + with_line**2 / variances
-    resistances = slopes / np.maximum(curvatures, 1e-9 * own)
+    curvatures = alone - np.einsum("ij,ij->i", carried, cross) + with_line**2 / variances
+    resistances = slopes / np.maximum(curvatures, 1e-9 * alone)
     gains = slopes * resistances - contraction**2 / variances
     return likelihood.data.count * gains, resistances
 
 
 def _moves_at(model: NetworkModel, adjacency: Array, line: int) -> list[Move]:
-    """Return every way to split the node that contracting this line would make."""
+    """Return every way to split the node that contracting this line would make.
+
+    Shapes: ``adjacency`` (p, p).
+    """
     basis = model.basis
     i = int(basis.rows[line - basis.size])
     j = int(basis.columns[line - basis.size])
-    moves = [Move(line, i, j, None, True)]
+    moves = [Move(line, i, j, link=None, exchange=True)]
     for near, far in (i, j), (j, i):
         links = [link for link in adjacency[near].nonzero()[0].tolist() if link != far]
         if model.shunts[near]:
@@ -147,7 +152,10 @@ def _moves_at(model: NetworkModel, adjacency: Array, line: int) -> list[Move]:
 
 
 def _flows(likelihood: Likelihood, moves: list[Move]) -> Array:
-    """Return for each move the b for which bᵀy is the flow through the contracted line."""
+    """Return for each move the b for which bᵀy is the flow through the contracted line.
+
+    Shapes: the result (moves, p).
+    """
     model = likelihood.model
     inverse = likelihood.inverse
     laplacian = model.laplacian.dense()
@@ -167,7 +175,10 @@ def _flows(likelihood: Likelihood, moves: list[Move]) -> Array:
 
 
 def _permitted(data: Observations, adjacency: Array, move: Move) -> bool:
-    """Return whether every line at the two ends would still be a candidate."""
+    """Return whether every line at the two ends would still be a candidate.
+
+    Shapes: ``adjacency`` (p, p).
+    """
     _, near, far, link, exchange = move
     linked = adjacency[[near, far]] > 0
     if link not in (None, GROUND):
@@ -189,7 +200,10 @@ def _moved(model: NetworkModel, batch: list[tuple[Move, float]]) -> NetworkModel
 
 
 def _apply(move: Move, adjacency: Array, shunts: Array) -> None:
-    """Make one move, in place."""
+    """Make one move, in place.
+
+    Shapes: ``adjacency`` (p, p); ``shunts`` (p,).
+    """
     _, near, far, link, exchange = move
     if link == GROUND:
         shunts[far] = shunts[far] + shunts[near]

@@ -20,6 +20,7 @@ def classic_tree(
     """Return the likelier fit of Chow and Liu's tree and that of least Var(y_i − y_j).
 
     They start from the model's shunts, unless others are given.
+    Shapes: ``shunts`` (p,).
     """
     bases = (
         _heaviest_tree(data, _correlation_merit(data)),
@@ -41,7 +42,10 @@ def best_tree(data: Observations, model: NetworkModel) -> NetworkModel:
 
 
 def _heaviest(data: Observations, model: NetworkModel, shunts: Array | None = None) -> NetworkModel:
-    """Return the fit of the tree of the model's heaviest lines. Correlation joins what is left."""
+    """Return the fit of the tree of the model's heaviest lines. Correlation joins what is left.
+
+    Shapes: ``shunts`` (p,).
+    """
     weights = model.adjacency
     otherwise = _correlation_merit(data)
     merit = np.where(weights > 0, otherwise.max() + 1 + weights, otherwise)
@@ -49,19 +53,25 @@ def _heaviest(data: Observations, model: NetworkModel, shunts: Array | None = No
 
 
 def _correlation_merit(data: Observations) -> Array:
-    """Return the correlations, shifted so that all are positive."""
+    """Return the correlations (p, p), shifted so that all are positive."""
     return 2 + unit_diagonal(data.covariance)
 
 
 def _heaviest_tree(data: Observations, merit: Array) -> EdgeBasis:
-    """Return the maximum spanning tree of a positive ``merit``, among the allowed pairs."""
+    """Return the maximum spanning tree of a positive ``merit``, among the allowed pairs.
+
+    Shapes: ``merit`` (p, p).
+    """
     return spanning_tree(np.triu(np.where(data.allowed, -merit, 0)))
 
 
 def on_edges(
     data: Observations, model: NetworkModel, basis: EdgeBasis, shunts: Array | None = None
 ) -> NetworkModel:
-    """Return the fit of other edges, each started at the model's conductance between its ends."""
+    """Return the fit of other edges, each started at the model's conductance between its ends.
+
+    Shapes: ``shunts`` (p,).
+    """
     resistances = basis.forms_of(Likelihood(data, model).inverse)
     resistances = np.maximum(resistances, 1e-14 * resistances.max())
     shunts = model.shunts.clip(0) if shunts is None else shunts

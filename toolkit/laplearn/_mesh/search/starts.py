@@ -42,7 +42,10 @@ def nearest_neighbours(data: Observations) -> NetworkModel:
 
 
 def _root_strengths(data: Observations) -> Array:
-    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds weak lines between distant nodes."""
+    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds weak lines between distant nodes.
+
+    Shapes: the result (p, p).
+    """
     values, vectors = np.linalg.eigh(data.covariance)
     unreliable = values[np.clip(data.size - data.count // 2, 0, data.size - 1)]
     ridge = max(unreliable * (data.count < FULL_RANK_ROWS * data.size), 1e-15 * values[-1])

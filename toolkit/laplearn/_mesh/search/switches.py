@@ -8,6 +8,9 @@ from laplearn._mesh.search.criterion import better, dispersion, excess
 from laplearn._mesh.search.edges import improve
 from laplearn._mesh.search.pruning import prune
 
+FIRST_FACTORS = 2
+"""With so many, one may stand for a loop that the lines lack."""
+
 
 def switch(data: Observations, model: NetworkModel, **wanted: int) -> NetworkModel:
     """Return the model with other components if that is better, and else as it is."""
@@ -54,7 +57,7 @@ def count_factors(data: Observations, model: NetworkModel) -> NetworkModel:
 
     One fewer is tried first, which may uncover a loop.
     """
-    if Likelihood(data, model).factors.count == 2:
+    if Likelihood(data, model).factors.count == FIRST_FACTORS:
         model = simplify(data, model, factors=1)
     while 0 < Likelihood(data, model).factors.count == model.factors < data.settings.most_factors:
         count = model.factors + 1

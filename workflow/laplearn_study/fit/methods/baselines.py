@@ -15,26 +15,33 @@ from laplearn_study.fit.methods.oracle import best_cut
 ALPHAS = (0.01, 0.1)
 """The graphical lasso's penalties on the correlation matrix, besides none."""
 RIDGES = (1e-12, 1e-8, 1e-6, 1e-4, 1e-2)
+"""Added to the correlations' eigenvalues, for the limit of no penalty."""
 
 
 def chow_liu(samples: Array) -> Mask:
-    """The spanning tree of greatest mutual information, which for Gaussians grows with r²."""
+    """Return the edges (p, p) of greatest mutual information in a tree, for samples (N, p)."""
     return _spanning_tree(2 - _standardised(samples)[0] ** 2)
 
 
 def variance_mst(samples: Array) -> Mask:
-    """The spanning tree of least Var(y_i − y_j)."""
+    """Return the edges (p, p) of the tree of least Var(y_i − y_j), for samples (N, p)."""
     variances = pair_forms(np.cov(samples.T))
     return _spanning_tree(np.maximum(variances / variances.max(), 1e-300))
 
 
 def glasso_two_hop(samples: Array, truth: Array, alphas: Sequence[float] = ALPHAS) -> Mask:
-    """Deka et al.: the precision L Θ L is negative at edges and positive two hops apart."""
+    """Return Deka et al.'s edges: where the precision L Θ L is negative.
+
+    Shapes: ``samples`` (N, p); ``truth`` and the result (p, p).
+    """
     return best_cut(_precisions(samples, alphas), truth) < 0
 
 
 def glasso_sqrt(samples: Array, truth: Array, alphas: Sequence[float] = ALPHAS) -> Array:
-    """Rayas et al.: with Θ = I, L is the square root of the precision."""
+    """Return Rayas et al.'s estimate: with Θ = I, L is the square root of the precision.
+
+    Shapes: ``samples`` (N, p); ``truth`` and the result (p, p).
+    """
 
     def root(matrix: Array) -> Array:
         values, vectors = np.linalg.eigh(matrix)
@@ -44,12 +51,16 @@ def glasso_sqrt(samples: Array, truth: Array, alphas: Sequence[float] = ALPHAS) 
 
 
 def _spanning_tree(lengths: Array) -> Mask:
+    """Return the edges (p, p) of the shortest tree for lengths (p, p)."""
     tree = minimum_spanning_tree(sparse.csr_array(np.triu(lengths, 1))).toarray() != 0
     return tree | tree.T
 
 
 def _standardised(samples: Array) -> tuple[Array, Array]:
-    """Return the correlations, and 1/(σ_i σ_j). A constant column correlates with nothing."""
+    """Return the correlations, and 1/(σ_i σ_j). A constant column correlates with nothing.
+
+    Shapes: ``samples`` (N, p); the result (p, p).
+    """
     spread = samples.std(axis=0, ddof=1)
     varies = np.ptp(samples, axis=0) > 0
     scale = 1 / np.where(varies, spread, spread.mean())
@@ -63,6 +74,7 @@ def _precisions(samples: Array, alphas: Sequence[float]) -> Iterator[Array]:
 
     Potentials are so correlated that the best penalty is often smaller than its coordinate
     descent can handle; the inverses keep that from counting against the method.
+    Shapes: ``samples`` (N, p); the result (p, p).
     """
     from sklearn.covariance import graphical_lasso
 

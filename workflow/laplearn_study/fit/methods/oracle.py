@@ -12,6 +12,7 @@ def best_cut(matrices: Iterable[Array], truth: Array) -> Array:
     """Return the matrix and threshold of the best F-score, as that matrix cut at the threshold.
 
     Edges are the most negative entries, either as they are or over √(A_ii A_jj).
+    Shapes: ``matrices``, ``truth`` and the result (p, p).
     """
     rows, columns = np.triu_indices(len(truth), 1)
     real = truth[rows, columns] != 0

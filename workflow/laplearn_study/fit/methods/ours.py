@@ -18,7 +18,10 @@ EDGES_A_NODE = (0.5, 0.85, 1, 1.15, 1.3, 1.5, 1.75, 2.2)
 
 
 def learner(samples: Array, **options: Any) -> tuple[Array, ...]:
-    """`NetworkLearner`'s Laplacian, and the standard errors and support of its entries."""
+    """Return `NetworkLearner`'s Laplacian, and the standard errors and support of its entries.
+
+    Shapes: ``samples`` (N, p); the result (p, p).
+    """
     fitted = NetworkLearner(**options).fit(samples)
     figures = np.zeros((2, *fitted.laplacian_.shape))
     edges = fitted.edges_
@@ -28,14 +31,18 @@ def learner(samples: Array, **options: Any) -> tuple[Array, ...]:
 
 
 def l1_oracle(samples: Array, truth: Array) -> Array:
-    """The paper's estimator at the λ and the threshold that score best on this very draw."""
+    """Return the paper's estimate at the λ and the threshold that score best on this very draw.
+
+    Shapes: ``samples`` (N, p); ``truth`` and the result (p, p).
+    """
     return best_cut(_l1_path(_problem(samples), len(samples)), truth)
 
 
 def l1_ebic(samples: Array) -> Array:
-    """The paper's estimator at the λ and the threshold of the lowest EBIC.
+    """Return the paper's estimate at the λ and the threshold of the lowest EBIC.
 
     The threshold matters: on a badly conditioned network no λ gives a sparse answer that is right.
+    Shapes: ``samples`` (N, p); the result (p, p).
     """
     problem = _problem(samples)
     size = problem.size
@@ -59,13 +66,17 @@ def l1_ebic(samples: Array) -> Array:
 
 
 def _problem(samples: Array) -> Problem:
+    """Return the unpenalised problem for samples (N, p). A constant column gets a tiny variance."""
     covariance = np.cov(samples.T)
     covariance += np.diag(1e-12 * covariance.diagonal().mean() * (covariance.diagonal() == 0))
     return Problem(covariance, 0.0, np.ones(len(covariance)))
 
 
 def _l1_path(problem: Problem, count: int) -> Iterator[Array]:
-    """Yield the sparse part of the path, then its dense end, which a threshold can still use."""
+    """Yield the sparse part of the path, then its dense end, which a threshold can still use.
+
+    Shapes: the result (p, p).
+    """
     for lam, point in penalised.path(problem, penalised.lambda_grid(problem)):  # noqa: B007
         yield (matrix := point.laplacian.dense())
     covariance = problem.covariance

@@ -17,7 +17,7 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
     }
     for axes, (name, title) in zip(grid[:, 0], PANELS.items(), strict=True):
         axes.plot([0.4, 1], [0.4, 1], color="0.6", lw=0.8)
-        for method, own in styles.items():
+        for method, look in styles.items():
             rows = trials[trials["method"] == method]
             count, stated, right = (
                 rows.filter(like=f"{name}_{kind}_").sum().to_numpy()
@@ -26,7 +26,7 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
             seen = count > 0
             x = stated[seen] / count[seen]
             y = right[seen] / count[seen]
-            axes.plot(x, y, **own)
+            axes.plot(x, y, **look)
             for a, b, n in zip(x, y, count[seen], strict=True):
                 is_above = method == "readings"
                 axes.annotate(
@@ -38,12 +38,12 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
                     va="bottom" if is_above else "top",
                     rotation=90,
                     size=6,
-                    color=own["color"],
+                    color=look["color"],
                 )
         axes.set(xlabel=title, ylabel="Share that is right")
         axes.set(ylim=(-0.03, 1.25), yticks=[0, 0.2, 0.4, 0.6, 0.8, 1])
-        axes.grid(True)
-    style.legend(figure, [(field_tables.PLACERS[method], own) for method, own in styles.items()])
+        axes.grid(visible=True)
+    style.legend(figure, [(field_tables.PLACERS[method], look) for method, look in styles.items()])
     return style.Captioned(
         figure,
         "How often a stated probability comes true, on simulated readings. All layouts and draws "

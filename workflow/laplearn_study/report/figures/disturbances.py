@@ -9,26 +9,31 @@ from laplearn_study.plan.scenarios import DISTURBANCES
 from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
 
+NARROW_PANELS = 2
+"""That fit side by side in one column of a page."""
+
 
 def draw(
     summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, Any]]
 ) -> style.Captioned:
     sweep = labels.select(summary, "sweep")
-    kinds, titles = (list(dict.fromkeys(one[key] for one in series)) for key in ("kind", "title"))
-    wide = len(kinds) > 2
+    kinds, titles = (
+        list(dict.fromkeys(panel[key] for panel in series)) for key in ("kind", "title")
+    )
+    wide = len(kinds) > NARROW_PANELS
     figure, grid = style.panels(
         len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide=wide, sharey="row"
     )
     styles = style.method_styles(labels)
     shown = []
-    for one in series:
-        axes = grid[titles.index(one["title"]), kinds.index(one["kind"])]
-        levels = {setting: level for level, setting in one["points"]}
-        rows = sweep[sweep["network"].isin(levels) & (sweep["tau"] == one["tau"])]
+    for panel in series:
+        axes = grid[titles.index(panel["title"]), kinds.index(panel["kind"])]
+        levels = {setting: level for level, setting in panel["points"]}
+        rows = sweep[sweep["network"].isin(levels) & (sweep["tau"] == panel["tau"])]
         shown.append(rows)
-        for method, own in rows.assign(level=rows["network"].map(levels)).groupby("method"):
-            style.curve(axes, own, "level", "f_score", styles[method])
-        axes.grid(True)
+        for method, of_method in rows.assign(level=rows["network"].map(levels)).groupby("method"):
+            style.curve(axes, of_method, "level", "f_score", styles[method])
+        axes.grid(visible=True)
     for axes in grid.flat:
         if not axes.lines:
             axes.set_xticks([])

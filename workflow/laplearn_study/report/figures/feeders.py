@@ -7,12 +7,16 @@ from laplearn_study.report import field_tables
 from laplearn_study.report.figures import style
 
 METRICS = {"phases": "Phases right", "precision": "Junction precision", "recall": "Junction recall"}
+NARROW_PANELS = 2
+"""That fit side by side in one column of a page."""
 
 
 def draw(trials: pd.DataFrame) -> style.Captioned:
     values = field_tables.pooled(trials)
     kinds = [kind for kind in field_tables.VARIED if kind in set(values["varied"])] or ["noise"]
-    figure, grid = style.panels(3, len(kinds), 3.8, wide=len(kinds) > 2, sharex="col", sharey="row")
+    figure, grid = style.panels(
+        3, len(kinds), 3.8, wide=len(kinds) > NARROW_PANELS, sharex="col", sharey="row"
+    )
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k], "ls": style.DASHES[k // 2]}
         for k, method in enumerate(field_tables.METHODS)
@@ -20,9 +24,9 @@ def draw(trials: pd.DataFrame) -> style.Captioned:
     for column, kind in zip(grid.T, kinds, strict=True):
         rows = values[values["varied"].isin([kind, "nothing"])].fillna({"level": DEFAULTS[kind]})
         for axes, metric in zip(column, METRICS, strict=True):
-            for method, own in rows.sort_values("level").groupby("method"):
-                axes.plot(own["level"], own[metric], **styles[method])
-            axes.grid(True)
+            for method, of_method in rows.sort_values("level").groupby("method"):
+                axes.plot(of_method["level"], of_method[metric], **styles[method])
+            axes.grid(visible=True)
         column[-1].set_xlabel(field_tables.VARIED[kind])
     for axes, title in zip(grid[:, 0], METRICS.values(), strict=True):
         axes.set_ylabel(title)

@@ -83,6 +83,7 @@ def _layout(truth: Truth) -> Array:
 
 
 def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) -> None:
+    """Draw the ``real`` and the ``found`` edges (p, p) between positions (p, 2)."""
     for mask, look in zip(
         (real & found, real & ~found, found & ~real), KINDS.values(), strict=True
     ):

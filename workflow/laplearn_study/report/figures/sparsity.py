@@ -7,6 +7,7 @@ from matplotlib.colors import ListedColormap
 from laplearn_study.report.figures import style
 
 EDGES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7), (1, 7), (2, 6), (3, 5)]
+"""Of the small network that the figure shows."""
 
 
 def draw() -> style.Captioned:

@@ -29,9 +29,15 @@ COLUMN_WIDTH = 3.5
 PAGE_WIDTH = 7.16
 """Inches, across both columns."""
 # Okabe and Ito's palette. Markers and dashes repeat the distinction for print in grey.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY = PALETTE = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C",
-)  # fmt: skip
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+BLACK = "#000000"
+GREY = "#8C8C8C"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 LIGHTEST = 0.8
 """How far along viridis an ordered palette goes. Beyond, its yellow is too faint on white."""
 MARKERS = "os^DvPX*h"

@@ -45,9 +45,9 @@ def scaling(rows: Rows) -> style.Captioned:
             .groupby(["contender", "n_nodes"])[["seconds", "peak_mb"]]
             .median()
         )
-        for name, own in medians.reset_index().groupby("contender"):
-            top.plot(own["n_nodes"], own["seconds"], **styles[name])
-            bottom.plot(own["n_nodes"], own["peak_mb"], **styles[name])
+        for name, by_size in medians.reset_index().groupby("contender"):
+            top.plot(by_size["n_nodes"], by_size["seconds"], **styles[name])
+            bottom.plot(by_size["n_nodes"], by_size["peak_mb"], **styles[name])
         style.method_legend(figure, _labels(finished), styles)
     return style.Captioned(
         figure,
@@ -59,7 +59,7 @@ def scaling(rows: Rows) -> style.Captioned:
 
 
 def accuracy(rows: Rows) -> style.Captioned:
-    """The objective's gap to the optimum against time."""
+    """Return the figure of the objective's gap to the optimum against time."""
     traced = [row for row in rows if row.get("curve")]
     labels = _labels(traced or rows)
     figure, axes = style.panel_per_network(labels, "Time (s)", "Objective gap", sharey=True)

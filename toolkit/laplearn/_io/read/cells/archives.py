@@ -19,10 +19,13 @@ from laplearn._io.read.cells.text import existing
 from laplearn._io.scratch import scratch_file
 
 MAX_BYTES = 100 * 10**9
+"""That an archive may unpack to."""
 MOST_EXPANSION = 100
-ANY_EXPANSION_UP_TO = 200 * 10**6
 """Tables of readings shrink by 3 to 30 times. A file that swells far more is refused early."""
+ANY_EXPANSION_UP_TO = 200 * 10**6
+"""Bytes. A file may swell to this size, however small it is."""
 DEEPEST_ARCHIVE = 3
+"""The most archives within each other."""
 TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".pq", ".npy"}
 PACKED_ENDINGS = {".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz"}
 _NEVER_TABLES = re.compile(

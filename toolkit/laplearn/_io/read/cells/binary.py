@@ -27,6 +27,8 @@ _WORKBOOK_DAMAGE = (
     EOFError,
     TypeError,
 )
+TABLE_DIMENSIONS = 2
+"""Rows and columns."""
 
 
 @contextmanager
@@ -174,12 +176,16 @@ class NumPy(Sheet):
     has_header = False
 
     def _open(self) -> np.ndarray:
-        """Return the array, mapped from its file."""
+        """Return the array (rows, columns), mapped from its file."""
         try:
             array = np.load(self.file, mmap_mode="r", allow_pickle=False)
         except (ValueError, EOFError):
             array = None
-        if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu" or array.ndim != 2:
+        if (
+            not isinstance(array, np.ndarray)
+            or array.dtype.kind not in "fiu"
+            or array.ndim != TABLE_DIMENSIONS
+        ):
             raise InputError(f"{self.path} is not a two-dimensional .npy array of real numbers")
         return array
 

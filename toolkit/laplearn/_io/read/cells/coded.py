@@ -11,7 +11,10 @@ from lapcore.lowlevel import Indices
 
 
 def distinct_rows(columns: Sequence[pa.ChunkedArray]) -> tuple[Indices, list[pa.Array]]:
-    """Return each row's place among the distinct rows, and those, in order of appearance."""
+    """Return each row's place among the distinct rows, and those, in order of appearance.
+
+    Shapes: the result (rows,).
+    """
     coded = [distinct_cells(column) for column in columns]
     codes = combined([places for places, _ in coded])
     first = np.empty(codes.max(initial=-1) + 1, np.intp)
@@ -28,7 +31,10 @@ def combined(codes: Sequence[Indices]) -> Indices:
 
 
 def distinct_cells(cells: pa.ChunkedArray) -> tuple[Indices, pa.Array]:
-    """Return each cell's place among the distinct cells, and those. Blocks may be coded already."""
+    """Return each cell's place among the distinct cells, and those. Blocks may be coded already.
+
+    Shapes: the result (rows,).
+    """
     blocks = [
         block if pa.types.is_dictionary(block.type) else pc.dictionary_encode(block, "encode")
         for block in cells.chunks

@@ -48,9 +48,9 @@ def open_sheet(path: PathLike, encoding: str | None = None, sheet: str | None = 
     if more:
         raise InputError(f"{path} holds several files, where one is needed")
     found = open_sheets(source, encoding, sheet)
-    tables = [one for one in found if _holds_a_table(one)] or found
+    tables = [table for table in found if _holds_a_table(table)] or found
     if len(tables) > 1:
-        titles = listed(one.title for one in tables)
+        titles = listed(table.title for table in tables)
         raise InputError(f"{path} has tables on several sheets ({titles}); save one alone")
     return tables[0]
 

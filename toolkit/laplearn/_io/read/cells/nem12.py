@@ -31,6 +31,7 @@ NET_STREAMS = {"N": ("net", "EDF"), "X": ("reactive net", "QPR")}
 MARKET_TIME = timezone(timedelta(hours=10))
 """The market keeps it all year."""
 MINUTES_PER_DAY = 1440
+"""A row of readings always covers this many, as NEM12 has no summer time."""
 
 
 def is_nem12(sheet: Delimited) -> bool:

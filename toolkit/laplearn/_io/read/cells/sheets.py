@@ -16,9 +16,11 @@ from laplearn._io.read.cells.archives import Source
 from laplearn._progress import tell
 
 BLOCK_CELLS = 500_000
+"""The cells that are read at once, which bounds the memory."""
 SAMPLED_PLACES = 12
+"""Spread over a file, at which its later rows are looked at."""
 ROWS_PER_PLACE = 4
-"""Where a file is looked into, besides its head, to tell what its columns hold."""
+"""That are read at each."""
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\u200b\ufeff\ufffe\uffff]")
 
 

@@ -21,6 +21,9 @@ from laplearn._io.read.roles.long_form import LongForm
 from laplearn._io.read.roles.quantities import describe
 from laplearn._io.read.roles.times import EPOCH_SECONDS, SLOT_NAME
 
+MOST_QUALITY_CODES = 8
+"""Distinct numbers in a column of quality."""
+
 
 def assign(layout: Layout, alike: Sequence[tuple[Sheet, Layout]], hints: Hints) -> Roles:
     """Return the role of each column: in a long table if the keys show one, else in a wide one.
@@ -78,7 +81,7 @@ def _tells_rows_apart(
 def _one_clock(layout: Layout, census: Census, clocks: list[int], labels: list[int]) -> list[int]:
     """Return the columns of time, with one alone of those that each have a date and a clock."""
     whole = [j for j in clocks if _has_date_and_clock(layout, j)]
-    if len(whole) < 2 or all(j + 1 in layout.numeric - {*clocks, *labels} for j in whole):
+    if len(whole) <= 1 or all(j + 1 in layout.numeric - {*clocks, *labels} for j in whole):
         return clocks  # each meter may have a column of times before its own
     whole.sort(key=lambda j: not TIME_NAME.fullmatch(bare(layout.name(j))))
     return [identity.time_column(census, whole, labels)]
@@ -160,7 +163,9 @@ def _is_quality(layout: Layout, column: int) -> bool:
     cells = set(layout.cells(column))
     name = layout.name(column)
     if column in layout.numeric:
-        is_coded = len(cells) <= 8 and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
+        is_coded = len(cells) <= MOST_QUALITY_CODES and all(
+            re.fullmatch(r"\d+(\.0)?", cell) for cell in cells
+        )
         return bool(quality.NAME.fullmatch(name)) and is_coded and column not in layout.alike
     are_words = all(quality.GOOD.fullmatch(cell) or quality.BAD.match(cell) for cell in cells)
     has_good = any(map(quality.GOOD.fullmatch, cells))

@@ -29,7 +29,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, columns: Iterable[Array]) -> "Levels":
-        """Return the levels of some values of each column. One of mere zeros has none."""
+        """Return the levels of some values (k,) of each column. One of mere zeros has none."""
         figures = []
         for values in columns:
             values = np.sort(values[np.isfinite(values) & (values != 0)])
@@ -42,17 +42,20 @@ class Levels(NamedTuple):
 
     @property
     def are_steady(self) -> Mask:
-        """Return which columns stay far from zero."""
+        """Return which columns (columns,) stay far from zero."""
         return np.abs(self.centres) > STEADY * self.spreads
 
     @property
     def are_supplied(self) -> Mask:
-        """Return which columns look like a home's voltage."""
+        """Return which columns (columns,) look like a home's voltage."""
         return self.are_steady & (self.centres > LOW_VOLTAGES[0]) & (self.centres < LOW_VOLTAGES[1])
 
     @property
     def are_common(self) -> Mask:
-        """Return which columns share one steady level, and so are of one quantity in one unit."""
+        """Return which columns share one steady level, and so are of one quantity in one unit.
+
+        Shapes: the result (columns,).
+        """
         sharing = self.are_supplied
         steady = self.are_steady
         if sharing.sum() < steady.sum() / 2:
@@ -65,6 +68,7 @@ class Levels(NamedTuple):
         """Return which columns no chain of like levels links to the ``others``.
 
         A column is like some if it lies within their range or near it, and moves not far more.
+        Shapes: ``others`` and the result (columns,).
         """
         is_known = np.isfinite(self.centres)
         common = self.are_common

@@ -99,13 +99,19 @@ def _units_in(label: str) -> set[tuple[str, float]]:
 
 
 def _are_paired(series: Sequence[Channel]) -> Mask:
-    """Return which series share their meter with one of another label or phase."""
+    """Return which series share their meter with one of another label or phase.
+
+    Shapes: the result (series,).
+    """
     kinds = Counter(meter for meter, _, _ in {channel[:3] for channel in series})
     return np.array([bool(channel.meter) and kinds[channel.meter] > 1 for channel in series], bool)
 
 
 def _borne_out(names: Sequence[str], series: list[Channel], levels: Levels) -> Mask:
-    """Return which series' labels are borne out by the other names, or by the values."""
+    """Return which series' labels are borne out by the other names, or by the values.
+
+    Shapes: the result (series,).
+    """
     kinds = np.array([channel.kind for channel in series])
     in_pairs = _are_paired(series) & ~_are_false_pairs(series, levels)
     in_pattern = _follow_a_pattern(names, series, levels)
@@ -116,13 +122,19 @@ def _borne_out(names: Sequence[str], series: list[Channel], levels: Levels) -> M
 
 
 def _likeliest_kind(kinds: np.ndarray) -> str:
-    """Return the commonest kind of potential, or else the commonest kind."""
+    """Return the commonest kind of potential, or else the commonest kind.
+
+    Shapes: ``kinds`` (series,).
+    """
     counts = Counter(kinds.tolist())
     return max(counts, key=lambda kind: (kind in POTENTIALS, counts[kind]))
 
 
 def _are_false_pairs(series: list[Channel], levels: Levels) -> Mask:
-    """Return which series' meters would have two quantities, and yet only a home's voltages."""
+    """Return which series' meters would have two quantities, and yet only a home's voltages.
+
+    Shapes: the result (series,).
+    """
     claims = defaultdict(set)
     supplied = defaultdict(list)
     for channel, is_supplied in zip(series, levels.are_supplied, strict=True):
@@ -132,7 +144,10 @@ def _are_false_pairs(series: list[Channel], levels: Levels) -> Mask:
 
 
 def _follow_a_pattern(names: Sequence[str], series: list[Channel], levels: Levels) -> Mask:
-    """Return which series are labelled as nearly all are, and not against their values."""
+    """Return which series are labelled as nearly all are, and not against their values.
+
+    Shapes: the result (series,).
+    """
     has_stems = _have_stems(series)
     forms = [_form(name, s, has_stems=has_stems) for name, s in zip(names, series, strict=True)]
     usual_form, count = Counter(forms).most_common(1)[0]

@@ -14,6 +14,7 @@ METER_WORDS = (
 )
 """What a meter is called, wherever one is looked for."""
 MOST_LONG_COLUMNS = 40
+"""Of a table that has a row a reading."""
 METER_NAMES = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -50,7 +51,8 @@ class Roles:
 def names_a_key(name: str) -> bool:
     """Return whether a header names a meter, a phase, a quantity or a unit."""
     return any(
-        one.fullmatch(bare(name)) for one in (*METER_NAMES, PHASE_NAME, QUANTITY_NAME, UNIT_NAME)
+        pattern.fullmatch(bare(name))
+        for pattern in (*METER_NAMES, PHASE_NAME, QUANTITY_NAME, UNIT_NAME)
     )
 
 

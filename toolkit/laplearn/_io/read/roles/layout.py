@@ -17,10 +17,13 @@ from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.write.escape import from_spreadsheet
 
 HEAD_ROWS = 120
+"""The first rows, from which a sheet's layout is judged."""
 FEWEST_HEAD_ROWS = 12
+"""Of those, however wide the sheet is."""
 HEAD_CELLS = 15_000
-"""The first rows that are looked at. A wide table is told by fewer."""
+"""A wide table is judged from fewer rows, which hold about so many cells."""
 UNNAMED_EPOCH = 1e9
+"""Rising numbers above this are seconds since 1970, whatever their column is called."""
 LARGEST_READING = 1e6
 """Steady numbers beyond this are ids or epoch times."""
 LABEL_COLUMNS = 6
@@ -42,6 +45,22 @@ SUMMARY_NAME = re.compile(
     r"|minimum|maximum|std|stdev|count)s?:?",
     re.IGNORECASE,
 )
+RISING = 0.95
+"""The share of a counter's steps that go up."""
+STEPS_IF_NAMED = 4
+"""With more rising steps, a column with a counter's name is one."""
+EVEN = 0.8
+"""The share of a counter's steps that are the usual one."""
+STEPS_IF_FIRST = 8
+"""With more rising steps, a first column of whole numbers is a counter."""
+FEW = 3
+"""Columns of numbers, or distinct values in a column, that make no table of readings."""
+MOST = 0.5
+"""The share from which something holds for most cells."""
+CHANCE_COUNT = 2
+"""So many numbers may count up by chance."""
+ROWS_FOR_A_RANGE = 10
+"""From which the rows below show what range is usual."""
 
 
 def bare(name: str) -> str:
@@ -95,7 +114,7 @@ class Layout:
         return self._cells[column]
 
     def values(self, column: int) -> np.ndarray:
-        """Return the numbers in a column's first rows."""
+        """Return the numbers (k,) in a column's first rows."""
         if column not in self._values:
             numbers = (number(row.cells[column]) for row in self.body)
             self._values[column] = np.array([value for value in numbers if value is not None])
@@ -139,16 +158,23 @@ class Layout:
         """Return whether a column of numbers is an index or a clock, and not a node."""
         values = self.values(column)
         steps = np.diff(values)
-        if len(steps) < 2 or not (np.mean(steps > 0) >= 0.95 or (steps < 0).all()):
+        if len(steps) <= 1 or not (np.mean(steps > 0) >= RISING or (steps < 0).all()):
             return False
-        if self.header and COUNTER_NAME.fullmatch(bare(self.name(column))) and len(steps) > 4:
+        if (
+            self.header
+            and COUNTER_NAME.fullmatch(bare(self.name(column)))
+            and len(steps) > STEPS_IF_NAMED
+        ):
             return True
         usual = np.median(steps)
         whole = (values == values.round()).all()
         at_edge = column in (0, 1, self.width - 1)
-        even = np.mean(np.abs(steps - usual) <= (0.01 if at_edge else 1e-6) * abs(usual)) >= 0.8
+        even = np.mean(np.abs(steps - usual) <= (0.01 if at_edge else 1e-6) * abs(usual)) >= EVEN
         return bool(
-            even or (column == 0 and len(steps) > 8 and (whole or values[0] > UNNAMED_EPOCH))
+            even
+            or (
+                column == 0 and len(steps) > STEPS_IF_FIRST and (whole or values[0] > UNNAMED_EPOCH)
+            )
         )
 
 
@@ -213,7 +239,7 @@ def pooled(layouts: Sequence[Layout], sheet: Sheet, decimal: str | None) -> Layo
     stride = 1 + len(others) * first.width // HEAD_CELLS
     later = [
         *first.later,
-        *(row for one in others[::stride] for row in (one.body[0], one.body[-1])),
+        *(row for other in others[::stride] for row in (other.body[0], other.body[-1])),
     ]
     cells = (row.cells[j] for row in (*first.body, *later) for j in first.numeric)
     if not (decimal := decimal or decimal_mark(cells, sheet.delimiter)):
@@ -228,13 +254,13 @@ def _numbers_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> Iterato
     """Yield the columns that begin with one word over and over, and then turn to numbers."""
     width = len(head[0].cells)
     words = [j for j in {*range(width)} - {*numeric} if len({row.cells[j] for row in head}) == 1]
-    if words and len(numeric) > 3:
+    if words and len(numeric) > FEW:
         later = [
             row.cells
             for row in islice(sheet.rows(), 0, 500_000 // width, 20)
             if len(row.cells) == width
         ]
-        yield from (j for j in words if len({number(cells[j]) for cells in later}) > 3)
+        yield from (j for j in words if len({number(cells[j]) for cells in later}) > FEW)
 
 
 def _without_text_later(sheet: Sheet, head: list[Row], numeric: list[int]) -> list[int]:
@@ -270,7 +296,7 @@ def _header_among(
     for row in rows:
         cells = list(row.cells)
         if cells[0].startswith("#") and (cells[0] != "#" or len(cells) > width):
-            cells = [cells[0].lstrip("# "), *cells[1:]][cells[0] == "#" :]
+            cells = cells[1:] if cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
         while len(cells) > width and not cells[-1]:
             cells.pop()
         if len(cells) == width - 1:  # data rows end in a delimiter, or begin with R's row names
@@ -312,12 +338,14 @@ def _first_row_names(sheet: Sheet, body: list[Row], numeric: list[int], full: li
     if np.isnan(top).any() or len(set(top)) < len(top):
         return False
     whole = (top == top.round()).all()
-    if whole and (np.nanmean(below % 1 > 0) > 0.5 or (len(top) > 2 and (np.diff(top) == 1).all())):
+    if whole and (
+        np.nanmean(below % 1 > 0) > MOST or (len(top) > CHANCE_COUNT and (np.diff(top) == 1).all())
+    ):
         return True
     outlying = np.abs(top - np.nanmedian(below, axis=0)) > 3 * (
         np.nanmax(below, axis=0) - np.nanmin(below, axis=0)
     )
-    if len(below) >= 10 and outlying.mean() > 0.5:
+    if len(below) >= ROWS_FOR_A_RANGE and outlying.mean() > MOST:
         raise InputError(
             f"{sheet.path}, line {body[0].line}: these numbers are unlike the rest, and could be "
             "names or readings; say which with the option 'header'"

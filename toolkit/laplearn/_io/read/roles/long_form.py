@@ -25,6 +25,16 @@ from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describ
 
 FEWEST_NODES = 2
 """With more columns of unknown readings, they may be nodes."""
+SLACK_DIGITS = 3
+"""The most characters of a slack bus's constant reading, as in 1.0."""
+MOST_PHASE_LABELS = 4
+"""Three phases and a neutral, or a total."""
+LONG_LABEL = 9
+"""Characters. A phase's label has fewer."""
+SEVERAL_UNITS = 3
+"""A column named for units may hold unknown words, if it has fewer kinds."""
+PAIR = 2
+"""Columns: the meters' and their readings."""
 
 
 class LongForm:
@@ -171,7 +181,9 @@ class LongForm:
         best = likely[0]
         stamps = [tuple(row.cells[j] for j in self.times) for row in layout.body]
         is_slack_bus = (
-            best in layout.numeric and best not in named and len(layout.cells(best)[0]) <= 3
+            best in layout.numeric
+            and best not in named
+            and len(layout.cells(best)[0]) <= SLACK_DIGITS
         )
         return [] if is_slack_bus and len(set(stamps)) > 0.75 * len(stamps) else [best]
 
@@ -206,7 +218,9 @@ def _plain_keys(layout: Layout, columns: list[int]) -> dict[str, int]:
         name = bare(layout.name(j))
         cells = set(layout.cells(j))
         is_text = j not in layout.numeric
-        few_and_short = len(cells) <= 4 and all(len(cell) < 9 for cell in cells)
+        few_and_short = len(cells) <= MOST_PHASE_LABELS and all(
+            len(cell) < LONG_LABEL for cell in cells
+        )
         if (
             PHASE_NAME.fullmatch(name)
             and few_and_short
@@ -216,11 +230,15 @@ def _plain_keys(layout: Layout, columns: list[int]) -> dict[str, int]:
             keys["phase"] = j
         elif not is_text or any(meter.fullmatch(name) for meter in METER_NAMES[:2]):
             continue
-        elif UNIT_NAME.fullmatch(name) and (any(classify(c)[0] for c in cells) or len(cells) < 3):
+        elif UNIT_NAME.fullmatch(name) and (
+            any(classify(c)[0] for c in cells) or len(cells) < SEVERAL_UNITS
+        ):
             keys["unit"] = j
         elif all(cell.lower() in UNITS for cell in cells) and cells != {"A"}:
             keys.setdefault("unit", j)
-        elif all((one := describe(cell, has_meter=False)).kind and not one.meter for cell in cells):
+        elif all(
+            (named := describe(cell, has_meter=False)).kind and not named.meter for cell in cells
+        ):
             keys["quantity"] = j
     return keys
 
@@ -239,7 +257,7 @@ def _named_as_meters(layout: Layout, columns: list[int]) -> list[int]:
 
 def _lone_empty(layout: Layout, columns: list[int]) -> list[int]:
     """Return an empty column beside a single other one. It may be the meters', gone missing."""
-    return [j for j in columns if len(columns) == 2 and not layout.cells(j)]
+    return [j for j in columns if len(columns) == PAIR and not layout.cells(j)]
 
 
 def _counter(layout: Layout, columns: list[int]) -> list[int]:

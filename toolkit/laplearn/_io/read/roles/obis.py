@@ -25,6 +25,7 @@ QUANTITIES = {
 }
 """By group C, with a gap for "power" or "energy". Adding 20, 40 or 60 gives phase 1, 2 or 3."""
 PHASE_STEP = 20
+"""What each phase adds to the code of a quantity."""
 ENERGIES = {8, 9, 10, 29, 30}
 """The values of group D for integrals over time."""
 PRESENT_VALUES = {4, 5, 7, 14, 15, 24, 25, 27, 28}
@@ -36,6 +37,9 @@ UNMISTAKABLE = {7, 8, 29}
 TOTALS = {0, 255}
 """The values of group E that name no tariff and no harmonic."""
 MOST_TARIFFS = 8
+"""Of a register. A higher variant is no tariff."""
+LAST_PHASE = 3
+"""Codes beyond it are those of the neutral, or of other things."""
 
 
 def spelt_out(name: str) -> str:
@@ -48,7 +52,7 @@ def _in_words(code: re.Match[str], name: str) -> str:
     phase, quantity = divmod(int(code["quantity"]), PHASE_STEP)
     processing = int(code["processing"])
     variant = int(code["variant"])
-    is_known = phase <= 3 and quantity in QUANTITIES
+    is_known = phase <= LAST_PHASE and quantity in QUANTITIES
     is_harmonic = variant not in TOTALS and (
         variant > MOST_TARIFFS or "{}" not in QUANTITIES.get(quantity, "")
     )

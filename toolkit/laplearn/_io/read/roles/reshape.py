@@ -18,6 +18,7 @@ from laplearn._io.read.roles.quantities import classify
 from laplearn._io.read.roles.times import SLOTS_PER_DAY, clock_text, slot_minutes
 
 FEWEST_SLOTS = 12
+"""The columns that a day must be cut into, for a row to be a day."""
 _CLOCK = re.compile(
     r"(\D*?)[ _]?(\d\d?)[:.h_]?(\d\d)(?::00)?(?: ?([ap]m))?(?: ?[-–] ?\d\d?:\d\d)?(\D*)",
     re.IGNORECASE,
@@ -25,6 +26,12 @@ _CLOCK = re.compile(
 _NUMBERED = re.compile(r"(\D*?)[ _]?(\d{1,3})(\D*)")
 _SLOT_WORD = re.compile(r"(?i)(h|hh|he|hr|qh|hour|int|interval|period|slot)?")
 _DATE_KEYS = ("date", "dt", "year", "month", "day")
+LEAST_DATE = 1e4
+"""A smaller number counts neither days nor seconds from an epoch."""
+MINUTES_PER_DAY = 1440
+"""Which the columns of a row must fill."""
+LEAST_EPOCH_SECONDS = 1e8
+"""A larger number has a time of day, and is no mere date."""
 
 
 class Reshaped(Sheet):
@@ -84,7 +91,7 @@ def _holds_dates(layout: Layout, column: int) -> bool:
     """Return whether a column has dates or epoch times, and not mere times of day."""
     cell = next(iter(layout.cells(column)), "")
     is_date = is_time(cell) and not re.match(r"\d+:", cell)
-    return is_date or (layout.holds_times(column) and layout.level(column) > 1e4)
+    return is_date or (layout.holds_times(column) and layout.level(column) > LEAST_DATE)
 
 
 def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
@@ -166,7 +173,7 @@ def _clock_headers(header: list[str]) -> tuple[str, dict[int, float]]:
     minutes[last] = minutes[last] or 1440  # the last interval ends at 00:00
     steps = np.diff(list(minutes.values()))
     is_spelt_as_clock = ":" in header[last]
-    fills_a_day = (steps == steps[0]).all() and steps[0] * len(minutes) == 1440
+    fills_a_day = (steps == steps[0]).all() and steps[0] * len(minutes) == MINUTES_PER_DAY
     return (label, minutes) if is_spelt_as_clock or fills_a_day else ("", {})
 
 
@@ -185,7 +192,7 @@ def _numbered_headers(layout: Layout, day: int) -> tuple[str, dict[int, float]]:
     is_interval = bool(label and _SLOT_WORD.fullmatch(label))
     if (
         any(re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in dates)
-        or layout.level(day) > 1e8
+        or layout.level(day) > LEAST_EPOCH_SECONDS
     ):
         return "", {}
     if not (has_meters or is_interval or 2 * len(set(dates)) <= len(dates)):

@@ -19,17 +19,23 @@ SLOT_NAME = re.compile(
     r"(?i)(settlement|trading)?[ _]?(hour|period|interval|slot)([ _]?(no|number))?"
 )
 SLOTS_PER_DAY = (24, 48, 96, 144, 288)
+"""At the intervals that meters use."""
 MOST_UNREAD = 0.01
 """The share of a file's times that may be unreadable. Their rows are left out, and named."""
 EPOCH_SECONDS = (6e8, 4.2e9)
 """From 1989 to 2103."""
 SPREADSHEET_DAYS = (35_000, 70_000)
+"""The numbers that a spreadsheet gives to days from 1995 to 2091."""
 SPREADSHEET_EPOCH = 25_569
+"""Its number for 1 January 1970."""
 _CLOCK = (
     r"(?i)\d{1,4}[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?"
     r"( ?[-–] ?\d\d?:\d\d|[+-]\d\d:?\d\d| ?[a-z]{1,4})?"
 )
 LOOKED_AT = 99
+"""The first cells of a column, from which its kind is judged."""
+MOST = 0.5
+"""The share from which something holds for most cells."""
 
 
 class Stamps(NamedTuple):
@@ -41,7 +47,10 @@ class Stamps(NamedTuple):
 
 
 def stamps_of(file: str, columns: Sequence[pa.Array], names: Sequence[str]) -> Stamps:
-    """Return what each row of these columns says of its time."""
+    """Return what each row of these columns says of its time.
+
+    Shapes: ``columns`` (rows,).
+    """
     cells = [column.to_pandas() for column in columns]
     parts = {name.lower().rstrip("s"): cell for name, cell in zip(names, cells, strict=True)}
     if {*_PARTS[:3]} <= parts.keys():
@@ -53,7 +62,9 @@ def stamps_of(file: str, columns: Sequence[pa.Array], names: Sequence[str]) -> S
     texts = [_text(cell) for cell in cells if not _is_numeric(cell)]
     clocks = [text for text in texts if _mostly(text, _CLOCK)]
     dated = [text for text in texts if not _mostly(text, _CLOCK)]
-    dated += [_text(one.astype("Int64")) for one in numeric.values() if _is_compact_date(one)]
+    dated += [
+        _text(numbers.astype("Int64")) for numbers in numeric.values() if _is_compact_date(numbers)
+    ]
     if dated:
         dated.sort(
             key=lambda text: (not dates.is_time(text.iloc[len(text) // 2]), _only_dates(text))
@@ -72,7 +83,9 @@ def _text(cells: pd.Series) -> pd.Series:
 
 def _mostly(text: pd.Series, pattern: str) -> bool:
     """Return whether most of the first texts match."""
-    return bool(np.mean([bool(re.fullmatch(pattern, one)) for one in text.head(LOOKED_AT)]) > 0.5)
+    return bool(
+        np.mean([bool(re.fullmatch(pattern, cell)) for cell in text.head(LOOKED_AT)]) > MOST
+    )
 
 
 def _only_dates(text: pd.Series) -> bool:
@@ -146,7 +159,7 @@ def _from_numbers(cells: pd.Series) -> pd.Index:
         if least < middle < 1.05 * least:
             digits = cells.map("{:.0f}".format)
             return pd.DatetimeIndex(pd.to_datetime(digits, format=spelling, errors="coerce"))
-    if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and (cells % 1 > 0).mean() > 0.5:
+    if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and (cells % 1 > 0).mean() > MOST:
         seconds = ((cells - SPREADSHEET_EPOCH) * 86_400).round()
         return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s", errors="coerce"))
     for power in 0, 3, 6, 9:
@@ -160,9 +173,9 @@ def settle(stamps: Sequence[Stamps], hints: Hints, account: Account) -> list[pd.
     """Return each file's moments. All texts are read in one order of day and month."""
     if hints.time_format == "none":
         return [None] * len(stamps)
-    found = [_plainly(one.times, hints) for one in stamps]
+    found = [_plainly(file.times, hints) for file in stamps]
     if not (waiting := [k for k, times in enumerate(found) if isinstance(times, pd.Series)]):
-        return [_checked(one, times) for one, times in zip(stamps, found, strict=True)]
+        return [_checked(file, times) for file, times in zip(stamps, found, strict=True)]
     codes, texts = pd.factorize(pd.concat([found[k] for k in waiting]))
     fields = dates.fields_of(pd.Series(texts))
     plain = [t.tz_localize(None)[[0, -1]] for t in found if isinstance(t, pd.DatetimeIndex)]
@@ -170,9 +183,9 @@ def settle(stamps: Sequence[Stamps], hints: Hints, account: Account) -> list[pd.
     order = hints.date_order or dates.date_order(fields, known, account)
     moments = dates.moments_of(fields, order, account)
     ends = np.cumsum([len(found[k]) for k in waiting])  # type: ignore[arg-type]
-    for k, own in zip(waiting, np.split(codes, ends[:-1]), strict=True):
-        found[k] = moments[own]
-    return [_checked(one, times) for one, times in zip(stamps, found, strict=True)]
+    for k, places in zip(waiting, np.split(codes, ends[:-1]), strict=True):
+        found[k] = moments[places]
+    return [_checked(file, times) for file, times in zip(stamps, found, strict=True)]
 
 
 def _plainly(times: pd.Index | pd.Series | None, hints: Hints) -> pd.Index | pd.Series | None:

@@ -36,17 +36,17 @@ def gathered(
     account = exports[0].account
     parts = []
     for export in exports:
-        if own := [k for k, one in enumerate(export.series) if one in columns]:
+        if wanted := [k for k, channel in enumerate(export.series) if channel in columns]:
             places, factors = map(
-                np.array, zip(*(columns[export.series[k]] for k in own), strict=True)
+                np.array, zip(*(columns[export.series[k]] for k in wanted), strict=True)
             )
-            for part in export.readings(own):
+            for part in export.readings(wanted):
                 values = part.values * factors[part.series] if (factors != 1).any() else part.values
                 parts.append(part._replace(series=places[part.series], values=values))
     times = settle([part.stamps for part in parts], hints, account)
-    if any(one is None for one in times):
+    if any(moments is None for moments in times):
         times = _in_their_order(parts, times, len(names), account)
-    readings = [Readings(own, *part[1:]) for own, part in zip(times, parts, strict=True)]
+    readings = [Readings(moments, *part[1:]) for moments, part in zip(times, parts, strict=True)]
     whole = align.on_grid(_merged(readings), names, account)
     without_sentinels(whole.values)
     if all(part.stamps.times is None for part in parts):
@@ -60,7 +60,9 @@ def _in_their_order(
     """Return row numbers for times. They run on from file to file if each has all nodes."""
     counts = [int(part.moment.max()) + 1 for part in parts]
     one_after_another = all(len(np.unique(part.series)) == size for part in parts)
-    if any(one is not None for one in times) or not (one_after_another or len(set(counts)) == 1):
+    if any(moments is not None for moments in times) or not (
+        one_after_another or len(set(counts)) == 1
+    ):
         raise InputError("the files cannot be lined up: give each a column of dates and times")
     account.say("Without times, the rows were taken in their order.")
     starts = np.cumsum([0, *counts]) * one_after_another
@@ -85,7 +87,7 @@ def _merged(parts: list[Readings]) -> Readings:
             "the times are of different kinds: some have a date or a time zone, and some do not"
         )
     times = [part.times.tz_convert(zones[0]) if zones[0] else part.times for part in parts]
-    times = [one.as_unit("us") if has_clock(one) else one for one in times]
+    times = [moments.as_unit("us") if has_clock(moments) else moments for moments in times]
     starts = np.cumsum([0, *map(len, times)])
     return Readings(
         times[0].append(times[1:]),
@@ -97,7 +99,10 @@ def _merged(parts: list[Readings]) -> Readings:
 def streamed(
     export: Export, chosen: list[int], names: list[str], factors: Array, hints: Hints
 ) -> Table:
-    """Return a wide table, which is held in memory only if it is short or out of order."""
+    """Return a wide table, which is held in memory only if it is short or out of order.
+
+    Shapes: ``factors`` (nodes,).
+    """
     account = export.account
     rows = rows_per_piece(len(names))
 

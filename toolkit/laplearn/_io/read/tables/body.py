@@ -22,6 +22,14 @@ SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999
 SINGLE_DIGITS = 6
 """The significant digits that a float32 always keeps."""
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+SLIP_LETTERS = 2
+"""A word of so few letters may be a slip of the hand."""
+SHORT_WORD = 3
+"""Characters. A longer word for a gap is named in the account."""
+MANY_EMPTY_ROWS = 1000
+"""From which they are looked at all at once."""
+LEAST_SENTINEL = 999
+"""The size of the smallest code that loggers write for a gap."""
 
 
 class Block(NamedTuple):
@@ -88,31 +96,44 @@ class Body:
         for code, count in Counter(odd[odd >= 0].tolist()).items():
             # One strange word may be a slip of the hand; a system's word for a gap comes again.
             if (text := texts[code]).strip(" +-").lower() in ("inf", "infinity") or not (
-                is_missing(text) or (count > 1 and sum(map(str.isalpha, text)) > 2)
+                is_missing(text) or (count > 1 and sum(map(str.isalpha, text)) > SLIP_LETTERS)
             ):
                 row, column = np.argwhere(odd == code)[0]
                 raise self._refusal(text, lines[row], self.columns[column])
-            self.words.update([text] * (len(text) > 3))
+            if len(text) > SHORT_WORD:
+                self.words.update([text])
         if skip.any():
             values = values[~skip]
             cells = [column.filter(~skip) for column in cells]
         return Block(values, cells)
 
     def _may_be_text(self, cells: list[pa.Array], values: Array) -> bool:
-        """Return whether the empty rows need a look. Many that all have a time do not."""
+        """Return whether the empty rows need a look. Many that all have a time do not.
+
+        Shapes: ``values`` (rows, columns).
+        """
         empty = np.isnan(values).all(axis=1)
-        if empty.sum() < 1000 or 0 in self.columns or not pa.types.is_string(cells[0].type):
+        if (
+            empty.sum() < MANY_EMPTY_ROWS
+            or 0 in self.columns
+            or not pa.types.is_string(cells[0].type)
+        ):
             return pa.types.is_string(cells[0].type)
         return not pc.all(pc.match_substring_regex(cells[0].filter(empty), r"\d")).as_py()
 
     def _numbers(self, columns: list[pa.Array]) -> tuple[Array, np.ndarray, list[str]]:
-        """Return the numbers, and for the cells that hold none, places in a list of texts."""
+        """Return the numbers, and for the cells that hold none, places in a list of texts.
+
+        Shapes: the result (rows, columns).
+        """
         shape = (len(columns), len(columns[0]))
         decimal = self.layout.decimal
         odd = np.full(shape, -1, np.int32)
         texts = []
         if all(pa.types.is_integer(c.type) or pa.types.is_floating(c.type) for c in columns):
-            values = np.array([as_doubles(one.to_numpy(zero_copy_only=False)) for one in columns])
+            values = np.array(
+                [as_doubles(column.to_numpy(zero_copy_only=False)) for column in columns]
+            )
         else:
             typed = not all(pa.types.is_string(column.type) for column in columns)
             cells = text = pa.concat_arrays([self._as_text(column) for column in columns])
@@ -129,7 +150,7 @@ class Body:
                 coded = cells.take(others).dictionary_encode()
                 texts = list(map(clean, coded.dictionary.to_pylist()))
                 codes = coded.indices.to_numpy()
-                values[others] = np.array([parse(one, decimal) for one in texts], float)[codes]
+                values[others] = np.array([parse(text, decimal) for text in texts], float)[codes]
                 odd.ravel()[others] = np.where(np.isnan(values[others]), codes, -1)
             values = values.reshape(shape)
         if np.isinf(values).any():
@@ -158,13 +179,16 @@ class Body:
 
 
 def _mask(flags: pa.Array) -> Mask:
-    """Return Arrow's flags as NumPy's, with gaps as False."""
-    return flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
+    """Return Arrow's flags as NumPy's (rows,), with gaps as False."""
+    return flags.fill_null(fill_value=False).to_numpy(zero_copy_only=False, writable=True)
 
 
 def without_sentinels(block: Array) -> Array:
-    """Return the block with loggers' codes as gaps, where they lie far from the readings."""
-    if not (np.abs(block) >= 999).any():
+    """Return the block with loggers' codes as gaps, where they lie far from the readings.
+
+    Shapes: ``block`` and the result (rows, columns).
+    """
+    if not (np.abs(block) >= LEAST_SENTINEL).any():
         return block
     suspect = np.isin(block, SENTINELS)
     for j in np.flatnonzero(suspect.any(axis=0)):
@@ -175,7 +199,10 @@ def without_sentinels(block: Array) -> Array:
 
 
 def as_doubles(values: np.ndarray) -> Array:
-    """Return numbers as doubles. Singles that were rounded from short decimals become those."""
+    """Return numbers as doubles. Singles that were rounded from short decimals become those.
+
+    Shapes: ``values`` and the result of any shape.
+    """
     doubles = np.asarray(values, float)
     if values.dtype != np.float32 or not (top := np.nanmax(np.abs(doubles), initial=0)) < np.inf:
         return doubles

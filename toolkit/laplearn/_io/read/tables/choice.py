@@ -17,14 +17,18 @@ Parts = Sequence[Sequence[Channel]]
 
 def labels_of(series: Iterable[Channel]) -> list[str]:
     """Return the quantities of these series, in the input's own words."""
-    return list({one.label.lower(): one.label or UNNAMED for one in series}.values())
+    return list({channel.label.lower(): channel.label or UNNAMED for channel in series}.values())
 
 
 def choose(parts: Parts, kinds: Sequence[str], hints: Hints) -> list[Channel]:
     """Return the series of the quantity that the hints name, or else of one of these kinds."""
-    series = list(dict.fromkeys(one for part in parts for one in part))
+    series = list(dict.fromkeys(channel for part in parts for channel in part))
     chosen = _called(series, hints.quantity) if hints.quantity else _of_kinds(series, kinds)
-    if not chosen or len({one.kind for one in chosen} - {""}) > 1 or is_ambiguous(parts, chosen):
+    if (
+        not chosen
+        or len({channel.kind for channel in chosen} - {""}) > 1
+        or is_ambiguous(parts, chosen)
+    ):
         raise InputError(
             f"the table holds several quantities ({listed(labels_of(series), 12)}); name the one "
             "to use with the option 'quantity' (--quantity)"
@@ -56,8 +60,12 @@ def is_ambiguous(parts: Parts, chosen: Sequence[Channel]) -> bool:
     """Return whether one file has a node under two labels. Different files may differ."""
     wanted = set(chosen)
     for part in parts:
-        own = {(*one[:2], one.label.lower()) for one in part if one in wanted and one.label}
-        if len({one[:2] for one in own}) < len(own):
+        labelled = {
+            (*channel[:2], channel.label.lower())
+            for channel in part
+            if channel in wanted and channel.label
+        }
+        if len({channel[:2] for channel in labelled}) < len(labelled):
             return True
     return False
 
@@ -67,9 +75,13 @@ def _called(series: list[Channel], quantity: str) -> list[Channel]:
     word = in_words(quantity).lower()
     asked = describe(quantity, has_meter=False)
     chosen = (
-        [one for one in series if word == (one.label.lower() or UNNAMED)]
-        or [one for one in series if word in (one.kind, one.unit, *one.label.lower().split())]
-        or [one for one in series if asked.kind and asked[1:3] == one[1:3]]
+        [channel for channel in series if word == (channel.label.lower() or UNNAMED)]
+        or [
+            channel
+            for channel in series
+            if word in (channel.kind, channel.unit, *channel.label.lower().split())
+        ]
+        or [channel for channel in series if asked.kind and asked[1:3] == channel[1:3]]
     )
     if not chosen:
         raise InputError(
@@ -82,25 +94,29 @@ def _of_kinds(series: list[Channel], kinds: Sequence[str]) -> list[Channel]:
     """Return the series of these kinds, and the unnamed ones unless those are a few strays."""
     if len(labels_of(series)) == 1:
         return series
-    named = [one for one in series if one.kind in kinds]
+    named = [channel for channel in series if channel.kind in kinds]
     unnamed = [s for s in series if not s.kind]
     if len(unnamed) > len(named) / 3 or len(unnamed) + len(named) == len(series):
-        labelled = {one.meter for one in named}
-        extra = {one for one in unnamed if one.meter not in labelled or not one.label}
-        named = [one for one in series if one.kind in kinds or one in extra]
+        labelled = {channel.meter for channel in named}
+        extra = {
+            channel for channel in unnamed if channel.meter not in labelled or not channel.label
+        }
+        named = [channel for channel in series if channel.kind in kinds or channel in extra]
     return without_extremes(named)
 
 
 def without_extremes(series: list[Channel]) -> list[Channel]:
     """Return the series without minima and maxima, if there are means beside them."""
-    return [one for one in series if not re.search(r"(?i)\b(min|max)", one.label)] or series
+    return [
+        channel for channel in series if not re.search(r"(?i)\b(min|max)", channel.label)
+    ] or series
 
 
 def on_phase(series: list[Channel], phase: str | None) -> list[Channel]:
     """Return the series of one phase, if one is asked for."""
-    found = [one for one in series if not phase or one.phase == phase.upper()]
+    found = [channel for channel in series if not phase or channel.phase == phase.upper()]
     if not found:
-        known = listed(filter(None, dict.fromkeys(one.phase for one in series)))
+        known = listed(filter(None, dict.fromkeys(channel.phase for channel in series)))
         raise InputError(f"the table has no phase {phase!r}; it has {known or 'none'}")
     return found
 
@@ -115,7 +131,7 @@ def spellings(parts: Parts) -> dict[str, str]:
         meter: id_key(meter) for part in parts for meter in dict.fromkeys(s.meter for s in part)
     }
     for part in parts:
-        counts = Counter(keys[meter] for meter in {one.meter for one in part})
+        counts = Counter(keys[meter] for meter in {channel.meter for channel in part})
         distinct.update(key for key, count in counts.items() if count > 1)
     first: dict[str, str] = {}
     return {m: m if key in distinct else first.setdefault(key, m) for m, key in keys.items()}
@@ -123,8 +139,9 @@ def spellings(parts: Parts) -> dict[str, str]:
 
 def node_names(series: Sequence[Channel]) -> list[str]:
     """Return each series' node: its whole name, or its meter, with the phase if it has several."""
-    channels = Counter(meter for meter, _ in {one[:2] for one in series})
+    channels = Counter(meter for meter, _ in {channel[:2] for channel in series})
     return [
-        one.name or ("_".join(filter(None, one[:2])) if channels[one.meter] > 1 else one.meter)
-        for one in series
+        channel.name
+        or ("_".join(filter(None, channel[:2])) if channels[channel.meter] > 1 else channel.meter)
+        for channel in series
     ]

@@ -94,19 +94,25 @@ class Export:
         units = list(map(self.unit, values))
         if "meter" not in self.roles.keys and not self.stem:
             return from_names(names, self.levels, units, self.hints.nodes)
-        own = [
+        described = [
             describe(f"{n} ({u})" if u else n, has_meter=False)
             for n, u in zip(names, units, strict=True)
         ]
         if "meter" in self.roles.keys:
             return [
-                one._replace(meter="") if one.kind else Channel("", "", name * (len(values) > 1))
-                for name, one in zip(names, own, strict=True)
+                channel._replace(meter="")
+                if channel.kind
+                else Channel("", "", name if len(values) > 1 else "")
+                for name, channel in zip(names, described, strict=True)
             ]
         is_generic = len(values) == 1 and (not layout.header or VALUE.fullmatch(names[0]))
-        if is_generic or all((s.kind and not s.meter) or STATISTIC.fullmatch(s.meter) for s in own):
-            own = [s if s.kind or is_generic else Channel("", label=s.meter) for s in own]
-            return [one._replace(meter=self.stem) for one in own]
+        if is_generic or all(
+            (s.kind and not s.meter) or STATISTIC.fullmatch(s.meter) for s in described
+        ):
+            described = [
+                s if s.kind or is_generic else Channel("", label=s.meter) for s in described
+            ]
+            return [channel._replace(meter=self.stem) for channel in described]
         return from_names(names, self.levels, units, self.hints.nodes)
 
     @property
@@ -119,8 +125,10 @@ class Export:
         """Return the sheet's series."""
         kind = classify(self.label)[0]
         return [
-            one._replace(label=self.label, kind=kind) if self.label and not one.kind else one
-            for one in self.own_series
+            channel._replace(label=self.label, kind=kind)
+            if self.label and not channel.kind
+            else channel
+            for channel in self.own_series
         ]
 
     def pieces(self, chosen: Sequence[int]) -> Iterator[tuple[Piece, list[pa.Array]]]:
@@ -138,13 +146,16 @@ class Export:
         body.report_to(self.account)
 
     def stamps(
-        self, blocks: list[list[pa.Array]], own: Sequence[int] = ()
+        self, blocks: list[list[pa.Array]], clocks: Sequence[int] = ()
     ) -> tuple[Stamps, Indices]:
-        """Return the distinct times in these blocks of cells, and each row's place among them."""
+        """Return the distinct times in these blocks of cells, and each row's place among them.
+
+        Shapes: the result (rows,).
+        """
         codes, parts = distinct_rows(
             [pa.chunked_array(chunks) for chunks in zip(*blocks, strict=True)]
         )
-        names = [self.layout.name(j) for j in own or self.roles.times]
+        names = [self.layout.name(j) for j in clocks or self.roles.times]
         return stamps_of(str(self.sheet.path), parts, names), codes
 
     def readings(self, chosen: Sequence[int]) -> list[SheetReadings]:
@@ -178,8 +189,10 @@ class Export:
             stamps = Stamps(str(self.sheet.path), None)
             moment = np.arange(len(flagged))
             if clocks:
-                own = [self.roles.times.index(j) for j in clocks]
-                stamps, moment = self.stamps([[block[k] for k in own] for block in cells], clocks)
+                among_times = [self.roles.times.index(j) for j in clocks]
+                stamps, moment = self.stamps(
+                    [[block[k] for k in among_times] for block in cells], clocks
+                )
             values = table.values[:, places].ravel()
             marks = flagged[:, places].ravel()
             series = np.tile(places, len(moment))
@@ -201,23 +214,25 @@ class Export:
         nameless = [k for k, row in enumerate(rows) if row.get("meter") == ""]
         if nameless and (lacking := np.isin(codes, nameless) & ~np.isnan(values).all(axis=1)).any():
             raise InputError(f"{self.sheet.path}: data row {lacking.argmax() + 1} names no node")
-        series = [_with_keys(one, row) for row in rows for one in self.column_series]
-        if "meter" in keys and not any(one.label for one in series):  # tags may name the quantity
-            tags = list(dict.fromkeys(one.meter for one in series))
+        series = [_with_keys(channel, row) for row in rows for channel in self.column_series]
+        if "meter" in keys and not any(
+            channel.label for channel in series
+        ):  # tags may name the quantity
+            tags = list(dict.fromkeys(channel.meter for channel in series))
             levels = _levels_by_tag(tags, [row["meter"] for row in rows], codes, values[:, 0])
             parsed = dict(zip(tags, from_names(tags, levels, (), self.hints.nodes), strict=True))
             series = [
-                parsed[one.meter]._replace(phase=one.phase, name="")
-                if one.phase
-                else parsed[one.meter]
-                for one in series
+                parsed[channel.meter]._replace(phase=channel.phase, name="")
+                if channel.phase
+                else parsed[channel.meter]
+                for channel in series
             ]
         width = len(roles.values)
         numbers = codes[:, None] * width + np.arange(width)
         distinct = _alive(
             series, np.bincount(numbers[~np.isnan(values)], minlength=len(series)) > 0
         )
-        numbers = np.array([distinct.get(one, 0) for one in series])[numbers]
+        numbers = np.array([distinct.get(channel, 0) for channel in series])[numbers]
 
         blocks = zip(*(cells[j] for j in roles.times), strict=True)
         stamps, moment = self.stamps(list(map(list, blocks)))
@@ -245,7 +260,10 @@ class Export:
                 yield from ((column, [cells[column]]) for column in judges)
 
     def _gathered(self) -> tuple[Array, dict[int, list[pa.Array]]]:
-        """Return a long table's numbers, and the coded blocks of its keys, times and marks."""
+        """Return a long table's numbers, and the coded blocks of its keys, times and marks.
+
+        Shapes: the result (rows, columns).
+        """
         roles = self.roles
         first = self.roles.values[0]
         wanted = {*roles.keys.values(), *roles.times, *roles.quality.values()}
@@ -256,12 +274,12 @@ class Export:
         blocks = []
         meters = set()
         cells: dict[int, list[pa.Array]] = {}
-        for values, own in body:
+        for values, block in body:
             blocks.append(values)
             for j in wanted:
-                cells.setdefault(j, []).append(pc.dictionary_encode(own[j], "encode"))
+                cells.setdefault(j, []).append(pc.dictionary_encode(block[j], "encode"))
             if units_in_cells and len(roles.values) == 1:
-                units = pc.extract_regex(own[first], UNIT_SUFFIX).field("unit")
+                units = pc.extract_regex(block[first], UNIT_SUFFIX).field("unit")
                 cells.setdefault(_UNIT_IN_CELLS, []).append(units)
             if "meter" in roles.keys:
                 meters.update(cells[roles.keys["meter"]][-1].dictionary.to_pylist())
@@ -272,7 +290,10 @@ class Export:
 
 
 def _levels_by_tag(tags: list[str], meters: list[str], codes: Indices, values: Array) -> Levels:
-    """Return each tag's level. Each row has a value, and its place in ``meters`` as a code."""
+    """Return each tag's level. Each row has a value, and its place in ``meters`` as a code.
+
+    Shapes: ``codes`` and ``values`` (rows,).
+    """
     if not any(describe(tag).kind or SUMMARY_NAME.fullmatch(tag) for tag in tags):
         return Levels.of([np.zeros(0)] * len(tags))  # no word asks for evidence
     places = pd.Index(tags).get_indexer([node_name(meter) for meter in meters])[codes]
@@ -284,16 +305,17 @@ def _alive(series: list[Channel], present: Mask) -> dict[Channel, int]:
     """Return a number for each series that exists.
 
     A meter without any reading still counts, but not a phase or a quantity that it lacks.
+    Shapes: ``present`` (series,).
     """
-    seen = [one for one, there in zip(series, present, strict=True) if there]
-    labels = {one[1:5] for one in seen}
-    meters = {one.meter for one in seen}
+    seen = [channel for channel, there in zip(series, present, strict=True) if there]
+    labels = {channel[1:5] for channel in seen}
+    meters = {channel.meter for channel in seen}
     alive = (
-        one
-        for one, there in zip(series, present, strict=True)
-        if there or (one.meter and one.meter not in meters and one[1:5] in labels)
+        channel
+        for channel, there in zip(series, present, strict=True)
+        if there or (channel.meter and channel.meter not in meters and channel[1:5] in labels)
     )
-    return {one: k for k, one in enumerate(dict.fromkeys(alive))}
+    return {channel: k for k, channel in enumerate(dict.fromkeys(alive))}
 
 
 def _with_keys(column: Channel, keys: dict[str, str]) -> Channel:
@@ -302,14 +324,17 @@ def _with_keys(column: Channel, keys: dict[str, str]) -> Channel:
     phase = keys.get("phase", column.phase)
     phase = found[1].upper() if (found := PHASE.fullmatch(phase)) else phase
     unit = keys.get("unit", "")
-    own = describe(
-        f"{keys.get('quantity', '')} {f'({unit})' * bool(unit)}".strip(), has_meter=False
-    )
-    is_understood = bool(own.kind and not own.meter)
-    words = [own.label] if is_understood else [keys.get("quantity", ""), unit]
-    words = [column.label * (not unit or not column.unit), *words, keys.get("direction", "")]
+    quantity = keys.get("quantity", "")
+    described = describe((f"{quantity} ({unit})" if unit else quantity).strip(), has_meter=False)
+    is_understood = bool(described.kind and not described.meter)
+    words = [described.label] if is_understood else [quantity, unit]
+    if not (unit and column.unit):
+        words.insert(0, column.label)
+    words.append(keys.get("direction", ""))
     label = " ".join(filter(None, dict.fromkeys(words)))
     kind, known = classify(label)
     if classify(unit)[0] and not known:
         kind, known = classify(unit)
-    return Channel(meter, phase or own.phase * is_understood, label, kind, known)
+    if is_understood and not phase:
+        phase = described.phase
+    return Channel(meter, phase, label, kind, known)

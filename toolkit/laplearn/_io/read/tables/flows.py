@@ -71,7 +71,7 @@ def _summed(terms: list[pd.DataFrame]) -> pd.DataFrame:
     total = terms[0]
     for term in terms[1:]:
         total = total.add(term, fill_value=0)
-    is_lost = pd.DataFrame(False, total.index, total.columns)
+    is_lost = pd.DataFrame(data=False, index=total.index, columns=total.columns)
     for term in terms:
         term = term.reindex_like(total)
         is_gap = term.isna() & total.notna()

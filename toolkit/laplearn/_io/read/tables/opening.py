@@ -25,6 +25,7 @@ from laplearn._io.read.tables.marks import QualityMarks
 from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20
+"""The most files that are opened, for each node that an analysis takes."""
 _QUANTITY_IN_NAME = re.compile(
     r"(?i)(?<![a-z])(volts|voltages?|spannung|pressures?|reactive|power|energy|leistung|current"
     r"|import|export|min|max|[km]?varh?|[km]wh?|wh)(?![a-z\d])"
@@ -102,8 +103,8 @@ def exports_of(
         sheets = [laid_out[place] for place in places]
         roles = Roles() if hints.transpose else columns.assign(shared, sheets, hints)
         for place in places:
-            sheet, own = laid_out[place]
-            layout = replace(own, decimal=shared.decimal)
+            sheet, found = laid_out[place]
+            layout = replace(found, decimal=shared.decimal)
             exports[place] = Export(sheet, layout, roles, hints, account)
             if sheet.title or not alone:
                 exports[place].stem = sheet.title or stem_of(sheet.path)
@@ -151,8 +152,8 @@ def _tell_of_roles(layout: Layout, roles: Roles, account: Account) -> None:
 def _only_timed(exports: list[Export], account: Account, total: int) -> list[Export]:
     """Return the exports with times, if any has them. The others are lists of meters or lines."""
     timed = [export for export in exports if export.roles.times and export.roles.values]
-    for export in [one for one in exports if timed and one not in timed]:
-        is_a_list = len(export.roles.values) < 2 or bool(export.roles.ignored)
+    for export in [other for other in exports if timed and other not in timed]:
+        is_a_list = len(export.roles.values) <= 1 or bool(export.roles.ignored)
         share = (
             export.sheet.file.stat().st_size / total / (len(exports) if export.sheet.title else 1)
         )

@@ -53,26 +53,29 @@ class Input:
         self.parts = parts
         self.hints = hints
         self.account = account
-        self.series = list(dict.fromkeys(one for part in parts for one in part))
+        self.series = list(dict.fromkeys(channel for part in parts for channel in part))
         self.used: set[Channel] = set()
 
     def build(self, chosen: list[Channel], factors: Array) -> Table:
-        """Return the names and the rows of these series, each multiplied by its factor."""
+        """Return the names and the rows of these series, each multiplied by its factor.
+
+        Shapes: ``factors`` (series,).
+        """
         raise NotImplementedError
 
     def table(self, chosen: list[Channel]) -> Table:
         """Return the table of these series, in the unit that most of them have."""
         self.used.update(chosen)
-        units = Counter(one.unit for one in chosen if one.unit)
+        units = Counter(channel.unit for channel in chosen if channel.unit)
         unit = max(units, key=units.__getitem__, default="")
         factors = np.array(
-            [UNITS[one.unit][1] / UNITS[unit][1] if one.unit else 1 for one in chosen]
+            [UNITS[channel.unit][1] / UNITS[unit][1] if channel.unit else 1 for channel in chosen]
         )
         if (factors != 1).any():
             self.account.say(
                 f"Readings in {listed(sorted(units.keys() - {unit}))} were converted to {unit}."
             )
-        kind = next((one.kind for one in chosen if one.kind), "")
+        kind = next((channel.kind for channel in chosen if channel.kind), "")
         return self._heeding_marks(replace(self.build(chosen, factors), unit=unit, kind=kind))
 
     def _heeding_marks(self, table: Table) -> Table:
@@ -96,15 +99,17 @@ class Input:
 
         An input that was given for this purpose ``is_required`` to have one, named or not.
         """
-        free = [one for one in self.series if one not in self.used]
-        kind = next((kind for kind in kinds if any(one.kind == kind for one in free)), None)
+        free = [channel for channel in self.series if channel not in self.used]
+        kind = next((kind for kind in kinds if any(channel.kind == kind for channel in free)), None)
         if kind is None:
             hints = replace(self.hints, quantity=None)
             return self.table(choice.choose(self.parts, kinds, hints)) if is_required else None
-        series = choice.without_extremes([one for one in free if one.kind == kind])
-        if any(one.phase for one in series):
-            by_phase = {one.meter for one in series if one.phase}
-            series = [one for one in series if one.phase or one.meter not in by_phase]
+        series = choice.without_extremes([channel for channel in free if channel.kind == kind])
+        if any(channel.phase for channel in series):
+            by_phase = {channel.meter for channel in series if channel.phase}
+            series = [
+                channel for channel in series if channel.phase or channel.meter not in by_phase
+            ]
             series = choice.on_phase(series, self.hints.phase)
         terms = _terms(series)
         if any(choice.is_ambiguous(self.parts, term) for term in terms):
@@ -120,14 +125,14 @@ class Input:
 
     def close(self) -> None:
         """Record the series that no table took."""
-        unused = [one for one in self.series if one not in self.used]
+        unused = [channel for channel in self.series if channel not in self.used]
         taken = set(choice.labels_of(self.used))
         labels = [
             label for label in choice.labels_of(unused) if label not in taken | {choice.UNNAMED}
         ]
         self.account.leave_out("quantity", "as not needed", labels)
-        strays = (one for one in unused if (one.label or choice.UNNAMED) not in labels)
-        names = (" ".join(filter(None, one[:3])) for one in strays)
+        strays = (channel for channel in unused if (channel.label or choice.UNNAMED) not in labels)
+        names = (" ".join(filter(None, channel[:3])) for channel in strays)
         self.account.leave_out("series", "as of another phase or an unknown quantity", names)
 
 
@@ -181,7 +186,7 @@ class FileInput(Input):
                 f"the columns {listed(table.names)} are figures of one reading, and no nodes; name "
                 "the column of the meters with the option 'id_column' (--id-column)"
             )
-        if len(table.names) < 2:
+        if len(table.names) <= 1:
             raise InputError(
                 f"{self.exports[0].sheet.path} has readings of {len(table.names)} node(s), and a "
                 "network needs 2"
@@ -201,21 +206,24 @@ class FileInput(Input):
         return replace(table, unit_in_name=unit_in_name(self.exports[0]))
 
     def build(self, chosen: list[Channel], factors: Array) -> Table:
+        """Return the table of these series, each multiplied by its factor (series,)."""
         if not chosen:
             return Table([], list, self.account)
         factor_of = dict(zip(chosen, factors, strict=True))
-        holders = [one for one in self.exports if not factor_of.keys().isdisjoint(one.series)]
+        holders = [
+            export for export in self.exports if not factor_of.keys().isdisjoint(export.series)
+        ]
         if self.is_one_wide_table:
-            places = [k for k, one in enumerate(holders[0].series) if one in factor_of]
+            places = [k for k, channel in enumerate(holders[0].series) if channel in factor_of]
             nodes = [holders[0].series[k] for k in places]
             names = assemble.numbered_apart(choice.node_names(nodes), self.account)
             self._check_size(names)
-            own = np.array([factor_of[one] for one in nodes])
-            table = assemble.streamed(holders[0], places, names, own, self.hints)
+            in_order = np.array([factor_of[channel] for channel in nodes])
+            table = assemble.streamed(holders[0], places, names, in_order, self.hints)
         else:
             nodes, columns = self._nodes(chosen)
             self._check_size(names := choice.node_names(nodes))
-            where = {one: (columns[k], factors[k]) for k, one in enumerate(chosen)}
+            where = {channel: (columns[k], factors[k]) for k, channel in enumerate(chosen)}
             table = assemble.gathered(holders, where, names, self.hints)
         return replace(
             table, channels=channels_of_series(nodes), unit_in_name=unit_in_name(holders[0])
@@ -224,15 +232,18 @@ class FileInput(Input):
     def _nodes(self, chosen: list[Channel]) -> tuple[list[Channel], list[int]]:
         """Return the first series of each node, and each series' node."""
         spelling = choice.spellings(self.parts)
-        if others := [f"{one} = {first}" for one, first in spelling.items() if one != first]:
+        if others := [f"{spelt} = {first}" for spelt, first in spelling.items() if spelt != first]:
             self.account.say(f"Ids that differ only in spelling are one meter: {listed(others)}.")
         first: dict[tuple[str, str], Channel] = {}
-        for one in chosen:
+        for channel in chosen:
             first.setdefault(
-                (spelling[one.meter], one.phase), one._replace(meter=spelling[one.meter])
+                (spelling[channel.meter], channel.phase),
+                channel._replace(meter=spelling[channel.meter]),
             )
         place = {key: k for k, key in enumerate(first)}
-        return list(first.values()), [place[spelling[one.meter], one.phase] for one in chosen]
+        return list(first.values()), [
+            place[spelling[channel.meter], channel.phase] for channel in chosen
+        ]
 
     def _check_size(self, names: list[str]) -> None:
         if len(names) > self.hints.most:
@@ -242,9 +253,13 @@ class FileInput(Input):
 def channels_of_series(nodes: Sequence[Channel]) -> list[tuple[str, str]]:
     """Return each node's meter and channel, from its phase or else from its meter's name."""
     in_names = channels_of(
-        one.meter if one.unit or not one.name or one.phase else one.name for one in nodes
+        channel.meter if channel.unit or not channel.name or channel.phase else channel.name
+        for channel in nodes
     )
-    return [one[:2] if one.phase else own for one, own in zip(nodes, in_names, strict=True)]
+    return [
+        channel[:2] if channel.phase else in_name
+        for channel, in_name in zip(nodes, in_names, strict=True)
+    ]
 
 
 def _without_rival_sheets(exports: list[Export], account: Account) -> list[Export]:
