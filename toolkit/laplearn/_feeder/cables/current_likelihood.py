@@ -133,6 +133,11 @@ class CurrentSolution:
         """Return the covariance (values, values) of the values, widened by the misfit."""
         return self.inverse * max(self.misfit, 1)
 
+    @property
+    def widest_variances(self) -> Array:
+        """Return the values' variances (values,). None is ever taken as known."""
+        return self.covariance.diagonal()
+
     def along(self, sets: Mask) -> Derivatives:
         """Return the derivatives along further sets (meters, sets), as usual cables."""
         regression = self.regression

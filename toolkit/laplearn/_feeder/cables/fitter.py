@@ -29,6 +29,10 @@ class Surroundings(Protocol):
     def covariance(self) -> Array:
         """Return the covariance (values, values) of the fit's values, widened by the misfit."""
 
+    @property
+    def widest_variances(self) -> Array:
+        """Return the values' variances (values,), even if no other value is taken as known."""
+
     def along(self, sets: Mask) -> Derivatives:
         """Return the derivatives along further sets (meters, sets)."""
 

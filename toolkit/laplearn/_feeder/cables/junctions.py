@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder.cables.fitter import TreeFit
 from laplearn._feeder.cables.grafts import leads
 from laplearn._feeder.cables.proposals import proposals
@@ -56,6 +56,8 @@ def _beating_near_rivals(fit: TreeFit) -> tuple[TreeFit, Array]:
         tree = fit.tree
         keys = tree.keys()
         rivals = _rivals(fit)
+        for line in _beyond_doubt(fit, rivals):
+            judged.setdefault(keys[line], max(rivals[line].score, BEYOND_DOUBT))
         waiting = [
             line
             for line in range(tree.n_meters, tree.n_lines)
@@ -73,6 +75,18 @@ def _beating_near_rivals(fit: TreeFit) -> tuple[TreeFit, Array]:
         if not disturbed:
             scores = [judged.get(key, rival.score) for key, rival in zip(keys, rivals, strict=True)]
             return fit, np.array(scores)
+
+
+def _beyond_doubt(fit: TreeFit, rivals: list[_Rival]) -> Indices:
+    """Return the junctions (k,) that need no refit, as even the most cautious forecast is high.
+
+    With the loads free to make up for a junction, Wald's statistic is under that of a refit.
+    """
+    tree = fit.tree
+    errors = np.sqrt(fit.surroundings.widest_variances[: tree.n_lines])
+    is_unrivalled = np.array([rival.score for rival in rivals]) >= fit.fitter.bar.alone
+    is_long = tree.lengths > BEYOND_DOUBT * errors
+    return np.flatnonzero(is_long & is_unrivalled & ~tree.is_service)
 
 
 def _rivals(fit: TreeFit) -> list[_Rival]:

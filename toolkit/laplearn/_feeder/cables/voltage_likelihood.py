@@ -265,9 +265,23 @@ class VoltagePoint:
         """
         is_free = (self.parameters > 0) | ~self.bounded
         is_free[self.model.log_loads] = False
+        return self._covariance_of(is_free)
+
+    @cached_property
+    def widest_variances(self) -> Array:
+        """Return the values' variances (values,), with the loads as unknown."""
+        return self._covariance_of((self.parameters > 0) | ~self.bounded).diagonal()
+
+    @cached_property
+    def _exact_information(self) -> Array:
+        """Return the information (values, values) in double precision."""
+        return self.information(np.float64)
+
+    def _covariance_of(self, is_free: Mask) -> Array:
+        """Return the covariance (values, values), if only some values (values,) are unknown."""
         block = np.ix_(is_free, is_free)
         covariance = np.zeros((len(is_free), len(is_free)))
-        covariance[block] = np.linalg.inv(self.information(np.float64)[block]) * max(self.misfit, 1)
+        covariance[block] = np.linalg.inv(self._exact_information[block]) * max(self.misfit, 1)
         return covariance
 
     def along(self, sets: Mask) -> Derivatives:
