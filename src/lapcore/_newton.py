@@ -86,7 +86,7 @@ def descend(
 
         # Near the end the Hessian hardly changes, and its factor serves again.
         same_set = len(basis.rows) == len(point.laplacian.rows) == len(point.gradient.rows)
-        if isinstance(system, Spectral) or not (same_set and point.kkt_residual < previous / 4):
+        if not (isinstance(system, Explicit) and same_set and point.kkt_residual < previous / 4):
             system = None
         has_stalled = same_set and point.kkt_residual > previous / 2
         modelled &= not (has_stalled and _may_form_hessian(basis))  # exact steps then finish

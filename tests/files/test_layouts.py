@@ -50,7 +50,7 @@ def test_the_pipeline_reads_them_alike(seed, tmp_path, clean):
     (batch,) = partition(files, tmp_path / "record.csv", 1000, tmp_path / "work", "")["batches"]
     manifest = json.loads((tmp_path / f"work/manifests/{batch}.json").read_text())
     pieces = sorted(tmp_path.glob(f"work/pieces/*/{batch}/*/*.parquet"))
-    outcome = batch_run.analyse(pieces, manifest, tmp_path / "batches" / batch)
+    outcome = batch_run.analyse_batch(pieces, manifest, tmp_path / "batches" / batch)
     assert list(outcome.transformers["problem"]) == [""]
     meters = pd.read_csv(tmp_path / "batches" / batch / "meters.csv", dtype={"meter": str})
     assert_as_clean(meters, ids, clean)

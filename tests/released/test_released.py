@@ -21,6 +21,7 @@ from laplearn_study.report import results
 
 RELEASE = Path(__file__).with_name("2b66681")
 SECOND = Path(__file__).with_name("e68191c")
+THIRD = Path(__file__).with_name("e5da4dd")
 SOLVING = "injection_precision method tol max_iter riccati"
 
 
@@ -141,8 +142,9 @@ def test_feeder_and_changes_keep_their_formats_and_read_old_outputs(tmp_path, mo
     assert pd.read_csv("again/suspects.csv").empty
 
 
-def test_pickled_results_and_estimators_open():
-    stored = pickle.loads((SECOND / "fitted.pickle").read_bytes())
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda release: release.name)
+def test_pickled_results_and_estimators_open(release):
+    stored = pickle.loads((release / "fitted.pickle").read_bytes())
     assert stored["result"].converged
     assert stored["result"].laplacian.shape == (3, 3)
     assert stored["network"].to_networkx().number_of_edges() == 2

@@ -17,6 +17,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "laplearn._data": {},
     "laplearn._data.nodes": {"Nodes": "laplearn._stats.nodes:Nodes"},
     "laplearn._feeder.estimator": {"FeederLearner": "laplearn:FeederLearner"},
+    "laplearn._feeder.groups": {"Groups": "laplearn._feeder.placing.groups:Groups"},
     "laplearn._learn": {},
     "laplearn._learn.estimator": {"NetworkLearner": "laplearn:NetworkLearner"},
     "laplearn._learn.result": {
