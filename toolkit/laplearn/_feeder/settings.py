@@ -16,6 +16,8 @@ MEMORY = 0.85
 """The share of the row before that is subtracted. Differencing in full would double the noise."""
 ROW_WORTH = 0.8
 """What a row counts for, as a share of an independent one."""
+UNCONFIRMED = 0.85
+"""The confidence in a branch's record, if the readings neither confirm nor contradict it."""
 LOOP_CORRELATION = 0.12
 """The root mean square of the correlations that no tree explains, from which there is a loop."""
 

@@ -13,6 +13,7 @@ from laplearn._diagnostics import listed
 from laplearn._feeder import settings
 from laplearn._feeder.inputs.currents import Currents, GivenPower, currents_of
 from laplearn._feeder.inputs.differences import relative_changes, slots_of, usable
+from laplearn._feeder.inputs.shared_rounding import without_shared_rounding
 from laplearn._feeder.inputs.supply import turns_ratios
 from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, Table
@@ -99,7 +100,8 @@ def live_rows(cleaned: CleanedTable) -> tuple[Piece, Indices]:
             f"a feeder needs at least 2 meters whose readings change, and this has {len(live)}"
         )
     values = volts.values if len(live) == size else volts.values[:, live]
-    return replace(volts, values=np.asarray(values, float), flagged=None), live
+    values = without_shared_rounding(np.asarray(values, float))
+    return replace(volts, values=values, flagged=None), live
 
 
 def _standard_order(volts: Array) -> Indices:

@@ -149,13 +149,19 @@ def chances(
         towards = branches @ (rows @ marks)
         leads.append((towards[nodes, present] - np.vecdot(branches, branches))[:, None] - towards)
     scores = np.mean(leads, axis=0) * STRETCHES**0.5 / (np.std(leads, axis=0, ddof=1) + 1e-30)
-    scores = np.maximum(scores - DISCOUNT, 0)
 
+    scores = scores.clip(0)
     is_mixed = counts.max(axis=1) < tree.sizes
     is_whole_phase = (tree.sizes == marks.sum(axis=0)[present]) & (tree.sizes > 1)
     scores[is_mixed | is_whole_phase] = np.inf
     for merge, children in reversed(list(enumerate(tree.children))):
         scores[children] = np.minimum(scores[children], scores[tree.size + merge])
-    log_odds = log_ndtr(-scores[: tree.size]) - log_ndtr(scores[: tree.size])
+    log_odds = log_odds_against(scores[: tree.size])
     log_odds[np.arange(tree.size), labels] = 0
     return softmax(log_odds, axis=1)
+
+
+def log_odds_against(scores: Array) -> Array:
+    """Return the log odds that a choice is wrong, for the z-scores of its leads, of any shape."""
+    discounted = np.sign(scores) * np.maximum(np.abs(scores) - DISCOUNT, 0)
+    return log_ndtr(-discounted) - log_ndtr(discounted)

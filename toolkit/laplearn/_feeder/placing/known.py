@@ -1,4 +1,4 @@
-"""What the record, the meters' names and the user say before any reading is looked at."""
+"""What is known besides the voltages: the record, the meters' channels, the wiring, the power."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lapcore.lowlevel import Indices
+from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import PHASES
 from laplearn._io.record import Record
@@ -38,9 +39,10 @@ class Known:
     channels: list[Indices]
     """The columns of each meter that has two or three."""
     wiring: Wiring
+    currents: Currents | None
 
     @classmethod
-    def of(cls, table: Table, record: Record, wiring: Wiring) -> "Known":
+    def of(cls, table: Table, record: Record, wiring: Wiring, currents: Currents | None) -> "Known":
         """Return what is known of a table's meters."""
         columns: dict[str, list[int]] = defaultdict(list)
         for column, (meter, channel) in enumerate(table.meters):
@@ -52,6 +54,7 @@ class Known:
             phases=Recorded.of(record.phases, table.names),
             channels=[np.array(found) for found in columns.values() if 1 < len(found) <= PHASES],
             wiring=wiring,
+            currents=currents,
         )
 
     def channels_among(self, members: Indices) -> list[Indices]:

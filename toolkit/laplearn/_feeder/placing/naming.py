@@ -12,6 +12,7 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import Note, note
 from laplearn._feeder.placing.phases import Division
 from laplearn._feeder.placing.votes import ErrorPrior, Votes, chance_of_record, normalised, vote
+from laplearn._feeder.settings import UNCONFIRMED
 from laplearn._firm import FIRM
 
 USUAL_ERROR = ErrorPrior(share=0.1, weight=10)
@@ -23,6 +24,8 @@ MOSTLY_WRONG = 0.35
 """A record with this share of errors is not used."""
 MOSTLY_RECORDED = 0.5
 """With a smaller share of the meters on record, the record only names the phases."""
+LEAST_MATCH = 0.2
+"""Of a set's meters, those that must have its phase on record. Scattered errors give fewer."""
 SAME_PHASE_CHANNELS = 0.003
 """The prior odds that two channels of one meter are on the same phase."""
 
@@ -73,16 +76,35 @@ def _under_recorded_labels(division: Division, recorded: Indices, votes: Votes) 
 def _with_votes(division: Division, votes: Votes, recorded: Indices) -> Array:
     """Return the probabilities (meters, labels) of the recorded phases, from all the evidence.
 
-    The division counts for as much as it agrees with the votes that are sure.
+    The records of a meter and of its neighbours give the label of their branch. But a whole branch
+    may be on record wrongly, so however many of them agree, clear readings overrule them.
     """
     count = votes.others.shape[1]
     by_readings = _under_recorded_labels(division, recorded, votes)
-    is_sure = votes.others.max(axis=1) > FIRM
-    misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
-    slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
-    by_readings = (1 - slip) * by_readings + slip / count
     shown = chance_of_record(recorded, count, votes.error)
-    return normalised((by_readings + SUREST) * (votes.others + SUREST) * shown)
+    by_record = normalised((votes.others + SUREST) * shown)
+    if not sets_are_recorded_phases(division, recorded):
+        # Nothing can check a branch. The sets count for as much as they agree with the sure votes.
+        is_sure = votes.others.max(axis=1) > FIRM
+        misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
+        slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
+        return normalised(((1 - slip) * by_readings + slip / count + SUREST) * by_record)
+    of_branch = UNCONFIRMED * by_record + (1 - UNCONFIRMED) * (1 - by_record) / (count - 1)
+    return normalised((by_readings + SUREST) * of_branch)
+
+
+def sets_are_recorded_phases(division: Division, recorded: Indices) -> bool:
+    """Return whether each of the readings' sets has a phase of its own on record (meters,).
+
+    If not, the sets may be mere branches of one phase.
+    """
+    is_known = recorded >= 0
+    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1))
+    np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
+    tallies = tallies[tallies.any(axis=1)]
+    sets, phases = linear_sum_assignment(tallies, maximize=True)
+    are_distinct = len(sets) == len(tallies) > 1
+    return are_distinct and bool((tallies[sets, phases] > LEAST_MATCH * tallies.sum(axis=1)).all())
 
 
 def only_name_the_phases(division: Division, chances: Array) -> Array:

@@ -1,7 +1,7 @@
 """The phases of one transformer's meters, from their readings alone.
 
 Three phases that share no return look exactly like three branches of one. So three are assumed,
-unless two of them turn out to be pieces of one cable.
+unless two of them clearly are pieces of one cable, or the meters form no sets at all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +12,10 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
-from laplearn._feeder.placing.dendrogram import Dendrogram
-from laplearn._feeder.placing.relations import APART, CONTINUOUS, COUPLED, UNRELATED, Relations
+from laplearn._feeder.placing.district import CHANCE_Z
+from laplearn._feeder.placing.relations import APART, CONTINUOUS, UNRELATED, Relations
 from laplearn._feeder.placing.signals import (
     at_unit_length,
-    class_means,
     likeness_of,
     off_the_mean,
     without_source,
@@ -73,6 +72,12 @@ class _Undivided:
         products = rows.T @ rows
         return cls(changes, products, at_unit_length(rows, overwrite=True), likeness_of(products))
 
+    @property
+    def has_sets(self) -> bool:
+        """Return whether a usual meter is more like some other than chance makes it."""
+        best = (self.likeness - np.eye(len(self.likeness))).max(axis=1)
+        return bool(np.median(best) > CHANCE_Z / len(self.changes) ** 0.5)
+
     def for_two_phases(self) -> "_Undivided":
         """Return the forms with the differences from the meters' mean as further rows.
 
@@ -96,11 +101,8 @@ class _Undivided:
         return Division(np.ones((len(self.products), 1)), trust, self.directions)
 
 
-def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> Division:
-    """Return the division of changes (rows, meters) among ``count`` phases, or as many as suit.
-
-    ``homes`` are the channels (3,) of each three-phase meter.
-    """
+def divide(changes: Array, count: int | None) -> Division:
+    """Return the division of changes (rows, meters) among ``count`` phases, or as many as suit."""
     meters = _Undivided.of(changes)
     size = changes.shape[1]
     if count == 1 or size == 1:
@@ -109,10 +111,13 @@ def divide(changes: Array, count: int | None, homes: Sequence[Indices] = ()) -> 
         return meters.as_one_phase(OPEN)
     if count == TWO_PHASES:
         meters = meters.for_two_phases()
-    first = meters.divided(count or PHASES, homes)
-    if homes:
-        return first.division
+    first = meters.divided(count or PHASES)
     return _among_stated_phases(meters, first, count) if count else _count_phases(meters, first)
+
+
+def divide_three_phase_meters(changes: Array, homes: Sequence[Indices]) -> Division:
+    """Return a first division of changes (rows, meters), with the channels (3,) of each meter."""
+    return _Undivided.of(changes).divided(PHASES, homes).division
 
 
 def _among_stated_phases(meters: _Undivided, first: _Attempt, count: int) -> Division:
@@ -134,12 +139,17 @@ def _count_phases(meters: _Undivided, first: _Attempt) -> Division:
         return replace(zoned, trust=ASSUMED)
     if first.relations.continuity < UNRELATED:
         return doubt_small_phases(first.division)
-    if _could_be_three_phases(meters, first):
+    may_be_three = meters.has_sets and not first.relations.cuts_a_cable
+    if may_be_three and first.relations.are_three:
         return replace(first.division, trust=ASSUMED)
     # Two phases are rare, so they must show themselves through the neutral.
     in_two = meters.divided(TWO_PHASES)
     if in_two.relations.has_neutral:
         return doubt_small_phases(in_two.division)
+    if may_be_three:
+        uncentred = meters.divided(PHASES, centre=np.zeros(len(meters.products)))
+        if uncentred.relations.are_three and not uncentred.relations.cuts_a_cable:
+            return replace(uncentred.division, trust=ASSUMED)
     return meters.as_one_phase(ASSUMED if len(meters.products) >= SMALLEST_ZONE else OPEN)
 
 
@@ -191,35 +201,3 @@ def doubt_small_phases(division: Division) -> Division:
     """
     is_shown = np.bincount(division.labels, minlength=PHASES).min() > 1
     return division if is_shown else replace(division, trust=ASSUMED)
-
-
-def _could_be_three_phases(meters: _Undivided, attempt: _Attempt) -> bool:
-    """Return whether three sets that show no neutral may be phases all the same."""
-    relations = attempt.relations
-    if not (relations.are_three and relations.continuity < CONTINUOUS):
-        return False
-    is_delta = relations.couplings.min() > 2 * COUPLED
-    return bool(is_delta) or not are_branches_of_one_phase(meters, attempt.division.labels)
-
-
-def are_branches_of_one_phase(meters: _Undivided, labels: Indices) -> bool:
-    """Return whether three sets (meters,) share a source, and are as alike as their halves.
-
-    The stretches of a circuit behind its regulators are such branches too, but share no source.
-    """
-    with_source = class_means(meters.changes, labels, PHASES)
-    if likeness_of(with_source.T @ with_source).min() < UNRELATED:
-        return False
-    halves = []
-    for label in range(PHASES):
-        members = np.flatnonzero(labels == label)
-        if len(members) < SMALLEST_ZONE:
-            return False
-        tree = Dendrogram.of(meters.directions[:, members].T @ meters.directions[:, members])
-        for half in tree.children[-1]:
-            halves.append(meters.directions[:, members[tree.leaves(half)]].mean(axis=1))
-    means = at_unit_length(np.array(halves).T)
-    likeness = means.T @ means
-    set_of_half = np.repeat(np.arange(PHASES), 2)
-    in_one_set = np.equal.outer(set_of_half, set_of_half)
-    return bool(likeness[in_one_set].min() < np.quantile(likeness[~in_one_set], 0.75))

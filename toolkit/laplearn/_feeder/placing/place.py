@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.groups import Groups
@@ -25,19 +26,26 @@ def place_meters(
     readings: FeederReadings, record: Record, wiring: Wiring, substation: Table | None
 ) -> Groups:
     """Return the meters' groups, named by the substation's voltages if there are any."""
-    if substation is None:
-        return place(readings.changes, readings.slots, readings.table, record, wiring)
-    if not wiring.count and len(substation.names) == PHASES:
+    if substation is not None and not wiring.count and len(substation.names) == PHASES:
         wiring = replace(wiring, n_phases=PHASES)
-    groups = place(readings.changes, readings.slots, readings.table, record, wiring)
+    groups = place(
+        readings.changes, readings.slots, readings.table, record, wiring, readings.currents
+    )
+    if substation is None:
+        return groups
     return name_by_substation(groups, readings, substation, record)
 
 
 def place(
-    changes: Array, slots: Indices | None, table: Table, record: Record, wiring: Wiring
+    changes: Array,
+    slots: Indices | None,
+    table: Table,
+    record: Record,
+    wiring: Wiring,
+    currents: Currents | None = None,
 ) -> Groups:
     """Return the groups for relative changes (rows, meters), which have 0 for gaps."""
-    known = Known.of(table, record, wiring)
+    known = Known.of(table, record, wiring, currents)
     with weighted(changes.astype(np.float32, copy=False), slots) as rows:
         phasing = find_phases(rows, known, find_transformers(rows, known))
     return _groups(changes, known, phasing)
@@ -99,12 +107,23 @@ def _groups(changes: Array, known: Known, phasing: Phasing) -> Groups:
             for meter in first_meters
         ],
         transformers=[_transformer_name(sites, meter) for meter in first_meters],
-        phase_doubt=phases.doubt,
+        phase_doubt=phases.doubt * _phase_holds(phasing),
         transformer_doubt=sites.doubt,
         circuit_phases=phases.labels,
         are_services=phasing.are_services,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _phase_holds(phasing: Phasing) -> Array:
+    """Return how far a finding on each meter's phase (meters,) survives the doubt about its site.
+
+    The service transformers that a meter may belong to are close, and half share its phase.
+    """
+    chance = phasing.sites.chance
+    if len(phasing.sites.names) <= 1:
+        return np.ones(len(chance))
+    return (1 + chance) / 2 if phasing.are_services else chance
 
 
 def _transformer_name(sites: SiteChoice, meter: int) -> str:

@@ -18,6 +18,8 @@ CONTINUOUS = 0.85
 """The lowest continuity seen between two pieces of one cable."""
 COUPLED = 0.12
 """The size of a coupling from which two phases share a conductor."""
+SIDE_BY_SIDE = 0.9
+"""The correlation of neighbours on a cable. Sunshine and noise took two phases up to 0.88."""
 LOOSE_SHARE = 0.3
 """The meters that are least like any other of their set, and say nothing of its continuity."""
 
@@ -29,6 +31,8 @@ class Relation(NamedTuple):
     """The most that a meter correlates across, over the most within its own set."""
     coupling: float
     """The correlation of their loads' effects: negative through a neutral, positive in a delta."""
+    closeness: float
+    """The most that any meter correlates across."""
 
 
 def relation(products: Array, first: Indices, second: Indices) -> Relation:
@@ -52,22 +56,27 @@ def relation(products: Array, first: Indices, second: Indices) -> Relation:
         # A set's deep meters less its shallow ones show its own load, and nothing from upstream.
         depths = products[side, side].mean(axis=1)
         loads[side, column] = (depths - depths.mean()) / max(np.ptp(depths), 1e-300)
-    return Relation(continuity, float(likeness_of(loads.T @ products @ loads)[0, 1]))
+    return Relation(
+        continuity=continuity,
+        coupling=float(likeness_of(loads.T @ products @ loads)[0, 1]),
+        closeness=float(likeness[sides[0], sides[1]].max()),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Relations:
-    """Those of all pairs of a division's sets. Both arrays have the shape (pairs,)."""
+    """Those of all pairs of a division's sets. Each array has the shape (pairs,)."""
 
     continuities: Array
     couplings: Array
+    closenesses: Array
 
     @classmethod
     def of(cls, products: Array, labels: Indices) -> "Relations":
         """Return the relations of the sets with these labels (meters,). One set is continuous."""
         members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         found = [relation(products, *pair) for pair in combinations(members, 2)]
-        return cls(*np.array(found or [Relation(continuity=1, coupling=0)]).T)
+        return cls(*np.array(found or [Relation(continuity=1, coupling=0, closeness=1)]).T)
 
     @property
     def continuity(self) -> float:
@@ -78,6 +87,11 @@ class Relations:
     def coupling(self) -> float:
         """Return the mean coupling."""
         return float(self.couplings.mean())
+
+    @property
+    def cuts_a_cable(self) -> bool:
+        """Return whether two of the sets are clearly pieces of one cable."""
+        return bool(((self.continuities >= CONTINUOUS) & (self.closenesses >= SIDE_BY_SIDE)).any())
 
     @property
     def are_three(self) -> bool:

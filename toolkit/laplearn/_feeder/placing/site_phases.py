@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import note
+from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.wiring import SERVICE
 from laplearn._feeder.placing.district import find_district, group_confidence, sites_of
 from laplearn._feeder.placing.known import Known
@@ -17,9 +19,22 @@ from laplearn._feeder.placing.naming import (
     on_different_phases,
     weigh_the_record,
 )
-from laplearn._feeder.placing.phases import ASSUMED, SHOWN, Division, divide
+from laplearn._feeder.placing.phases import (
+    ASSUMED,
+    SHOWN,
+    Division,
+    divide,
+    divide_three_phase_meters,
+)
 from laplearn._feeder.placing.signals import class_means
+from laplearn._feeder.placing.ties import ties_of_voltages, ties_with_power
+from laplearn._feeder.placing.transfers import (
+    as_sure_as_their_branches,
+    check_branches,
+    move_clear_transfers,
+)
 from laplearn._feeder.placing.transformers import SiteChoice
+from laplearn._feeder.placing.turning import turn_branches
 from laplearn._feeder.settings import PHASES
 
 MOST_ON_A_SERVICE = 10
@@ -30,6 +45,10 @@ SMALLEST_DISTRICT = 18
 """Meters. Fewer are taken to be on one transformer."""
 MOST_ON_ONE_PHASE = 300
 """Meters. More that look like one phase are tried as a district all the same."""
+MOST_TRANSFERS = 4
+"""Rounds in which branches are moved from their recorded transformer."""
+MOST_TURNED = 600
+"""Meters. More are no one transformer's, and their power is not tried."""
 
 
 class Patch(NamedTuple):
@@ -58,15 +77,45 @@ def find_phases(changes: Array, known: Known, sites: SiteChoice) -> Phasing:
     ):
         return Phasing(sites, [_of_services(changes, known, sites)], are_services=True)
 
-    if is_circuit:
-        parts = [np.arange(len(sites.labels))]
-    else:
-        parts = [np.flatnonzero(sites.labels == site) for site in np.flatnonzero(sizes)]
-    if len(sites.names) <= 1 and parts and len(parts[0]) >= SMALLEST_DISTRICT:
+    if len(sites.names) > 1:
+        sites, patches = _of_recorded_sites(changes, known, sites, is_circuit=bool(is_circuit))
+        return Phasing(sites, patches, are_said_services)
+
+    parts = [np.flatnonzero(sites.labels == site) for site in np.flatnonzero(sizes)]
+    if parts and len(parts[0]) >= SMALLEST_DISTRICT:
         sites, patches = _of_site_or_district(changes, known, sites, parts[0])
     else:
         patches = [_patch(_divided(changes, known, part), known, part) for part in parts]
     return Phasing(sites, patches, are_said_services)
+
+
+def _of_recorded_sites(
+    changes: Array, known: Known, sites: SiteChoice, *, is_circuit: bool
+) -> tuple[SiteChoice, list[Patch]]:
+    """Return the recorded sites and their phases, with the branches where the readings put them.
+
+    The changes have the shape (rows, meters). A circuit's phases are divided all together.
+    """
+    recorded = known.transformers.codes
+    patches: dict[bytes, Patch] = {}
+    for moves_left in reversed(range(MOST_TRANSFERS + 1)):
+        parts = [np.flatnonzero(sites.labels == site) for site in np.unique(sites.labels)]
+        if is_circuit:
+            parts = [np.arange(len(recorded))]
+        patches = {
+            part.tobytes(): patches.get(part.tobytes())
+            or _patch(_divided(changes, known, part), known, part)
+            for part in parts
+        }
+        phases = np.zeros(len(recorded), int)
+        for members, found in patches.values():
+            phases[members] = found.chances.argmax(axis=1)
+        checks = list(check_branches(changes, sites.labels, phases))
+        moved = move_clear_transfers(sites, checks)
+        if moved is None or not moves_left:
+            break
+        sites = moved
+    return as_sure_as_their_branches(sites, checks, recorded), list(patches.values())
 
 
 def sites_have_one_phase(changes: Array, known: Known, sites: SiteChoice) -> bool:
@@ -104,8 +153,32 @@ def _columns(changes: Array, members: Indices) -> Array:
 
 def _divided(changes: Array, known: Known, members: Indices, count: int | None = None) -> Division:
     """Return the division of some meters (k,) that share a transformer's or a circuit's phases."""
-    homes = [channels for channels in known.channels_among(members) if len(channels) == PHASES]
-    return divide(_columns(changes, members), count or known.wiring.count, homes)
+    count = count or known.wiring.count
+    homes = known.channels_among(members)
+    three_phase = [channels for channels in homes if len(channels) == PHASES]
+    rows = _columns(changes, members)
+    currents = known.currents.columns(members) if known.currents else None
+    if three_phase and count in (None, PHASES):
+        first = divide_three_phase_meters(rows, three_phase)
+        ties = ties_with_power(currents, homes) if currents else ties_of_voltages(rows, homes)
+        return replace(first, chances=turn_branches(ties, homes, first.labels))
+    division = divide(rows, count)
+    return settle_by_power(division, currents, homes) if currents else division
+
+
+def settle_by_power(division: Division, currents: Currents, homes: list[Indices]) -> Division:
+    """Return the division, with what the power says of the meters that the voltages leave open.
+
+    ``homes`` (k,) are the channels of each meter that has several.
+    """
+    is_open = division.chances.max(axis=1) < SHOWN
+    if len(set(division.labels)) < PHASES or not is_open.any() or len(is_open) > MOST_TURNED:
+        return division
+    by_power = turn_branches(ties_with_power(currents, homes), homes, division.labels)
+    _, order = linear_sum_assignment(division.chances.T @ by_power, maximize=True)
+    by_power = by_power[:, order]
+    is_surer = is_open & (by_power.max(axis=1) > division.chances.max(axis=1))
+    return replace(division, chances=np.where(is_surer[:, None], by_power, division.chances))
 
 
 def _patch(division: Division, known: Known, members: Indices) -> Patch:

@@ -1,0 +1,109 @@
+"""Check each branch's transformer against the readings.
+
+A branch that was moved to another transformer is on record wrongly as a whole, so its meters'
+records all agree. But its load moves the busbar of its true transformer more than any other.
+No meter is at the busbar. On each phase, a mean that favours the steadiest meters stands for it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, logsumexp
+
+from lapcore.lowlevel import Array, Indices
+from laplearn._feeder.placing.colouring import STRETCHES, log_odds_against
+from laplearn._feeder.placing.dendrogram import Dendrogram
+from laplearn._feeder.placing.signals import at_unit_length, without_source
+from laplearn._feeder.placing.transformers import USUAL_ERROR, SiteChoice
+from laplearn._feeder.settings import UNCONFIRMED
+
+CLEAR = 2.5
+"""The log odds from which a branch is moved. Sunshine took rightly recorded ones up to 2."""
+
+
+class BranchCheck(NamedTuple):
+    meters: Indices
+    rival: int
+    """The likeliest other transformer."""
+    log_odds: float
+    """That the branch is on another transformer than it was placed on."""
+
+
+def check_branches(changes: Array, sites: Indices, phases: Indices) -> Iterator[BranchCheck]:
+    """Yield the check of every branch of every group, from changes (rows, meters).
+
+    The meters' ``sites`` and ``phases`` have the shape (meters,).
+    """
+    rows = without_source(changes[: len(changes) // STRETCHES * STRETCHES])
+    weights = 1 / np.einsum("ij,ij->j", rows, rows).astype(float).clip(1e-30)
+    keys, labels = np.unique(np.c_[sites, phases], axis=0, return_inverse=True)
+    groups = [np.flatnonzero(labels == label) for label in range(len(keys))]
+    busbars = np.column_stack([np.average(rows[:, k], 1, weights[k]) for k in groups])
+    # What all loads do together, as in sunshine, ties a branch to every transformer.
+    together = at_unit_length(at_unit_length(rows).mean(axis=1, keepdims=True))
+
+    for (site, _), meters in zip(keys, groups, strict=True):
+        is_rival = keys[:, 0] != site
+        if len(meters) == 1 or not is_rival.any():
+            continue
+        directions = at_unit_length(rows[:, meters])
+        tree = Dendrogram.of(directions.T @ directions, "average")
+        branches = tree.sums(np.eye(tree.size)[tree.order])[:-1].T
+        loads = (directions - together @ (together.T @ directions)) @ branches
+        of_rest = weights[meters, None] * (1 - branches)
+        here = rows[:, meters] @ (of_rest / of_rest.sum(axis=0))
+        odds = log_odds_against(_scores(loads, here, busbars[:, is_rival]))
+        for marks, by_rival in zip(branches.T, odds, strict=True):
+            prior = USUAL_ERROR.share if marks.sum() == 1 else 1 - UNCONFIRMED
+            yield BranchCheck(
+                meters=meters[marks > 0],
+                rival=keys[is_rival, 0][by_rival.argmax()],
+                log_odds=logit(prior) + logsumexp(by_rival) - np.log(len(by_rival)),
+            )
+
+
+def _scores(loads: Array, here: Array, elsewhere: Array) -> Array:
+    """Return the z-scores (branches, rivals) by which a branch moves its busbar more than others.
+
+    ``loads`` and the busbars ``here`` have the shape (rows, branches), and the busbars
+    ``elsewhere`` (rows, rivals).
+    """
+    loads, here, elsewhere = (
+        part.reshape(STRETCHES, -1, part.shape[1]) for part in (loads, here, elsewhere)
+    )
+    leads = (loads * here).sum(axis=1)[..., None] - loads.mT @ elsewhere
+    return leads.mean(axis=0) * STRETCHES**0.5 / (leads.std(axis=0, ddof=1) + 1e-30)
+
+
+def move_clear_transfers(sites: SiteChoice, checks: list[BranchCheck]) -> SiteChoice | None:
+    """Return the sites with the branches moved that are clearly elsewhere; None if none is.
+
+    Two parts of one cable each point at the other's transformer. Only the clearer is moved.
+    """
+    clear = [check for check in checks if check.log_odds >= CLEAR]
+    if not clear:
+        return None
+    labels = sites.labels.copy()
+    chance = sites.chance.copy()
+    ways = set()
+    for check in sorted(clear, key=lambda check: -check.log_odds):
+        site = sites.labels[check.meters[0]]
+        if (check.rival, site) not in ways and (labels[check.meters] == site).all():
+            ways.add((site, check.rival))
+            labels[check.meters] = check.rival
+            chance[check.meters] = expit(check.log_odds)
+    return replace(sites, labels=labels, chance=chance)
+
+
+def as_sure_as_their_branches(
+    sites: SiteChoice, checks: list[BranchCheck], recorded: Indices
+) -> SiteChoice:
+    """Return the sites, with no meter surer than its branch. ``recorded`` is (meters,)."""
+    chance = sites.chance.copy()
+    for check in checks:
+        # Short of clear, the odds are too rough to make a branch's record the less likely.
+        chance[check.meters] = np.minimum(chance[check.meters], max(expit(-check.log_odds), 0.5))
+    doubt = np.where(sites.labels == recorded, 1 - chance, np.maximum(sites.doubt, chance))
+    return replace(sites, chance=chance, doubt=doubt)
