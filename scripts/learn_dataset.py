@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from laplearn.lowlevel.files import write_text
-from laplearn.lowlevel.runs import FeederRequest, FitRequest, run_feeder, run_fit
+from laplearn.lowlevel.runs import HOSTING_COLUMNS, FeederRequest, FitRequest, run_feeder, run_fit
 from laplearn_study.runtime.job import Job, run
 
 
@@ -23,6 +23,8 @@ def main(job: Job) -> None:
     if job.output.get("model") and "model.dss" not in outputs.files:
         reason = " ".join(outputs.summary["resistance_note"].split())
         write_text(job.output.model, f"! No model was made by laplearn. {reason}\n")
+    if job.output.get("hosting") and "hosting.csv" not in outputs.files:
+        write_text(job.output.hosting, ",".join(HOSTING_COLUMNS) + "\n")
     print(outputs.headline, "Verdict: {level}. {reason}".format_map(outputs.summary["verdict"]))
 
 

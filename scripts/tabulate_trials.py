@@ -1,9 +1,9 @@
-"""Gather the trials of the study of feeders, of layouts or of changes."""
+"""Gather the trials of the study of feeders, layouts, streets or changes."""
 
 import pandas as pd
 
 from laplearn.lowlevel.files import read_json
-from laplearn_study.report import field_tables
+from laplearn_study.report import field_tables, street_tables
 from laplearn_study.report.results import write_table
 from laplearn_study.runtime.job import Job, run
 
@@ -15,6 +15,7 @@ def main(job: Job) -> None:
         "feeders": field_tables.feeders,
         "changes": field_tables.changes,
         "layouts": field_tables.layouts,
+        "streets": street_tables.streets,
     }
     tabulate[job.wildcards.table](trials).save(job.output)
 

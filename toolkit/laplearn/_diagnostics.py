@@ -12,6 +12,11 @@ GOOD = "good"
 FAIR = "fair"
 POOR = "poor"
 LEVELS = (GOOD, FAIR, POOR)
+ABSENT = "absent"
+"""The level of one of a feeder's answers that the data do not give at all."""
+GROUPS = "groups"
+CABLES = "cables"
+OHMS = "ohms"
 MOST_REASONS = 3
 """The causes that a verdict spells out. The warnings give the rest."""
 
@@ -28,6 +33,8 @@ class WarningKind(NamedTuple):
     words: str
     """The message, with fields in braces."""
     advice: str
+    answers: tuple[str, ...] = (GROUPS, CABLES, OHMS)
+    """Those of a feeder's answers that it bears on."""
 
 
 class Note(NamedTuple):
@@ -87,12 +94,14 @@ WARNINGS = {
         "{unrecorded} meter(s) are not in the record, such as {meter}, and {unread} in the record "
         "have no readings, such as {entry}.",
         "Check whether those are the same meters under other ids.",
+        (GROUPS,),
     ),
     "ohms_unknown": WarningKind(
         FAIR,
         "the units do not give ohms",
         "Resistances are relative, and not in ohms: {why}.",
         "Check the units, or give the option 'nominal_voltage' or 'power_unit'.",
+        (OHMS,),
     ),
     "unsigned_export": WarningKind(
         FAIR,
@@ -100,6 +109,7 @@ WARNINGS = {
         "At {meters}, the voltage does not fall with the power for part of the day. Export seems "
         "to be written without its sign, or not at all. Those hours were not used for the ohms.",
         "Give the net power with its sign, or import and export in separate columns.",
+        (OHMS,),
     ),
     "faulty_readings": WarningKind(
         GOOD,
@@ -124,6 +134,7 @@ WARNINGS = {
         "there are too few rows for a network of this size",
         "Too few rows: {rows} for {size} nodes. Expect missing {parts}, the weakest first.",
         _LONGER,
+        (CABLES, OHMS),
     ),
     "empty_columns": WarningKind(
         FAIR,
@@ -265,6 +276,7 @@ WARNINGS = {
         "No tree explains the voltages of {groups}. The network may be a mesh, or not a "
         "low-voltage feeder; `laplearn fit` learns meshes in which every node is measured.",
         "If the network has loops, try `laplearn fit`.",
+        (CABLES, OHMS),
     ),
     "some_not_radial": WarningKind(
         GOOD,
@@ -276,8 +288,65 @@ WARNINGS = {
         POOR,
         "the model does not predict the voltages",
         "On rows that it was not fitted to, the model of {transformers} is off by {error:.2f} V, "
-        "nearly as much as the voltages differ. Do not trust its ohms.",
-        "Check for large loads without a meter, and for power of other moments than the voltages.",
+        "and the loads move the voltages by other amounts than it says. Do not trust its ohms.",
+        "Export a longer period, and check for power of other moments than the voltages.",
+        (OHMS,),
+    ),
+    "closed_loop": WarningKind(
+        FAIR,
+        "a link seems to be left closed",
+        "The cables of {transformer} form a loop, as when a link between two feeders is left "
+        "closed. It is near {meters}. The cables and ohms of those homes are wrong.",
+        "Check the link boxes near those meters.",
+        (CABLES, OHMS),
+    ),
+    "transformer_at_limit": WarningKind(
+        FAIR,
+        "the transformer's impedance is held at its least",
+        "The readings would give {transformers} no resistance, or less impedance than the "
+        "nameplate's. It was held there, so the voltage rise may be wrong.",
+        "Check the phases, and give or check the option 'nameplate'.",
+        (OHMS,),
+    ),
+    "impedance_at_zero": WarningKind(
+        GOOD,
+        "some impedances are held at zero",
+        "The resistance or the reactance of {count} line(s) sits at zero, as the readings cannot "
+        "tell it from none: those to {lines}.",
+        "Go by those lines' standard errors.",
+        (OHMS,),
+    ),
+    "unsure_ohms": WarningKind(
+        FAIR,
+        "the ohms are rough",
+        "A usual home's voltage rise has a standard error of {share:.0%}.",
+        "Export a longer period or more digits.",
+        (OHMS,),
+    ),
+    "street_rise_unknown": WarningKind(
+        GOOD,
+        "the whole street's voltage rise is not known",
+        "The voltage rise with solar on all homes at once is unknown for {transformers}. The "
+        "readings cannot tell the transformer's part of it from the source's own movement, so "
+        "only a low bound is given.",
+        "Give the reactive power, or the option 'nameplate'.",
+        (OHMS,),
+    ),
+    "no_sunny_hours": WarningKind(
+        GOOD,
+        "the readings hold no sunny hours",
+        "The readings hold no sunny hours: no home exports. On a sunny day the voltages may be "
+        "higher, and the room for solar less.",
+        "Export some weeks of summer, with the power's sign.",
+        (OHMS,),
+    ),
+    "no_model": WarningKind(
+        FAIR,
+        "the power gives no model of the cables",
+        "No model was made of {transformers}. The voltage rise comes from each phase's own tree, "
+        "and that of the whole street is unknown.",
+        "Use each home's own figures alone.",
+        (OHMS,),
     ),
     "instant_voltages": WarningKind(
         FAIR,
@@ -285,13 +354,15 @@ WARNINGS = {
         "The voltages seem to be read at the intervals' ends, beside mean powers. The ohms were "
         "corrected for that, but are less sure, and junctions are missed.",
         "Export the intervals' mean voltages, if the meters have them.",
+        (OHMS,),
     ),
     "model_inexact": WarningKind(
         FAIR,
         "the model predicts the voltages only roughly",
         "On rows that it was not fitted to, the model of {transformers} is off by {error:.2f} V. "
         "Loads may be unmetered, the meters coarse, or the source unbalanced.",
-        "See the column model_error for the meters that it misses most.",
+        "Homes without a meter do the ohms no harm. The table of meters shows the largest errors.",
+        (OHMS,),
     ),
     "power_mismatched": WarningKind(
         FAIR,
@@ -299,12 +370,14 @@ WARNINGS = {
         "The power of {meters} does not move the voltages as the model says. Do not trust the "
         "cables and ohms near them.",
         "Check whether that power is of another meter or channel, or has another scale or clock.",
+        (CABLES, OHMS),
     ),
     "no_tree": WarningKind(
         FAIR,
         "some groups are too large for a tree",
         "No tree was sought for {groups}: they are too large for one low-voltage feeder.",
         "If this is a circuit of many transformers, give a record of those.",
+        (CABLES, OHMS),
     ),
     "no_cables": WarningKind(
         GOOD,
@@ -319,6 +392,7 @@ WARNINGS = {
         "Most meters sit at junctions, and not at the ends of service lines. If every node is "
         "measured, `laplearn fit` suits better, and it finds the loops of a mesh.",
         "Try `laplearn fit`.",
+        (CABLES, OHMS),
     ),
     "unused_meters": WarningKind(
         GOOD,
@@ -331,12 +405,14 @@ WARNINGS = {
         "the power does not explain the voltages",
         "The power does not explain the voltages of {groups}, so resistances there are relative.",
         "Check the power's times and its meters' names.",
+        (OHMS,),
     ),
     "record_unreliable": WarningKind(
         FAIR,
         "the record is mostly wrong",
         "The readings contradict about {share:.0%} of the record's {what}, so those were not used.",
         "Check that the record belongs to these meters, and that its ids have not slipped.",
+        (GROUPS,),
     ),
     "phases_assumed": WarningKind(
         FAIR,
@@ -381,6 +457,7 @@ WARNINGS = {
         "many junctions are not firm",
         "Only {firm} of {count} junctions are firm.",
         "A longer period, or the homes' power, would show more.",
+        (CABLES,),
     ),
     "unsure_cables": WarningKind(
         FAIR,
@@ -388,6 +465,7 @@ WARNINGS = {
         "Only {firm} of the cables' {count} junctions are firm, so the phases may be joined at the "
         "wrong places.",
         "Use edges.csv, which has a tree for each phase. The homes' power would show the cables.",
+        (CABLES,),
     ),
 }
 
@@ -411,6 +489,11 @@ def judge(notes: Iterable[Note], evidence: str, caution: str) -> Verdict:
     reasons = "; ".join(kind.reason for kind in limiting[:MOST_REASONS])
     advice = " ".join(dict.fromkeys(kind.advice for kind in limiting[:MOST_REASONS]))
     return Verdict(limiting[0].allows, f"{reasons[0].upper()}{reasons[1:]}. {evidence}", advice)
+
+
+def bearing_on(answer: str, notes: Iterable[Note]) -> list[Note]:
+    """Return the warnings that bear on one of a feeder's answers."""
+    return [warning for warning in notes if answer in WARNINGS[warning.code].answers]
 
 
 def as_records(notes: Iterable[Note]) -> list[dict[str, Any]]:

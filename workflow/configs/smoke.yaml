@@ -48,6 +48,8 @@ feeders:
 
 layouts: {cases: [flats], days: 5}
 
+streets: {conditions: [week]}
+
 changes:
   one: {case: case14, runs: 1}
 

@@ -34,7 +34,7 @@ use rule learn_dataset as learn_feeder with:
 
 use rule learn_dataset as learn_feeder_model with:
     output:
-        **dataset_outputs("meters.csv", "suspects.csv", "cables.csv", "model.dss"),
+        **dataset_outputs("meters.csv", "suspects.csv", "cables.csv", "model.dss", "hosting.csv"),
     wildcard_constraints:
         dataset=one_of(datasets_of("model")),
     threads: feeder_threads

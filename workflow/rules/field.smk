@@ -49,7 +49,7 @@ rule try_changes:
 
 
 rule tabulate_trials:
-    """The study of feeders, of layouts or of changes."""
+    """The study of feeders, layouts, streets or changes."""
     input:
         lambda w: field.trial_files(w.table),
     output:
@@ -58,7 +58,7 @@ rule tabulate_trials:
     log:
         f"{LOGS}/tabulate_trials/{{table}}.log",
     wildcard_constraints:
-        table="feeders|changes|layouts",
+        table="feeders|changes|layouts|streets",
     localrule: True
     conda:
         ENVIRONMENT
@@ -106,6 +106,28 @@ rule score_layout:
         code=code("score_layout"),
     script:
         "../../scripts/score_layout.py"
+
+
+rule score_street:
+    """Score the groups, the cables and the ohms of streets under one condition."""
+    output:
+        field.street_trials,
+    log:
+        f"{LOGS}/score_street/{{condition}}.log",
+    benchmark:
+        f"{BENCHMARKS}/score_street/{{condition}}.tsv"
+    wildcard_constraints:
+        condition=one_of(field.streets.get("conditions", [])),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=lambda w, attempt: 2000 * attempt,
+        runtime=lambda w, attempt: 60 * attempt,
+    params:
+        seeds=field.street_seeds,
+        code=code("score_street"),
+    script:
+        "../../scripts/score_street.py"
 
 
 rule plot_calibration:

@@ -52,6 +52,7 @@ rule analyse_batch:
         meters=f"{UTILITY}/tables/{{batch}}/meters.parquet",
         suspects=f"{UTILITY}/tables/{{batch}}/suspects.parquet",
         transformers=f"{UTILITY}/tables/{{batch}}/transformers.parquet",
+        hosting=f"{UTILITY}/tables/{{batch}}/hosting.parquet",
     log:
         f"{LOGS}/analyse_batch/{{batch}}.log",
     benchmark:
@@ -77,7 +78,8 @@ rule index_utility:
     output:
         page=f"{RESULTS}/utility/index.html",
         tables=expand(
-            f"{RESULTS}/utility/{{name}}.csv", name=["meters", "suspects", "transformers"]
+            f"{RESULTS}/utility/{{name}}.csv",
+            name=["meters", "suspects", "transformers", "hosting"],
         ),
         summary=f"{RESULTS}/utility/summary.json",
     log:

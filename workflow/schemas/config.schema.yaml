@@ -56,6 +56,20 @@ properties:
           enum: [street, flats, one_phase, delta, three_phase, volt_var, stranger, feeders, district, services]
       seeds: {$ref: "#/$defs/count"}
       days: {type: number, minimum: 1}
+  streets:
+    type: object
+    additionalProperties: false
+    required: [conditions]
+    properties:
+      conditions:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items:
+          enum:
+            [lab, full, uk, half, utility, week, volts, three_phase, no_record, crossed, district, moved, loop]
+      seeds: {$ref: "#/$defs/count"}
+      first_seed: {$ref: "#/$defs/seed"}
   injection_precision: {$ref: "#/$defs/injection_precision"}
   tau_unit: &tau_unit {enum: [degree, node, sample]}
   tuning_tau: {$ref: "#/$defs/positive"}
@@ -232,6 +246,8 @@ $defs:
         wiring: {enum: [four-wire, three-wire, service-transformers]}
         power_unit: {enum: [W, kW, Wh, kWh, MW, MWh]}
         nominal_voltage: {$ref: "#/$defs/positive"}
+        voltage_limit: {$ref: "#/$defs/positive"}
+        nameplate: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/text"}}
 
   feeders:
     type: object

@@ -1,5 +1,6 @@
 """Find the groups, cables and ohms of a feeder, and where its record is wrong."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,10 +16,15 @@ from laplearn._feeder.cables.sites import fit_cables, workers_starting
 from laplearn._feeder.findings import summary
 from laplearn._feeder.findings.doubts import find_doubts
 from laplearn._feeder.findings.feeder_tables import FeederTables, write_tables
+from laplearn._feeder.findings.hosting import Hosting, find_hosting
 from laplearn._feeder.findings.learned import LearnedFeeder
 from laplearn._feeder.findings.opendss import write_model
-from laplearn._feeder.findings.suspects import find_suspects, whole_transformers
+from laplearn._feeder.findings.standards import standard_of
+from laplearn._feeder.findings.suspects import find_suspects, whole_transformers, with_details
+from laplearn._feeder.findings.verdicts import judge_answers
+from laplearn._feeder.findings.whole_branches import whole_branches
 from laplearn._feeder.inputs.currents import GivenPower
+from laplearn._feeder.inputs.nameplates import Nameplate
 from laplearn._feeder.inputs.readings import prepare_readings
 from laplearn._feeder.inputs.scales import POWER_UNITS
 from laplearn._feeder.inputs.wiring import Wiring
@@ -34,12 +40,16 @@ class FeederOptions:
     nominal_voltage: float | None = None
     wiring: Wiring = field(default_factory=Wiring)
     n_jobs: int | None = None
+    voltage_limit: float | None = None
+    nameplates: Mapping[str, Nameplate] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.power_unit and self.power_unit.lower() not in map(str.lower, POWER_UNITS):
             raise InputError(f"power_unit must be one of {', '.join(POWER_UNITS)}")
         if self.nominal_voltage is not None and not 0 < self.nominal_voltage < np.inf:
             raise InputError("nominal_voltage must be above 0")
+        if self.voltage_limit is not None and not 0 < self.voltage_limit < np.inf:
+            raise InputError("voltage_limit must be above 0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +74,7 @@ class FeederAnalysis:
     suspects: pd.DataFrame
     model: str | None
     """The script for OpenDSS."""
+    hosting: pd.DataFrame | None
     notes: list[Note]
     diagnostics: dict[str, Any]
 
@@ -81,12 +92,14 @@ def analyse_feeder(
         with workers_starting(len(readings.live), options.n_jobs):
             groups = place_meters(readings, record, options.wiring, known.substation)
             moves = list(cross_checks.after_feeder(readings.volts, readings.changes, groups))
-        sites = fit_cables(readings, groups, options.wiring.wiring, options.n_jobs)
+        sites = fit_cables(
+            readings, groups, options.wiring.wiring, options.nameplates, options.n_jobs
+        )
         learned = LearnedFeeder(readings, groups, sites)
         tables = write_tables(learned)
-        model = write_model(learned)
+        model, hosting = _model_and_hosting(learned, options)
     suspects = find_suspects(learned, tables, record, unchecked)
-    notes = [*cleaned.notes(), *find_doubts(learned, tables), *moves]
+    notes = [*cleaned.notes(), *find_doubts(learned, tables, hosting), *moves]
 
     transformer_suspects = []
     if groups.are_services:
@@ -99,9 +112,40 @@ def analyse_feeder(
         "input": cleaned.input(),
         "record": record_counts,
         "transformer_suspects": transformer_suspects,
-        **summary.of_cables(learned, tables),
+        **summary.of_cables(learned, tables, hosting),
+        "verdicts": judge_answers(learned, tables, hosting, notes),
+        "branch_suspects": whole_branches(learned, tables.meters, suspects, record),
+        "loops": summary.loops(learned),
+        "hosting": summary.of_hosting(hosting),
     }
-    return FeederAnalysis(tables, suspects, model, notes, diagnostics)
+    return FeederAnalysis(
+        tables=tables,
+        suspects=with_details(suspects, record),
+        model=model,
+        hosting=hosting.table if hosting else None,
+        notes=notes,
+        diagnostics=diagnostics,
+    )
+
+
+def _model_and_hosting(
+    learned: LearnedFeeder, options: FeederOptions
+) -> tuple[str | None, Hosting | None]:
+    """Return the script for OpenDSS and the hosting capacities, as far as there are ohms."""
+    currents = learned.readings.currents
+    if currents is None or not currents.gives_ohms:
+        if options.voltage_limit or options.nameplates:
+            learned.readings.table.account.say(
+                "Without ohms, voltage_limit and nameplate had no use."
+            )
+        return None, None
+    standard = standard_of(
+        currents.level,
+        options.nominal_voltage,
+        options.voltage_limit,
+        is_american=learned.is_american,
+    )
+    return write_model(learned, standard.nominal), find_hosting(learned, standard)
 
 
 def _given_power(known: FeederKnowledge, options: FeederOptions) -> GivenPower | None:

@@ -145,6 +145,18 @@ def parser() -> argparse.ArgumentParser:
     known.add_argument(
         "--nominal-voltage", type=float, metavar="VOLTS", help="for ohms from voltages in per unit"
     )
+    known.add_argument(
+        "--nameplate",
+        action="append",
+        metavar="KVA,Z",
+        help="the transformer's kVA and per cent impedance, as 400,4 or T1=400,4; may be repeated",
+    )
+    known.add_argument(
+        "--voltage-limit",
+        type=float,
+        metavar="VOLTS",
+        help="to which solar may raise a home (default: 253, or in North America 1.05 of nominal)",
+    )
 
     _record_options(feeder)
 

@@ -2,11 +2,12 @@
 
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from laplearn._diagnostics import LEVELS
-from laplearn._report.page import what_was_read
+from laplearn._report.page import ANSWERS, what_was_read
 from laplearn._report.result_files import Outputs
 
 MOST_REMARKS = 5
@@ -28,6 +29,7 @@ def show(outputs: Outputs, folder: Path, *, quiet: bool) -> None:
             *_first([what_was_read(summary), *summary["reading"]], 1 + MOST_REMARKS, "remarks"),
             *_first(outputs.details, MOST_DETAILS, "lines"),
             "Verdict: {level}. {reason} {advice}".format_map(summary["verdict"]),
+            *_by_answer(summary),
             f"Wrote {', '.join(outputs.files)} to {folder}",
         ]
         print(*lines, sep="\n", flush=True)
@@ -38,6 +40,13 @@ def show(outputs: Outputs, folder: Path, *, quiet: bool) -> None:
         [warning["message"] for warning in gravest_first], MOST_WARNINGS, "warnings"
     ):
         print(f"Warning: {line}", file=sys.stderr)
+
+
+def _by_answer(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a line with the levels of a feeder's three verdicts, if it has them."""
+    if verdicts := summary.get("verdicts"):
+        levels = (f"{ANSWERS[answer]}: {verdict['level']}." for answer, verdict in verdicts.items())
+        yield " ".join(levels)
 
 
 def _first(lines: Sequence[str], most: int, what: str) -> list[str]:

@@ -12,6 +12,7 @@ from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_fe
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
 from laplearn._feeder.findings.feeder_tables import as_graph
+from laplearn._feeder.inputs.nameplates import parse_nameplates
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.frames import open_frame
@@ -33,6 +34,10 @@ class FeederLearner(BaseEstimator):
         n_jobs: Processes for the trees of a district, as in joblib.
         n_phases: The number of phases on each transformer, if it is known.
         wiring: ``"four-wire"``, ``"three-wire"`` or ``"service-transformers"``, if it is known.
+        voltage_limit: The volts to which solar may raise a home. By default 253, or on a North
+            American circuit 1.05 of nominal.
+        nameplate: The transformer's kVA and per cent impedance, as ``"400,4"``, with any per cent
+            load loss as a third number; or a list by transformer, as ``["T1=400,4", "T2=630,6"]``.
 
     Attributes:
         meters_: A DataFrame with each meter's ``group`` and its ``confidence``.
@@ -40,7 +45,8 @@ class FeederLearner(BaseEstimator):
             upstream. Meters are the leaves; other names begin with ``~``.
         cables_: A DataFrame like it, of the one tree of cables that a transformer's phases share.
         model_: With power, a script that OpenDSS runs; else None.
-        diagnostics_: A dict of the verdict, warnings and faults (docs/feeders.md).
+        hosting_: With ohms, a DataFrame of the solar that each home can add; else None.
+        diagnostics_: A dict of the verdicts, warnings and faults (docs/feeders.md).
     """
 
     def __init__(
@@ -53,6 +59,8 @@ class FeederLearner(BaseEstimator):
         n_jobs: int | None = None,
         n_phases: int | None = None,
         wiring: str | None = None,
+        voltage_limit: float | None = None,
+        nameplate: str | Sequence[str] | None = None,
     ) -> None:
         self.clean = clean
         self.quantity = quantity
@@ -61,10 +69,15 @@ class FeederLearner(BaseEstimator):
         self.n_jobs = n_jobs
         self.n_phases = n_phases
         self.wiring = wiring
+        self.voltage_limit = voltage_limit
+        self.nameplate = nameplate
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take a pickled state. An earlier release's lacks the later parameters."""
-        super().__setstate__({"n_phases": None, "wiring": None, **state})
+        later = ["n_phases", "wiring", "voltage_limit", "nameplate"]
+        if "edges_" in state:
+            later.append("hosting_")
+        super().__setstate__(dict.fromkeys(later) | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "edges_")
@@ -95,13 +108,15 @@ class FeederLearner(BaseEstimator):
         Warns:
             DataWarning: For each entry of ``diagnostics_["warnings"]``.
         """
-        for name in ("meters_", "edges_", "cables_", "model_", "diagnostics_"):
+        for name in ("meters_", "edges_", "cables_", "model_", "hosting_", "diagnostics_"):
             self.__dict__.pop(name, None)
         options = FeederOptions(
             power_unit=self.power_unit,
             nominal_voltage=self.nominal_voltage,
             wiring=Wiring(n_phases=self.n_phases, wiring=self.wiring),
             n_jobs=self.n_jobs,
+            voltage_limit=self.voltage_limit,
+            nameplates=parse_nameplates(self.nameplate),
         )
         hints = Hints(most=MOST_METERS, hold=True, clean=self.clean)
         source = open_frame(X, replace(hints, quantity=self.quantity))
@@ -128,6 +143,7 @@ class FeederLearner(BaseEstimator):
         found = analyse_feeder(CleanedTable(volts, clean=self.clean), known, options)
         self.meters_, self.edges_, self.cables_ = found.tables
         self.model_ = found.model
+        self.hosting_ = found.hosting
         self.diagnostics_ = found.diagnostics
         warn_of(found.notes)
         return self

@@ -40,6 +40,8 @@ class Record:
     meters: list[str] = field(default_factory=list)
     """All that it lists, also those of which it knows nothing."""
     account: Account = field(default_factory=Account)
+    details: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By meter, the cells of the columns that have no role, such as an address."""
 
     def __bool__(self) -> bool:
         return bool(self.meters or self.phases or self.transformers or self.lines)
@@ -175,7 +177,7 @@ def _by_nodes(record: Record, entry_of: Mapping[str, str]) -> Record:
     for node, entry in entry_of.items():
         nodes_of[entry].append(node)
 
-    def by_node(labels: Mapping[str, str]) -> dict[str, str]:
+    def by_node(labels: Mapping[str, Any]) -> dict[str, Any]:
         return {node: labels[entry] for node, entry in entry_of.items() if entry in labels}
 
     several = [e for e, nodes in nodes_of.items() if len(nodes) > 1 and e in record.phases]
@@ -194,7 +196,12 @@ def _by_nodes(record: Record, entry_of: Mapping[str, str]) -> Record:
         for node in nodes
     )
     return Record(
-        phases, by_node(record.transformers), lines, meters=list(entry_of), account=record.account
+        phases,
+        by_node(record.transformers),
+        lines,
+        meters=list(entry_of),
+        account=record.account,
+        details=by_node(record.details),
     )
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 
 from laplearn._analyses.feeder import FeederAnalysis
-from laplearn._diagnostics import listed
-from laplearn._feeder.findings.feeder_tables import as_graph
+from laplearn._feeder.findings.feeder_tables import FeederTables, as_graph
 from laplearn._io.record import in_words
-from laplearn._report import page, street
+from laplearn._report import field_work, page, solar, street
 from laplearn._report.result_files import Outputs
 
 FILES = (
@@ -21,65 +20,78 @@ FILES = (
     "report.html",
     "cables.csv",
     "model.dss",
+    "hosting.csv",
 )
 NOTES = [
     "Each transformer's cables are assumed to be a tree that stayed the same throughout.",
     "A junction is shown only if the data support it. Where they cannot tell, meters hang on one "
     "junction, so a real feeder has more junctions than this.",
 ]
-SHOWN_OF_CABLES = [
-    "source", "target", "support", "transformer", "phases", "resistance", "resistance_error",
-    "reactance", "phase_resistance", "return_resistance",
+SHOWN_OF_METERS = [
+    "meter", "transformer", "phase", "group", "confidence", "junction", "model_error",
+    "resistance_to_source",
 ]  # fmt: skip
-_SUSPECT = "  {meter}: {problem} {recorded} on record, {found} in the data ({certainty:.2f})"
-_TRANSFORMER = (
-    "  all of {transformer}: phase {recorded} on record, {found} in the data ({certainty:.2f})"
-)
+SHOWN_OF_CABLES = [
+    "source", "target", "support", "phases", "resistance", "resistance_error", "reactance",
+]  # fmt: skip
 
 
 def outputs(head: dict[str, Any], analysis: FeederAnalysis, *, compared: bool) -> Outputs:
     """Return the files of a feeder. ``head`` are the first keys of summary.json."""
-    (meters, edges, cables) = analysis.tables
+    meters, edges, cables = analysis.tables
     summary = head | analysis.diagnostics
-    suspected = analysis.suspects if compared else analysis.suspects[:0]
+    suspects = analysis.suspects if compared else analysis.suspects[:0]
     if not compared:
-        summary |= {"suspects": None, "transformer_suspects": []}
+        summary |= {"suspects": None, "transformer_suspects": [], "branch_suspects": []}
     headline = (
         "{n_meters:,} meters in {n_groups} group(s), with {n_junctions} junctions, from "
         "{n_samples:,} rows."
     ).format_map(summary)
     about_ohms = " ".join([summary["resistance_note"], *_about_the_model(summary)])
-    said, sections = _findings(summary, suspected) if compared else ([], [])
-    said = [about_ohms, *([in_words(summary["record"])] if summary["record"] else []), *said]
+    said = [about_ohms, *solar.in_words(summary, analysis.hosting)]
+    if summary["record"]:
+        said.append(in_words(summary["record"]))
+    if compared:
+        said += field_work.in_words(summary)
+
     unit = street.unit_of(summary)
-    sections += [
-        street.drawing(analysis.tables, suspected, unit),
-        page.Grid(
-            "groups", "Meters", _shown(meters, unit), "The confidence is in the meter's group."
-        ),
-    ]
-    if len(cables):
-        sections.append(
-            page.Grid("cables", "Cables", _shown(cables[SHOWN_OF_CABLES], unit), about_ohms)
-        )
-    sections.append(
-        page.Grid("edges", "Lines of each phase", _shown(edges, unit), summary["resistance_note"])
+    report = page.render(
+        "Feeder learned from",
+        summary,
+        _in_plain_words(summary),
+        [
+            street.drawing(analysis.tables, suspects, unit, hosting=analysis.hosting),
+            *_tables(analysis.tables, unit, about_ohms),
+        ],
+        NOTES,
+        first=[
+            *field_work.sections(summary, suspects),
+            *solar.sections(summary, analysis.hosting, meters),
+        ],
     )
-    report = page.render("Feeder learned from", summary, headline, sections, NOTES)
     contents = (
         meters,
         edges,
-        suspected,
+        suspects,
         as_graph(meters, edges),
         summary,
         report,
         cables,
         analysis.model,
+        analysis.hosting,
     )
     files = {
         name: content for name, content in zip(FILES, contents, strict=True) if content is not None
     }
     return Outputs(files, headline, said)
+
+
+def _in_plain_words(summary: dict[str, Any]) -> str:
+    """Return the page's first sentence."""
+    return (
+        f"{summary['n_meters']:,} meters on {len(summary['transformers']):,} transformer(s), from "
+        f"{summary['n_samples']:,} readings of each."
+    )
 
 
 def _about_the_model(summary: dict[str, Any]) -> Iterator[str]:
@@ -88,31 +100,19 @@ def _about_the_model(summary: dict[str, Any]) -> Iterator[str]:
         yield f"On rows that it was not fitted to, the model gives the voltages to {error:.2f} V."
 
 
-def _findings(summary: dict[str, Any], suspected: pd.DataFrame) -> tuple[list[str], list[Any]]:
-    """Return the terminal's lines and the page's sections on where the record is wrong."""
-    whole = summary["transformer_suspects"]
-    covered = {meter for finding in whole for meter in finding["meters"]}
-    singles = [
-        suspect
-        for suspect in summary["suspects"]
-        if suspect["meter"] not in covered or suspect["problem"] != "phase"
-    ]
-    said = [
-        f"Against the record: {suspected['meter'].nunique()} meter(s) to check in the field.",
-        *map(_TRANSFORMER.format_map, whole),
-        *map(_SUSPECT.format_map, singles),
-    ]
-    about = "Most certain first." if len(suspected) else "The data contradict none of them."
-    sections = [
-        page.Grid(
-            "suspects", "To check in the field", suspected, f"{in_words(summary['record'])} {about}"
-        )
-    ]
-    if whole:
-        table = pd.DataFrame(whole).assign(meters=[listed(finding["meters"]) for finding in whole])
-        about = "Each is one finding. Its meters are listed below too."
-        sections.insert(0, page.Grid("transformers", "Transformers on another phase", table, about))
-    return said, sections
+def _tables(tables: FeederTables, unit: str, about_ohms: str) -> Iterator[page.Grid]:
+    """Yield the tables of meters and lines, which have the junctions of the picture alone."""
+    meters = street.as_drawn(tables.meters)
+    columns = list(SHOWN_OF_METERS)
+    if (meters["phase"] != "").all():
+        columns.remove("group")
+    about = "The confidence is the probability that the transformer and the phase are right."
+    yield page.Grid("groups", "Meters", _shown(meters[columns], unit), about)
+    if len(tables.cables):
+        about = f"{about_ohms} The support is the probability that a junction is real."
+        yield page.Grid("cables", "Cables", _shown(tables.cables[SHOWN_OF_CABLES], unit), about)
+    if len(lines := street.lines_without_cables(tables)):
+        yield page.Grid("edges", "Lines of each phase", _shown(lines, unit), about_ohms)
 
 
 def _shown(table: pd.DataFrame, unit: str) -> pd.DataFrame:

@@ -19,6 +19,7 @@ MARKS = {
     "suspects.csv": rb"^meter,problem,recorded,found,certainty",
     "cables.csv": rb"^source,target,support,transformer,",
     "model.dss": rb"^![^\n]* by laplearn",
+    "hosting.csv": rb"^meter,volts_per_kw,headroom_volts,",
     "changes.csv": rb"^time,row,kind,source,target,",
 }
 """Every file of any result, and what shows that laplearn wrote it."""

@@ -49,6 +49,9 @@ for (const tools of document.querySelectorAll(".tools")) {
     else if (wanted) output.textContent = "No meter has such a name.";
     else whole();
   });
+  tools.querySelector("[type=checkbox]")?.addEventListener("change", ({ target }) => {
+    svg.closest("figure").classList.toggle("solar", target.checked);
+  });
   tools.hidden = false;
   svg.classList.add("movable");
   svg.style.aspectRatio = `${width} / ${height}`;

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -9,9 +10,18 @@ from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup, escape
 
 from laplearn._clean.cleaned import KINDS
-from laplearn._diagnostics import listed
+from laplearn._diagnostics import CABLES, GROUPS, OHMS, listed
+
+ANSWERS = {
+    GROUPS: "Phases and transformers",
+    CABLES: "Which homes share a cable",
+    OHMS: "Voltage rise and room for solar",
+}
+"""What a feeder's three verdicts are about, in plain words."""
+_COMMAND = re.compile(r"`(laplearn [a-z -]+)`")
 
 
 class Mark(NamedTuple):
@@ -23,7 +33,7 @@ class Mark(NamedTuple):
     style: str
     figures: str
     label: str = "shown"
-    """Or ``crowded``, which shows only when zoomed in, or empty for none."""
+    """Or ``crowded``, which shows only when zoomed in; ``before``, on its left; or empty."""
 
 
 class Stroke(NamedTuple):
@@ -43,6 +53,8 @@ class Drawing:
     legend: dict[str, str]
     caption: str
     texts: list[tuple[float, float, str]] = field(default_factory=list)
+    solar_legend: dict[str, str] = field(default_factory=dict)
+    """The styles by which it can be coloured instead, if it has hosting capacities."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +80,9 @@ def render(
     headline: str,
     sections: Sequence[Drawing | Grid | Listing],
     notes: Sequence[str],
+    first: Sequence[Grid] = (),
 ) -> str:
-    """Return the page: the verdict and warnings of ``summary``, the sections, and the notes."""
+    """Return the page: the verdict, the ``first`` sections, the warnings, and then the rest."""
 
     def resource(suffix: str) -> str:
         return files("laplearn._report").joinpath(f"page.{suffix}").read_text(encoding="utf-8")
@@ -86,11 +99,14 @@ def render(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["shown"] = shown
+    environment.filters["with_commands"] = _with_commands
     return environment.from_string(resource("html.j2")).render(
         title=f"{title} {summary['options']['table']}",
         summary=summary,
         headline=headline,
         sections=[(type(section).__name__, section) for section in sections],
+        first=first,
+        answers=ANSWERS,
         notes=notes,
         reading=[what_was_read(summary), *summary["reading"]]
         if "input" in summary
@@ -99,6 +115,11 @@ def render(
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _with_commands(text: str) -> Markup:
+    """Return a message as HTML, with our own commands set as code. All else stays text."""
+    return Markup(_COMMAND.sub(r"<code>\1</code>", str(escape(text))))
 
 
 def what_was_read(summary: Mapping[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -24,8 +25,10 @@ NARROWEST_TREE = 220
 """Pixels."""
 HEADING = 45
 """The pixels above a tree."""
-MARGIN = 15
-"""The pixels left of the first tree."""
+MARGIN = 60
+"""The pixels left of the first tree, for the name of its first junction."""
+ROOM_CLASSES = (5, 10, 20)
+"""The kW between the colours of hosting capacity: one roof, a large one, and more."""
 _CAPTION = (
     "Each tree starts at its transformer, on the left, and has its own scale of resistance. A "
     "hollow meter may belong to another group; one with a black ring is to be checked."
@@ -44,14 +47,32 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if "resistance" in name or "reactance" in name else name
 
 
+def as_drawn(meters: pd.DataFrame) -> pd.DataFrame:
+    """Return meters.csv with the one junction that the picture shows for each meter."""
+    on_cables = meters["cable_junction"]
+    junctions = on_cables.where(on_cables != "", meters["junction"])
+    return meters.assign(junction=junctions).drop(columns="cable_junction")
+
+
+def lines_without_cables(tables: FeederTables) -> pd.DataFrame:
+    """Return the rows of edges.csv whose transformers have no tree of cables."""
+    uncabled = tables.meters["group"][tables.meters["cable_junction"] == ""]
+    return tables.edges[tables.edges["group"].isin(uncabled)]
+
+
 def drawing(
-    tables: FeederTables, suspects: pd.DataFrame, unit: str, title: str = "The feeder"
+    tables: FeederTables,
+    suspects: pd.DataFrame,
+    unit: str,
+    title: str = "The feeder",
+    hosting: pd.DataFrame | None = None,
 ) -> Drawing:
     """Return the drawing of the cables. Where there are none, each phase gets its own tree."""
-    meters, edges, cables = tables
-    uncabled = meters["group"][~meters["meter"].isin(cables["target"])]
+    meters = as_drawn(tables.meters)
+    if hosting is not None:
+        meters = meters.assign(hosting_kw=hosting["hosting_kw"])
     graph = nx.compose(
-        as_graph(meters, cables), as_graph(meters, edges[edges["group"].isin(uncabled)])
+        as_graph(meters, tables.cables), as_graph(meters, lines_without_cables(tables))
     )
     roots = sorted(
         (node for node in graph if not graph.in_degree[node]), key=lambda n: graph.nodes[n]["group"]
@@ -70,7 +91,32 @@ def drawing(
     size = max(columns * (canvas.width + LABEL_WIDTH), PAGE_WIDTH) + MARGIN, max(*tops, 200)
     legend = canvas.legend | {"found": "Cable", "found doubtful": DOUBTFUL}
     key = "network" if title == "The feeder" else title.lower()
-    return Drawing(key, title, size, canvas.marks, canvas.strokes, legend, _CAPTION, canvas.texts)
+    return Drawing(
+        key=key,
+        title=title,
+        size=size,
+        marks=canvas.marks,
+        strokes=canvas.strokes,
+        legend=legend,
+        caption=_CAPTION,
+        texts=canvas.texts,
+        solar_legend={} if hosting is None else _solar_legend(),
+    )
+
+
+def _solar_legend() -> dict[str, str]:
+    """Return what each class of hosting capacity stands for, by its style."""
+    words = [
+        f"Under {ROOM_CLASSES[0]} kW",
+        *(f"{low} to {high} kW" for low, high in pairwise(ROOM_CLASSES)),
+        f"Over {ROOM_CLASSES[-1]} kW",
+    ]
+    return {f"room{place}": text for place, text in enumerate(words)}
+
+
+def _room_style(kilowatts: float) -> str:
+    """Return the style of a hosting capacity."""
+    return "room-unknown" if np.isnan(kilowatts) else f"room{np.digitize(kilowatts, ROOM_CLASSES)}"
 
 
 class _Canvas:
@@ -157,10 +203,14 @@ class _Canvas:
         if node not in self.meters:
             doubt = " doubtful" if line["support"] < FIRM else ""
             self.strokes.append(Stroke(path, f"found{doubt}", words, 2.5))
-            self.marks.append(Mark(node, x[node], y[node], f"cable junction{doubt}", words, ""))
+            self.marks.append(
+                Mark(node, x[node], y[node], f"cable junction{doubt}", words, "before")
+            )
             return
         meter = self.meters[node]
         colour = self._colour(node)
+        if "hosting_kw" in meter:
+            colour += f" {_room_style(meter['hosting_kw'])}"
         self.strokes.append(Stroke(path, colour, words, 1))
         style = colour
         if meter["confidence"] < FIRM:

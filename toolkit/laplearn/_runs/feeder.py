@@ -6,6 +6,7 @@ from pathlib import Path
 
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
+from laplearn._feeder.inputs.nameplates import parse_nameplates
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.injection_files import read_flows
 from laplearn._io.read.tables.options import refuse_given
@@ -18,6 +19,7 @@ from laplearn._runs.request import FeederRequest
 from laplearn._table import Table
 
 REQUEST = FeederRequest
+OPTIONS_FOR_POWER = ("power_unit", "nominal_voltage", "voltage_limit", "nameplate")
 
 
 def run(request: FeederRequest) -> Outputs:
@@ -26,7 +28,7 @@ def run(request: FeederRequest) -> Outputs:
     volts, power, reactive = read_meters(request, request.table)
     record = request.record([*(request.compare or ()), *filter(None, [request.phases])], volts)
     if power is None:
-        refuse_given(request, ("power_unit", "nominal_voltage"), "voltages without power")
+        refuse_given(request, OPTIONS_FOR_POWER, "voltages without power")
     unchecked = (
         request.record(request.compare, volts) if request.compare and request.phases else None
     )
@@ -73,6 +75,8 @@ def feeder_outputs(
         nominal_voltage=request.nominal_voltage,
         wiring=request.known_wiring(),
         n_jobs=request.jobs,
+        voltage_limit=request.voltage_limit,
+        nameplates=parse_nameplates(request.nameplate),
     )
     hints = replace(request.hints(MOST_METERS), phase=None)
     substation = read_flows(request.substation, ("voltage",), hints) if request.substation else None

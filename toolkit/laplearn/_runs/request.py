@@ -28,6 +28,8 @@ _READING_OPTIONS = (
     "phase",
     "clean",
 )
+_LATER_OPTIONS = ("voltage_limit", "nameplate")
+"""They come last in the summary, after those that a release has."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +78,7 @@ class Request:
         given = asdict(self)
         del given["out"], given["jobs"]
         options = {}
-        earlier = [key for key in given if key not in COLUMN_OPTIONS]
+        earlier = [key for key in given if key not in (*COLUMN_OPTIONS, *_LATER_OPTIONS)]
         for key in dict.fromkeys(
             ["table", *self.released_options, *_READING_OPTIONS, *earlier, *given]
         ):
@@ -150,6 +152,8 @@ class FeederRequest(RecordRequest):
     substation: Path | None = None
     power_unit: str | None = None
     nominal_voltage: float | None = None
+    voltage_limit: float | None = None
+    nameplate: str | Sequence[str] | None = None
 
     released_options = (
         "power",

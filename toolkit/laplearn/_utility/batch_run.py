@@ -2,7 +2,8 @@
 
 import traceback
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,20 +11,26 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lapcore.errors import InputError
-from laplearn._diagnostics import for_a_config, listed
+from laplearn._diagnostics import CABLES, GROUPS, OHMS, for_a_config, listed
+from laplearn._feeder.findings.hosting import HOSTING_COLUMNS
 from laplearn._feeder.findings.suspects import SUSPECT_COLUMNS
+from laplearn._feeder.inputs.nameplates import entries_for
 from laplearn._io.record import Record, entries_of
 from laplearn._runs.feeder import feeder_outputs, read_meters
 from laplearn._runs.request import FeederRequest
 from laplearn._utility.batching import file_name
 
 METER_COLUMNS = ["meter", "group", "confidence", "phase", "transformer", "junction"]
+ANSWERS = (GROUPS, CABLES, OHMS)
+STREET_KEYS = ("hosting_kw_each", "hosting_kw_each_low", "hosting_kw_total")
+"""Of a transformer's entry in its batch's summary."""
 
 
 class BatchOutcome(NamedTuple):
     meters: pd.DataFrame
     suspects: pd.DataFrame
     transformers: pd.DataFrame
+    hosting: pd.DataFrame
 
 
 def analyse_batch(pieces: list[Path], manifest: Mapping[str, Any], out: Path) -> BatchOutcome:
@@ -44,7 +51,10 @@ class _BatchRun:
         self.damaged = manifest["damaged"]
         self.unreadable = manifest["unreadable"]
         self.record = Record(
-            manifest["phases"], manifest["transformers"], polyphase=set(manifest["polyphase"])
+            manifest["phases"],
+            manifest["transformers"],
+            polyphase=set(manifest["polyphase"]),
+            details=manifest["details"],
         )
         # The pieces are Parquet with headers, whatever the files were.
         options = {k: v for k, v in manifest["options"].items() if k not in ("header", "sheet")}
@@ -88,19 +98,18 @@ class _BatchRun:
         ]
         volts = self.volts if folder == self.out else self.volts.columns(columns)
         power, reactive = self.powers
-        outputs = feeder_outputs(self.request, volts, self.record, power, reactive)
+        nameplates = entries_for(self.request.nameplate, transformers) or None
+        request = replace(self.request, nameplate=nameplates)
+        outputs = feeder_outputs(request, volts, self.record, power, reactive)
         outputs.write(folder)
         self.results |= dict.fromkeys(transformers, (folder, outputs.files))
 
     def outcome(self) -> BatchOutcome:
         """Return the batch's part of the utility's tables."""
         results = dict(self.results.values()).values()
-        meters, suspects = (
-            pd.concat([files[file] for files in results] or [pd.DataFrame(columns=columns)])[
-                columns
-            ]
-            for file, columns in (("meters.csv", METER_COLUMNS), ("suspects.csv", SUSPECT_COLUMNS))
-        )
+        meters = _stacked(results, "meters.csv", METER_COLUMNS)[METER_COLUMNS]
+        suspects = _stacked(results, "suspects.csv", SUSPECT_COLUMNS)
+        hosting = _stacked(results, "hosting.csv", HOSTING_COLUMNS)
         unread = self.record.transformers.keys() - set(self.entry_of.values())
         entries = pd.Series(self.entry_of | {meter: meter for meter in unread})
         recorded = entries.map(self.record.transformers).rename("recorded_transformer")
@@ -117,15 +126,17 @@ class _BatchRun:
             {"transformer": name, **count, **self._judgement(name, count["placed"])}
             for name, count in counts.fillna(0).astype(int).sort_index().to_dict("index").items()
         ]
-        return BatchOutcome(meters.assign(batch=self.out.name), suspects, pd.DataFrame(rows))
+        return BatchOutcome(
+            meters.assign(batch=self.out.name), suspects, pd.DataFrame(rows), hosting
+        )
 
     @cached_property
     def _with_readings(self) -> set[str]:
         """Return the transformers of which any meter has readings."""
         return {self.record.transformers[entry] for entry in self.entry_of.values()}
 
-    def _judgement(self, transformer: str, placed: int) -> dict[str, str]:
-        """Return a transformer's verdict, problem, report and reason."""
+    def _judgement(self, transformer: str, placed: int) -> dict[str, Any]:
+        """Return a transformer's verdicts, problem, report and reason, and its room for solar."""
         folder, files = self.results.get(transformer, (None, {}))
         problem = (
             self.problems[transformer] if folder is None else "" if placed else "no usable readings"
@@ -141,4 +152,23 @@ class _BatchRun:
             "problem": problem,
             "report": report,
             "reason": verdict["reason"],
+            **_answers(transformer, None if problem else files["summary.json"]),
         }
+
+
+def _answers(transformer: str, summary: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return a transformer's three verdicts and hosting capacities, from any summary it has."""
+    levels = dict.fromkeys(ANSWERS, "failed")
+    entries = {}
+    if summary:
+        levels = {answer: summary["verdicts"][answer]["level"] for answer in ANSWERS}
+        entries = {entry["transformer"]: entry for entry in summary["transformers"]}
+    street = entries.get(transformer, {})
+    figures = pd.Series({key: street.get(key) for key in STREET_KEYS}, dtype=float)
+    return {f"verdict_{answer}": level for answer, level in levels.items()} | figures.to_dict()
+
+
+def _stacked(results: Iterable[Mapping[str, Any]], file: str, columns: list[str]) -> pd.DataFrame:
+    """Return the rows of one file of all results; just these columns if there are none."""
+    tables = [files[file] for files in results if file in files]
+    return pd.concat(tables) if tables else pd.DataFrame(columns=columns)

@@ -1,27 +1,40 @@
 """Join the batches into one table of meters, one ranked list of suspects, and an index page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from laplearn._diagnostics import as_records, listed, note
+from laplearn._diagnostics import as_records, note
 from laplearn._io.write.atomic import read_json
-from laplearn._report import page
+from laplearn._report import field_work, page, solar
 from laplearn._report.result_files import Outputs
 from laplearn._runs.request import Request
 from laplearn._utility.batch_run import BatchOutcome
 
 MOST_SHOWN = 2000
 """Rows of a table on the page. The files have all."""
+FINDINGS = ("transformer_suspects", "branch_suspects", "loops")
+"""The keys of a batch's summary whose findings cover several meters."""
+SHOWN_OF_TRANSFORMERS = {
+    "transformer": "transformer",
+    "meters": "meters",
+    "placed": "placed",
+    "suspects": "suspects",
+    "verdict_groups": "phases",
+    "verdict_cables": "cables",
+    "verdict_ohms": "voltage rise",
+    "hosting_kw_each_low": "solar on each home, at least (kW)",
+    "reason": "reason",
+}
 
 
 def write_index(
     folders: Sequence[Path], partition: Mapping[str, Any], source: Path, out: Path
 ) -> None:
     """Write the utility's tables, summary and index page."""
-    meters, suspects, transformers = (
+    meters, suspects, transformers, hosting = (
         pd.concat([pd.read_parquet(f / f"{name}.parquet") for f in folders], ignore_index=True)
         for name in BatchOutcome._fields
     )
@@ -29,7 +42,7 @@ def write_index(
     transformers = transformers.sort_values("problem", key=lambda text: text == "", kind="stable")
     failed = transformers[transformers["problem"] != ""]
     request = Request(table=[source], out=out)
-    summary = request.summary() | {
+    summary: dict[str, Any] = request.summary() | {
         "n_meters": len(meters),
         "n_placed": int(meters["confidence"].count()),
         "n_transformers": len(transformers),
@@ -41,14 +54,8 @@ def write_index(
         "faults": [],
         "warnings": as_records(note("unreadable_file", **file) for file in partition["unreadable"]),
     }
-    reports_of = (out / "batches" / folder.name / "summary.json" for folder in folders)
-    whole = [
-        finding
-        for file in reports_of
-        if file.exists()
-        for finding in read_json(file)["transformer_suspects"]
-    ]
-    summary["transformer_suspects"] = whole
+    files = [out / "batches" / folder.name / "summary.json" for folder in folders]
+    summary |= _of_the_batches(read_json(file) for file in files if file.exists())
     headline = (
         f"{summary['n_placed']:,} of {len(meters):,} meters placed, on {len(transformers):,} "
         f"transformers. {len(suspects):,} to check in the field; {len(failed):,} transformer(s) "
@@ -62,10 +69,11 @@ def write_index(
         page.Grid(
             "transformers",
             "Transformers",
-            transformers.drop(columns=["problem", "report"]),
-            "The verdict is that of the transformer's batch.",
+            transformers[list(SHOWN_OF_TRANSFORMERS)].rename(columns=SHOWN_OF_TRANSFORMERS),
+            "The verdicts are those of the transformer's batch.",
             list(transformers["report"]),
         ),
+        *field_work.larger_findings({key: summary[key][:MOST_SHOWN] for key in FINDINGS}),
         page.Grid(
             "suspects",
             "To check in the field",
@@ -74,9 +82,9 @@ def write_index(
             list(reports.reindex(shown["meter"]).fillna("")),
         ),
     ]
-    if whole:
-        table = pd.DataFrame(whole).assign(meters=[listed(finding["meters"]) for finding in whole])
-        sections.insert(1, page.Grid("whole", "Transformers on another phase", table[:MOST_SHOWN]))
+    if len(hosting):
+        homes = hosting.merge(meters[["meter", "transformer"]]).infer_objects()
+        sections.append(solar.weakest_homes(homes, " ".join(summary["hosting_notes"])))
     if strangers := partition["not_on_record"][:MOST_SHOWN]:
         sections.append(page.Listing("not_on_record", "Not on record, so not analysed", strangers))
     notes = ["A meter is compared only with the transformers of its batch."]
@@ -84,8 +92,21 @@ def write_index(
         "meters.csv": meters,
         "suspects.csv": suspects,
         "transformers.csv": transformers,
+        "hosting.csv": hosting,
         "summary.json": summary,
         "index.html": page.render("The feeders of", summary, headline, sections, notes),
     }
     Outputs(outputs, headline).write(out)
     print(headline)
+
+
+def _of_the_batches(summaries: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Return the batches' larger findings, and their different notes on the hosting capacity."""
+    gathered: dict[str, list[Any]] = {key: [] for key in FINDINGS}
+    notes = []
+    for summary in summaries:
+        for key in FINDINGS:
+            gathered[key] += summary[key]
+        if summary["hosting"]:
+            notes.append(summary["hosting"]["note"])
+    return gathered | {"hosting_notes": list(dict.fromkeys(notes))}

@@ -12,6 +12,7 @@ from typing import Any
 
 from lapcore.errors import InputError
 from laplearn._account import Account
+from laplearn._feeder.inputs.nameplates import parse_nameplates, refuse_unknown_transformers
 from laplearn._io.read.cells.archives import files_in
 from laplearn._io.read.record_file import RecordHints, read_record
 from laplearn._io.record import Record
@@ -58,6 +59,9 @@ def partition(
     record_hints = RecordHints(request.record_columns, request.record_sheet, request.encoding)
     record = read_record([record_file], (), record_hints)
     batches = divide(record, most)
+    refuse_unknown_transformers(
+        parse_nameplates(request.nameplate), set(record.transformers.values())
+    )
     router = Router({meter: batch for batch, meters in batches.items() for meter in meters})
     hints = replace(request.hints(ANY_NUMBER_OF_METERS), nodes=frozenset(router.batch_of))
 
@@ -117,6 +121,9 @@ def _write_manifests(
             "transformers": {meter: record.transformers[meter] for meter in meters},
             "phases": {meter: record.phases[meter] for meter in meters if meter in record.phases},
             "polyphase": [meter for meter in meters if meter in record.polyphase],
+            "details": {
+                meter: record.details[meter] for meter in meters if meter in record.details
+            },
             "options": options,
             "damaged": [name for name, held in damaged if batch in held.held],
             "unreadable": [] if seen.issuperset(meters) else [name for name, _ in damaged],

@@ -40,7 +40,7 @@ def trial(case: Survey) -> Iterator[dict[str, Any]]:
         right = (
             meters["transformer"] + meters["phase"] == groups
             if given
-            else _matched(meters["group"], unaided)
+            else matched(meters["group"], unaided)
         )
         suspects = pd.DataFrame(
             learner.diagnostics_["suspects"], columns=["meter", "problem", "certainty"]
@@ -62,7 +62,7 @@ def trial(case: Survey) -> Iterator[dict[str, Any]]:
         }
     yield {"method": "record", **_counts((record == truth).all(axis=1))}
     clusters = rivals.correlation_groups(case.volts.diff().iloc[1:].to_numpy(), unaided.nunique())
-    yield {"method": "correlation", **_counts(_matched(clusters, unaided))}
+    yield {"method": "correlation", **_counts(matched(clusters, unaided))}
 
 
 def _counts(right: Any) -> dict[str, int]:
@@ -70,7 +70,7 @@ def _counts(right: Any) -> dict[str, int]:
     return {"meters": len(right), "meters_right": int(np.sum(right))}
 
 
-def _matched(found: Any, truth: pd.Series) -> Mask:
+def matched(found: Any, truth: pd.Series) -> Mask:
     """Return which meters (meters,) are right, with found and true groups matched one to one."""
     ours = pd.factorize(np.asarray(found))[0]
     theirs = pd.factorize(truth)[0]

@@ -10,7 +10,7 @@ from laplearn_study.plan.schema import SOLVER_OPTIONS, suggest
 from laplearn_study.plan.sweeps import all_variants
 
 Entry = dict[str, Any]
-WITHOUT_NETWORKS = {"datasets", "feeders", "changes", "utility", "layouts"}
+WITHOUT_NETWORKS = {"datasets", "feeders", "changes", "utility", "layouts", "streets"}
 """The sections that make a study without any network."""
 PEERS = [
     *(name for name in SOLVERS if name != "newton"),
@@ -29,7 +29,8 @@ _FIT_KEYS = {
     "radial", "candidates", "injections", "reference", "difference", "covariance", "method", "lam",
 }  # fmt: skip
 _FEEDER_KEYS = {
-    "power", "reactive", "phases", "substation", "power_unit", "nominal_voltage", "record_columns",
+    "power", "reactive", "phases", "substation", "power_unit", "nominal_voltage",
+    "voltage_limit", "nameplate", "record_columns",
     "record_sheet", "n_phases", "wiring",
 }  # fmt: skip
 

@@ -20,6 +20,10 @@ class Field:
         self.changes: Config = config.get("changes", {})
         self.layouts: Config = config.get("layouts", {})
         self.layout_trials = f"{study.work}/layouts/{{layout}}.json"
+        self.streets: Config = config.get("streets", {})
+        self.street_trials = f"{study.work}/streets/{{condition}}.json"
+        first_seed = self.streets.get("first_seed", 0)
+        self.street_seeds = list(range(first_seed, first_seed + self.streets.get("seeds", 1)))
         self.utility: Config = config.get("utility", {})
         self.utility_options = {k: v for k, v in self.utility.items() if k not in UTILITY_KEYS}
         self.feeder_trials = f"{study.work}/feeders/{{feeder}}.json"
@@ -44,6 +48,10 @@ class Field:
     def trial_files(self, table: str) -> list[str]:
         if table == "layouts":
             return [self.layout_trials.format(layout=name) for name in self.layouts["cases"]]
+        if table == "streets":
+            return [
+                self.street_trials.format(condition=name) for name in self.streets["conditions"]
+            ]
         if table == "feeders":
             return [self.feeder_trials.format(feeder=name) for name in self.feeders]
         return [

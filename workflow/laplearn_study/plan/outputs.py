@@ -13,7 +13,14 @@ from laplearn_study.plan.study import Study
 TABLE_KINDS = ("csv", "md", "tex")
 FIGURE_KINDS = ("png", "pdf", "tex", "txt")
 """The picture twice, a LaTeX figure with its caption and label, and the caption as text."""
-UTILITY_FILES = ("index.html", "meters.csv", "suspects.csv", "transformers.csv", "summary.json")
+UTILITY_FILES = (
+    "index.html",
+    "meters.csv",
+    "suspects.csv",
+    "transformers.csv",
+    "summary.json",
+    "hosting.csv",
+)
 _STANDARD_FIGURE = re.compile(
     r"figure\d+|(curves|timings)_.*|all_methods|lambda_path|convergence|recovered|exact_recovery"
     r"|recovery_(f_score|exact)|disturbances|feeders|calibration"
@@ -42,7 +49,7 @@ def outputs(shown: Presentation, field: Field, plots: dict[str, Config]) -> list
             )
     for name in filter(study.makes, tables):
         files += [f"tables/{name}.{kind}" for kind in TABLE_KINDS]
-        if name in ("feeders", "changes", "layouts"):
+        if name in ("feeders", "changes", "layouts", "streets"):
             files.append(f"trials/{name}.csv")
     for name in [*filter(study.makes, figures), *added]:
         files += [f"figures/{name}.{kind}" for kind in FIGURE_KINDS]
@@ -62,7 +69,7 @@ def dataset_files(study: Study, name: str) -> list[str]:
     if kind != "fit":
         files += ["meters.csv", "suspects.csv", "cables.csv"]
     if kind == "model":
-        files.append("model.dss")
+        files += ["model.dss", "hosting.csv"]
     return files
 
 
@@ -86,6 +93,7 @@ def _tables(shown: Presentation, field: Field) -> list[str]:
         "feeders": field.feeders,
         "changes": field.changes,
         "layouts": field.layouts,
+        "streets": field.streets,
         "timings": study.config.get("benchmark"),
     }
     return [name for name, wanted in is_made.items() if wanted]

@@ -13,7 +13,13 @@ from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder import settings
 from laplearn._feeder.cables.current_regression import CurrentRegression
 from laplearn._feeder.cables.fitter import Derivatives
-from laplearn._feeder.cables.four_wire import USUAL_RETURN, USUAL_X, cable_effects
+from laplearn._feeder.cables.four_wire import (
+    SPLIT_TURNS,
+    TURNS,
+    USUAL_RETURN,
+    USUAL_X,
+    cable_effects,
+)
 from laplearn._feeder.cables.terms import Terms, summed_rows, within_sets
 from laplearn._feeder.cables.tree import Tree
 from laplearn._stats.fisher import nonnegative
@@ -59,6 +65,21 @@ class Conventions:
     has_reactive: bool
     reactive_sign: float = 1
     """−1 if the reactive power counts the other way than the active."""
+    is_split: bool = False
+    """Whether the two phases are the legs of one winding."""
+
+    @property
+    def turns(self) -> np.ndarray:
+        """Return the turn (3, 3) between a meter's phase and a load's."""
+        return SPLIT_TURNS if self.is_split else TURNS
+
+    @property
+    def upstream_loop(self) -> int:
+        """Return the loop's impedance for each unit of negative return that the grid above feigns.
+
+        A delta winding keeps the zero sequence from the grid. A primary winding feeds both legs.
+        """
+        return 1 if self.is_split else 2
 
     @property
     def figures(self) -> tuple[LineFigure, ...]:
@@ -73,7 +94,7 @@ class Conventions:
 
     def feeding(self, terms: Terms, figure: LineFigure) -> Array:
         """Return what each current adds to each term (currents, terms), for a unit of a figure."""
-        patterns = self.by_kind(cable_effects(figure.loop, figure.back))
+        patterns = self.by_kind(cable_effects(figure.loop, figure.back, self.turns))
         return np.vstack([terms.feeding(pattern) for pattern in patterns])
 
     def shown(self, terms: Terms) -> list[Mask]:
@@ -121,7 +142,12 @@ class CurrentSolution:
         information[np.diag_indices(len(information))] += _priors(tree, conventions, shown) ** -2
         pulls = np.einsum("jt,jt->t", feeding, (regression.pull @ terms.marks)[:, self.term])
         target = regression.count * summed_rows(pulls, self.counts)
-        self.values, self.inverse = _bounded_solution(information, target, tree.n_lines)
+        scale = information.diagonal() ** -0.5
+        scaled = information * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+        self.free_covariance = np.linalg.inv(scaled) * scale * scale[:, None]
+        """Of the values if any may be negative, and without the misfit."""
+        self.free_values = self.free_covariance @ target
+        self.values, self.inverse = _bounded(self.free_values, self.free_covariance, tree.n_lines)
 
         self.explained = float(target @ self.values)
         freedom = max(regression.n_free_effects - len(self.values), tree.n_meters)
@@ -167,16 +193,14 @@ def _priors(tree: Tree, conventions: Conventions, shown: list[Mask]) -> Array:
     return np.concatenate(priors)
 
 
-def _bounded_solution(information: Array, target: Array, lines: int) -> tuple[Array, Array]:
-    """Return the least-squares values (values,) and their covariance (values, values).
+def _bounded(values: Array, inverse: Array, lines: int) -> tuple[Array, Array]:
+    """Return the values (values,) and their covariance (values, values), with no negative length.
 
-    The first ``lines`` values are not negative. Few are held by that, so it is met in the inverse.
+    The lengths are the first ``lines`` values. Few are held by that, so it is met in the inverse.
     """
-    scale = information.diagonal() ** -0.5
-    scaled = information * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-    inverse = np.linalg.inv(scaled) * scale * scale[:, None]
-    values = inverse @ target
     if (values[:lines] < 0).any():
+        values = values.copy()
+        inverse = inverse.copy()
         pushes = nonnegative(inverse[:lines, :lines], -values[:lines], np.ones(lines, bool))
         held = np.flatnonzero(pushes > 0)
         values += inverse[:, held] @ pushes[held]

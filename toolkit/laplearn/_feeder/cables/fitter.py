@@ -83,6 +83,8 @@ class LoadModel(NamedTuple):
     """Each meter's phase (meters,), in the order in which the phases lag."""
     reactive_sign: float
     """−1 if the reactive power counts the other way than the active."""
+    is_split: bool
+    """Whether the two phases are the legs of one winding, 180° apart."""
 
 
 class TreeFitter(Protocol):
@@ -133,6 +135,12 @@ class TreeFitter(Protocol):
 
     def figures(self, fit: TreeFit) -> dict[str, Array]:
         """Return each line's figures (lines,), by the columns of cables.csv."""
+
+    def looped_meters(self, tree: Tree) -> Indices | None:
+        """Return the meters (k,) on a loop that a tree has folded; None if none shows."""
+
+    def source(self, fit: TreeFit) -> Array | None:
+        """Return the source's changes (rows,), as what the loads leave; None without power."""
 
     def load_model(self, fit: TreeFit, rows: Mask) -> LoadModel | None:
         """Return a fit's model, fitted again to some rows (rows,) alone; None without power."""

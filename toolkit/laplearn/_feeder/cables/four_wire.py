@@ -24,20 +24,24 @@ SCALE_RANGE = (0.3, 2)
 """The factors by which the effects across phases may differ from the usual ones."""
 TURNS = np.exp(-2j * np.pi / 3 * (np.arange(3) - np.arange(3)[:, None]))
 """By the phase of a meter and of a load. Phase k lags phase 0 by k times 120°."""
+SPLIT_TURNS = 2 * np.eye(3) - 1 + 0j
+"""The same for the two legs of split phase, which are 180° apart."""
 
 
-def cable_effects(loop: complex, back: complex) -> np.ndarray:
+def cable_effects(loop: complex, back: complex, turns: np.ndarray) -> np.ndarray:
     """Return the effects (3, 3), by phase, of a cable with this loop and return impedance.
 
     The real part is the drop for a unit of active current, and the imaginary part for reactive.
     """
-    return np.where(np.eye(3), loop, back * TURNS)
+    return np.where(np.eye(3), loop, back * turns)
 
 
-def tree_effects(below: Mask, loop: np.ndarray, back: np.ndarray, phases: Indices) -> np.ndarray:
+def tree_effects(
+    below: Mask, loop: np.ndarray, back: np.ndarray, phases: Indices, turns: np.ndarray
+) -> np.ndarray:
     """Return the effects (meters, loads) of lines' loop and return impedances (lines,)."""
     within = below * loop @ below.T
-    across = below * back @ below.T * TURNS[np.ix_(phases, phases)]
+    across = below * back @ below.T * turns[np.ix_(phases, phases)]
     return np.where(np.equal.outer(phases, phases), within, across)
 
 

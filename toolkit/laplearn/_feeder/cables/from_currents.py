@@ -1,6 +1,7 @@
 """Fit trees to voltages and the homes' currents, by the least squares of `current_likelihood`."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from laplearn._feeder.cables.current_likelihood import Conventions, CurrentSolut
 from laplearn._feeder.cables.current_regression import CurrentRegression, Regressors
 from laplearn._feeder.cables.fitter import LoadModel, TreeFit
 from laplearn._feeder.cables.joining import join_neighbours
+from laplearn._feeder.cables.loops import find_loop
+from laplearn._feeder.cables.physical import line_figures, physical_values
 from laplearn._feeder.cables.quadratic import Quadratic
 from laplearn._feeder.cables.search import ROUNDS, graft_branches, search_junctions
 from laplearn._feeder.cables.site_rows import SiteRows
-from laplearn._feeder.cables.terms import Terms
 from laplearn._feeder.cables.tree import Tree
 
 WEIGHINGS_WITH_GAPS = 4
@@ -25,15 +27,31 @@ LEAST_RETURN = 0.12
 """The return's share of the cables that join phases."""
 DELTA_RETURN = -0.15
 """Its share of all lines, under which the wiring is a delta."""
-UNSEEN_RETURN = 0.15
-"""Of a line's resistance: the error of a return that is assumed to be half of it."""
+ROWS_PER_METER = 3
+"""With fewer, no loop is sought: chance makes patterns too."""
+LEGS = 2
+"""Of split phase."""
+SPLIT_DEVIANCE = 4
+"""For each line, the deviance by which the readings must speak against the usual angle."""
+
+
+class _Candidate(NamedTuple):
+    deviance: float
+    dispersion: float
+    fitter: "CurrentFitter"
 
 
 def fit_to_currents(rows: SiteRows) -> "CurrentFitter":
     """Return the fitter that regresses the voltages on the currents."""
-    regressors = Regressors(np.hstack(rows.loads), rows.others)
+    plain = Regressors(np.hstack(rows.loads), rows.others)
+    regressors = plain
+    if rows.common is not None and rows.common.size:
+        regressors = Regressors(plain.loads, np.hstack([rows.others, rows.common]))
     return CurrentFitter(
         regression=CurrentRegression.of(-rows.changes, regressors),
+        plain=plain,
+        transformer=rows.transformer,
+        has_leg_voltage=rows.has_leg_voltage,
         conventions=Conventions(phases=rows.phases, has_reactive=len(rows.loads) > 1),
         is_idle=np.count_nonzero(rows.loads[0], axis=0) == 0,
     )
@@ -44,6 +62,11 @@ class CurrentFitter:
     """A `TreeFitter` for voltages with currents."""
 
     regression: CurrentRegression
+    plain: Regressors
+    """The same, without the common load held fixed."""
+    transformer: complex
+    """Its impedance by the nameplate; 0 if none is given."""
+    has_leg_voltage: bool
     conventions: Conventions
     is_idle: Mask
     """Which meters (meters,) have no current, so that their service lines do not show."""
@@ -67,9 +90,10 @@ class CurrentFitter:
         within a phase are symmetric, which gives that error away.
         """
         size = len(self.phases)
-        gram = self.regression.gram[:size, :size]
+        gram = self.plain.gram[:size, :size]
         inverse = np.linalg.inv(gram + np.diag(1e-3 * gram.diagonal() + 1e-9 * gram.trace()))
-        effects = inverse @ self.regression.cross[:size]
+        drops = self.regression.drops
+        effects = inverse @ (self.plain.currents[:, :size].T @ drops) / len(drops)
         is_known = gram.diagonal() > 0
         pairs = np.equal.outer(self.phases, self.phases) & is_known & is_known[:, None]
         errors = ((effects - effects.T) * pairs).sum(axis=1) / pairs.sum(axis=1).clip(1)
@@ -79,17 +103,32 @@ class CurrentFitter:
         return four_wire.shared_resistance(effects, self.phases)
 
     def suited_to(self, tree: Tree) -> "CurrentFitter":
-        """Return the fitter with the order of phases and the reactive sign that fit a tree best."""
+        """Return the fitter with the phases' angles and the reactive sign that fit a tree best."""
         orders = [self.phases]
         if self.phases.any():
             orders.append(-self.phases % settings.PHASES)
         signs = (1, -1) if self.conventions.has_reactive else (1,)
-        candidates = [
-            replace(self, conventions=replace(self.conventions, phases=order, reactive_sign=sign))
-            for order in orders
-            for sign in signs
-        ]
-        return min(candidates, key=lambda fitter: fitter.fit(tree).deviance)
+        turned = self._best_of(
+            tree, [{"phases": order, "reactive_sign": sign} for order in orders for sign in signs]
+        )
+        if len(set(self.phases)) != LEGS:
+            return turned.fitter
+        split = self._best_of(tree, [{"is_split": True, "reactive_sign": sign} for sign in signs])
+        # Without reactive power the two fit alike, and the voltage decides.
+        margin = SPLIT_DEVIANCE * tree.n_lines
+        gain = (turned.deviance - split.deviance) / split.dispersion
+        return (
+            split.fitter if gain > (-margin if self.has_leg_voltage else margin) else turned.fitter
+        )
+
+    def _best_of(self, tree: Tree, changes: list[dict[str, Any]]) -> "_Candidate":
+        """Return the fitter that fits a tree best, among those with such changed conventions."""
+        candidates = []
+        for change in changes:
+            fitter = replace(self, conventions=replace(self.conventions, **change))
+            fit = fitter.fit(tree)
+            candidates.append(_Candidate(fit.deviance, fit.dispersion, fitter))
+        return min(candidates, key=lambda candidate: candidate.deviance)
 
     def fit(self, tree: Tree, near: TreeFit | None = None) -> TreeFit:
         """Return the likeliest figures of a tree's lines. They need no start."""
@@ -109,16 +148,18 @@ class CurrentFitter:
         fitter = self.suited_to(first)
         fit = search_junctions(fitter.fit(first), rounds=0 if start else ROUNDS)
         for _ in range(WEIGHINGS_WITH_GAPS if self.regression.gaps.any() else 1):
-            fitter = replace(fitter, regression=fitter.regression.reweighed(fitter.effects(fit)))
+            fitter = replace(
+                fitter, regression=fitter.regression.reweighed(fitter.effects(fit.tree, fit.values))
+            )
             fit = fitter.fit(fit.tree)
         fit = search_junctions(fitter.fit(fit.tree))  # the priors follow the new lengths
         return graft_branches(fit) if self.phases.any() else fit
 
-    def effects(self, fit: TreeFit) -> Array:
-        """Return the drop at each meter for a unit of each current (currents, meters)."""
-        loop, back = self.conventions.impedances(fit.tree)
+    def effects(self, tree: Tree, values: Array) -> Array:
+        """Return each current's drop at each meter (currents, meters), for values (values,)."""
+        loop, back = self.conventions.impedances(tree)
         by_meter = four_wire.tree_effects(
-            fit.tree.below, loop @ fit.values, back @ fit.values, self.phases
+            tree.below, loop @ values, back @ values, self.phases, self.conventions.turns
         )
         return np.vstack(self.conventions.by_kind(by_meter.T))
 
@@ -127,8 +168,10 @@ class CurrentFitter:
         regression = self.regression
         count = regression.count / fit.dispersion
         usual = self.conventions.figures[0]
-        patterns = self.conventions.by_kind(four_wire.cable_effects(usual.loop, usual.back))
-        fitted = regression.gram @ self.effects(fit) @ regression.weights
+        patterns = self.conventions.by_kind(
+            four_wire.cable_effects(usual.loop, usual.back, self.conventions.turns)
+        )
+        fitted = regression.gram @ self.effects(fit.tree, fit.values) @ regression.weights
         return Quadratic(
             slope=count * (regression.pull - fitted),
             by_load=count * regression.gram,
@@ -149,7 +192,9 @@ class CurrentFitter:
     def shows_return(self, fit: TreeFit, joining: Mask) -> bool:
         """Return whether the lines (lines,) that join phases have a return, and no delta's."""
         to_loop, to_back = self.conventions.impedances(fit.tree)
-        pairs = fit.tree.sizes**2
+        # The first line holds the transformer, which has no return.
+        has_branches = (joining & fit.tree.is_branch).any()
+        pairs = fit.tree.sizes**2 * (~fit.tree.is_root if has_branches else 1)
         loop = (to_loop @ fit.values).real * pairs
         back = (to_back @ fit.values).real * pairs
         is_delta = back.sum() <= DELTA_RETURN * loop.sum()
@@ -163,32 +208,51 @@ class CurrentFitter:
         most = self.regression.most_explained
         return most + fit.deviance - 3 * self._freedom(fit) > settings.LOOP_CORRELATION * most
 
+    def looped_meters(self, tree: Tree) -> Indices | None:
+        """Return the meters (k,) on a loop that a tree has folded; None if none shows."""
+        has_rows = self.regression.count >= ROWS_PER_METER * tree.n_meters
+        return find_loop(self.fit(tree)) if has_rows else None
+
+    def _physical(self, tree: Tree) -> tuple["CurrentFitter", CurrentSolution, Array]:
+        """Return a fitter, its solution for a tree, and the values (values,) that can be real."""
+        fitter = self
+        solution = CurrentSolution(self.regression, self.conventions, tree)
+        if not (self.conventions.has_reactive or self.conventions.is_split):
+            # Active power alone cannot tell the order of the phases from the reactances' sign.
+            _, back = self.conventions.impedances(tree)
+            pairs = tree.sizes**2 * (tree.is_branch if tree.is_branch.any() else 1)
+            if pairs @ back.imag @ solution.values < 0:
+                other = replace(self.conventions, phases=-self.phases % settings.PHASES)
+                fitter = replace(self, conventions=other)
+                solution = CurrentSolution(self.regression, other, tree)
+        return (
+            fitter,
+            solution,
+            physical_values(solution, fitter.conventions, tree, self.transformer),
+        )
+
     def figures(self, fit: TreeFit) -> dict[str, Array]:
         """Return each line's impedances and their errors (lines,); NaN where they do not show."""
-        tree = fit.tree
-        loop, back = self.conventions.impedances(tree)
-        # Only the loop shows on a line that feeds one phase. Its return is then assumed.
-        has_one_phase = Terms(tree.below, self.phases).counts == 1
-        assumed_errors = np.where(has_one_phase, UNSEEN_RETURN * tree.lengths, 0)
-        figures = {}
-        for prefix, impedance in ("", loop), ("phase_", loop - back), ("return_", back):
-            parts = {"resistance": impedance.real}
-            if self.conventions.has_reactive:
-                parts["reactance"] = impedance.imag
-            for kind, weights in parts.items():
-                variances = np.einsum("ev,ev->e", weights @ fit.surroundings.covariance, weights)
-                errors = np.sqrt(variances.clip(0))
-                figures[f"{prefix}{kind}"] = weights @ fit.values
-                figures[f"{prefix}{kind}_error"] = (
-                    np.hypot(errors, assumed_errors) if prefix else errors
-                )
-        # Unmeasured reactive power, too, makes a load move the two other phases unequally.
-        figures["apparent_return_reactance"] = back.imag @ fit.values
-        for values in figures.values():
-            values[: tree.n_meters][self.is_idle] = np.nan
+        fitter, solution, values = self._physical(fit.tree)
+        figures = line_figures(fit.tree, fitter.conventions, solution, values, self.transformer)
+        for of_lines in figures.values():
+            of_lines[: fit.tree.n_meters][self.is_idle] = np.nan
         return figures
+
+    def source(self, fit: TreeFit) -> Array:
+        """Return the source's changes (rows,), as what the loads leave of the mean voltage."""
+        fitter, _, values = self._physical(fit.tree)
+        left = self.regression.drops - self.plain.loads @ fitter.effects(fit.tree, values)
+        return -left.mean(axis=1)
 
     def load_model(self, fit: TreeFit, rows: Mask) -> LoadModel:
         """Return a fit's model, with its impedances fitted again to some rows (rows,) alone."""
-        again = replace(self, regression=self.regression.on_rows(rows)).fit(fit.tree)
-        return LoadModel(self.effects(again), self.phases, self.conventions.reactive_sign)
+        conventions = self._physical(fit.tree)[0].conventions
+        solution = CurrentSolution(self.regression.on_rows(rows), conventions, fit.tree)
+        values = physical_values(solution, conventions, fit.tree, self.transformer)
+        return LoadModel(
+            effects=replace(self, conventions=conventions).effects(fit.tree, values),
+            phases=conventions.phases,
+            reactive_sign=conventions.reactive_sign,
+            is_split=conventions.is_split,
+        )

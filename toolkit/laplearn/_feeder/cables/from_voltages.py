@@ -226,5 +226,11 @@ class VoltageFitter:
         """Return the resistances (lines,), as volts for a usual change of a home's load."""
         return {"resistance": fit.tree.lengths * self.unit}
 
+    def looped_meters(self, tree: Tree) -> None:
+        """Return None, since loads that go together look just like a loop."""
+
+    def source(self, fit: TreeFit) -> None:
+        """Return None, as there are no loads to tell it from."""
+
     def load_model(self, fit: TreeFit, rows: Mask) -> None:
         """Return None for any rows (rows,), as there are no loads."""

@@ -1,6 +1,7 @@
 """A tree as it is reported: its lines, their support and their figures."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,32 @@ class LearnedTree:
     def figure(self, name: str) -> Array:
         """Return a figure of each line (lines,); NaN if the tree has none such."""
         return self.figures.get(name, np.full(self.tree.n_lines, np.nan))
+
+    @cached_property
+    def impedances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the loop's and the return's impedance (lines,). An unknown service is a usual one.
+
+        The first line's return is negative by as much as the grid above the transformer feigns.
+        """
+        resistance = self.figure("resistance")
+        services = resistance[: self.tree.n_meters]
+        usual = np.nanmedian(services) if np.isfinite(services).any() else 0
+        back, back_reactance, upstream, upstream_reactance = (
+            np.nan_to_num(self.figure(name))
+            for name in (
+                "return_resistance",
+                "apparent_return_reactance",
+                "upstream_resistance",
+                "upstream_reactance",
+            )
+        )
+        reactance = self.figure("reactance")
+        # Without reactive power, only a nameplate gives the phase a reactance.
+        assumed = back_reactance + np.nan_to_num(self.figure("phase_reactance"))
+        loop = np.nan_to_num(resistance, nan=usual) + 1j * np.where(
+            np.isnan(reactance), assumed, reactance
+        )
+        return loop, back - upstream + 1j * (back_reactance - upstream_reactance)
 
     @property
     def n_at_junctions(self) -> int:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lapcore.lowlevel import Array, Indices, Mask
+from lapcore.lowlevel import Array, Mask
 from laplearn._feeder.cables.fitter import LoadModel
+from laplearn._feeder.inputs.common_load import common_load
 
 HELD_STRETCH = 40
 """Rows are held out in stretches of this length."""
@@ -27,11 +28,10 @@ class ModelCheck:
     """What the model misses at each meter, shape (meters,)."""
     is_mismatched: Mask
     """The meters (meters,) whose power does not move the voltages as the model says."""
+    missed: float = np.nan
+    """The share of all the loads' effects that the model misses. Unmetered homes add none."""
     spread: float = np.nan
     """What there was to predict: the error of a model without cables."""
-    error_within_phases: float = np.nan
-    """The error, if each phase may have a source of its own."""
-    spread_within_phases: float = np.nan
 
 
 def held_rows(count: int) -> Mask:
@@ -55,18 +55,17 @@ def check_model(
 
     volts = np.where(np.isfinite(currents[0]).any(axis=1, keepdims=True), volts, np.nan)
     sources = volts + np.hstack(_filled(currents, swapped)) @ model.effects
-    as_one = np.zeros(size, int)
     both_held = is_held[1:] & is_held[:-1]
+    is_mismatched, missed = find_mismatched_power(
+        np.diff(sources, axis=0)[both_held],
+        [np.diff(kind, axis=0)[both_held] for kind in currents],
+        model.effects,
+    )
     return ModelCheck(
-        errors=_errors(sources, as_one, is_held),
-        is_mismatched=find_mismatched_power(
-            np.diff(sources, axis=0)[both_held],
-            [np.diff(kind, axis=0)[both_held] for kind in currents],
-            model.effects,
-        ),
-        spread=_overall(_errors(volts, as_one, is_held)),
-        error_within_phases=_overall(_errors(sources, model.phases, is_held)),
-        spread_within_phases=_overall(_errors(volts, model.phases, is_held)),
+        errors=_errors(sources, is_held),
+        is_mismatched=is_mismatched,
+        missed=missed,
+        spread=_overall(_errors(volts, is_held)),
     )
 
 
@@ -81,11 +80,10 @@ def _filled(currents: list[Array], swapped: Collection[int]) -> list[Array]:
     return filled
 
 
-def _errors(left: Array, phases: Indices, is_held: Mask) -> Array:
-    """Return the size (meters,) of the held rows of (rows, meters), less each phase's mean."""
+def _errors(left: Array, is_held: Mask) -> Array:
+    """Return the size (meters,) of the held rows of (rows, meters), less each row's mean."""
     left = left - _mean(left[~is_held], axis=0)
-    for phase in np.unique(phases):
-        left[:, phases == phase] -= _mean(left[:, phases == phase], axis=1)[:, None]
+    left -= _mean(left, axis=1)[:, None]
     return np.sqrt(_mean(left[is_held] ** 2, axis=0))
 
 
@@ -100,8 +98,8 @@ def _mean(values: Array, axis: int) -> Array:
     return np.nansum(values, axis=axis) / np.where(counts, counts, np.nan)
 
 
-def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> Mask:
-    """Return which meters' currents (meters,) lack the effect that the model gives them.
+def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> tuple[Mask, float]:
+    """Return which meters' currents (meters,) lack their modelled effect, and the share all lack.
 
     A power that belongs to another meter bends the ohms near it, yet adds little to the error over
     all meters. But the changes that the model leaves then follow that meter's predicted effect.
@@ -114,15 +112,21 @@ def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> Ma
     source = left.sum(axis=1, keepdims=True) / is_known.sum(axis=1, keepdims=True).clip(1)
     left = np.where(is_known, left - source, 0)
     patterns = (effects - effects.mean(axis=1, keepdims=True)).reshape(len(loads), size, size)
+    # Homes without a meter follow the common load, and the model cannot know of them.
+    common = np.linalg.qr(common_load(np.nan_to_num(loads[0])))[0]
+    left -= common @ (common.T @ left) * is_known
 
     is_mismatched = np.zeros(size, bool)
+    totals = np.zeros(2)
     for meter in range(size):
         currents = np.nan_to_num(np.column_stack([kind[:, meter] for kind in loads]))
+        currents -= common @ (common.T @ currents)
         predicted = currents @ patterns[:, meter] * is_known
         along = (predicted * left).sum(axis=1)
         squares = (predicted**2).sum(axis=1)
+        totals += along.sum(), squares.sum()
         if squares.any():
             missed = along.sum() / squares.sum()
             error = np.linalg.norm(along - missed * squares) / squares.sum()
             is_mismatched[meter] = abs(missed) - SURE_Z * error > MOST_MISSED
-    return is_mismatched
+    return is_mismatched, totals[0] / totals[1] if totals[1] else np.nan

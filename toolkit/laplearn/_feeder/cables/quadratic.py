@@ -35,6 +35,18 @@ class Quadratic:
         gain = np.vdot(2 * self.slope - bent, effects)
         return float(gain), replace(self, slope=self.slope - bent)
 
+    def along(self, change: Array) -> tuple[float, float]:
+        """Return the slope and the curvature along a change (meters, meters) of what is shared."""
+        gain_of_more, _ = self.moved(change)
+        gain_of_less, _ = self.moved(-change)
+        return (gain_of_more - gain_of_less) / 4, -(gain_of_more + gain_of_less) / 2
+
+    def along_pairs(self) -> Array:
+        """Return the slope (meters, meters) along the resistance that each pair shares."""
+        size = len(self.phases)
+        slopes = (self.slope * self.pattern[:, self.phases]).reshape(-1, size, size).sum(axis=0)
+        return slopes + slopes.T
+
     def towards(self, branch: Mask) -> tuple[Array, Array]:
         """Return the slopes (meters,) and curvatures (meters, meters) along some changes.
 

@@ -1,6 +1,7 @@
 """A meter that took over from another in the same place is fitted as one with it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -57,4 +58,4 @@ def merged(rows: SiteRows, replacements: Mapping[int, int]) -> tuple[SiteRows, I
         is_gap = np.isnan(changes[:, columns[new]])
         for target, source in zip([changes, *loads], [rows.changes, *rows.loads], strict=True):
             target[is_gap, columns[new]] = source[is_gap, new]
-    return SiteRows(changes, loads, rows.others, rows.phases[kept]), columns
+    return replace(rows, changes=changes, loads=loads, phases=rows.phases[kept]), columns

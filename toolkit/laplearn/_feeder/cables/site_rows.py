@@ -1,6 +1,6 @@
 """The rows of one transformer, as the fitters take them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class SiteRows:
     """Whatever else moves these voltages, shape (rows, others)."""
     phases: Indices
     """From 0, shape (meters,)."""
+    common: Array | None = None
+    """What the loads do together (rows, factors), if it is to be held fixed."""
+    transformer: complex = 0
+    """Its impedance by the nameplate; 0 if none is given."""
+    has_leg_voltage: bool = False
+    """Whether the meters read about 120 V, so that two phases are usually split phase."""
 
     @property
     def size(self) -> int:
@@ -45,7 +51,9 @@ class SiteRows:
         others = [currents[:, rest] for currents in self.loads]
         if ROWS_PER_REGRESSOR * len(rest) * len(others) > len(self.changes):
             others = [currents @ np.eye(PHASES)[self.phases[rest]] for currents in others]
-        return SiteRows(
+        return replace(
+            self,
+            transformer=0,
             changes=self.changes[:, members],
             loads=[currents[:, members] for currents in self.loads],
             others=np.hstack([self.others, *others]),

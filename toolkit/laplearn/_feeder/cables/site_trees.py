@@ -11,6 +11,7 @@ from laplearn._feeder.cables.learned_tree import LearnedTree
 from laplearn._feeder.cables.replacements import find_replacements, merged
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.terms import Terms
+from laplearn._feeder.inputs.common_load import common_load
 from laplearn._feeder.inputs.wiring import THREE_WIRE
 from laplearn._feeder.placing.relations import APART, COUPLED, Relations
 from laplearn._feeder.placing.signals import without_source
@@ -37,6 +38,8 @@ class SiteTrees:
     """Of the cables, fitted without the rows that are held out. None without power."""
     replacements: dict[int, int]
     """For each meter that took over from another, that other."""
+    on_a_loop: Indices
+    """The meters (k,) on a closed loop, the deepest first."""
 
     @property
     def retired(self) -> list[int]:
@@ -49,16 +52,20 @@ def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> Sit
     with single_thread(), np.errstate(all="ignore"):
         replacements = find_replacements(all_rows)
         rows, columns = merged(all_rows, replacements)
+        if rows.loads and not rows.others.size:
+            rows = replace(rows, common=common_load(rows.loads[0]))
         if rows.phases.any():
             whole, problem = _cables(rows, wiring)
             cables = LearnedTree.of(whole, rows.size) if whole else None
-            by_phase = [judge_phase(rows, members, whole) for members in rows.groups]
+            steady = _without_the_source(rows, whole)
+            by_phase = [judge_phase(steady, members, whole) for members in rows.groups]
         else:
             whole = fit_tree(rows, MOST_IN_A_GROUP)
             problem = ""
             cables = LearnedTree.of(whole, rows.size)
             by_phase = [cables]
         model = whole.fit.fitter.load_model(whole.fit, fitted_rows) if whole else None
+        looped = whole.fit.fitter.looped_meters(whole.searched) if whole else None
 
     return SiteTrees(
         by_phase=[
@@ -71,6 +78,7 @@ def site_trees(all_rows: SiteRows, wiring: str | None, fitted_rows: Mask) -> Sit
         problem=problem,
         model=_expanded(model, columns) if model else None,
         replacements=replacements,
+        on_a_loop=np.unique(columns, return_index=True)[1][[] if looped is None else looped],
     )
 
 
@@ -79,6 +87,12 @@ def _expanded(model: LoadModel, columns: Indices) -> LoadModel:
     size = len(model.phases)
     by_kind = model.effects.reshape(-1, size, size)[:, columns][:, :, columns]
     return model._replace(effects=by_kind.reshape(-1, len(columns)), phases=model.phases[columns])
+
+
+def _without_the_source(rows: SiteRows, whole: SupportedTree | None) -> SiteRows:
+    """Return the rows less the source's changes, which one phase alone takes for impedance."""
+    source = whole.fit.fitter.source(whole.fit) if whole else None
+    return rows if source is None else replace(rows, changes=rows.changes - source[:, None])
 
 
 def judge_phase(rows: SiteRows, members: Indices, whole: SupportedTree | None) -> LearnedTree:

@@ -1,6 +1,6 @@
 """The third stage: every transformer's trees, and the check of each model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +14,17 @@ from laplearn._feeder.cables.model_check import ModelCheck, check_model, held_ro
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.site_trees import SiteTrees, site_trees
 from laplearn._feeder.inputs.differences import changes_of, slots_of
+from laplearn._feeder.inputs.nameplates import ALL, Nameplate, refuse_unknown_transformers
 from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.signals import class_means
+from laplearn._feeder.settings import PHASES
 from laplearn._progress import tell
 
 PARALLEL_FROM = 300
 """Meters, from which starting further processes pays."""
+LEG_VOLTS = (100, 135)
+"""What a meter reads on one leg of split phase."""
 UPSTREAM_GROUPS = 10
 """A circuit's phase stands for what is upstream if it has so many times the largest group."""
 
@@ -33,6 +37,8 @@ class Site:
     groups: Indices
     meters: Indices
     """Those of its first group come first, and so on."""
+    transformer: complex
+    """Its ohms by the nameplate; 0 if none is given."""
     trees: SiteTrees
     check: ModelCheck
 
@@ -53,10 +59,14 @@ def _loaded() -> None:
 
 
 def fit_cables(
-    readings: FeederReadings, groups: Groups, wiring: str | None, n_jobs: int | None
+    readings: FeederReadings,
+    groups: Groups,
+    wiring: str | None,
+    nameplates: Mapping[str, Nameplate],
+    n_jobs: int | None,
 ) -> list[Site]:
     """Return each transformer's trees. The largest is started first."""
-    source = _SiteSource(readings, groups)
+    source = _SiteSource(readings, groups, nameplates)
     meters = source.meters
     order = sorted(range(len(meters)), key=lambda site: -len(meters[site]))
     is_large = len(groups.labels) > PARALLEL_FROM and len(meters) > 1
@@ -70,6 +80,7 @@ def fit_cables(
             name=names[site],
             groups=groups.by_site[site],
             meters=meters[site],
+            transformer=source.transformers[site],
             trees=trees,
             check=check_model(
                 trees.model,
@@ -85,7 +96,9 @@ def fit_cables(
 class _SiteSource:
     """Cuts the readings of all meters into those of each transformer."""
 
-    def __init__(self, readings: FeederReadings, groups: Groups) -> None:
+    def __init__(
+        self, readings: FeederReadings, groups: Groups, nameplates: Mapping[str, Nameplate]
+    ) -> None:
         self.groups = groups
         piece = readings.currents.volts if readings.currents else readings.volts
         self.volts = piece.values
@@ -95,6 +108,17 @@ class _SiteSource:
             np.concatenate([groups.members[group] for group in of_site])
             for of_site in groups.by_site
         ]
+        refuse_unknown_transformers(nameplates, groups.site_names)
+        currents = readings.currents
+        level = currents.level if currents and currents.gives_ohms else 0
+        self.has_leg_voltage = LEG_VOLTS[0] < level < LEG_VOLTS[1]
+        self.transformers = []
+        for name, of_site in zip(groups.site_names, groups.by_site, strict=True):
+            nameplate = nameplates.get(name, nameplates.get(ALL))
+            is_single = groups.are_services or (self.has_leg_voltage and len(of_site) < PHASES)
+            self.transformers.append(
+                nameplate.ohms(level, 1 if is_single else PHASES) if nameplate else 0j
+            )
 
     def _changes(self, values: Array) -> Array:
         """Return the changes (rows − 1, k) of readings (rows, k), as the fitters take them."""
@@ -124,6 +148,8 @@ class _SiteSource:
             loads=[np.nan_to_num(kind[kept]) for kind in loads],
             others=self.upstream[kept],
             phases=np.repeat(np.arange(len(sizes)), sizes),
+            transformer=self.transformers[site],
+            has_leg_voltage=self.has_leg_voltage,
         )
         is_held = held_rows(len(self.volts))
         return rows, ~(is_held[1:] | is_held[:-1])[kept]

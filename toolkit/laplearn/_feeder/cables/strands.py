@@ -48,8 +48,5 @@ def _tie(forecast: Quadratic, depths: Array, first: Mask, second: Mask) -> float
     shared -= shared.mean(axis=1, keepdims=True)
     change = np.zeros((len(depths), len(depths)))
     change[np.ix_(first, second)] = shared
-    gain_of_more, _ = forecast.moved(change + change.T)
-    gain_of_less, _ = forecast.moved(-(change + change.T))
-    slope = (gain_of_more - gain_of_less) / 4
-    curvature = -(gain_of_more + gain_of_less) / 2
+    slope, curvature = forecast.along(change + change.T)
     return slope / curvature**0.5 if curvature > 0 else 0.0

@@ -1,4 +1,4 @@
-"""The warnings that a feeder's groups, trees and model call for."""
+"""The warnings that a feeder's groups and trees call for."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,10 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from laplearn._clean.repairs import sampled
 from laplearn._diagnostics import Note, listed, note
 from laplearn._feeder.cables.sites import Site
 from laplearn._feeder.findings.feeder_tables import FeederTables, junction_supports
+from laplearn._feeder.findings.hosting import Hosting
 from laplearn._feeder.findings.learned import LearnedFeeder
+from laplearn._feeder.findings.model_doubts import LOCAL_SHARE, about_the_hosting, about_the_model
+from laplearn._feeder.inputs.scales import LOW_VOLTAGE
 from laplearn._feeder.settings import MOST_AT_ONCE
 from laplearn._firm import FIRM
 
@@ -31,17 +35,13 @@ ROWS_PER_METER = 10
 """Of the largest group. With fewer rows, the feeder study misses most junctions."""
 ENOUGH_ROWS = 200
 """Even for the smallest group."""
-LOCAL_SHARE = 0.1
-"""The share of the meters up to which a loop, or a model's error, is a local matter."""
-NEGLIGIBLE_ERROR = 1e-3
-"""Of a model, as a share of the voltage."""
-LARGE_ERROR = 0.4
-"""Of a model, as a share of the spread that it predicts."""
-USELESS_ERROR = 0.8
-"""Likewise, within each phase."""
+MOST_ON_A_LOOP = 12
+"""The meters that a warning names. The summary has all."""
 
 
-def find_doubts(learned: LearnedFeeder, tables: FeederTables) -> Iterator[Note]:
+def find_doubts(
+    learned: LearnedFeeder, tables: FeederTables, hosting: Hosting | None
+) -> Iterator[Note]:
     """Yield the warnings about a feeder."""
     meters = tables.meters
     if len(unused := meters["meter"][meters["group"] == ""]):
@@ -52,11 +52,17 @@ def find_doubts(learned: LearnedFeeder, tables: FeederTables) -> Iterator[Note]:
     yield from unsure_groups(meters["meter"], meters["confidence"])
     yield from _about_junctions(tables)
     yield from _about_missing_cables(learned.sites)
-    yield from _about_the_model(learned)
+    yield from about_the_model(learned, tables)
+    if hosting:
+        yield from about_the_hosting(learned, hosting)
 
 
 def _about_the_network(learned: LearnedFeeder) -> Iterator[Note]:
     """Yield a warning if the network is not radial, or the meters are not customers'."""
+    for site in learned.sites:
+        if len(site.trees.on_a_loop):
+            meters = learned.names_of(site.meters[site.trees.on_a_loop])
+            yield note("closed_loop", transformer=site.name, meters=listed(meters, MOST_ON_A_LOOP))
     trees = learned.group_trees
     looped = [group for group, found in trees.items() if found.is_looped]
     if looped:
@@ -67,8 +73,23 @@ def _about_the_network(learned: LearnedFeeder) -> Iterator[Note]:
         return
     size = len(learned.readings.all_names)
     at_junctions = sum(found.n_at_junctions for found in trees.values())
-    if size >= FEWEST_METERS and at_junctions > MOST_AT_JUNCTIONS * size:
+    if (
+        size >= FEWEST_METERS
+        and at_junctions > MOST_AT_JUNCTIONS * size
+        and not _are_homes(learned)
+    ):
         yield note("every_node_measured")
+
+
+def _are_homes(learned: LearnedFeeder) -> bool:
+    """Return whether the meters are surely customers': by their volts, or by their phases.
+
+    Flats, and homes on an overhead line, have next to no service line either.
+    """
+    level = np.nanmedian(sampled(learned.readings.volts.values))
+    groups = learned.groups
+    has_phases = len(groups.members) > len(groups.by_site) and groups.confidence.mean() >= FIRM
+    return bool(LOW_VOLTAGE[0] < level < LOW_VOLTAGE[1] or has_phases or groups.are_services)
 
 
 def _about_missing_trees(learned: LearnedFeeder) -> Iterator[Note]:
@@ -121,36 +142,3 @@ def _about_missing_cables(sites: list[Site]) -> Iterator[Note]:
             lacking[site.trees.problem].append(site.name)
     for why, names in lacking.items():
         yield note("no_cables", transformers=listed(names), why=why)
-
-
-def _about_the_model(learned: LearnedFeeder) -> Iterator[Note]:
-    """Yield the warnings about models that err, and about power that is another meter's."""
-    currents = learned.readings.currents
-    if currents and currents.gives_ohms:
-        least = NEGLIGIBLE_ERROR * currents.level / currents.volts_per_reading
-        inexact = [
-            site
-            for site in learned.sites
-            if model_error([site]) > max(LARGE_ERROR * site.check.spread, least)
-        ]
-        useless = [
-            site
-            for site in inexact
-            if site.check.error_within_phases
-            > max(USELESS_ERROR * site.check.spread_within_phases, least)
-        ]
-        for code, sites in ("model_useless", useless), ("model_inexact", inexact):
-            if sum(len(site.meters) for site in sites) > LOCAL_SHARE * len(learned.groups.labels):
-                error = model_error(sites) * currents.volts_per_reading
-                yield note(code, transformers=listed(site.name for site in sites), error=error)
-                break
-    mismatched = np.concatenate([site.meters[site.check.is_mismatched] for site in learned.sites])
-    if len(mismatched):
-        as_in_the_file = mismatched[np.argsort(learned.readings.live[mismatched])]
-        yield note("power_mismatched", meters=listed(learned.names_of(as_in_the_file)))
-
-
-def model_error(sites: list[Site]) -> float:
-    """Return the root mean square of the models' errors at these sites' meters, or NaN."""
-    errors = np.concatenate([site.check.errors for site in sites])
-    return float(np.sqrt(np.nanmean(errors**2))) if np.isfinite(errors).any() else np.nan

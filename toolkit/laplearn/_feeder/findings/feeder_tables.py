@@ -20,7 +20,7 @@ CABLE_FIGURES = [
     for error in ("", "_error")
 ]
 CABLE_COLUMNS = ["source", "target", "support", "transformer", "phases", *CABLE_FIGURES]
-TEXT_COLUMNS = ["group", "phase", "transformer", "junction", "model_name"]
+TEXT_COLUMNS = ["group", "phase", "transformer", "junction", "model_name", "cable_junction"]
 """Of meters.csv. They are empty for a meter that was not placed."""
 
 
@@ -44,7 +44,7 @@ def write_tables(learned: LearnedFeeder) -> FeederTables:
     prefix = _free_prefix(learned.readings.all_names)
     edges = pd.DataFrame(list(_edge_rows(learned, prefix)), columns=EDGE_COLUMNS)
     cables = pd.DataFrame(list(_cable_rows(learned, prefix)), columns=CABLE_COLUMNS)
-    return FeederTables(_meters(learned, edges), edges, cables)
+    return FeederTables(_meters(learned, edges, cables), edges, cables)
 
 
 def _free_prefix(meters: Sequence[Any]) -> str:
@@ -95,7 +95,7 @@ def _cable_rows(learned: LearnedFeeder, prefix: str) -> Iterator[tuple[Any, ...]
             yield *head, *(values[line] for values in figures)
 
 
-def _meters(learned: LearnedFeeder, edges: pd.DataFrame) -> pd.DataFrame:
+def _meters(learned: LearnedFeeder, edges: pd.DataFrame, cables: pd.DataFrame) -> pd.DataFrame:
     """Return meters.csv, with a row for every meter that was given."""
     readings = learned.readings
     groups = learned.groups
@@ -110,16 +110,22 @@ def _meters(learned: LearnedFeeder, edges: pd.DataFrame) -> pd.DataFrame:
         if learned.has_model(site):
             model_names[site.meters] = load_names(learned, site)
     above = dict(zip(edges["target"], edges["source"], strict=True))
+    on_cables = dict(zip(cables["target"], cables["source"], strict=True))
+    names = learned.names_of(np.arange(size))
+    transformers = np.array(groups.transformers)
+    if not any(groups.transformers):
+        transformers = np.array(groups.site_names)[groups.sites]
 
     columns = {
         "group": np.array(groups.names)[groups.labels],
         "confidence": groups.confidence.round(3),
         "phase": np.array(groups.phases)[groups.labels],
-        "transformer": np.array(groups.transformers)[groups.labels],
-        "junction": np.array([above[name] for name in learned.names_of(np.arange(size))], object),
+        "transformer": transformers[groups.labels],
+        "junction": np.array([above[name] for name in names], object),
         "resistance_to_source": depths / readings.ratios**2,
         "model_error": errors.round(4),
         "model_name": model_names,
+        "cable_junction": np.array([on_cables.get(name, "") for name in names], object),
     }
     meters = pd.DataFrame(columns, readings.live).reindex(range(len(readings.all_names)))
     meters = meters.fillna(dict.fromkeys(TEXT_COLUMNS, ""))

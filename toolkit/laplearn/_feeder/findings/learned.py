@@ -34,6 +34,12 @@ class LearnedFeeder:
         """Return whether a transformer has cables in ohms."""
         return self.gives_ohms and site.trees.model is not None
 
+    @property
+    def is_american(self) -> bool:
+        """Return whether the wiring is North America's: service transformers, or split phase."""
+        models = [site.trees.model for site in self.sites if site.trees.model]
+        return self.groups.are_services or any(model.is_split for model in models)
+
     def names_of(self, meters: Indices) -> list[Any]:
         """Return the names of some meters (k,)."""
         return [self.readings.all_names[column] for column in self.readings.live[meters]]

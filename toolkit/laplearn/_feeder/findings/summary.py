@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from laplearn._diagnostics import Note, as_records, judge
-from laplearn._feeder.findings.doubts import model_error
 from laplearn._feeder.findings.feeder_tables import FeederTables, junction_supports
+from laplearn._feeder.findings.hosting import Hosting, StreetHosting
 from laplearn._feeder.findings.learned import LearnedFeeder
+from laplearn._feeder.findings.model_doubts import model_error
+from laplearn._feeder.findings.verdicts import MERGED_JUNCTIONS
 from laplearn._feeder.inputs.scales import OHM, RELATIVE
 from laplearn._firm import FIRM
 
-CAUTION = "Junctions a few metres apart may still be shown as one."
 UNIT_REMARKS = {
     RELATIVE: "Resistances are relative. Without power, multiply one by the voltage, and divide "
     "by the standard deviation of a typical home's change of power, to get about ohms.",
@@ -44,7 +45,7 @@ def of_groups(learned: LearnedFeeder, tables: FeederTables, notes: list[Note]) -
             }
             for group, found in trees.items()
         ],
-        "verdict": judge(notes, _evidence(tables), CAUTION)._asdict(),
+        "verdict": judge(notes, _evidence(tables), MERGED_JUNCTIONS)._asdict(),
         "warnings": as_records(notes),
     }
 
@@ -63,13 +64,16 @@ def _evidence(tables: FeederTables) -> str:
     return evidence
 
 
-def of_cables(learned: LearnedFeeder, tables: FeederTables) -> dict[str, Any]:
+def of_cables(
+    learned: LearnedFeeder, tables: FeederTables, hosting: Hosting | None
+) -> dict[str, Any]:
     """Return the keys on the cables and the model."""
 
     def in_volts(value: float) -> float | None:
         volts = value * learned.readings.volts_per_reading
         return round(volts, 4) if np.isfinite(volts) else None
 
+    streets = hosting.streets if hosting else [None] * len(learned.sites)
     return {
         "n_cable_junctions": len(junction_supports(tables.meters, tables.cables)),
         "model_error": in_volts(model_error(learned.sites)),
@@ -80,7 +84,43 @@ def of_cables(learned: LearnedFeeder, tables: FeederTables) -> dict[str, Any]:
                 "has_cables": site.trees.cables is not None,
                 "model_error": in_volts(model_error([site])),
                 "voltage_spread": in_volts(site.check.spread),
+                **_of_street(street),
             }
-            for site in learned.sites
+            for site, street in zip(learned.sites, streets, strict=True)
         ],
+    }
+
+
+def _of_street(street: StreetHosting | None) -> dict[str, float | None]:
+    """Return a transformer's keys on what all its homes can add at once."""
+    street = street or StreetHosting(0, np.nan, np.nan, np.nan)
+    figures = {
+        "street_volts_per_kw": street.volts_per_kw,
+        "hosting_kw_each": street.kw_each,
+        "hosting_kw_each_low": street.kw_each_low,
+        "hosting_kw_total": street.homes * street.kw_each,
+    }
+    return {key: round(float(x), 3) if np.isfinite(x) else None for key, x in figures.items()}
+
+
+def loops(learned: LearnedFeeder) -> list[dict[str, Any]]:
+    """Return each closed loop's transformer and meters, the deepest first."""
+    return [
+        {"transformer": site.name, "meters": learned.names_of(site.meters[site.trees.on_a_loop])}
+        for site in learned.sites
+        if len(site.trees.on_a_loop)
+    ]
+
+
+def of_hosting(hosting: Hosting | None) -> dict[str, Any] | None:
+    """Return what the hosting capacities rest on; None if there are none."""
+    if hosting is None:
+        return None
+    nominal, limit, basis = hosting.standard
+    return {
+        "voltage_limit": limit,
+        "nominal_voltage": round(nominal, 1),
+        "has_sunny_hours": hosting.has_sunny_hours,
+        "note": f"Solar may raise a home's voltage to {limit:g} V ({basis}). Only voltage is "
+        "counted: the ratings of the cables and transformers are not known.",
     }

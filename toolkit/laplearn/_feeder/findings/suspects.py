@@ -50,6 +50,15 @@ def find_suspects(
     return table.sort_values("certainty", ascending=False, kind="stable", ignore_index=True)
 
 
+def with_details(suspects: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """Return the suspects with the record's other columns, such as addresses, at the end."""
+    details = pd.DataFrame([record.details.get(str(meter), {}) for meter in suspects["meter"]])
+    details = details.rename(
+        columns=lambda name: f"record {name}" if name in SUSPECT_COLUMNS else name
+    )
+    return pd.concat([suspects, details.fillna("")], axis=1) if details.size else suspects
+
+
 def _in_other_groups(meters: pd.DataFrame, groups: Groups, record: Record) -> Iterator[Suspect]:
     """Yield the meters whose transformer or phase is not that on record, in the file's order."""
     names = meters["meter"].astype(str)

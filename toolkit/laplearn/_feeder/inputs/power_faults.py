@@ -5,6 +5,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Mask
 from laplearn._account import Account
 from laplearn._diagnostics import listed
+from laplearn._feeder.inputs.common_load import common_load
 from laplearn._stats.pairing import SAMPLED_ROWS, Orientation, own_changes
 from laplearn._table import HOUR, Piece, Table, has_clock, ticks
 
@@ -12,6 +13,8 @@ LEAST_RESPONSE = 0.03
 """The correlation of a meter's voltage and power, under which their timing cannot be judged."""
 BETWEEN_INTERVALS = 0.15
 """The share of a voltage's response that must belong to the next or the last interval's power."""
+TIMING_Z = 4
+"""And the standard errors by which that interval must beat the other neighbour."""
 WINDOWS = 8
 """Parts of the day, in each of which a meter's power must lower its voltage."""
 REVERSED_Z = 3
@@ -32,13 +35,18 @@ def at_the_voltages_moments(volts: Array, powers: list[Array], account: Account)
     then like noise, and biases nothing.
     """
     rises, changes = own_changes(volts, powers[0])
+    # The source follows the common load, and not in step with any one home.
+    common = np.linalg.qr(common_load(changes))[0]
+    changes = changes - common @ (common.T @ changes)
     shifted = np.array([changes[:-2].ravel(), changes[1:-1].ravel(), changes[2:].ravel()])
     before, same, after = np.linalg.lstsq(shifted @ shifted.T, shifted @ -rises[1:-1].ravel())[0]
     if same <= LEAST_RESPONSE:
         return powers
     neighbour = max(before, after)
     share = neighbour / (neighbour + same)
-    if share < BETWEEN_INTERVALS:
+    # Loads that drift together raise both neighbours alike, and an instant only one.
+    least_lead = max(BETWEEN_INTERVALS * (neighbour + same), TIMING_Z / np.sqrt(changes.size))
+    if share < BETWEEN_INTERVALS or abs(after - before) < least_lead:
         return powers
     account.warn("instant_voltages")
     size = powers[0].shape[1]
@@ -65,7 +73,9 @@ def mend_unsigned_export(volts: Piece, powers: list[Array], table: Table) -> Non
     zeros = in_window @ is_zero / in_window.sum(axis=1, keepdims=True).clip(1)
     is_cut_off = (zeros > SUNNY_ZEROS) & (np.median(zeros, axis=0) < USUAL_ZEROS)
     flagged = np.flatnonzero((is_reversed | is_cut_off).any(axis=0) & has_one_sign)
-    if len(flagged) <= 1:
+    # Where as many other meters show their export, the table has signs.
+    is_signed = (signs * power < 0).mean(axis=0) > USUAL_ZEROS
+    if len(flagged) <= max(1, is_signed.sum()):
         return
     usual = np.quantile(effects, 0.8, axis=0)
     pooled = np.median(np.where(is_cut_off, 0, effects / usual)[:, flagged], axis=1)

@@ -54,7 +54,10 @@ def find_district(
     ``changes`` and ``directions`` have the shape (rows, meters). A record of one transformer is
     overruled only where the phases do not hold together at all.
     """
+    error = 1 / len(directions) ** 0.5
     if phases.min() == phases.max():
+        return District(None)
+    if is_one_on_record and CHANCE_COHESION * error > MOST_COHESION:  # too few rows to tell
         return District(None)
     likeness = _likeness_off_the_mean(directions)
     parts = []
@@ -70,7 +73,6 @@ def find_district(
     same_phase = np.equal.outer(phase_of_part, phase_of_part)
     of_parts = _likeness_of_groups(likeness, labels)
     cohesion = np.median(of_parts[np.triu(same_phase, 1)]) - np.median(of_parts[~same_phase])
-    error = 1 / len(directions) ** 0.5
     needed = max(min(COHESION_PER_METER * len(phases), MOST_COHESION), CHANCE_COHESION * error)
     imbalance = 1 if is_one_on_record else shared_imbalance(directions, labels, same_phase)
     if cohesion > needed and imbalance > LEAST_IMBALANCE:

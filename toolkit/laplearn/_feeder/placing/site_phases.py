@@ -34,8 +34,9 @@ from laplearn._feeder.placing.transfers import (
     move_clear_transfers,
 )
 from laplearn._feeder.placing.transformers import SiteChoice
-from laplearn._feeder.placing.turning import turn_branches
+from laplearn._feeder.placing.turning import doubt_turned_feeders, turn_branches
 from laplearn._feeder.settings import PHASES
+from laplearn._firm import FIRM
 
 MOST_ON_A_SERVICE = 10
 """Transformers that usually have no more meters than this are taken together, as a circuit."""
@@ -48,7 +49,11 @@ MOST_ON_ONE_PHASE = 300
 MOST_TRANSFERS = 4
 """Rounds in which branches are moved from their recorded transformer."""
 MOST_TURNED = 600
-"""Meters. More are no one transformer's, and their power is not tried."""
+"""Meters. More are no one transformer's, so their feeders are not turned."""
+MOST_CONFLICTS = 0.1
+"""Up to this share of the meters, a conflict of power and voltages may be a fault of the power."""
+ROWS_PER_LOAD = 3
+"""With fewer, the loads' effects cannot be told apart."""
 
 
 class Patch(NamedTuple):
@@ -160,25 +165,40 @@ def _divided(changes: Array, known: Known, members: Indices, count: int | None =
     currents = known.currents.columns(members) if known.currents else None
     if three_phase and count in (None, PHASES):
         first = divide_three_phase_meters(rows, three_phase)
-        ties = ties_with_power(currents, homes) if currents else ties_of_voltages(rows, homes)
+        ties = ties_with_power(currents, homes) if currents else None
+        if ties is None or not ties.show_loads:
+            ties = ties_of_voltages(rows, homes)
         return replace(first, chances=turn_branches(ties, homes, first.labels))
     division = divide(rows, count)
+    if division.chances.shape[1] != PHASES or len(members) > MOST_TURNED:
+        return division
+    chances = doubt_turned_feeders(ties_of_voltages(rows, homes), division.chances)
+    division = replace(division, chances=chances)
     return settle_by_power(division, currents, homes) if currents else division
 
 
 def settle_by_power(division: Division, currents: Currents, homes: list[Indices]) -> Division:
-    """Return the division, with what the power says of the meters that the voltages leave open.
+    """Return a division into three phases, corrected by what the loads do to the voltages.
 
     ``homes`` (k,) are the channels of each meter that has several.
     """
-    is_open = division.chances.max(axis=1) < SHOWN
-    if len(set(division.labels)) < PHASES or not is_open.any() or len(is_open) > MOST_TURNED:
+    count, size = currents.active.shape
+    if count < ROWS_PER_LOAD * size:
         return division
-    by_power = turn_branches(ties_with_power(currents, homes), homes, division.labels)
-    _, order = linear_sum_assignment(division.chances.T @ by_power, maximize=True)
-    by_power = by_power[:, order]
-    is_surer = is_open & (by_power.max(axis=1) > division.chances.max(axis=1))
-    return replace(division, chances=np.where(is_surer[:, None], by_power, division.chances))
+    ties = ties_with_power(currents, homes)
+    if not ties.show_loads:
+        return division
+    by_voltages = division.chances
+    by_power = turn_branches(ties, homes, division.labels)
+    by_power = by_power[:, linear_sum_assignment(by_voltages.T @ by_power, maximize=True)[1]]
+    # Loads that go together can mislead the voltages, however sure those seem, and not the power.
+    is_sure = by_power.max(axis=1, keepdims=True) >= FIRM
+    agrees = (by_power.argmax(axis=1) == division.labels)[:, None]
+    is_surer = by_power.max(axis=1, keepdims=True) > by_voltages.max(axis=1, keepdims=True)
+    chances = np.where(agrees, by_voltages, (by_power + by_voltages) / 2)
+    if (is_sure & ~agrees).mean() > MOST_CONFLICTS:
+        is_surer |= ~agrees
+    return replace(division, chances=np.where(is_surer, by_power, chances))
 
 
 def _patch(division: Division, known: Known, members: Indices) -> Patch:

@@ -14,6 +14,8 @@ from laplearn._feeder.inputs.differences import changes_of, slots_of
 from laplearn._feeder.placing.signals import at_unit_length, weigh_rows, without_source
 from laplearn._feeder.settings import MEMORY, PHASES
 
+LEAST_OWN_Z = 1
+"""The z-score of a usual load's effect on its own voltage. Power of other moments gives 0."""
 LOAD_RIDGE = 0.02
 """Of a load's squares. It keeps the regression defined where loads are alike."""
 
@@ -28,6 +30,13 @@ class Ties:
     """What nothing known explains of each voltage, shape (rows, meters)."""
     probes: Array
     """What each voltage is compared with, shape (rows, meters)."""
+
+    @property
+    def show_loads(self) -> bool:
+        """Return whether a usual meter's own load clearly moves its voltage."""
+        own_effects = self.pull.diagonal() / 2
+        errors = np.linalg.norm(self.probes, axis=0) / len(self.probes) ** 0.5
+        return bool(np.median(own_effects / errors.clip(1e-30)) > LEAST_OWN_Z)
 
 
 def ties_of_voltages(changes: Array, homes: list[Indices]) -> Ties:
@@ -67,12 +76,10 @@ def _imbalances(changes: Array, homes: list[Indices]) -> Array:
     A three-phase meter shows that itself. For any other, the mean of all meters stands for it.
     """
     rest = without_source(changes).astype(float)
-    directions = at_unit_length(rest)
-    shared = directions.mean(axis=1, keepdims=True) * np.linalg.norm(rest, axis=0)
+    shared = at_unit_length(rest).mean(axis=1, keepdims=True) * np.linalg.norm(rest, axis=0)
     imbalances = rest - shared
     for channels in _of_three(homes):
         imbalances[:, channels] = rest[:, channels] - rest[:, channels].mean(axis=1, keepdims=True)
-        imbalances[:, channels] *= (changes[:, channels] != 0).any(axis=1, keepdims=True)
     return imbalances
 
 

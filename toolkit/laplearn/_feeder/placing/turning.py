@@ -1,9 +1,10 @@
 """Find the phases by turning whole branches: a *turn* is one of the six orders of three phases.
 
 The channels of a three-phase meter are on different phases, so it can only be turned as a whole.
-And a feeder's meters are tied firmly to each other and faintly to the rest, so it must be too.
+And a feeder's phases are tied firmly to each other and faintly to the rest, so it must be too.
 """
 
+from collections.abc import Callable
 from itertools import permutations
 
 import numpy as np
@@ -21,6 +22,11 @@ TURNS = np.array(list(permutations(range(PHASES))))
 """Each phase's new one, shape (6, 3). The first turn changes nothing."""
 MOST_SWEEPS = 20
 """In which every branch is tried."""
+NEARLY_EVEN = -1e-6
+"""The most log odds of another phase. The one that was chosen stays the likeliest."""
+
+Allowed = Callable[[Indices], Indices]
+"""Gives the turns (k, 3) that a branch with these labels (n,) may take, the idle one first."""
 
 
 def turn_branches(ties: Ties, homes: list[Indices], start: Indices) -> Array:
@@ -28,19 +34,39 @@ def turn_branches(ties: Ties, homes: list[Indices], start: Indices) -> Array:
 
     ``homes`` (k,) are the channels of each meter with several. ``start`` (meters,) is one guess.
     """
+    guess = _on_different_phases(start, homes)
     alone = np.setdiff1d(range(len(start)), np.concatenate([[], *homes]))
     units = [*homes, *alone[:, None]]
     if len(units) == 1:
-        return np.eye(PHASES)[_on_different_phases(start, homes)]
-    tree = _dendrogram(ties.pull, units)
-    branches = [
-        np.concatenate([units[unit] for unit in tree.leaves(node)]) for node in range(tree.root)
-    ]
-    guess = _on_different_phases(start, homes)
+        return np.eye(PHASES)[guess]
+    tree, branches = _branches(ties.pull, units)
     starts = [guess, _joined_in_turn(ties.pull, tree, branches, guess)]
     summits = [_climbed(ties.pull, branches, labels) for labels in starts]
     best = max(summits, key=lambda labels: ties.pull[np.equal.outer(labels, labels)].sum())
-    return _chances(ties, branches, best)
+    return softmax(_log_odds(ties, branches, best, _any_turn), axis=1)
+
+
+def doubt_turned_feeders(ties: Ties, chances: Array) -> Array:
+    """Return the probabilities (meters, 3) of the phases, no surer than each feeder's turn is.
+
+    The neutral keeps each phase of a feeder from moving alone, so ``chances`` from such moves
+    overlook that two of them could be exchanged.
+    """
+    _, branches = _branches(ties.pull, list(np.arange(len(chances))[:, None]))
+    by_moves = np.log(chances.clip(1e-300) / chances.max(axis=1, keepdims=True))
+    by_turns = _log_odds(ties, branches, chances.argmax(axis=1), _among_its_phases)
+    return softmax(np.maximum(by_moves, by_turns), axis=1)
+
+
+def _any_turn(labels: Indices) -> Indices:
+    """Return all turns (6, 3), whatever a branch's labels (n,) are."""
+    return TURNS
+
+
+def _among_its_phases(labels: Indices) -> Indices:
+    """Return the turns (k, 3) that only exchange phases which a branch's labels (n,) have."""
+    absent = np.flatnonzero(np.bincount(labels, minlength=PHASES) == 0)
+    return TURNS[(TURNS[:, absent] == absent).all(axis=1)]
 
 
 def _on_different_phases(labels: Indices, homes: list[Indices]) -> Indices:
@@ -51,21 +77,25 @@ def _on_different_phases(labels: Indices, homes: list[Indices]) -> Indices:
     return labels
 
 
-def _dendrogram(pull: Array, units: list[Indices]) -> Dendrogram:
-    """Return the dendrogram of meters with these channels (k,), by ties (meters, meters).
+def _branches(pull: Array, units: list[Indices]) -> tuple[Dendrogram, list[Indices]]:
+    """Return the dendrogram of meters with these channels (k,), and the channels below each node.
 
-    It goes by the ties' size alone, so that the phases of one cable come together.
+    It goes by the size of the ties (meters, meters) alone, so that a cable's phases come together.
     """
     shares = np.zeros((len(pull), len(units)))
     for unit, channels in enumerate(units):
         shares[channels, unit] = 1 / len(channels)
     strengths = np.sqrt(shares.T @ pull**2 @ shares)
-    return Dendrogram.of(likeness_of(strengths).clip(0, 1), "average")
+    tree = Dendrogram.of(likeness_of(strengths).clip(0, 1), "average")
+    return tree, [np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)]
 
 
-def _gains(fits: Array) -> Array:
-    """Return each turn's gain (…, 6), from how a branch's phases suit the others' (…, 3, 3)."""
-    merits = fits[..., range(PHASES), TURNS].sum(axis=-1)
+def _gains(fits: Array, turns: Indices) -> Array:
+    """Return the gains (n, k) of turns (k, 3), from how a branch's phases suit others (n, 3, 3).
+
+    The first axis may be absent.
+    """
+    merits = fits[..., range(PHASES), turns].sum(axis=-1)
     return merits - merits[..., :1]
 
 
@@ -78,16 +108,19 @@ def _joined_in_turn(
         first, second = (branches[child] for child in children)
         marks = np.eye(PHASES)[labels]
         fits = marks[first].T @ pull[np.ix_(first, second)] @ marks[second]
-        labels[first] = TURNS[_gains(fits).argmax()][labels[first]]
+        labels[first] = TURNS[_gains(fits, TURNS).argmax()][labels[first]]
     return labels
 
 
-def _fits(pull: Array, branch: Indices, labels: Indices) -> Array:
-    """Return how each phase of a branch (k,) suits each phase of the other meters (3, 3)."""
-    marks = np.eye(PHASES)[labels]
-    inside = marks[branch].copy()
-    marks[branch] = 0
-    return inside.T @ (pull[branch] @ marks)
+def _means(branch: Indices, labels: Indices) -> tuple[Array, Array]:
+    """Return the weights of each phase's mean in a branch (k, 3), and outside it (meters, 3).
+
+    Sums would favour phases of equal size, whatever the readings say.
+    """
+    outside = np.eye(PHASES)[labels]
+    inside = outside[branch]
+    outside[branch] = 0
+    return inside / inside.sum(axis=0).clip(1), outside / outside.sum(axis=0).clip(1)
 
 
 def _climbed(pull: Array, branches: list[Indices], labels: Indices) -> Indices:
@@ -96,7 +129,8 @@ def _climbed(pull: Array, branches: list[Indices], labels: Indices) -> Indices:
     for _ in range(MOST_SWEEPS):
         before = labels.copy()
         for branch in branches:
-            gains = _gains(_fits(pull, branch, labels))
+            inside, outside = _means(branch, labels)
+            gains = _gains(inside.T @ pull[branch] @ outside, TURNS)
             if gains.max() > LEAST_GAIN:
                 labels[branch] = TURNS[gains.argmax()][labels[branch]]
         if np.array_equal(labels, before):
@@ -104,26 +138,26 @@ def _climbed(pull: Array, branches: list[Indices], labels: Indices) -> Indices:
     return labels
 
 
-def _chances(ties: Ties, branches: list[Indices], labels: Indices) -> Array:
-    """Return the probabilities (meters, 3). A meter is as sure as its least sure branch."""
-    marks = np.eye(PHASES)[labels]
+def _log_odds(ties: Ties, branches: list[Indices], labels: Indices, allowed: Allowed) -> Array:
+    """Return the log odds (meters, 3) of each phase, by each meter's least sure branch."""
     count = len(ties.noise) // STRETCHES * STRETCHES
     noise = ties.noise[:count].reshape(STRETCHES, -1, len(labels))
     probes = ties.probes[:count].reshape(noise.shape)
-    all_noise = noise @ marks
-    all_probes = probes @ marks
 
-    log_odds = np.full(marks.shape, -np.inf)
+    log_odds = np.full((len(labels), PHASES), -np.inf)
     for branch in branches:
-        if 2 * len(branch) > len(labels):  # to turn it is to turn the rest the other way
+        turns = allowed(labels[branch])
+        # To turn the larger part is to turn the rest the other way.
+        if len(turns) == 1 or 2 * len(branch) > len(labels):
             continue
-        of_noise = noise[..., branch] @ marks[branch]
-        of_probes = probes[..., branch] @ marks[branch]
-        by_stretch = of_noise.mT @ (all_probes - of_probes) + of_probes.mT @ (all_noise - of_noise)
-        errors = _gains(by_stretch).std(axis=0, ddof=1) * STRETCHES**0.5
-        leads = -_gains(_fits(ties.pull, branch, labels))
-        for turn, odds in zip(TURNS, log_odds_against(leads / (errors + 1e-30)), strict=True):
+        inside, outside = _means(branch, labels)
+        by_stretch = (noise[..., branch] @ inside).mT @ (probes @ outside)
+        by_stretch += (probes[..., branch] @ inside).mT @ (noise @ outside)
+        errors = _gains(by_stretch, turns).std(axis=0, ddof=1) * STRETCHES**0.5
+        leads = -_gains(inside.T @ ties.pull[branch] @ outside, turns)
+        against = log_odds_against(leads / (errors + 1e-30)).clip(None, NEARLY_EVEN)
+        for turn, odds in zip(turns, against, strict=True):
             turned = branch, turn[labels[branch]]
             log_odds[turned] = np.maximum(log_odds[turned], odds)
     log_odds[np.arange(len(labels)), labels] = 0
-    return softmax(log_odds, axis=1)
+    return log_odds

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import networkx as nx
@@ -93,10 +93,11 @@ def read_record(
     known = set(map(id_key, meters))
     entries: Entries = defaultdict(dict)
     lines = nx.DiGraph()
+    details: dict[str, dict[str, str]] = {}
     for path in paths:
         in_file: Entries = defaultdict(dict)
         for sheet in _sheets(path, known, hints, account):
-            in_sheet = _entries(sheet, known, lines, account)
+            in_sheet = _entries(sheet, known, lines, details, account)
             _refuse_contradictions(in_file, in_sheet, sheet.name)
             for label, cells in in_sheet.items():
                 in_file[label] |= cells
@@ -106,7 +107,7 @@ def read_record(
             entries[label] |= cells
     if not (record := tidied(entries, lines, account)):
         raise InputError(f"{listed(paths)} lists no meters or lines")
-    return record
+    return replace(record, details=details)
 
 
 def _sheets(path: Path, known: set[str], hints: RecordHints, account: Account) -> list[RecordSheet]:
@@ -257,8 +258,14 @@ def _phase_columns(
     return found or (free if is_unnamed else likely * is_only_label)
 
 
-def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Account) -> Entries:
-    """Return a sheet's labels by meter, and add its lines to ``lines``."""
+def _entries(
+    sheet: RecordSheet,
+    known: set[str],
+    lines: nx.DiGraph,
+    details: dict[str, dict[str, str]],
+    account: Account,
+) -> Entries:
+    """Return a sheet's labels by meter. Its lines and its other cells are added to those given."""
     columns = sheet.columns
     entries = defaultdict[str, dict[str, list[str]]](dict)
     names = {role: sheet.header[j] or f"column {j + 1}" for role, j in columns.items()}
@@ -266,8 +273,8 @@ def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Ac
         account.say(
             f"{sheet.name} has {', '.join(f'{role} in {name!r}' for role, name in names.items())}."
         )
-    unused = (name for j, name in enumerate(sheet.header) if name and j not in columns.values())
-    account.leave_out("column", "as not needed", unused)
+    unused = {j: name for j, name in enumerate(sheet.header) if name and j not in columns.values()}
+    account.leave_out("column", "as not needed", unused.values())
     for line, cells in sheet.rows:
         row = {role: node_name(cells[j]) for role, j in columns.items()}
         ends = [row[end] for end in ("source", "target") if row.get(end)]
@@ -285,6 +292,8 @@ def _entries(sheet: RecordSheet, known: set[str], lines: nx.DiGraph, account: Ac
             lines.add_edge(bus, meter)
         for label in {"meter", *row} & {"meter", *LABELS}:
             entries[label].setdefault(meter, []).append(row.get(label, ""))
+        if unused:
+            details.setdefault(meter, {}).update({name: cells[j] for j, name in unused.items()})
     return entries
 
 

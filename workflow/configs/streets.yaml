@@ -1,0 +1,8 @@
+# Trust and hosting capacity on streets as utilities meter them; the results are in docs/hosting.md.
+study: streets
+
+streets:
+  conditions:
+    [lab, full, uk, half, utility, week, volts, three_phase, no_record, crossed, district, moved, loop]
+  seeds: 8
+  first_seed: 100
