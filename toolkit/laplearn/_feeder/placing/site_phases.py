@@ -115,7 +115,7 @@ def _of_recorded_sites(
         phases = np.zeros(len(recorded), int)
         for members, found in patches.values():
             phases[members] = found.chances.argmax(axis=1)
-        checks = list(check_branches(changes, sites.labels, phases))
+        checks = list(check_branches(changes, sites.labels, phases, recorded))
         moved = move_clear_transfers(sites, checks)
         if moved is None or not moves_left:
             break

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, logsumexp
 
-from lapcore.lowlevel import Array, Indices
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder.placing.colouring import STRETCHES, log_odds_against
 from laplearn._feeder.placing.dendrogram import Dendrogram
 from laplearn._feeder.placing.signals import at_unit_length, without_source
@@ -29,12 +29,16 @@ class BranchCheck(NamedTuple):
     """The likeliest other transformer."""
     log_odds: float
     """That the branch is on another transformer than it was placed on."""
+    is_most: bool
+    """Whether it is most of its group. It then stays, as it is what the transformer is known by."""
 
 
-def check_branches(changes: Array, sites: Indices, phases: Indices) -> Iterator[BranchCheck]:
+def check_branches(
+    changes: Array, sites: Indices, phases: Indices, recorded: Indices
+) -> Iterator[BranchCheck]:
     """Yield the check of every branch of every group, from changes (rows, meters).
 
-    The meters' ``sites`` and ``phases`` have the shape (meters,).
+    The meters' ``sites``, ``phases`` and ``recorded`` sites have the shape (meters,).
     """
     rows = without_source(changes[: len(changes) // STRETCHES * STRETCHES])
     weights = 1 / np.einsum("ij,ij->j", rows, rows).astype(float).clip(1e-30)
@@ -56,12 +60,21 @@ def check_branches(changes: Array, sites: Indices, phases: Indices) -> Iterator[
         here = rows[:, meters] @ (of_rest / of_rest.sum(axis=0))
         odds = log_odds_against(_scores(loads, here, busbars[:, is_rival]))
         for marks, by_rival in zip(branches.T, odds, strict=True):
-            prior = USUAL_ERROR.share if marks.sum() == 1 else 1 - UNCONFIRMED
+            branch = meters[marks > 0]
+            prior = _prior_of_a_transfer(recorded[branch] == site)
             yield BranchCheck(
-                meters=meters[marks > 0],
+                meters=branch,
                 rival=keys[is_rival, 0][by_rival.argmax()],
                 log_odds=logit(prior) + logsumexp(by_rival) - np.log(len(by_rival)),
+                is_most=2 * len(branch) > len(meters),
             )
+
+
+def _prior_of_a_transfer(is_as_recorded: Mask) -> float:
+    """Return the probability that a branch is elsewhere, by which meters (k,) are as recorded."""
+    if not is_as_recorded.any():
+        return 0.5
+    return USUAL_ERROR.share if len(is_as_recorded) == 1 else 1 - UNCONFIRMED
 
 
 def _scores(loads: Array, here: Array, elsewhere: Array) -> Array:
@@ -82,7 +95,7 @@ def move_clear_transfers(sites: SiteChoice, checks: list[BranchCheck]) -> SiteCh
 
     Two parts of one cable each point at the other's transformer. Only the clearer is moved.
     """
-    clear = [check for check in checks if check.log_odds >= CLEAR]
+    clear = [check for check in checks if check.log_odds >= CLEAR and not check.is_most]
     if not clear:
         return None
     labels = sites.labels.copy()

@@ -87,7 +87,9 @@ def _branches(pull: Array, units: list[Indices]) -> tuple[Dendrogram, list[Indic
         shares[channels, unit] = 1 / len(channels)
     strengths = np.sqrt(shares.T @ pull**2 @ shares)
     tree = Dendrogram.of(likeness_of(strengths).clip(0, 1), "average")
-    return tree, [np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)]
+    return tree, [
+        np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)
+    ]
 
 
 def _gains(fits: Array, turns: Indices) -> Array:
