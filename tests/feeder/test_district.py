@@ -1,5 +1,7 @@
 """A thousand meters on real feeders with real loads, behind one medium-voltage grid."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,9 +15,9 @@ from laplearn._table import Table
 from laplearn_study.feeders import networks, power_flow, scoring
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 4])
-def test_meters_are_placed_on_their_transformer_and_phase(data_dir, seed):
+@cache
+def british_district(data_dir, seed):
+    """Return a function that places a district's meters, and gives the share that is right."""
     files = {name: data_dir / f"feeders/{name}.csv" for name in ("lines", "customers")}
     loads = pd.read_csv(data_dir / "feeders/homes_wh.csv").to_numpy(float)
     sizes = pd.read_csv(files["customers"], dtype=str).groupby("feeder").size()
@@ -28,5 +30,15 @@ def test_meters_are_placed_on_their_transformer_and_phase(data_dir, seed):
         groups.append(feeder.homes["phase"] + 3 * number)
     readings = power_flow.metered(rng, np.hstack(volts), {"noise": 0.1, "rounding": 0.1})
     slots, table = np.arange(2016) % 96, Table(list(range(readings.shape[1])), list)
-    found = place(changes_of(readings, slots), slots, table, Record(), Wiring()).labels
-    assert scoring.placed(found, np.concatenate(groups))["meters_right"] >= 0.98 * len(found)
+
+    def share_right():
+        found = place(changes_of(readings, slots), slots, table, Record(), Wiring()).labels
+        return scoring.placed(found, np.concatenate(groups))["meters_right"] / len(found)
+
+    return share_right
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 4])
+def test_meters_are_placed_on_their_transformer_and_phase(data_dir, seed):
+    assert british_district(data_dir, seed)() >= 0.98

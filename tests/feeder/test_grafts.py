@@ -46,7 +46,7 @@ def test_the_forecast_of_a_small_change_is_its_gain(fitter):
         left = regression.drops - regression.regressors.currents @ effects
         return np.vdot(left @ regression.weights, left) * regression.count / len(left)
 
-    before = fitter.effects(fit)
+    before = fitter.effects(fit.tree, fit.values)
     after = before + change * np.where(PHASES[:, None] == PHASES, 1, -0.25)
     exact = (squares(before) - squares(after)) / max(fit.misfit, 1)
     slopes, curvatures = forecast.towards(branch)

@@ -66,6 +66,20 @@ def test_names_stay_text_and_nothing_is_fetched(browser, tmp_path):
     assert browser.get_log("browser") == []
 
 
+def test_the_picture_can_be_coloured_by_hosting_capacity(browser, tmp_path):
+    assert main(["simulate", "--feeder", "--nodes=12", "--samples=500", "--out=."]) == 0
+    assert main(["feeder", "volts.csv", "--power", "power_kw.csv", "--out", "out", "--quiet"]) == 0
+    browser.get((tmp_path / "out/report.html").as_uri())
+    meters = every(browser, "circle.room3")
+    assert len({meter.value_of_css_property("fill") for meter in meters}) == 3
+    every(browser, "[type=checkbox]")[0].click()
+    assert len({meter.value_of_css_property("fill") for meter in meters}) == 1
+    assert all(key.is_displayed() for key in every(browser, ".solar-key"))
+    for box in every(browser, ".scroll"):
+        assert box.get_property("scrollWidth") <= box.get_property("clientWidth")
+    assert browser.get_log("browser") == []
+
+
 def test_a_thousand_meters_can_be_explored(browser, tmp_path):
     parts = [example(40, 400, seed)["volts.csv"].set_index("time") for seed in range(25)]
     pd.concat([p.add_prefix(f"t{k}") for k, p in enumerate(parts)], axis=1).to_csv("volts.csv")

@@ -114,7 +114,13 @@ def test_a_feeders_model_and_cables_are_targets(tmp_path):
     homes = {"command": "feeder", "table": "volts.csv", "power": "power_kw.csv"}
     config = {"study": "d", "datasets": {"homes": homes}}
     folder = "results/d/datasets/homes"
-    snakemake(tmp_path, f"{folder}/model.dss", f"{folder}/cables.csv", config=config)
+    snakemake(
+        tmp_path,
+        f"{folder}/model.dss",
+        f"{folder}/cables.csv",
+        f"{folder}/hosting.csv",
+        config=config,
+    )
     assert "new circuit" in (tmp_path / folder / "model.dss").read_text().lower()
     (tmp_path / folder / "model.dss").unlink()
     assert "learn_feeder_model" in planned(tmp_path, config=config)

@@ -164,3 +164,26 @@ def test_service_transformers_are_taken_by_circuit(tmp_path):
     assert len(found) == 2
     phases = pd.concat(one.meters for one in found).set_index("meter")["phase"]
     assert phases.eq(pd.concat(truths)["phase"]).mean() > 0.98
+
+
+@pytest.mark.slow
+def test_power_gives_a_utility_its_verdicts_hosting_and_addresses(tmp_path):
+    tables = example(18, 500, 0)
+    files = {"voltage": "volts.csv", "kW": "power_kw.csv", "kvar": "reactive_kvar.csv"}
+    columns = {name: tables[file].set_index("time").stack() for name, file in files.items()}
+    (tmp_path / "readings").mkdir()
+    pd.DataFrame(columns).rename_axis(["time", "meter"]).to_csv(tmp_path / "readings/all.csv")
+    record = tables["true_meters.csv"].rename(columns={"group": "phase"})
+    record.loc[0, "phase"] = "A" if record.at[0, "phase"] != "A" else "B"
+    record = record.assign(transformer="T1", address=record["meter"] + " Road")
+    record.to_csv(tmp_path / "record.csv", index=False)
+    options = {"voltage_limit": 250, "nameplate": ["T1=1000,4"]}
+    snakemake(tmp_path, config={**CONFIG, "utility": CONFIG["utility"] | options})
+
+    out = tmp_path / "results/u/utility"
+    assert list(pd.read_csv(out / "suspects.csv")["address"]) == ["m1 Road"]
+    assert pd.read_csv(out / "hosting.csv")["hosting_kw"].gt(0).sum() == 18
+    (transformer,) = pd.read_csv(out / "transformers.csv").itertuples()
+    assert (transformer.verdict_groups, transformer.verdict_cables) == ("good", "good")
+    assert transformer.hosting_kw_each_low > 0
+    assert "to 250 V" in (out / "index.html").read_text()

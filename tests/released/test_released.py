@@ -41,7 +41,11 @@ SOLVING = "injection_precision method tol max_iter riccati"
             "",
             "method lam radial candidates injection_precision reference difference clean quantity",
         ),
-        (laplearn.FeederLearner, "", "clean quantity power_unit nominal_voltage n_jobs"),
+        (
+            laplearn.FeederLearner,
+            "",
+            "clean quantity power_unit nominal_voltage n_jobs n_phases wiring",
+        ),
         (laplearn.FeederLearner.fit, "self X y", "power reactive phases transformers substation"),
         (laplearn.FeederLearner.to_networkx, "self", ""),
         (laplearn.NetworkLearner.score, "self X", ""),
@@ -135,6 +139,7 @@ def test_feeder_and_changes_keep_their_formats_and_read_old_outputs(tmp_path, mo
         assert main(line.split()) == 0
     for name in "feeder", "changes":
         assert_same_format(SECOND / name, tmp_path / name)
+    assert_same_format(THIRD / "feeder", tmp_path / "feeder")
     old, new = (pd.read_csv(at / "feeder/meters.csv") for at in (SECOND, tmp_path))
     assert list(new["phase"]) == list(old["phase"])
     stored = [f"--compare={SECOND}/feeder/{name}.csv" for name in ("meters", "edges")]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder.cables.fitter import LoadModel
 from laplearn._feeder.inputs.common_load import common_load
+from laplearn._feeder.inputs.differences import changes_of
 
 HELD_STRETCH = 40
 """Rows are held out in stretches of this length."""
@@ -29,7 +30,7 @@ class ModelCheck:
     is_mismatched: Mask
     """The meters (meters,) whose power does not move the voltages as the model says."""
     missed: float = np.nan
-    """The share of all the loads' effects that the model misses. Unmetered homes add none."""
+    """The share of all loads' effects that the model surely misses. Unmetered homes add none."""
     spread: float = np.nan
     """What there was to predict: the error of a model without cables."""
 
@@ -40,13 +41,17 @@ def held_rows(count: int) -> Mask:
 
 
 def check_model(
-    model: LoadModel | None, volts: Array, currents: list[Array], swapped: Collection[int]
+    model: LoadModel | None,
+    volts: Array,
+    currents: list[Array],
+    slots: Indices | None,
+    swapped: Collection[int],
 ) -> ModelCheck:
     """Return how a model predicts the held rows of voltages and currents, all (rows, meters).
 
     The model cannot know the source's voltage, nor a meter's offset. So each row's mean is taken
-    out, and each meter's mean over the other rows. ``swapped`` are the meters that replaced
-    another, or were replaced.
+    out, and each meter's mean over the other rows. ``slots`` (rows,) are their places in the
+    day, and ``swapped`` the meters that replaced another, or were replaced.
     """
     count, size = volts.shape
     is_held = held_rows(count)
@@ -57,8 +62,8 @@ def check_model(
     sources = volts + np.hstack(_filled(currents, swapped)) @ model.effects
     both_held = is_held[1:] & is_held[:-1]
     is_mismatched, missed = find_mismatched_power(
-        np.diff(sources, axis=0)[both_held],
-        [np.diff(kind, axis=0)[both_held] for kind in currents],
+        changes_of(sources, slots)[both_held],
+        [changes_of(kind, slots)[both_held] for kind in currents],
         model.effects,
     )
     return ModelCheck(
@@ -99,7 +104,7 @@ def _mean(values: Array, axis: int) -> Array:
 
 
 def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> tuple[Mask, float]:
-    """Return which meters' currents (meters,) lack their modelled effect, and the share all lack.
+    """Return which meters' currents (meters,) lack their modelled effect, and what all lack.
 
     A power that belongs to another meter bends the ohms near it, yet adds little to the error over
     all meters. But the changes that the model leaves then follow that meter's predicted effect.
@@ -117,16 +122,26 @@ def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> tu
     left -= common @ (common.T @ left) * is_known
 
     is_mismatched = np.zeros(size, bool)
-    totals = np.zeros(2)
+    all_along = np.zeros(len(left))
+    all_squares = np.zeros(len(left))
     for meter in range(size):
         currents = np.nan_to_num(np.column_stack([kind[:, meter] for kind in loads]))
         currents -= common @ (common.T @ currents)
         predicted = currents @ patterns[:, meter] * is_known
         along = (predicted * left).sum(axis=1)
         squares = (predicted**2).sum(axis=1)
-        totals += along.sum(), squares.sum()
-        if squares.any():
-            missed = along.sum() / squares.sum()
-            error = np.linalg.norm(along - missed * squares) / squares.sum()
-            is_mismatched[meter] = abs(missed) - SURE_Z * error > MOST_MISSED
-    return is_mismatched, totals[0] / totals[1] if totals[1] else np.nan
+        is_mismatched[meter] = _surely_missed(along, squares) > MOST_MISSED
+        all_along += along
+        all_squares += squares
+    return is_mismatched, _surely_missed(all_along, all_squares)
+
+
+def _surely_missed(along: Array, squares: Array) -> float:
+    """Return the share of an effect that is missed beyond chance, or 0 if there is no effect.
+
+    By row (rows,), ``along`` is its product with what is left, and ``squares`` that with itself.
+    """
+    if not squares.any():
+        return 0
+    missed = along.sum() / squares.sum()
+    return float(abs(missed) - SURE_Z * np.linalg.norm(along - missed * squares) / squares.sum())

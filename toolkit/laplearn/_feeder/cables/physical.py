@@ -55,11 +55,17 @@ def _limits(conventions: Conventions, tree: Tree, transformer: complex) -> tuple
     upstream = np.where(tree.is_root[:, None], loop / conventions.upstream_loop, 0)
     returns = (back + upstream)[has_return]
 
+    # That row is half the zero sequence, which a transformer has as much of as of the positive.
+    of_transformer = np.zeros(tree.n_lines) if conventions.is_split else on_nameplate / 2
     rows = [phase.real]
     least = [on_nameplate.real]
     if conventions.has_reactive:
         rows += [phase.imag, returns.real, returns.imag]
-        least.append(on_nameplate.imag)
+        least += [
+            on_nameplate.imag,
+            of_transformer.real[has_return],
+            of_transformer.imag[has_return],
+        ]
     elif conventions.is_split:
         rows.append(returns.real)
     else:

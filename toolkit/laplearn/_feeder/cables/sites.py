@@ -86,6 +86,7 @@ def fit_cables(
                 trees.model,
                 source.volts[:, meters[site]],
                 [kind[:, meters[site]] for kind in source.currents],
+                source.slots,
                 {*trees.replacements, *trees.retired},
             ),
         )

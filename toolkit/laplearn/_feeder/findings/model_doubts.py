@@ -46,7 +46,7 @@ def _about_its_error(learned: LearnedFeeder) -> Iterator[Note]:
         for site in learned.sites
         if model_error([site]) > max(LARGE_ERROR * site.check.spread, least)
     ]
-    useless = [site for site in inexact if abs(site.check.missed) > USELESS_MISS]
+    useless = [site for site in inexact if site.check.missed > USELESS_MISS]
     for code, sites in ("model_useless", useless), ("model_inexact", inexact):
         if _are_many(learned, sites):
             error = model_error(sites) * currents.volts_per_reading

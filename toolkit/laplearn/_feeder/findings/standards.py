@@ -4,20 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from laplearn._feeder.inputs.scales import LOW_VOLTAGE, TURNS
+from laplearn._feeder.inputs.scales import TURNS
 
 EUROPEAN = (230, 400)
 """Nominal volts: to the neutral, and between phases."""
 EUROPEAN_LIMIT = 1.1
 """Of nominal, by EN 50160."""
-AMERICAN_THREE_PHASE = (120, 277, 480)
-"""Nominal volts that no European street has."""
 AMERICAN = (120, 208, 240, 277, 480)
-"""Nominal volts behind service transformers."""
+"""Nominal volts."""
 AMERICAN_LIMIT = 1.05
 """Of nominal, by range A of ANSI C84.1."""
-SAME_STANDARD = 0.12
-"""As a natural logarithm: how near to a standard voltage a supply must be to have it."""
+SAME_STANDARD = 0.15
+"""The share by which a supply may differ from a nominal voltage, and still have it."""
 
 
 class Standard(NamedTuple):
@@ -36,12 +34,15 @@ def standard_of(
     ``is_american`` says whether the wiring shows it: service transformers, or split phase.
     """
     stated = _nearest(level, [nominal / turns for turns in TURNS]) if nominal else None
-    usual = _nearest(stated or level, AMERICAN if is_american else EUROPEAN + AMERICAN_THREE_PHASE)
-    is_usual = abs(np.log(usual / level)) < SAME_STANDARD or LOW_VOLTAGE[0] < level < LOW_VOLTAGE[1]
+    usual = _nearest(stated or level, EUROPEAN)
+    is_european = not is_american and abs((stated or level) / usual - 1) < SAME_STANDARD
+    if not is_european:
+        usual = _nearest(level, AMERICAN)
+    is_usual = is_european or abs(level / usual - 1) < SAME_STANDARD
     base = stated or (usual if is_usual else float(f"{level:.3g}"))
     if limit:
         return Standard(base, limit, "as given")
-    if is_usual and not is_american and usual in EUROPEAN:
+    if is_european:
         basis = f"{EUROPEAN_LIMIT} times {usual} V, as on European streets"
         return Standard(base, round(EUROPEAN_LIMIT * usual, 1), basis)
     basis = f"{AMERICAN_LIMIT} times {base:.4g} V, as on North American circuits"

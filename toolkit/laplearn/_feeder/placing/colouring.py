@@ -9,7 +9,6 @@ look alike beside it, so another centre can be given: a weight for each meter.
 """
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -32,23 +31,23 @@ DISCOUNT = 1
 
 
 def colour(
-    likeness: Array, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
+    likeness: Array,
+    count: int,
+    centre: Array | None = None,
+    further_starts: Sequence[int] = FURTHER_STARTS,
 ) -> tuple[Indices, Dendrogram]:
-    """Return the best phases (meters,) found for correlations (meters, meters), and a dendrogram.
-
-    Within each of the ``zones`` (k,), two phases may also be exchanged.
-    """
+    """Return the best phases (meters,) for correlations (meters, meters), and a dendrogram."""
     tree = Dendrogram.of(likeness)
     weights = _centre_weights(centre, likeness)
     means = likeness @ weights
     pull = (likeness - means - means[:, None] + means @ weights)[np.ix_(tree.order, tree.order)]
     np.fill_diagonal(pull, 0)
     places = np.argsort(tree.order)
-    climber = _Climber(pull, tree, count, [places[zone] for zone in zones])
+    climber = _Climber(pull, tree, count)
 
     rng = np.random.default_rng(0)
     summits = []
-    for n_clusters in (count, *FURTHER_STARTS):
+    for n_clusters in (count, *further_starts):
         if n_clusters <= max(tree.size, count):
             phase_of_cluster = rng.permutation(max(n_clusters, count)) % count
             clusters = hierarchy.fcluster(tree.links, n_clusters, "maxclust") - 1
@@ -69,7 +68,7 @@ class _Summit(NamedTuple):
 
 
 class _Recolouring(NamedTuple):
-    meters: slice | Indices
+    meters: slice
     marks: Array
     """Their new phases, a column a phase."""
 
@@ -81,12 +80,11 @@ class _Climber:
     strongly each phase draws each meter.
     """
 
-    def __init__(self, pull: Array, tree: Dendrogram, count: int, zones: list[Indices]) -> None:
+    def __init__(self, pull: Array, tree: Dendrogram, count: int) -> None:
         """Take how each pair of meters draws together (meters, meters)."""
         self.pull = pull
         self.tree = tree
         self.count = count
-        self.zones = zones
         self.within, _ = tree.block_sums(pull)
 
     def climbed(self, labels: Indices) -> _Summit:
@@ -94,7 +92,7 @@ class _Climber:
         marks = np.eye(self.count, dtype=self.pull.dtype)[labels]
         pulls = self.pull @ marks
         for _ in range(MOST_MOVES):
-            move = self._best_branch(marks, pulls) or self._exchange_in_a_zone(marks, pulls)
+            move = self._best_branch(marks, pulls)
             if move is None:
                 break
             pulls += self.pull[move.meters].T @ (move.marks - marks[move.meters])
@@ -115,18 +113,6 @@ class _Climber:
         if gains[node, phase] <= LEAST_GAIN:
             return None
         return _Recolouring(self.tree.span(node), np.eye(self.count, dtype=marks.dtype)[phase])
-
-    def _exchange_in_a_zone(self, marks: Array, pulls: Array) -> _Recolouring | None:
-        """Return the first exchange of two phases that gains, given both as (meters, phases)."""
-        for zone in self.zones:
-            from_outside = pulls[zone] - self.pull[np.ix_(zone, zone)] @ marks[zone]
-            fits = marks[zone].T @ from_outside
-            for a, b in combinations(range(self.count), 2):
-                if fits[a, b] + fits[b, a] - fits[a, a] - fits[b, b] > LEAST_GAIN:
-                    exchanged = marks[zone]
-                    exchanged[:, [a, b]] = exchanged[:, [b, a]]
-                    return _Recolouring(zone, exchanged)
-        return None
 
 
 def chances(

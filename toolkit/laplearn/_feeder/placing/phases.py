@@ -92,7 +92,7 @@ class _Undivided:
         """Return a division among ``count`` phases, with zones (k,) or a centre (meters,)."""
         directions = centred_by_zone(self.directions, zones) if zones else self.directions
         likeness = directions.T @ directions if zones else self.likeness
-        labels, tree = colouring.colour(likeness, count, zones, centre)
+        labels, tree = colouring.colour(likeness, count, centre)
         chances = colouring.chances(directions, labels, tree, count, centre)
         return _Attempt(Division(chances, SHOWN, directions), Relations.of(self.products, labels))
 

@@ -19,6 +19,8 @@ from laplearn._feeder.placing.signals import at_unit_length, without_source
 from laplearn._feeder.placing.transformers import USUAL_ERROR, SiteChoice
 from laplearn._feeder.settings import UNCONFIRMED
 
+FEWEST_METERS = 3
+"""Of a group that is checked. Of two meters that disagree, either may be the stranger."""
 CLEAR = 2.5
 """The log odds from which a branch is moved. Sunshine took rightly recorded ones up to 2."""
 
@@ -50,7 +52,7 @@ def check_branches(
 
     for (site, _), meters in zip(keys, groups, strict=True):
         is_rival = keys[:, 0] != site
-        if len(meters) == 1 or not is_rival.any():
+        if len(meters) < FEWEST_METERS or not is_rival.any():
             continue
         directions = at_unit_length(rows[:, meters])
         tree = Dendrogram.of(directions.T @ directions, "average")

@@ -118,7 +118,7 @@ def find_strangers(changes: Array) -> Mask:
     spreads = np.sqrt(products.diagonal())
     beyond_source = _best_correlations(products)
     is_apart = (beyond_source < 2 * chance) & (np.median(beyond_source) > CLOSE_NEIGHBOUR)
-    for meter in np.flatnonzero(is_apart):
+    for meter in np.flatnonzero(is_apart).tolist():
         is_apart[meter] = not follows_an_imbalance(rows, meter)
     is_apart &= spreads > STRANGER_SPREAD * np.median(spreads)
 

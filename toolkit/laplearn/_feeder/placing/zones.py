@@ -19,6 +19,8 @@ SMALLEST_ZONE = 12
 """Meters."""
 LEAST_PHASE_SHARE = 0.1
 """Of a zone's meters, what each of its phases has."""
+FURTHER_STARTS = (6, 14)
+"""Of the division that tells whether a set is a zone. Many sets are tried, so it has few."""
 DISTINCT_ZONE = 0.9
 """The most that a zone correlates with its neighbour, over how its two halves correlate."""
 
@@ -47,7 +49,7 @@ def _has_three_phases(changes: Array) -> bool:
     """Return whether changes (rows, k) fall into three sets that are apart, yet coupled alike."""
     rows = without_source(changes)
     products = rows.T @ rows
-    labels, _ = colour(likeness_of(products), PHASES)
+    labels, _ = colour(likeness_of(products), PHASES, further_starts=FURTHER_STARTS)
     if np.bincount(labels, minlength=PHASES).min() < max(2, LEAST_PHASE_SHARE * len(labels)):
         return False
     relations = Relations.of(products, labels)

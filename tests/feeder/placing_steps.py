@@ -1,0 +1,161 @@
+"""Each step of the placing with a stand-in that does nothing, and cases to place."""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from laplearn._clean.cleaned import CleanedTable
+from laplearn._feeder.inputs import readings
+from laplearn._feeder.inputs.currents import GivenPower
+from laplearn._feeder.inputs.wiring import Wiring
+from laplearn._feeder.placing import (
+    district,
+    naming,
+    phases,
+    signals,
+    site_phases,
+    transformers,
+    turning,
+)
+from laplearn._feeder.placing.place import place_meters
+from laplearn._feeder.placing.votes import Votes
+from laplearn._io.record import Record
+from laplearn._table import Piece, Table
+from laplearn_study.feeders import layouts, networks, power_flow
+from laplearn_study.feeders.networks import Feeder
+from laplearn_study.feeders.placing import matched
+from laplearn_study.feeders.streets import CONDITIONS, survey_street
+
+
+def no_votes(directions, recorded, count, prior, doubt=1):
+    return Votes(np.full((len(recorded), count), 1 / count), prior.share)
+
+
+SWITCHED_OFF = {
+    "without_shared_rounding": (readings, lambda volts: volts),
+    "source_of": (signals, lambda changes: np.zeros(len(changes))),
+    "weigh_rows": (signals, lambda changes, slots: np.ones(len(changes))),
+    "find_strangers": (transformers, lambda changes: np.zeros(changes.shape[1], bool)),
+    "follows_an_imbalance": (transformers, lambda rows, meter: False),
+    "has_mate_nearby": (transformers, lambda directions, recorded: recorded >= -1),
+    "transformers.vote": (transformers, no_votes),
+    "check_branches": (site_phases, lambda *given: []),
+    "move_clear_transfers": (site_phases, lambda sites, checks: None),
+    "sites_have_one_phase": (site_phases, lambda *given: False),
+    "find_district": (site_phases, lambda *given, **options: district.District(None)),
+    "shared_imbalance": (district, lambda *given: 1),
+    "move_to_best_groups": (district, lambda likeness, labels: labels),
+    "join_like_groups": (district, lambda changes, likeness, labels: labels),
+    "divide_around_other_centres": (phases, lambda *given: None),
+    "divide_by_zones": (phases, lambda *given: None),
+    "doubt_small_phases": (phases, lambda division: division),
+    "for_two_phases": (phases._Undivided, lambda meters: meters),
+    "turn_branches": (site_phases, lambda ties, homes, start: np.eye(3)[start]),
+    "_joined_in_turn": (turning, lambda pull, tree, branches, labels: labels),
+    "doubt_turned_feeders": (site_phases, lambda ties, chances: chances),
+    "settle_by_power": (site_phases, lambda division, currents, homes: division),
+    "naming.vote": (naming, no_votes),
+    "sets_are_recorded_phases": (naming, lambda division, recorded: True),
+    "only_name_the_phases": (naming, lambda division, chances: chances),
+    "on_different_phases": (site_phases, lambda chances, meters: chances),
+}
+
+
+def switch_off(step, monkeypatch):
+    owner, stand_in = SWITCHED_OFF[step]
+    monkeypatch.setattr(owner, step.rpartition(".")[2], stand_in)
+
+
+class Case(NamedTuple):
+    volts: pd.DataFrame
+    groups: pd.Series
+    record: pd.DataFrame | None = None
+    power: pd.DataFrame | None = None
+    n_phases: int | None = None
+
+
+def as_table(frame):
+    times = frame.index if isinstance(frame.index, pd.DatetimeIndex) else None
+    return Table.of(list(map(str, frame)), Piece(frame.to_numpy(float), times))
+
+
+def loss(case):
+    """Return the mean log loss of the confidence, with 1 more for each share that is misplaced.
+
+    So it is low only where the meters are placed rightly, and the confidence knows it.
+    """
+    power = None
+    if case.power is not None:
+        power = GivenPower(
+            active=as_table(case.power), reactive=None, unit="kW", nominal_voltage=None
+        )
+    ready = readings.prepare_readings(CleanedTable(as_table(case.volts), clean=False), power)
+    known = {} if case.record is None else case.record
+    record = Record(
+        *(dict(known[key].dropna()) if key in known else {} for key in ("phase", "transformer"))
+    )
+    with np.errstate(all="ignore"):
+        found = place_meters(ready, record, Wiring(n_phases=case.n_phases), None)
+    is_right = matched(found.labels, case.groups.iloc[ready.live])
+    chances = np.where(is_right, found.confidence, 1 - found.confidence).clip(1e-3)
+    return float(np.mean(~is_right) - np.log(chances).mean())
+
+
+@cache
+def layout(name, seed, recorded=0, days=10):
+    """Return a layout of the study, with this share of its record."""
+    volts, truth, record = layouts.survey(name, seed, days)
+    groups = truth["transformer"] + truth["phase"]
+    if name == "services" and not recorded:
+        groups = truth["phase"]
+    return Case(volts, groups, record.sample(frac=recorded, random_state=0) if recorded else None)
+
+
+@cache
+def street(condition, seed, **changes):
+    """Return a street of the study, with what its condition gives."""
+    setting = replace(CONDITIONS[condition], **changes)
+    found = survey_street(setting, seed)
+    groups = found.truth["transformer"] + found.truth["phase"]
+    return Case(found.volts, groups, found.record, found.kilowatts if setting.power else None)
+
+
+@cache
+def european(seed, counts, n_phases=None, noise=0.1, days=10):
+    """Return so many homes of each phase of the IEEE European feeder."""
+    feeder = networks.load({"case": "european"})
+    homes = pd.concat(
+        on_phase.sample(count, random_state=seed)
+        for count, (_, on_phase) in zip(counts, feeder.homes.groupby("phase"), strict=True)
+    ).reset_index()
+    setting = {"noise": noise, "days": days}
+    volts = power_flow.simulate(Feeder(feeder.lines, homes), setting, seed).volts
+    return Case(volts, homes["phase"], n_phases=n_phases)
+
+
+@cache
+def several_transformers(seed, count, wander=0, noise=0.1, n_phases=None):
+    """Return feeders that each have a transformer, whose source wanders so far by itself."""
+    rng = np.random.default_rng(seed)
+    setting = power_flow.DEFAULTS | {"days": 10}
+    grid = power_flow.operation(rng, 1, setting, None)[2]
+    volts = []
+    groups = []
+    for number in range(count):
+        feeder = networks.load({"case": f"schutterwald{number + 1}"})
+        *powers, source = power_flow.operation(rng, len(feeder.homes), setting, None)
+        volts.append(power_flow.voltages(feeder, *powers, grid + wander * (source - 230)))
+        groups.append(feeder.homes["phase"] + 3 * number)
+    metered = power_flow.metered(rng, np.hstack(volts), {"noise": noise, "rounding": 0.1})
+    return Case(pd.DataFrame(metered).add_prefix("m"), pd.concat(groups), n_phases=n_phases)
+
+
+def on_one_phase(case):
+    """Return the meters of one phase of a case, which the record has on that phase."""
+    kept = case.groups.str.endswith("A").to_numpy()
+    record = pd.DataFrame({"phase": "A", "transformer": "T"}, case.volts.columns[kept])
+    record.iloc[:2, 0] = ["B", "C"]
+    return Case(case.volts.loc[:, kept], case.groups[kept], record)
