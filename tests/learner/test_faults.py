@@ -204,5 +204,6 @@ def test_keele(data_dir, month, broken):
         for pair in combinations(meters, 2)
         if nx.has_path(nx.restricted_view(lines, meters - {*pair}, []), *pair)
     }
+    print(f"{month}: {len(found & true)} of {len(found)} lines join true neighbours")
     chance = len(true) / math.comb(len(meters), 2)
     assert stats.binomtest(len(found & true), len(found), chance, "greater").pvalue < 0.05

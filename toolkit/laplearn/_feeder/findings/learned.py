@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from lapcore.lowlevel import Indices
 from laplearn._feeder.cables.learned_tree import LearnedTree
 from laplearn._feeder.cables.sites import Site
 from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.placing.groups import Groups
+from laplearn._feeder.settings import PHASES
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,9 @@ class LearnedFeeder:
     def is_american(self) -> bool:
         """Return whether the wiring is North America's: service transformers, or split phase."""
         models = [site.trees.model for site in self.sites if site.trees.model]
-        return self.groups.are_services or any(model.is_split for model in models)
+        phases = [len(site.groups) for site in self.sites]
+        are_services = self.groups.are_services or (len(phases) > PHASES and np.median(phases) == 1)
+        return bool(are_services) or any(model.is_split for model in models)
 
     def names_of(self, meters: Indices) -> list[Any]:
         """Return the names of some meters (k,)."""

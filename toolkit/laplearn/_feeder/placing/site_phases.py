@@ -5,11 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import note
-from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.wiring import SERVICE
 from laplearn._feeder.placing.district import find_district, group_confidence, sites_of
 from laplearn._feeder.placing.known import Known
@@ -24,19 +22,16 @@ from laplearn._feeder.placing.phases import (
     SHOWN,
     Division,
     divide,
-    divide_three_phase_meters,
 )
 from laplearn._feeder.placing.signals import class_means
-from laplearn._feeder.placing.ties import ties_of_voltages, ties_with_power
+from laplearn._feeder.placing.site_division import columns_of, divide_site
 from laplearn._feeder.placing.transfers import (
     as_sure_as_their_branches,
     check_branches,
     move_clear_transfers,
 )
 from laplearn._feeder.placing.transformers import SiteChoice
-from laplearn._feeder.placing.turning import doubt_turned_feeders, turn_branches
 from laplearn._feeder.settings import PHASES
-from laplearn._firm import FIRM
 
 MOST_ON_A_SERVICE = 10
 """Transformers that usually have no more meters than this are taken together, as a circuit."""
@@ -48,12 +43,6 @@ MOST_ON_ONE_PHASE = 300
 """Meters. More that look like one phase are tried as a district all the same."""
 MOST_TRANSFERS = 4
 """Rounds in which branches are moved from their recorded transformer."""
-MOST_TURNED = 600
-"""Meters. More are no one transformer's, so their feeders are not turned."""
-MOST_CONFLICTS = 0.1
-"""Up to this share of the meters, a conflict of power and voltages may be a fault of the power."""
-ROWS_PER_LOAD = 3
-"""With fewer, the loads' effects cannot be told apart."""
 
 
 class Patch(NamedTuple):
@@ -90,7 +79,7 @@ def find_phases(changes: Array, known: Known, sites: SiteChoice) -> Phasing:
     if parts and len(parts[0]) >= SMALLEST_DISTRICT:
         sites, patches = _of_site_or_district(changes, known, sites, parts[0])
     else:
-        patches = [_patch(_divided(changes, known, part), known, part) for part in parts]
+        patches = [_patch(divide_site(changes, known, part), known, part) for part in parts]
     return Phasing(sites, patches, are_said_services)
 
 
@@ -109,7 +98,7 @@ def _of_recorded_sites(
             parts = [np.arange(len(recorded))]
         patches = {
             part.tobytes(): patches.get(part.tobytes())
-            or _patch(_divided(changes, known, part), known, part)
+            or _patch(divide_site(changes, known, part), known, part)
             for part in parts
         }
         phases = np.zeros(len(recorded), int)
@@ -151,56 +140,6 @@ def _of_services(changes: Array, known: Known, sites: SiteChoice) -> Patch:
     return Patch(np.arange(len(site_of)), found._replace(chances=found.chances[site_of]))
 
 
-def _columns(changes: Array, members: Indices) -> Array:
-    """Return the members' changes (rows, k), without a copy if they are all."""
-    return changes if len(members) == changes.shape[1] else changes[:, members]
-
-
-def _divided(changes: Array, known: Known, members: Indices, count: int | None = None) -> Division:
-    """Return the division of some meters (k,) that share a transformer's or a circuit's phases."""
-    count = count or known.wiring.count
-    homes = known.channels_among(members)
-    three_phase = [channels for channels in homes if len(channels) == PHASES]
-    rows = _columns(changes, members)
-    currents = known.currents.columns(members) if known.currents else None
-    if three_phase and count in (None, PHASES):
-        first = divide_three_phase_meters(rows, three_phase)
-        ties = ties_with_power(currents, homes) if currents else None
-        if ties is None or not ties.show_loads:
-            ties = ties_of_voltages(rows, homes)
-        return replace(first, chances=turn_branches(ties, homes, first.labels))
-    division = divide(rows, count)
-    if division.chances.shape[1] != PHASES or len(members) > MOST_TURNED:
-        return division
-    chances = doubt_turned_feeders(ties_of_voltages(rows, homes), division.chances)
-    division = replace(division, chances=chances)
-    return settle_by_power(division, currents, homes) if currents else division
-
-
-def settle_by_power(division: Division, currents: Currents, homes: list[Indices]) -> Division:
-    """Return a division into three phases, corrected by what the loads do to the voltages.
-
-    ``homes`` (k,) are the channels of each meter that has several.
-    """
-    count, size = currents.active.shape
-    if count < ROWS_PER_LOAD * size:
-        return division
-    ties = ties_with_power(currents, homes)
-    if not ties.show_loads:
-        return division
-    by_voltages = division.chances
-    by_power = turn_branches(ties, homes, division.labels)
-    by_power = by_power[:, linear_sum_assignment(by_voltages.T @ by_power, maximize=True)[1]]
-    # Loads that go together can mislead the voltages, however sure those seem, and not the power.
-    is_sure = by_power.max(axis=1, keepdims=True) >= FIRM
-    agrees = (by_power.argmax(axis=1) == division.labels)[:, None]
-    is_surer = by_power.max(axis=1, keepdims=True) > by_voltages.max(axis=1, keepdims=True)
-    chances = np.where(agrees, by_voltages, (by_power + by_voltages) / 2)
-    if (is_sure & ~agrees).mean() > MOST_CONFLICTS:
-        is_surer |= ~agrees
-    return replace(division, chances=np.where(is_surer, by_power, chances))
-
-
 def _patch(division: Division, known: Known, members: Indices) -> Patch:
     """Return the phases of some meters (k,), by their division, their record and their channels."""
     found = weigh_the_record(division, known.phases.codes[members], len(known.phases.labels))
@@ -212,13 +151,13 @@ def _of_site_or_district(
     changes: Array, known: Known, sites: SiteChoice, members: Indices
 ) -> tuple[SiteChoice, list[Patch]]:
     """Return the sites and phases of meters (k,) that no record of transformers tells apart."""
-    division = in_three = _divided(changes, known, members)
+    division = in_three = divide_site(changes, known, members)
     is_one_phase = division.chances.shape[1] == 1
     if is_one_phase and len(members) > MOST_ON_ONE_PHASE and not known.wiring.count:
         # Groups that the division cut in two look like one phase.
-        in_three = _divided(changes, known, members, PHASES)
+        in_three = divide_site(changes, known, members, PHASES)
     district = find_district(
-        _columns(changes, members),
+        columns_of(changes, members),
         in_three.directions,
         in_three.labels,
         is_one_on_record=bool(sites.names),
