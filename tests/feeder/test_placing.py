@@ -23,7 +23,7 @@ def case(layout):
 
 
 def codes(learner):
-    return {one["code"] for one in learner.diagnostics_["warnings"]}
+    return {warning["code"] for warning in learner.diagnostics_["warnings"]}
 
 
 def right(learner, truth):
@@ -42,6 +42,12 @@ def test_layouts(layout):
     assert alone["meters_right"] >= 0.95 * alone["meters"]
     assert aided["meters_right"] >= 0.97 * aided["meters"]
     assert aided["sure_right"] >= max(0.9 * aided["sure_suspects"], 0.7 * aided["errors"])
+
+
+@pytest.mark.slow
+def test_phases_that_are_apart_are_not_given_up_for_zones_that_share_no_conductor():
+    circuit = layouts.survey("services", 3, 21)
+    assert right(FeederLearner().fit(circuit.volts), circuit.truth) == 1
 
 
 def test_the_votes_are_the_marginals_of_their_model():

@@ -361,8 +361,9 @@ WARNINGS = {
         "the model predicts the voltages only roughly",
         "On rows that it was not fitted to, the model of {transformers} is off by {error:.2f} V. "
         "Loads may be unmetered, the meters coarse, or the source unbalanced.",
-        "Homes without a meter do the ohms no harm. The table of meters shows the largest errors.",
-        (OHMS,),
+        "Homes without a meter hardly harm a home's ohms, but blur where the phases join. "
+        "The table of meters shows the largest errors.",
+        (CABLES, OHMS),
     ),
     "power_mismatched": WarningKind(
         FAIR,

@@ -4,7 +4,6 @@ import warnings
 from typing import Any
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 
 from laplearn import FeederLearner
@@ -81,8 +80,10 @@ def _of_cables(street: Street, learner: FeederLearner) -> dict[str, Any]:
     true |= {frozenset(meters) for meters in street.truth.groupby("home").groups.values()}
     graph = nx.from_pandas_edgelist(learner.cables_, create_using=nx.DiGraph)
     found = {frozenset(nx.descendants(graph, node) & {*names}) for node in graph} - {frozenset()}
-    precision = len(found & true) / len(found) if found else np.nan
-    return {"cable_precision": precision, "cables_right": bool(precision >= RIGHT_CABLES)}
+    if not found:
+        return {"cables_right": False}
+    precision = len(found & true) / len(found)
+    return {"cable_precision": precision, "cables_right": precision >= RIGHT_CABLES}
 
 
 def _of_ohms(street: Street, learner: FeederLearner) -> dict[str, Any]:

@@ -15,6 +15,10 @@ from laplearn._feeder.settings import PHASES
 UNSEEN_REACTIVE = 0.08
 """Without reactive power, its effect is in the resistances, and solar has none. On simulated
 streets they came out larger by this share."""
+UNSEEN_HOMES = 0.2
+"""Homes without a meter draw when the others do, which passes for impedance that all share. On
+simulated streets, the rise of all at once came out larger by this, times the share of the voltages'
+variance that the model misses."""
 
 
 class Rises(NamedTuple):
@@ -76,15 +80,25 @@ def _by_cables(site: Site, homes: Indices) -> Rises:
     on_phase = np.eye(PHASES)[model.phases]
     carried = on_phase @ (on_phase.T * exporting @ below) * below
     has_return = np.count_nonzero(on_phase.T @ below, axis=0) > 1
+    together = effects @ exporting
     of_phase = np.minimum(
         cables.figure("phase_resistance_error"), _room_above_nameplate(cables, site.transformer)
     )
+    of_lines = np.sqrt(carried**2 @ np.where(has_return, of_phase, _errors(cables)) ** 2)
     return Rises(
         alone=effects * same_home @ shares,
         alone_error=shares * np.sqrt(below @ _errors(cables) ** 2),
-        together=effects @ exporting,
-        together_error=np.sqrt(carried**2 @ np.where(has_return, of_phase, _errors(cables)) ** 2),
+        together=together,
+        together_error=np.hypot(of_lines, UNSEEN_HOMES * _missed_variance(site) * together),
     )
+
+
+def _missed_variance(site: Site) -> float:
+    """Return the share of the voltages' variance that a site's model misses; 0 if unchecked."""
+    errors = site.check.errors[np.isfinite(site.check.errors)]
+    if not len(errors) or not site.check.spread:
+        return 0.0
+    return min(float(np.mean(errors**2)) / site.check.spread**2, 1.0)
 
 
 def _errors(found: LearnedTree) -> Array:

@@ -41,7 +41,7 @@ def _of_cables(learned: LearnedFeeder, tables: FeederTables, notes: list[Note]) 
         reason = f"No tree of cables was found: {lacking[0].trees.problem}."
         return Verdict(ABSENT, reason, "Each phase has a tree of its own, in edges.csv.")
     is_sure = junction_supports(tables.meters, tables.cables) >= FIRM
-    evidence = f"Of the {len(is_sure)} junctions that were found, {is_sure.sum()} are sure."
+    evidence = f"The readings confirm {is_sure.sum()} of the {len(is_sure)} junctions."
     if lacking:
         evidence += f" {len(lacking)} of {len(learned.sites)} transformers have no tree of cables."
     return judge(notes, evidence, MERGED_JUNCTIONS)

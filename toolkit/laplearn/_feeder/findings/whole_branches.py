@@ -1,9 +1,9 @@
 """Gather the suspects that one error explains: a crossed joint, or a branch that was moved."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from lapcore.lowlevel import Indices
@@ -16,6 +16,15 @@ FEWEST_ON_A_PHASE = 2
 """Of a piece of one phase, which may be joined with the other phases' pieces."""
 EXCEPTION_COST = 2
 """A branch loses so many suspects for each of its meters that the error does not explain."""
+
+
+class _Labels(NamedTuple):
+    """What the readings and the record say of one meter."""
+
+    meter: int
+    found: str
+    recorded: str
+    is_suspect: bool
 
 
 class _Error(NamedTuple):
@@ -48,10 +57,14 @@ def whole_branches(
                 "certainty": meters["meter"].map(listed[~listed.index.duplicated()]).to_numpy(),
             }
         )
+        on_record = {
+            meter: _Labels(meter, found, recorded, pd.notna(certainty))
+            for meter, found, recorded, certainty in facts.dropna(subset="recorded").itertuples()
+        }
         for site, branches in zip(learned.sites, _branches_by_site(learned), strict=True):
             if facts["certainty"].iloc[site.meters].count() < FEWEST_METERS:
                 continue
-            for error in _joined(_best_errors(facts, branches), problem):
+            for error in _joined(_best_errors(on_record, branches), problem):
                 rows = sorted(error.meters, key=learned.readings.live.__getitem__)
                 wrong = {new: old for new, old in sorted(error.recorded_as.items()) if new != old}
                 findings.append(
@@ -82,9 +95,12 @@ def _branches_by_site(learned: LearnedFeeder) -> Iterator[list[Indices]]:
         ]
 
 
-def _best_errors(facts: pd.DataFrame, branches: list[Indices]) -> list[_Error]:
+def _best_errors(on_record: dict[int, _Labels], branches: list[Indices]) -> list[_Error]:
     """Return the errors that explain most, and no suspect twice, from the branches (k,)."""
-    errors = [_error_of(facts.iloc[branch].dropna(subset="recorded")) for branch in branches]
+    errors = [
+        _error_of([on_record[meter] for meter in branch.tolist() if meter in on_record])
+        for branch in branches
+    ]
     chosen: list[_Error] = []
     for error in sorted(errors, key=lambda error: -error.gain):
         is_new = all(error.meters.isdisjoint(other.meters) for other in chosen)
@@ -93,18 +109,16 @@ def _best_errors(facts: pd.DataFrame, branches: list[Indices]) -> list[_Error]:
     return chosen
 
 
-def _error_of(branch: pd.DataFrame) -> _Error:
+def _error_of(branch: list[_Labels]) -> _Error:
     """Return the one exchange of labels that best explains a branch's records."""
-    if branch["certainty"].count() < FEWEST_ON_A_PHASE:
-        return _Error(0, frozenset(), {})
-    pairs = branch.value_counts(["found", "recorded"]).index
-    recorded_as = dict(reversed(pairs.tolist()))  # the commonest comes last, and stays
+    pairs = Counter((labels.found, labels.recorded) for labels in branch).most_common()
+    recorded_as = dict(pair for pair, _ in reversed(pairs))  # the commonest comes last, and stays
     if not _is_one_to_one(recorded_as):
         return _Error(0, frozenset(), {})
-    is_explained = branch["found"].map(recorded_as) == branch["recorded"]
-    suspects = branch.index[is_explained & branch["certainty"].notna()]
-    gain = len(suspects) - EXCEPTION_COST * np.count_nonzero(~is_explained)
-    return _Error(int(gain), frozenset(suspects), recorded_as)
+    explained = [labels for labels in branch if recorded_as[labels.found] == labels.recorded]
+    suspects = frozenset(labels.meter for labels in explained if labels.is_suspect)
+    gain = len(suspects) - EXCEPTION_COST * (len(branch) - len(explained))
+    return _Error(gain, suspects, recorded_as)
 
 
 def _is_one_to_one(recorded_as: dict[str, str]) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
 from laplearn._feeder.placing.district import CHANCE_Z
-from laplearn._feeder.placing.relations import APART, CONTINUOUS, UNRELATED, Relations
+from laplearn._feeder.placing.relations import APART, CONTINUOUS, COUPLED, UNRELATED, Relations
 from laplearn._feeder.placing.signals import (
     at_unit_length,
     likeness_of,
@@ -182,13 +182,16 @@ def divide_by_zones(meters: _Undivided, first: _Attempt, count: int) -> Division
     """Return the division with each zone's mean taken out, if it is better than the first.
 
     True phases share conductors, so the division whose parts are coupled more is the better,
-    unless it cuts a cable that the other leaves whole.
+    unless it cuts a cable that the other leaves whole. Three sets that are apart give way only to
+    parts that do share a conductor.
     """
     zones = find_zones(meters.changes, meters.likeness)
     if not zones:
         return None
     division, relations = meters.divided(count, zones)
     if first.relations.continuity < CONTINUOUS <= relations.continuity:
+        return None
+    if first.relations.are_three_apart and abs(relations.coupling) < COUPLED:
         return None
     is_coupled_more = abs(relations.coupling) > abs(first.relations.coupling)
     return division if is_coupled_more or len(zones) > FEW_ZONES else None
