@@ -73,6 +73,30 @@ def test_a_record_that_the_readings_cannot_check_is_not_sure():
     assert (meters["confidence"] < 0.9).sum() >= min(first.shape[1], second.shape[1])
 
 
+def test_no_branch_is_moved_to_a_transformer_of_one_meter():
+    """The lone meter's home draws what a branch draws, as if that branch moved its busbar."""
+    street, _ = learned("lab", power="")
+    volts = street.volts
+    source = volts.mean(axis=1)
+    deepest = volts.sub(source, axis=0).std().idxmax()
+    noise = np.random.default_rng(0).normal(0, 3, len(volts))
+    volts = volts.assign(lone=source + 3 * (volts[deepest] - source) + noise)
+    record = pd.Series("T1", volts.columns).mask(volts.columns == "lone", "T2")
+    meters = FeederLearner().fit(volts, transformers=record).meters_.set_index("meter")
+    assert set(meters["transformer"].drop("lone")) == {"T1"}
+
+
+def test_feeders_that_the_power_ties_stay_on_their_one_recorded_transformer():
+    _, learner = learned("full", 204)
+    assert set(learner.meters_["transformer"]) == {"T1"}
+
+
+def test_two_wrong_records_do_not_confirm_a_division_that_cuts_a_phase():
+    street, learner = learned("half", 204)
+    scores = score_street(street, learner)
+    assert scores["sure_right"] >= 0.95 * scores["sure_answers"]
+
+
 def test_changes_too_doubts_a_branch_whose_transformer_is_not_confirmed():
     street, _ = learned("moved", 3, power="")
     with pytest.warns(UserWarning, match="group of"):

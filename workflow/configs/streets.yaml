@@ -5,4 +5,4 @@ streets:
   conditions:
     [lab, full, uk, half, utility, week, volts, three_phase, no_record, crossed, district, moved, loop]
   seeds: 8
-  first_seed: 200
+  first_seed: 300

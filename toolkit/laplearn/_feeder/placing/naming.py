@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import softmax
+from scipy.special import bdtrc, softmax
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import Note, note
@@ -24,8 +24,8 @@ MOSTLY_WRONG = 0.35
 """A record with this share of errors is not used."""
 MOSTLY_RECORDED = 0.5
 """With a smaller share of the meters on record, the record only names the phases."""
-LEAST_MATCH = 0.2
-"""Of a set's meters, those that must have its phase on record. Scattered errors give fewer."""
+CHANCE_MATCH = 0.05
+"""A phase is a set's own if scattered errors are less likely than this to put it on its record."""
 SAME_PHASE_CHANNELS = 0.003
 """The prior odds that two channels of one meter are on the same phase."""
 
@@ -99,12 +99,15 @@ def sets_are_recorded_phases(division: Division, recorded: Indices) -> bool:
     If not, the sets may be mere branches of one phase.
     """
     is_known = recorded >= 0
-    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1))
+    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1), int)
     np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
     tallies = tallies[tallies.any(axis=1)]
     sets, phases = linear_sum_assignment(tallies, maximize=True)
-    are_distinct = len(sets) == len(tallies) > 1
-    return are_distinct and bool((tallies[sets, phases] > LEAST_MATCH * tallies.sum(axis=1)).all())
+    if not len(sets) == len(tallies) > 1:
+        return False
+    matches = tallies[sets, phases]
+    by_chance = bdtrc(matches - 1, tallies.sum(axis=1), USUAL_ERROR.share)
+    return bool(((matches == tallies.max(axis=1)) | (by_chance < CHANCE_MATCH)).all())
 
 
 def only_name_the_phases(division: Division, chances: Array) -> Array:

@@ -24,7 +24,7 @@ from laplearn._feeder.placing.phases import (
     divide,
 )
 from laplearn._feeder.placing.signals import class_means
-from laplearn._feeder.placing.site_division import columns_of, divide_site
+from laplearn._feeder.placing.site_division import are_feeders_tied, columns_of, divide_site
 from laplearn._feeder.placing.transfers import (
     as_sure_as_their_branches,
     check_branches,
@@ -156,6 +156,8 @@ def _of_site_or_district(
     if is_one_phase and len(members) > MOST_ON_ONE_PHASE and not known.wiring.count:
         # Groups that the division cut in two look like one phase.
         in_three = divide_site(changes, known, members, PHASES)
+    if sites.names and are_feeders_tied(division):
+        return sites, [_patch(division, known, members)]
     district = find_district(
         columns_of(changes, members),
         in_three.directions,

@@ -47,11 +47,13 @@ def check_branches(
     keys, labels = np.unique(np.c_[sites, phases], axis=0, return_inverse=True)
     groups = [np.flatnonzero(labels == label) for label in range(len(keys))]
     busbars = np.column_stack([np.average(rows[:, k], 1, weights[k]) for k in groups])
+    # The voltages of a meter or two are those of their own cables, and stand for no busbar.
+    has_busbar = np.bincount(sites)[keys[:, 0]] >= FEWEST_METERS
     # What all loads do together, as in sunshine, ties a branch to every transformer.
     together = at_unit_length(at_unit_length(rows).mean(axis=1, keepdims=True))
 
     for (site, _), meters in zip(keys, groups, strict=True):
-        is_rival = keys[:, 0] != site
+        is_rival = (keys[:, 0] != site) & has_busbar
         if len(meters) < FEWEST_METERS or not is_rival.any():
             continue
         directions = at_unit_length(rows[:, meters])
