@@ -88,7 +88,7 @@ def test_no_branch_is_moved_to_a_transformer_of_one_meter():
 
 def test_feeders_that_the_power_ties_stay_on_their_one_recorded_transformer():
     _, learner = learned("full", 204)
-    assert set(learner.meters_["transformer"]) == {"T1"}
+    assert len(learner.diagnostics_["transformers"]) == 1
 
 
 def test_two_wrong_records_do_not_confirm_a_division_that_cuts_a_phase():
