@@ -183,7 +183,7 @@ def divide_by_zones(meters: _Undivided, first: _Attempt, count: int) -> Division
 
     True phases share conductors, so the division whose parts are coupled more is the better,
     unless it cuts a cable that the other leaves whole. Three sets that are apart give way only to
-    parts that do share a conductor.
+    parts that do share a conductor, or to zones that hold most of the meters.
     """
     zones = find_zones(meters.changes, meters.likeness)
     if not zones:
@@ -191,7 +191,8 @@ def divide_by_zones(meters: _Undivided, first: _Attempt, count: int) -> Division
     division, relations = meters.divided(count, zones)
     if first.relations.continuity < CONTINUOUS <= relations.continuity:
         return None
-    if first.relations.are_three_apart and abs(relations.coupling) < COUPLED:
+    hold_most = 2 * sum(map(len, zones)) >= len(meters.products)
+    if first.relations.are_three_apart and not hold_most and abs(relations.coupling) < COUPLED:
         return None
     is_coupled_more = abs(relations.coupling) > abs(first.relations.coupling)
     return division if is_coupled_more or len(zones) > FEW_ZONES else None
