@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from laplearn.lowlevel.files import write_text
+import pandas as pd
+
 from laplearn.lowlevel.runs import HOSTING_COLUMNS, FeederRequest, FitRequest, run_feeder, run_fit
 from laplearn_study.runtime.job import Job, run
 
@@ -20,11 +21,14 @@ def main(job: Job) -> None:
     several = {"table", "compare"} if is_feeder else {"table"}
     options |= {key: files[key][0] for key in files.keys() - several}
     outputs = run_feeder(FeederRequest(**options)) if is_feeder else run_fit(FitRequest(**options))
-    if job.output.get("model") and "model.dss" not in outputs.files:
+    # Snakemake needs every declared output, even where the readings give no ohms.
+    if job.output.get("model") and not {"model.dss", "hosting.csv"} <= outputs.files.keys():
         reason = " ".join(outputs.summary["resistance_note"].split())
-        write_text(job.output.model, f"! No model was made by laplearn. {reason}\n")
-    if job.output.get("hosting") and "hosting.csv" not in outputs.files:
-        write_text(job.output.hosting, ",".join(HOSTING_COLUMNS) + "\n")
+        empty = {
+            "model.dss": f"! No model was made by laplearn. {reason}\n",
+            "hosting.csv": pd.DataFrame(columns=HOSTING_COLUMNS),
+        }
+        outputs._replace(files=empty | outputs.files).write(options["out"])
     print(outputs.headline, "Verdict: {level}. {reason}".format_map(outputs.summary["verdict"]))
 
 

@@ -333,11 +333,46 @@ WARNINGS = {
         (OHMS,),
     ),
     "no_sunny_hours": WarningKind(
+        FAIR,
+        "the readings do not show summer",
+        "No room for solar is given: {why}. Voltages are highest in the sunny half of the year.",
+        "Export some weeks of summer, with times. If these are, give the option 'hemisphere'.",
+        (OHMS,),
+    ),
+    "power_unit_assumed": WarningKind(
+        FAIR,
+        "the power's unit is assumed",
+        "No room for solar is given: nothing names the power's unit. The ohms take it as {unit}, "
+        "and are off by a factor if it is energy an interval.",
+        "Give the option 'power_unit'.",
+        (OHMS,),
+    ),
+    "limit_unknown": WarningKind(
+        FAIR,
+        "the voltage limit is not known",
+        "No room for solar is given: the limit of a supply of about {volts:.0f} V is not known.",
+        "Give the option 'voltage_limit'.",
+        (OHMS,),
+    ),
+    "homes_without_figure": WarningKind(
         GOOD,
-        "the readings hold no sunny hours",
-        "The readings hold no sunny hours: no home exports. On a sunny day the voltages may be "
-        "higher, and the room for solar less.",
-        "Export some weeks of summer, with the power's sign.",
+        "some homes have no figure for solar",
+        "No room for solar is given for {count} meter(s): {meters}.",
+        "The column note of hosting.csv says why.",
+        (OHMS,),
+    ),
+    "over_limit": WarningKind(
+        GOOD,
+        "some homes are over the voltage limit already",
+        "{count} meter(s) are over {limit:g} V already: {meters}.",
+        "Check the transformer's tap before more solar is added near them.",
+        (OHMS,),
+    ),
+    "faulty_power": WarningKind(
+        GOOD,
+        "some readings of power are wrong",
+        "The voltages do not bear out {count:,} reading(s) of power, which were masked: {meters}.",
+        "Have those meters checked.",
         (OHMS,),
     ),
     "no_model": WarningKind(
@@ -412,7 +447,8 @@ WARNINGS = {
         FAIR,
         "the record is mostly wrong",
         "The readings contradict about {share:.0%} of the record's {what}, so those were not used.",
-        "Check that the record belongs to these meters, and that its ids have not slipped.",
+        "Check that the record belongs to these meters, that its ids have not slipped, and that "
+        "it holds no default. If all meters are on one phase, say so with the option 'n_phases'.",
         (GROUPS,),
     ),
     "phases_assumed": WarningKind(

@@ -247,6 +247,7 @@ $defs:
         power_unit: {enum: [W, kW, Wh, kWh, MW, MWh]}
         nominal_voltage: {$ref: "#/$defs/positive"}
         voltage_limit: {$ref: "#/$defs/positive"}
+        hemisphere: {enum: [north, south]}
         nameplate: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/text"}}
 
   feeders:

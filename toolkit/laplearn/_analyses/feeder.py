@@ -42,6 +42,7 @@ class FeederOptions:
     n_jobs: int | None = None
     voltage_limit: float | None = None
     nameplates: Mapping[str, Nameplate] = field(default_factory=dict)
+    hemisphere: str | None = None
 
     def __post_init__(self) -> None:
         if self.power_unit and self.power_unit.lower() not in map(str.lower, POWER_UNITS):
@@ -50,6 +51,8 @@ class FeederOptions:
             raise InputError("nominal_voltage must be above 0")
         if self.voltage_limit is not None and not 0 < self.voltage_limit < np.inf:
             raise InputError("voltage_limit must be above 0")
+        if self.hemisphere not in (None, "north", "south"):
+            raise InputError("hemisphere must be north or south")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +119,7 @@ def analyse_feeder(
         "verdicts": judge_answers(learned, tables, hosting, notes),
         "branch_suspects": whole_branches(learned, tables.meters, suspects, record),
         "loops": summary.loops(learned),
-        "hosting": summary.of_hosting(hosting),
+        "hosting": summary.of_hosting(learned, hosting),
     }
     return FeederAnalysis(
         tables=tables,
@@ -145,7 +148,8 @@ def _model_and_hosting(
         options.voltage_limit,
         is_american=learned.is_american,
     )
-    return write_model(learned, standard.nominal), find_hosting(learned, standard)
+    hosting = find_hosting(learned, standard, options.hemisphere)
+    return write_model(learned, standard.nominal), hosting
 
 
 def _given_power(known: FeederKnowledge, options: FeederOptions) -> GivenPower | None:

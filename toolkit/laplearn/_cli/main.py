@@ -155,7 +155,12 @@ def parser() -> argparse.ArgumentParser:
         "--voltage-limit",
         type=float,
         metavar="VOLTS",
-        help="to which solar may raise a home (default: 253, or in North America 1.05 of nominal)",
+        help="to which solar may raise a home (default: that of EN 50160 or ANSI C84.1, if plain)",
+    )
+    known.add_argument(
+        "--hemisphere",
+        choices=["north", "south"],
+        help="tells summer by the dates, where the homes' export does not show it",
     )
 
     _record_options(feeder)

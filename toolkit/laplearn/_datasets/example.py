@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from lapcore.lowlevel import Array
-from laplearn._datasets.homes import drift, household_loads
+from laplearn._datasets.homes import drift, household_loads, solar_output
 
 VOLTS = 230
 """The nominal voltage."""
+PANEL_KW = 4
+"""The peak power of a home's solar panels."""
 CONTINUING = 0.8
 """The chance that a joint continues the cable of the one before, and starts no branch."""
 
@@ -46,13 +48,21 @@ def drops(above: list[int], ohms: Array, phases: np.ndarray, power: np.ndarray) 
     return (power.conj() @ (to_homes * ohms @ to_homes.T * (1 + 0.25j) * coupling).T).real / VOLTS
 
 
-def example(homes: int, rows: int, seed: int) -> dict[str, pd.DataFrame]:
-    """Return tables by file name. The record has two meters on the wrong phase."""
+def example(
+    homes: int, rows: int, seed: int, *, has_solar: bool = False
+) -> dict[str, pd.DataFrame]:
+    """Return tables by file name. The record has two meters on the wrong phase.
+
+    With solar, the readings are May's, and every fourth home has panels. Else they are January's.
+    """
     rng = np.random.default_rng(seed)
     (above, ohms) = random_cables(rng, homes)
     phases = rng.permutation(homes) % 3
     active = household_loads(rng, rows, homes)
     reactive = active * (rng.uniform(0.2, 0.45, homes) + rng.normal(0, 0.1, active.shape))
+    if has_solar:
+        panels = active[:, ::4]
+        panels -= PANEL_KW * solar_output(rng, rows)[:, None] * rng.normal(1, 0.05, panels.shape)
     volts = (
         VOLTS
         + 1.5 * drift(rng, (rows, 1), 0.95)
@@ -67,7 +77,8 @@ def example(homes: int, rows: int, seed: int) -> dict[str, pd.DataFrame]:
     record = lines.copy()
     for row in len(above) - 1 - rng.permutation(homes)[: min(2, homes // 10)]:
         record.loc[row, "phase"] = "BCA"["ABC".index(letters[row])]
-    times = pd.Index(pd.date_range("2025-01-06", periods=rows, freq="15min"), name="time")
+    start = "2025-05-12" if has_solar else "2025-01-06"
+    times = pd.Index(pd.date_range(start, periods=rows, freq="15min"), name="time")
     readings = {
         "volts.csv": volts.round(1),
         "power_kw.csv": active.round(3),

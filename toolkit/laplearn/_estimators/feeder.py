@@ -29,15 +29,18 @@ class FeederLearner(BaseEstimator):
         clean: Find wrong readings, and repair or mask them.
         quantity: Which columns are the voltages, if their names leave that open.
         power_unit: ``"W"``, ``"kW"`` or ``"MW"``, or with an h the energy an interval. By
-            default, whichever suits a home. Reactive power is in the like unit.
+            default the columns' own, or else whichever suits a home, and then no room for solar
+            is given. Reactive power is in the like unit.
         nominal_voltage: The volts of 1 per unit, which give ohms from voltages in per unit.
         n_jobs: Processes for the trees of a district, as in joblib.
         n_phases: The number of phases on each transformer, if it is known.
         wiring: ``"four-wire"``, ``"three-wire"`` or ``"service-transformers"``, if it is known.
-        voltage_limit: The volts to which solar may raise a home. By default 253, or on a North
-            American circuit 1.05 of nominal.
+        voltage_limit: The volts to which solar may raise a home. By default that of EN 50160
+            or ANSI C84.1, if the supply is plainly one of theirs.
         nameplate: The transformer's kVA and per cent impedance, as ``"400,4"``, with any per cent
             load loss as a third number; or a list by transformer, as ``["T1=400,4", "T2=630,6"]``.
+        hemisphere: ``"north"`` or ``"south"``. It tells summer by the dates, where the homes'
+            export does not show it.
 
     Attributes:
         meters_: A DataFrame with each meter's ``group`` and its ``confidence``.
@@ -47,6 +50,7 @@ class FeederLearner(BaseEstimator):
         model_: With power, a script that OpenDSS runs; else None.
         hosting_: With ohms, a DataFrame of the solar that each home can add; else None.
         diagnostics_: A dict of the verdicts, warnings and faults (docs/feeders.md).
+        n_features_in_: The number of meters, or of their channels.
     """
 
     def __init__(
@@ -61,6 +65,7 @@ class FeederLearner(BaseEstimator):
         wiring: str | None = None,
         voltage_limit: float | None = None,
         nameplate: str | Sequence[str] | None = None,
+        hemisphere: str | None = None,
     ) -> None:
         self.clean = clean
         self.quantity = quantity
@@ -71,10 +76,11 @@ class FeederLearner(BaseEstimator):
         self.wiring = wiring
         self.voltage_limit = voltage_limit
         self.nameplate = nameplate
+        self.hemisphere = hemisphere
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take a pickled state. An earlier release's lacks the later parameters."""
-        later = ["n_phases", "wiring", "voltage_limit", "nameplate"]
+        later = ["n_phases", "wiring", "voltage_limit", "nameplate", "hemisphere"]
         if "edges_" in state:
             later.append("hosting_")
         super().__setstate__(dict.fromkeys(later) | state)
@@ -108,8 +114,8 @@ class FeederLearner(BaseEstimator):
         Warns:
             DataWarning: For each entry of ``diagnostics_["warnings"]``.
         """
-        for name in ("meters_", "edges_", "cables_", "model_", "hosting_", "diagnostics_"):
-            self.__dict__.pop(name, None)
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
         options = FeederOptions(
             power_unit=self.power_unit,
             nominal_voltage=self.nominal_voltage,
@@ -117,6 +123,7 @@ class FeederLearner(BaseEstimator):
             n_jobs=self.n_jobs,
             voltage_limit=self.voltage_limit,
             nameplates=parse_nameplates(self.nameplate),
+            hemisphere=self.hemisphere,
         )
         hints = Hints(most=MOST_METERS, hold=True, clean=self.clean)
         source = open_frame(X, replace(hints, quantity=self.quantity))
@@ -141,6 +148,7 @@ class FeederLearner(BaseEstimator):
         if active is None and (self.power_unit or self.nominal_voltage):
             volts.account.say("Without power, power_unit and nominal_voltage had no use.")
         found = analyse_feeder(CleanedTable(volts, clean=self.clean), known, options)
+        self.n_features_in_ = len(volts.names)
         self.meters_, self.edges_, self.cables_ = found.tables
         self.model_ = found.model
         self.hosting_ = found.hosting

@@ -43,9 +43,9 @@ ISOLATED = 4
 
 WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
     "unit": lambda r, x: np.ones_like(r),
-    "inverse_reactance": lambda r, x: 1 / np.abs(x),  # series capacitors have x < 0
-    "susceptance": lambda r, x: np.abs(x) / (r**2 + x**2),
-    "conductance": lambda r, x: np.abs(r) / (r**2 + x**2),
+    "inverse_reactance": lambda r, x: 1 / x,
+    "susceptance": lambda r, x: x / (r**2 + x**2),
+    "conductance": lambda r, x: r / (r**2 + x**2),
 }
 
 
@@ -69,7 +69,7 @@ def bundled(name: str) -> Path:
 
 def read_case(path: PathLike) -> Case:
     """Return a case's tables, after its own statements have run."""
-    code = read_text(path)
+    code = _with_the_usual_names(read_text(path))
     with np.errstate(all="ignore"):
         fields = matlab.run(code, path) if re.search(r"mpc\.bus *=", code) else {}
     for name, last_column in ("bus", BASE_KV), ("branch", STATUS):
@@ -80,8 +80,19 @@ def read_case(path: PathLike) -> Case:
     return Case(fields["bus"], fields["branch"], generators, float(base))
 
 
+def _with_the_usual_names(code: str) -> str:
+    """Return a case's code with its tables as fields of `mpc`. Version 1 has them as variables."""
+    if struct := re.search(r"(?m)^[^%#\n]*?\b(\w+)\.bus *=", code):
+        return re.sub(rf"\b{struct[1]}\b", "mpc", code)
+    return re.sub(rf"(?<![\w.])({'|'.join(matlab.FIELDS)})\b", r"mpc.\1", code)
+
+
 def read(path: PathLike, weight: str = "inverse_reactance") -> Network:
-    """Return the buses and the closed branches."""
+    """Return the buses and the closed branches.
+
+    Parallel branches add up with their signs. A sum that is negative, as a series capacitor's is,
+    counts by its size.
+    """
     case = read_case(path)
     in_use = case.bus[:, BUS_TYPE] != ISOLATED
     touches_isolated = np.isin(case.branch[:, :2], case.bus[~in_use, BUS_NUMBER]).any(axis=1)
@@ -90,7 +101,9 @@ def read(path: PathLike, weight: str = "inverse_reactance") -> Network:
         weights = WEIGHTS[weight](closed[:, RESISTANCE], closed[:, REACTANCE])
     if weight != "unit":  # a tap of 0 marks a line
         weights /= np.where(closed[:, TAP] == 0, 1, closed[:, TAP])
-    edges = zip(_names(closed[:, FROM_BUS]), _names(closed[:, TO_BUS]), weights, strict=True)
+    ends, pair = np.unique(np.sort(closed[:, [FROM_BUS, TO_BUS]]), axis=0, return_inverse=True)
+    sums = np.abs(np.bincount(pair.ravel(), weights))
+    edges = zip(_names(ends[:, 0]), _names(ends[:, 1]), sums, strict=True)
     slack = _names(case.bus[case.bus[:, BUS_TYPE] == SLACK, BUS_NUMBER])
     return from_edges(_names(case.bus[in_use, BUS_NUMBER]), list(edges), slack)
 

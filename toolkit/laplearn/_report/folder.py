@@ -1,5 +1,10 @@
-"""An output folder holds one result. It is replaced whole, and the user's files there stay."""
+"""An output folder holds one result. It is replaced whole, and nothing of the user's is lost.
 
+Beside its files, laplearn keeps a list of their SHA-256 digests. It replaces or deletes a file
+only if that list has the file's very bytes.
+"""
+
+import hashlib
 import os
 import re
 import shutil
@@ -9,38 +14,30 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lapcore.errors import InputError
+from laplearn._io.write.atomic import read_json, write_json
 
-MARKS = {
-    "summary.json": rb'"format_version": \d+,\s*"laplearn"',
-    "report.html": rb"<footer>laplearn ",
-    "edges.csv": rb"^source,target,(weight,std_error|resistance,support)",
-    "network.graphml": rb'attr\.name="(std_error|support|confidence|reference)"',
-    "meters.csv": rb"^meter,group,confidence,",
-    "suspects.csv": rb"^meter,problem,recorded,found,certainty",
-    "cables.csv": rb"^source,target,support,transformer,",
-    "model.dss": rb"^![^\n]* by laplearn",
-    "hosting.csv": rb"^meter,volts_per_kw,headroom_volts,",
-    "changes.csv": rb"^time,row,kind,source,target,",
-}
-"""Every file of any result, and what shows that laplearn wrote it."""
-LOOKED_AT = 4000
-"""The bytes at a file's start, and at its end, in which its mark is."""
-REPORTS_END = 50_000
-"""The same for the report, whose script follows its mark."""
+RESULT = ".laplearn-result.json"
+"""The list of an analysis' files."""
+EXAMPLE = ".laplearn-example.json"
+"""The list of an example's files. An example and a result may share a folder."""
 _PARTIAL = re.compile(r"\.partial-(\d+)-.*")
 
 
-def check_folder(folder: Path, names: Collection[str]) -> None:
-    """Raise an error unless a result with these files can be written there."""
+def check_folder(folder: Path, names: Collection[str], listing: str = RESULT) -> None:
+    """Raise an error unless files of these names can replace the listed ones without a loss."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"--out must be a folder, and {folder} is a file")
-    earlier = earlier_result(folder)
-    for name in names:
-        if os.path.lexists(folder / name) and name not in earlier:
-            raise InputError(
-                f"{folder / name} is not a result of laplearn, and would be overwritten; "
-                "move it, or choose another --out"
-            )
+    digests = listed_files(folder, listing)
+    at_risk = [
+        str(folder / name)
+        for name in sorted({*names, *digests})
+        if os.path.lexists(folder / name) and not _has_digest(folder / name, digests.get(name))
+    ]
+    if at_risk:
+        raise InputError(
+            f"{', '.join(at_risk)} would be lost: laplearn has no record of writing that, or it "
+            "was edited since. Move or delete it, or choose another --out"
+        )
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     try:
         Path(tempfile.mkdtemp(prefix=f".partial-{os.getpid()}-", dir=nearest)).rmdir()
@@ -48,28 +45,34 @@ def check_folder(folder: Path, names: Collection[str]) -> None:
         raise InputError(f"nothing can be written to {folder}: {error.strerror}") from None
 
 
-def earlier_result(folder: Path) -> list[str]:
-    """Return the names of the files in a folder that laplearn wrote, the summary first."""
-    names = [name for name, mark in MARKS.items() if _has_mark(folder / name, mark)]
-    # A graph without lines has no mark of its own.
-    if "edges.csv" in names and _has_mark(folder / "network.graphml", rb"<graph edgedefault"):
-        names += [name for name in ["network.graphml"] if not _has_mark(folder / name, rb"<edge ")]
-    return list(dict.fromkeys(names))
+def listed_files(folder: Path, listing: str = RESULT) -> dict[str, str]:
+    """Return, by name, the digests that a folder's list has for files that are still there."""
+    if not os.path.lexists(folder / listing):
+        return {}
+    try:
+        digests = dict(read_json(folder / listing))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{folder / listing} is not laplearn's list of files; move it, or choose another --out"
+        ) from None
+    return {file.name: digests[file.name] for file in folder.iterdir() if file.name in digests}
 
 
-def _has_mark(file: Path, mark: bytes) -> bool:
-    """Return whether a file's start or end matches a pattern."""
-    if not file.is_file():
-        return False
+def _digest(file: Path) -> str:
+    """Return a file's SHA-256."""
     with file.open("rb") as stream:
-        start = stream.read(LOOKED_AT)
-        stream.seek(max(file.stat().st_size - REPORTS_END, 0))
-        return bool(re.search(mark, start) or re.search(mark, stream.read()))
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _has_digest(file: Path, digest: str | None) -> bool:
+    """Return whether this is a plain file with that digest. laplearn writes no links."""
+    return bool(digest) and file.is_file() and not file.is_symlink() and _digest(file) == digest
 
 
 @contextmanager
-def replacing_result(folder: Path) -> Iterator[Path]:
-    """Yield an empty folder, whose files replace the earlier result if the block succeeds."""
+def replacing_files(folder: Path, listing: str = RESULT) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the listed ones if the block succeeds."""
+    check_folder(folder, (), listing)
     folder.mkdir(parents=True, exist_ok=True)
     _remove_leftovers(folder)
     scratch = Path(tempfile.mkdtemp(prefix=f".partial-{os.getpid()}-", dir=folder))
@@ -79,11 +82,19 @@ def replacing_result(folder: Path) -> Iterator[Path]:
         new.mkdir()
         old.mkdir()
         yield new
-        # The summary leaves first and comes last, so a folder that has one is whole.
-        names = sorted((file.name for file in new.iterdir()), key="summary.json".__eq__)
-        check_folder(folder, names)
-        moves = [(folder / name, old / name) for name in earlier_result(folder)]
-        _move_all_or_none(moves + [(new / name, folder / name) for name in names])
+        digests = {file.name: _digest(file) for file in sorted(new.iterdir())}
+        write_json(new / listing, digests)
+        check_folder(folder, digests, listing)
+        # The summary leaves first and comes last, so a folder that has one is whole. The list
+        # leaves last and comes first, so it covers whatever a killed run has left.
+        leaving = sorted(listed_files(folder, listing), key="summary.json".__ne__)
+        if (folder / listing).exists():
+            leaving.append(listing)
+        coming = [listing, *sorted(digests, key="summary.json".__eq__)]
+        _move_all_or_none(
+            [(folder / name, old / name) for name in leaving]
+            + [(new / name, folder / name) for name in coming]
+        )
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

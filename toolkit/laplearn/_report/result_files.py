@@ -8,7 +8,7 @@ import networkx as nx
 
 from laplearn._io.write.atomic import write_json, write_text
 from laplearn._io.write.csv_file import write_csv
-from laplearn._report.folder import replacing_result
+from laplearn._report.folder import replacing_files
 
 _WRITERS: dict[str, Callable[[Path, Any], None]] = {
     ".csv": write_csv,
@@ -33,6 +33,6 @@ class Outputs(NamedTuple):
 
     def write(self, folder: Path) -> None:
         """Replace the folder's result with this one or, if anything fails, leave it as it is."""
-        with replacing_result(folder) as scratch:
+        with replacing_files(folder) as scratch:
             for name, content in self.files.items():
                 _WRITERS[Path(name).suffix](scratch / name, content)

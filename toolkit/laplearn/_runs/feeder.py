@@ -19,7 +19,7 @@ from laplearn._runs.request import FeederRequest
 from laplearn._table import Table
 
 REQUEST = FeederRequest
-OPTIONS_FOR_POWER = ("power_unit", "nominal_voltage", "voltage_limit", "nameplate")
+OPTIONS_FOR_POWER = ("power_unit", "nominal_voltage", "voltage_limit", "nameplate", "hemisphere")
 
 
 def run(request: FeederRequest) -> Outputs:
@@ -77,6 +77,7 @@ def feeder_outputs(
         n_jobs=request.jobs,
         voltage_limit=request.voltage_limit,
         nameplates=parse_nameplates(request.nameplate),
+        hemisphere=request.hemisphere,
     )
     hints = replace(request.hints(MOST_METERS), phase=None)
     substation = read_flows(request.substation, ("voltage",), hints) if request.substation else None

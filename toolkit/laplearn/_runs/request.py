@@ -13,7 +13,7 @@ from laplearn._io.read.hints import Hints
 from laplearn._io.read.record_file import RecordHints, read_record
 from laplearn._io.read.tables.options import COLUMN_OPTIONS, refuse_given
 from laplearn._io.record import Record
-from laplearn._report.folder import check_folder, earlier_result
+from laplearn._report.folder import check_folder, listed_files
 from laplearn._table import Table
 
 FORMAT_VERSION = 1
@@ -28,7 +28,7 @@ _READING_OPTIONS = (
     "phase",
     "clean",
 )
-_LATER_OPTIONS = ("voltage_limit", "nameplate")
+_LATER_OPTIONS = ("voltage_limit", "nameplate", "hemisphere")
 """They come last in the summary, after those that a release has."""
 
 
@@ -64,7 +64,7 @@ class Request:
 
     def check_destination(self, outputs: Sequence[str]) -> None:
         """Refuse an output folder that cannot take these files, or whose result is an input."""
-        replaced = {(self.out / name).resolve() for name in [*outputs, *earlier_result(self.out)]}
+        replaced = {(self.out / name).resolve() for name in [*outputs, *listed_files(self.out)]}
         for key, value in asdict(self).items():
             for file in _files(value):
                 if key != "out" and file.resolve() in replaced:
@@ -154,6 +154,7 @@ class FeederRequest(RecordRequest):
     nominal_voltage: float | None = None
     voltage_limit: float | None = None
     nameplate: str | Sequence[str] | None = None
+    hemisphere: str | None = None
 
     released_options = (
         "power",

@@ -84,7 +84,7 @@ def write_index(
     ]
     if len(hosting):
         homes = hosting.merge(meters[["meter", "transformer"]]).infer_objects()
-        sections.append(solar.weakest_homes(homes, " ".join(summary["hosting_notes"])))
+        sections += solar.of_homes(homes, " ".join(summary["hosting_notes"]))
     if strangers := partition["not_on_record"][:MOST_SHOWN]:
         sections.append(page.Listing("not_on_record", "Not on record, so not analysed", strangers))
     notes = ["A meter is compared only with the transformers of its batch."]

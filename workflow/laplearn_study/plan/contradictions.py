@@ -30,7 +30,7 @@ _FIT_KEYS = {
 }  # fmt: skip
 _FEEDER_KEYS = {
     "power", "reactive", "phases", "substation", "power_unit", "nominal_voltage",
-    "voltage_limit", "nameplate", "record_columns",
+    "voltage_limit", "nameplate", "hemisphere", "record_columns",
     "record_sheet", "n_phases", "wiring",
 }  # fmt: skip
 

@@ -34,6 +34,11 @@ class ModelCheck:
     spread: float = np.nan
     """What there was to predict: the error of a model without cables."""
 
+    @property
+    def error(self) -> float:
+        """Return what the model misses over all meters."""
+        return _overall(self.errors)
+
 
 def held_rows(count: int) -> Mask:
     """Return which rows (count,) no model may learn from."""

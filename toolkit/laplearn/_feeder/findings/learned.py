@@ -13,6 +13,13 @@ from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.settings import PHASES
 
+NEGLIGIBLE_ERROR = 1e-3
+"""A model's error, as a share of the voltage, that is of no concern."""
+LARGE_ERROR = 0.4
+"""A model's error, as a share of the spread that it predicts, from which it is inexact."""
+USELESS_MISS = 0.4
+"""The share of the loads' effects that a useless model misses, on rows that it has not seen."""
+
 
 @dataclass(frozen=True, eq=False)
 class LearnedFeeder:
@@ -36,6 +43,17 @@ class LearnedFeeder:
     def has_model(self, site: Site) -> bool:
         """Return whether a transformer has cables in ohms."""
         return self.gives_ohms and site.trees.model is not None
+
+    def is_inexact(self, site: Site) -> bool:
+        """Return whether a transformer's model predicts the voltages only roughly."""
+        currents = self.readings.currents
+        assert currents is not None
+        least = NEGLIGIBLE_ERROR * currents.level / currents.volts_per_reading
+        return site.check.error > max(LARGE_ERROR * site.check.spread, least)
+
+    def is_useless(self, site: Site) -> bool:
+        """Return whether a transformer's model is inexact, and wrong about the loads' effects."""
+        return self.is_inexact(site) and site.check.missed > USELESS_MISS
 
     @property
     def is_american(self) -> bool:

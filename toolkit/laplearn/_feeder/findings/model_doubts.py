@@ -9,16 +9,9 @@ from laplearn._feeder.cables.sites import Site
 from laplearn._feeder.findings.feeder_tables import FeederTables
 from laplearn._feeder.findings.hosting import Hosting
 from laplearn._feeder.findings.learned import LearnedFeeder
-from laplearn._feeder.findings.verdicts import usual_error
 
 LOCAL_SHARE = 0.1
 """The share of the meters up to which a loop, or a model's error, is a local matter."""
-NEGLIGIBLE_ERROR = 1e-3
-"""Of a model, as a share of the voltage."""
-LARGE_ERROR = 0.4
-"""Of a model, as a share of the spread that it predicts."""
-USELESS_MISS = 0.4
-"""The share of the loads' effects that a useless model misses, on rows that it has not seen."""
 UNSURE_OHMS = 0.15
 """The standard error of a usual home's voltage rise, as a share of it, from which it is unsure."""
 
@@ -40,13 +33,8 @@ def _about_its_error(learned: LearnedFeeder) -> Iterator[Note]:
     """Yield a warning if the models miss much. Unmetered homes add to the error, and to no miss."""
     currents = learned.readings.currents
     assert currents is not None
-    least = NEGLIGIBLE_ERROR * currents.level / currents.volts_per_reading
-    inexact = [
-        site
-        for site in learned.sites
-        if model_error([site]) > max(LARGE_ERROR * site.check.spread, least)
-    ]
-    useless = [site for site in inexact if site.check.missed > USELESS_MISS]
+    inexact = list(filter(learned.is_inexact, learned.sites))
+    useless = list(filter(learned.is_useless, learned.sites))
     for code, sites in ("model_useless", useless), ("model_inexact", inexact):
         if _are_many(learned, sites):
             error = model_error(sites) * currents.volts_per_reading
@@ -86,8 +74,8 @@ def model_error(sites: list[Site]) -> float:
 
 def about_the_hosting(learned: LearnedFeeder, hosting: Hosting) -> Iterator[Note]:
     """Yield the warnings about the homes' voltage rise, and the voltages that it starts from."""
-    if (error := usual_error(hosting)) > UNSURE_OHMS:
-        yield note("unsure_ohms", share=error)
+    if hosting.usual_error > UNSURE_OHMS:
+        yield note("unsure_ohms", share=hosting.usual_error)
     unknown = [
         site.name
         for site, street in zip(learned.sites, hosting.streets, strict=True)
@@ -95,5 +83,10 @@ def about_the_hosting(learned: LearnedFeeder, hosting: Hosting) -> Iterator[Note
     ]
     if unknown:
         yield note("street_rise_unknown", transformers=listed(unknown))
-    if not hosting.has_sunny_hours:
-        yield note("no_sunny_hours")
+    yield from hosting.lacks
+    table = hosting.table
+    if not hosting.lacks and len(meters := table["meter"][table["hosting_kw"].isna()]):
+        yield note("homes_without_figure", count=len(meters), meters=listed(meters))
+    if len(meters := hosting.over_limit):
+        limit = hosting.standard.limit
+        yield note("over_limit", count=len(meters), limit=limit, meters=listed(meters))

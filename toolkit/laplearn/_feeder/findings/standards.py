@@ -6,24 +6,42 @@ import numpy as np
 
 from laplearn._feeder.inputs.scales import TURNS
 
-EUROPEAN = (230, 400)
-"""Nominal volts: to the neutral, and between phases."""
-EUROPEAN_LIMIT = 1.1
-"""Of nominal, by EN 50160."""
-AMERICAN = (120, 208, 240, 277, 480)
-"""Nominal volts."""
-AMERICAN_LIMIT = 1.05
-"""Of nominal, by range A of ANSI C84.1."""
-SAME_STANDARD = 0.15
-"""The share by which a supply may differ from a nominal voltage, and still have it."""
+SAME_NOMINAL = 0.01
+"""The share by which a stated voltage may differ from a known one, as 400 / √3 does from 230."""
 
 
 class Standard(NamedTuple):
     nominal: float
     """In volts, as the meters read them."""
     limit: float
+    """NaN if it is not known."""
     basis: str
     """Where the limit comes from, in words."""
+
+
+class _Supply(NamedTuple):
+    standard: Standard
+    levels: tuple[float, float] = (0, 0)
+    """The usual readings that plainly mean this supply, and none beside it such as 220 or 127 V."""
+
+
+_EN_50160 = "1.1 of nominal, by EN 50160"
+_ANSI = "1.05 of nominal, by ANSI C84.1"
+_ANYWHERE = [
+    _Supply(Standard(400, 440, _EN_50160), (390, 435)),
+    _Supply(Standard(120, 126, _ANSI), (116, 125)),
+    _Supply(Standard(208, 218.4, _ANSI)),
+    _Supply(Standard(277, 290.9, _ANSI), (268, 291)),
+    _Supply(Standard(480, 504, _ANSI), (465, 504)),
+]
+_ON_A_STREET = [
+    _Supply(Standard(230, 253, _EN_50160), (225, 260)),
+    _Supply(Standard(240, 253, "as for 230 V, by EN 50160")),
+]
+_ON_SERVICE_TRANSFORMERS = [
+    _Supply(Standard(230, 253, _EN_50160)),
+    _Supply(Standard(240, 252, _ANSI), (225, 260)),
+]
 
 
 def standard_of(
@@ -33,22 +51,16 @@ def standard_of(
 
     ``is_american`` says whether the wiring shows it: service transformers, or split phase.
     """
-    stated = _nearest(level, [nominal / turns for turns in TURNS]) if nominal else None
-    usual = _nearest(stated or level, EUROPEAN)
-    is_european = not is_american and abs((stated or level) / usual - 1) < SAME_STANDARD
-    if not is_european:
-        usual = _nearest(level, AMERICAN)
-    is_usual = is_european or abs(level / usual - 1) < SAME_STANDARD
-    base = stated or (usual if is_usual else float(f"{level:.3g}"))
-    if limit:
-        return Standard(base, limit, "as given")
-    if is_european:
-        basis = f"{EUROPEAN_LIMIT} times {usual} V, as on European streets"
-        return Standard(base, round(EUROPEAN_LIMIT * usual, 1), basis)
-    basis = f"{AMERICAN_LIMIT} times {base:.4g} V, as on North American circuits"
-    return Standard(base, round(AMERICAN_LIMIT * base, 1), basis)
-
-
-def _nearest(level: float, candidates: tuple[float, ...] | list[float]) -> float:
-    """Return the candidate that is nearest to a level, by their ratio."""
-    return min(candidates, key=lambda volts: abs(np.log(volts / level)))
+    supplies = _ANYWHERE + (_ON_SERVICE_TRANSFORMERS if is_american else _ON_A_STREET)
+    if nominal:
+        base = min((nominal / turns for turns in TURNS), key=lambda volts: abs(volts - level))
+        known = [
+            standard._replace(nominal=base)
+            for standard, _ in supplies
+            if abs(base / standard.nominal - 1) < SAME_NOMINAL
+        ]
+    else:
+        base = float(f"{level:.3g}")
+        known = [standard for standard, (low, high) in supplies if low < level < high]
+    standard = known[0] if known else Standard(base, np.nan, "")
+    return standard._replace(limit=limit, basis="as given") if limit else standard

@@ -112,15 +112,25 @@ def loops(learned: LearnedFeeder) -> list[dict[str, Any]]:
     ]
 
 
-def of_hosting(hosting: Hosting | None) -> dict[str, Any] | None:
-    """Return what the hosting capacities rest on; None if there are none."""
-    if hosting is None:
+def of_hosting(learned: LearnedFeeder, hosting: Hosting | None) -> dict[str, Any] | None:
+    """Return what the hosting capacities rest on; None without ohms."""
+    currents = learned.readings.currents
+    if hosting is None or currents is None:
         return None
     nominal, limit, basis = hosting.standard
+    first, last = hosting.season.dates
+    words = " ".join(lack.message for lack in hosting.lacks) or (
+        f"Solar may raise any metered home to {limit:g} V ({basis}). The figures rest on the "
+        f"voltages of {first} to {last}, and on power in {currents.power_unit}. Only voltage is "
+        "counted: the ratings of the cables and transformers are not known."
+    )
     return {
-        "voltage_limit": limit,
+        "voltage_limit": None if np.isnan(limit) else limit,
         "nominal_voltage": round(nominal, 1),
-        "has_sunny_hours": hosting.has_sunny_hours,
-        "note": f"Solar may raise a home's voltage to {limit:g} V ({basis}). Only voltage is "
-        "counted: the ratings of the cables and transformers are not known.",
+        "has_sunny_hours": not hosting.season.lack,
+        "note": words,
+        "first": first,
+        "last": last,
+        "power_unit": currents.power_unit,
+        "over_limit": list(hosting.over_limit),
     }

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from laplearn._diagnostics import ABSENT, CABLES, GROUPS, OHMS, Note, Verdict, bearing_on, judge
 from laplearn._feeder.findings.feeder_tables import FeederTables, junction_supports
 from laplearn._feeder.findings.hosting import Hosting
@@ -50,8 +48,10 @@ def _of_cables(learned: LearnedFeeder, tables: FeederTables, notes: list[Note]) 
 def _of_ohms(learned: LearnedFeeder, hosting: Hosting | None, notes: list[Note]) -> Verdict:
     """Return the verdict on the ohms, and so on the voltage rise and the hosting capacity."""
     if hosting:
-        error = usual_error(hosting)
-        evidence = f"A usual home's voltage rise has a standard error of {max(error, 0.01):.0%}."
+        error = max(hosting.usual_error, 0.01)
+        evidence = f"A usual home's voltage rise has a standard error of {error:.0%}."
+        if len(hosting.over_limit):
+            evidence += f" {len(hosting.over_limit)} meter(s) are over the voltage limit already."
         return judge(notes, evidence, "The cables' and transformers' ratings are not known.")
     for warning in notes:
         if warning.code in ("ohms_unknown", "power_unused"):
@@ -64,9 +64,3 @@ def _of_ohms(learned: LearnedFeeder, hosting: Hosting | None, notes: list[Note])
         return Verdict(ABSENT, "The voltages are in per unit, so resistances are too.", advice)
     advice = "If this is a circuit of many transformers, give a record of those."
     return Verdict(ABSENT, "No group has a tree that was fitted to the power.", advice)
-
-
-def usual_error(hosting: Hosting) -> float:
-    """Return the median standard error of the homes' own voltage rise, as a share of it."""
-    rises = hosting.rises
-    return float(np.nanmedian(rises.alone_error / rises.alone.clip(1e-9)))

@@ -9,6 +9,7 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._clean.interpolated import interpolated
 from laplearn._feeder.inputs import scales
 from laplearn._feeder.inputs.power_faults import at_the_voltages_moments, mend_unsigned_export
+from laplearn._feeder.inputs.wild_power import find_extremes, mask_unfelt
 from laplearn._io.read.tables.flows import without_registers
 from laplearn._stats.pairing import by_meter, on_common_rows, orientation, step_of
 from laplearn._table import Piece, Table, has_clock
@@ -41,6 +42,10 @@ class Currents:
     level: float
     """The usual voltage, in volts."""
     volts_at_zero: float
+    power_unit: str
+    """That in which the power was read, such as kW."""
+    is_unit_stated: bool
+    """Whether an option, a header or the file's name gave that unit, and not the values alone."""
 
     @property
     def gives_ohms(self) -> bool:
@@ -72,6 +77,7 @@ def currents_of(
     ``moved_alike`` holds sets (k,) of meters whose clocks were wrong in the same way.
     """
     account = table.account
+    scales.require_power(power.active, power.unit)
     given = [power.active] if power.reactive is None else [power.active, power.reactive]
     flows = [without_registers(_as_measured(flow) if clean else flow, account) for flow in given]
     pieces = [by_meter(flow, table, kind) for flow, kind in zip(flows, KINDS, strict=False)]
@@ -83,14 +89,20 @@ def currents_of(
     volts, powers = _on_common_rows(volts, pieces, table)
     del pieces
 
-    turned = orientation(volts.values, powers[0], account, table.names, moved_alike)
+    # A wild reading would decide its meter's sign and lag, so it is judged only after those.
+    extremes = [find_extremes(flow) & clean for flow in powers]
+    ordinary = np.where(extremes[0], np.nan, powers[0])
+    turned = orientation(volts.values, ordinary, account, table.names, moved_alike)
     as_consumption = turned._replace(signs=-turned.signs)
     powers = [as_consumption.applied(flow) for flow in powers]
+    if any(map(np.any, extremes)):
+        mask_unfelt(volts.values, powers, [turned.applied(x) != 0 for x in extremes], table)
     mend_unsigned_export(volts, powers, table)
     powers = at_the_voltages_moments(volts.values, powers, account)
 
     scale = scales.voltage_scale(volts.values, table.unit, power.nominal_voltage, account)
-    unit = scales.stated_power_unit(flows[0], power.unit) or scales.likeliest_power_unit(
+    stated = scales.stated_power_unit(flows[0], power.unit)
+    unit = stated or scales.likeliest_power_unit(
         flows[0], steps[0], powers[0], volts.values, scale, account
     )
     watts = [scales.watts_of(unit, steps[0])]
@@ -111,6 +123,8 @@ def currents_of(
         volts_per_reading=scale.factor,
         level=scale.level,
         volts_at_zero=scale.offset,
+        power_unit=scales.spelt(unit),
+        is_unit_stated=bool(stated) or unit == flows[0].unit_in_name,
     )
 
 

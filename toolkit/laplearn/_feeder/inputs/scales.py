@@ -126,6 +126,24 @@ def _as_at_home(ohms: float, scale: VoltageScale) -> float:
     return ohms * (USUAL_VOLTS / scale.level) ** 2
 
 
+def spelt(unit: str) -> str:
+    """Return a unit of power or energy, given in lower case, as people write it."""
+    return next((name for name in POWER_UNITS if name.lower() == unit.removeprefix("avg")), unit)
+
+
+def require_power(table: Table, option: str | None) -> None:
+    """Refuse a table that says that it holds something else, unless an option gives its unit."""
+    unit = table.unit or table.unit_in_name
+    kind = UNITS[unit][0] if unit else table.kind
+    if option or kind in ("", "power", "energy"):
+        return
+    what = "currents in amperes, which have no sign" if kind == "current" else unit or kind
+    raise InputError(
+        f"the power's header or file name says that it holds {what}. Give active power or energy; "
+        "if this is that, name its unit with the option 'power_unit' (--power-unit)"
+    )
+
+
 def stated_power_unit(table: Table, option: str | None) -> str | None:
     """Return the power's unit as the option or else the table states it, or None."""
     if option and table.unit == FROM_ENERGY["energy"].lower():
@@ -165,11 +183,10 @@ def likeliest_power_unit(
         candidates.insert(0, hinted)  # the first wins a tie
     unit = max(candidates, key=plausibility)
     if unit != hinted:
-        spelt = next(name for name in POWER_UNITS if name.lower() == unit)
         why = "The values contradict the file's name" if hinted else "The power names no unit"
         account.say(
-            f"{why}, so it was taken as {spelt}; the option 'power_unit' (--power-unit) says "
-            f"otherwise."
+            f"{why}, so it was taken as {spelt(unit)}; the option 'power_unit' (--power-unit) "
+            "says otherwise."
         )
     return unit
 

@@ -11,6 +11,7 @@ from scipy.special import bdtrc, softmax
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import Note, note
 from laplearn._feeder.placing.phases import Division
+from laplearn._feeder.placing.relations import APART, COUPLED, Relations
 from laplearn._feeder.placing.votes import ErrorPrior, Votes, chance_of_record, normalised, vote
 from laplearn._feeder.settings import UNCONFIRMED
 from laplearn._firm import FIRM
@@ -24,8 +25,12 @@ MOSTLY_WRONG = 0.35
 """A record with this share of errors is not used."""
 MOSTLY_RECORDED = 0.5
 """With a smaller share of the meters on record, the record only names the phases."""
+DEFAULT_SHARE = 0.55
+"""Of the meters outside a label's own set, the share that has that label if it is a default."""
 CHANCE_MATCH = 0.05
 """A phase is a set's own if scattered errors are less likely than this to put it on its record."""
+CROSSED = 0.4
+"""The probability that coupled sets are phases, though the record puts two on one phase."""
 SAME_PHASE_CHANNELS = 0.003
 """The prior odds that two channels of one meter are on the same phase."""
 
@@ -38,7 +43,9 @@ class PhaseChances(NamedTuple):
     notes: list[Note]
 
 
-def weigh_the_record(division: Division, recorded: Indices, n_labels: int) -> PhaseChances:
+def weigh_the_record(
+    division: Division, recorded: Indices, n_labels: int, *, is_count_known: bool = False
+) -> PhaseChances:
     """Return the phases by the readings and by the record (meters,), which has so many labels."""
     assumed = []
     if division.trust < FIRM and len(recorded) > 1:
@@ -48,15 +55,50 @@ def weigh_the_record(division: Division, recorded: Indices, n_labels: int) -> Ph
     if not is_known.any() or n_labels > MOST_PERMUTED:
         return PhaseChances(unnamed, is_named=False, notes=assumed)
 
+    tallies = _tallies(division, recorded)
+    is_default = _is_mostly_a_default(tallies)
+    if is_default and (is_count_known or not _are_unrelated(division)):
+        matches = tallies[linear_sum_assignment(tallies, maximize=True)].sum()
+        unreliable = note("record_unreliable", share=1 - matches / tallies.sum(), what="phases")
+        return PhaseChances(unnamed, is_named=False, notes=[unreliable, *assumed])
+
     count = max(n_labels, division.chances.shape[1])
     votes = vote(division.directions, recorded, count, USUAL_ERROR)
     if votes.error >= MOSTLY_WRONG:
         unreliable = note("record_unreliable", share=votes.error, what="phases")
         return PhaseChances(unnamed, is_named=False, notes=[unreliable, *assumed])
     chances = _with_votes(division, votes, recorded)
+    if is_default:  # the sets may be feeders of one phase, or phases that share no return
+        notes = [note("phases_assumed", count=1)]
+        return PhaseChances(UNCONFIRMED * chances, is_named=True, notes=notes)
     if is_known.mean() >= MOSTLY_RECORDED:
         return PhaseChances(chances, is_named=True, notes=[])
     return PhaseChances(only_name_the_phases(division, chances), is_named=True, notes=assumed)
+
+
+def _tallies(division: Division, recorded: Indices) -> Indices:
+    """Return how many meters of each set have each recorded phase (sets with records, labels)."""
+    is_known = recorded >= 0
+    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1), int)
+    np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
+    return tallies[tallies.any(axis=1)]
+
+
+def _is_mostly_a_default(tallies: Indices) -> bool:
+    """Return whether one label has most of the tallies (sets, labels), even outside its own set.
+
+    A record whose field was filled with a default looks so, whatever the true phases are.
+    """
+    commonest = tallies[:, tallies.sum(axis=0).argmax()]
+    others = np.delete(np.c_[commonest, tallies.sum(axis=1)], commonest.argmax(), axis=0)
+    in_others, size_of_others = others.sum(axis=0)
+    return bool(in_others > DEFAULT_SHARE * size_of_others and 2 * commonest.sum() > tallies.sum())
+
+
+def _are_unrelated(division: Division) -> bool:
+    """Return whether the sets share no conductor at all, as feeders of one phase may."""
+    relations = Relations.of(division.directions.T @ division.directions, division.labels)
+    return relations.continuity < APART and np.abs(relations.couplings).max() < COUPLED
 
 
 def _under_recorded_labels(division: Division, recorded: Indices, votes: Votes) -> Array:
@@ -83,14 +125,20 @@ def _with_votes(division: Division, votes: Votes, recorded: Indices) -> Array:
     by_readings = _under_recorded_labels(division, recorded, votes)
     shown = chance_of_record(recorded, count, votes.error)
     by_record = normalised((votes.others + SUREST) * shown)
-    if not sets_are_recorded_phases(division, recorded):
-        # Nothing can check a branch. The sets count for as much as they agree with the sure votes.
-        is_sure = votes.others.max(axis=1) > FIRM
-        misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
-        slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
-        return normalised(((1 - slip) * by_readings + slip / count + SUREST) * by_record)
     of_branch = UNCONFIRMED * by_record + (1 - UNCONFIRMED) * (1 - by_record) / (count - 1)
-    return normalised((by_readings + SUREST) * of_branch)
+    if_phases = normalised((by_readings + SUREST) * of_branch)
+    if sets_are_recorded_phases(division, recorded):
+        return if_phases
+
+    # Mere branches count for as much as they agree with the sure votes.
+    is_sure = votes.others.max(axis=1) > FIRM
+    misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
+    slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
+    if_branches = normalised(((1 - slip) * by_readings + slip / count + SUREST) * by_record)
+    if division.chances.shape[1] == 1 or _are_unrelated(division):
+        return if_branches
+    # A crossed joint that holds most of a set looks like a phase that the readings cut in two.
+    return (1 - CROSSED) * if_branches + CROSSED * if_phases
 
 
 def sets_are_recorded_phases(division: Division, recorded: Indices) -> bool:
@@ -98,10 +146,7 @@ def sets_are_recorded_phases(division: Division, recorded: Indices) -> bool:
 
     If not, the sets may be mere branches of one phase.
     """
-    is_known = recorded >= 0
-    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1), int)
-    np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
-    tallies = tallies[tallies.any(axis=1)]
+    tallies = _tallies(division, recorded)
     sets, phases = linear_sum_assignment(tallies, maximize=True)
     if not len(sets) == len(tallies) > 1:
         return False

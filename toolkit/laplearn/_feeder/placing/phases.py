@@ -17,6 +17,7 @@ from laplearn._feeder.placing.relations import APART, CONTINUOUS, COUPLED, UNREL
 from laplearn._feeder.placing.signals import (
     at_unit_length,
     likeness_of,
+    off_the_common_load,
     off_the_mean,
     without_source,
 )
@@ -86,6 +87,11 @@ class _Undivided:
         directions = np.vstack([self.directions, off_the_mean(self.changes)]) / 2**0.5
         return replace(self, directions=directions, likeness=directions.T @ directions)
 
+    def without_sunshine(self) -> "_Undivided":
+        """Return the forms less what all loads do together, which can make two phases alike."""
+        directions = off_the_common_load(self.directions)
+        return replace(self, directions=directions, likeness=directions.T @ directions)
+
     def divided(
         self, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
     ) -> _Attempt:
@@ -150,6 +156,10 @@ def _count_phases(meters: _Undivided, first: _Attempt) -> Division:
         uncentred = meters.divided(PHASES, centre=np.zeros(len(meters.products)))
         if uncentred.relations.are_three and not uncentred.relations.cuts_a_cable:
             return replace(uncentred.division, trust=ASSUMED)
+    if meters.has_sets:
+        in_shade = meters.without_sunshine().divided(PHASES)
+        if in_shade.relations.are_three and not in_shade.relations.cuts_a_cable:
+            return replace(in_shade.division, trust=ASSUMED)
     return meters.as_one_phase(ASSUMED if len(meters.products) >= SMALLEST_ZONE else OPEN)
 
 

@@ -23,11 +23,13 @@ from laplearn._feeder.placing.phases import (
     Division,
     divide,
 )
+from laplearn._feeder.placing.services import refined
 from laplearn._feeder.placing.signals import class_means
 from laplearn._feeder.placing.site_division import are_feeders_tied, columns_of, divide_site
 from laplearn._feeder.placing.transfers import (
     as_sure_as_their_branches,
     check_branches,
+    doubt_tied_transformers,
     move_clear_transfers,
 )
 from laplearn._feeder.placing.transformers import SiteChoice
@@ -109,6 +111,7 @@ def _of_recorded_sites(
         if moved is None or not moves_left:
             break
         sites = moved
+    sites = doubt_tied_transformers(changes, sites, phases)
     return as_sure_as_their_branches(sites, checks, recorded), list(patches.values())
 
 
@@ -135,14 +138,17 @@ def _of_services(changes: Array, known: Known, sites: SiteChoice) -> Patch:
     np.add.at(tallies, (site_of[is_known], recorded[is_known]), weights[is_known])
     by_site = np.where(tallies.any(axis=1), tallies.argmax(axis=1), -1)
 
-    division = divide(class_means(changes, site_of, count), known.wiring.count or PHASES)
-    found = weigh_the_record(division, by_site, len(labels))
+    means = class_means(changes, site_of, count)
+    division = refined(divide(means, known.wiring.count or PHASES), means, by_site)
+    found = weigh_the_record(division, by_site, len(labels), is_count_known=True)
     return Patch(np.arange(len(site_of)), found._replace(chances=found.chances[site_of]))
 
 
 def _patch(division: Division, known: Known, members: Indices) -> Patch:
     """Return the phases of some meters (k,), by their division, their record and their channels."""
-    found = weigh_the_record(division, known.phases.codes[members], len(known.phases.labels))
+    codes, labels = known.phases
+    is_count_known = bool(known.wiring.count)
+    found = weigh_the_record(division, codes[members], len(labels), is_count_known=is_count_known)
     chances = on_different_phases(found.chances, known.channels_among(members))
     return Patch(members, found._replace(chances=chances))
 

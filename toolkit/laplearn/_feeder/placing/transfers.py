@@ -17,12 +17,15 @@ from laplearn._feeder.placing.colouring import STRETCHES, log_odds_against
 from laplearn._feeder.placing.dendrogram import Dendrogram
 from laplearn._feeder.placing.signals import at_unit_length, without_source
 from laplearn._feeder.placing.transformers import USUAL_ERROR, SiteChoice
-from laplearn._feeder.settings import UNCONFIRMED
+from laplearn._feeder.settings import PHASES, UNCONFIRMED
 
 FEWEST_METERS = 3
 """Of a group that is checked. Of two meters that disagree, either may be the stranger."""
 CLEAR = 2.5
 """The log odds from which a branch is moved. Sunshine took rightly recorded ones up to 2."""
+TIED_Z = 2
+"""The standard errors by which a load must move a transformer's phases to be tied to it.
+Among many transformers, chance reaches more."""
 
 
 class BranchCheck(NamedTuple):
@@ -35,6 +38,63 @@ class BranchCheck(NamedTuple):
     """Whether it is most of its group. It then stays, as it is what the transformer is known by."""
 
 
+class _Groups(NamedTuple):
+    """The meters by transformer and phase."""
+
+    rows: Array
+    """Their changes without the source, in whole stretches; shape (rows, meters)."""
+    weights: Array
+    """How steady each is, shape (meters,)."""
+    keys: Indices
+    """Each group's site and phase, shape (groups, 2)."""
+    members: list[Indices]
+    busbars: Array
+    """Of shape (rows, groups)."""
+    together: Array
+    """What all loads do together (rows, 1), as in sunshine. It ties any branch to any busbar."""
+
+    @classmethod
+    def of(cls, changes: Array, sites: Indices, phases: Indices) -> "_Groups":
+        """Return the groups for changes (rows, meters), and sites and phases (meters,)."""
+        rows = without_source(changes[: len(changes) // STRETCHES * STRETCHES])
+        weights = 1 / np.einsum("ij,ij->j", rows, rows).astype(float).clip(1e-30)
+        keys, labels = np.unique(np.c_[sites, phases], axis=0, return_inverse=True)
+        members = [np.flatnonzero(labels == label) for label in range(len(keys))]
+        busbars = np.column_stack([np.average(rows[:, k], 1, weights[k]) for k in members])
+        together = at_unit_length(at_unit_length(rows).mean(axis=1, keepdims=True))
+        return cls(rows, weights, keys, members, busbars, together)
+
+
+def doubt_tied_transformers(changes: Array, sites: SiteChoice, phases: Indices) -> SiteChoice:
+    """Return the sites, with the smaller of two that act as one transformer no longer sure.
+
+    A moved branch that outnumbers the meters that it is filed with passes for their transformer.
+    But through the neutral its load raises two phases of its true transformer. It also lowers the
+    third, or else raises those two more than the phases that it is filed with. A load beyond that
+    transformer does neither. ``changes`` have the shape (rows, meters).
+    """
+    groups = _Groups.of(changes, sites.labels, phases)
+    site_of = groups.keys[:, 0]
+    directions = at_unit_length(groups.rows)
+    loads = np.column_stack([directions[:, meters].sum(axis=1) for meters in groups.members])
+    loads -= groups.together @ (groups.together.T @ loads)
+    # By each group's load (a row) at each group's busbar (a column); positive where it falls.
+    scores = -_scores(loads, np.zeros_like(loads), groups.busbars)
+    is_sibling = np.equal.outer(site_of, site_of) & ~np.eye(len(site_of), dtype=bool)
+    at_siblings = (scores * is_sibling).sum(axis=1) / is_sibling.sum(axis=1).clip(1)
+    sizes = np.bincount(sites.labels)
+    by_chance = np.sqrt(max(TIED_Z**2, PHASES * np.log(len(sizes))))
+
+    chance = sites.chance.copy()
+    for site in np.flatnonzero(np.bincount(site_of) == PHASES):
+        _, middle, highest = np.sort(scores[:, site_of == site], axis=1).T
+        raises_two = (site_of != site) & (middle < -by_chance)
+        for other in site_of[raises_two & ((highest > by_chance) | (middle < at_siblings))]:
+            smaller = sites.labels == min(site, other, key=sizes.__getitem__)
+            chance[smaller] = np.minimum(chance[smaller], UNCONFIRMED)
+    return replace(sites, chance=chance)
+
+
 def check_branches(
     changes: Array, sites: Indices, phases: Indices, recorded: Indices
 ) -> Iterator[BranchCheck]:
@@ -42,15 +102,9 @@ def check_branches(
 
     The meters' ``sites``, ``phases`` and ``recorded`` sites have the shape (meters,).
     """
-    rows = without_source(changes[: len(changes) // STRETCHES * STRETCHES])
-    weights = 1 / np.einsum("ij,ij->j", rows, rows).astype(float).clip(1e-30)
-    keys, labels = np.unique(np.c_[sites, phases], axis=0, return_inverse=True)
-    groups = [np.flatnonzero(labels == label) for label in range(len(keys))]
-    busbars = np.column_stack([np.average(rows[:, k], 1, weights[k]) for k in groups])
+    rows, weights, keys, groups, busbars, together = _Groups.of(changes, sites, phases)
     # The voltages of a meter or two are those of their own cables, and stand for no busbar.
     has_busbar = np.bincount(sites)[keys[:, 0]] >= FEWEST_METERS
-    # What all loads do together, as in sunshine, ties a branch to every transformer.
-    together = at_unit_length(at_unit_length(rows).mean(axis=1, keepdims=True))
 
     for (site, _), meters in zip(keys, groups, strict=True):
         is_rival = (keys[:, 0] != site) & has_busbar

@@ -1,7 +1,7 @@
 """NEM12, the Australian market's format for interval readings."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta, timezone
 from itertools import islice
 from typing import Any
@@ -14,20 +14,26 @@ from lapcore.errors import InputError
 from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
 
 STREAMS = {
-    "import": "EDF",
-    "export": "BAC",
-    "reactive import": "QPR",
-    "reactive export": "KJL",
-    "voltage": "VZ",
+    ("power", 1): "EDFN",
+    ("power", -1): "BAC",
+    ("reactive", 1): "QPRX",
+    ("reactive", -1): "KJL",
+    ("voltage", 1): "VZ",
 }
-"""The first letters of each quantity's streams. The master meter's comes first, and the others
-are copies of it: the mean of both meters, and the check meter."""
-NET_STREAMS = {"N": ("net", "EDF"), "X": ("reactive net", "QPR")}
-"""Each net stream's quantity, and the streams beside which it is one more copy."""
+"""The first letters of the streams of each quantity and sign. The master meter's comes first, and
+the others are copies of it: the mean of both meters, the check meter, and a net stream."""
+_LETTERS = pd.DataFrame(
+    [
+        (letter, quantity, sign, rank)
+        for (quantity, sign), letters in STREAMS.items()
+        for rank, letter in enumerate(letters)
+    ],
+    columns=["letter", "quantity", "sign", "rank"],
+)
+_UNIT_OF = {"power": FROM_ENERGY["energy"], "reactive": FROM_ENERGY["reactive energy"]}
 MARKET_TIME = timezone(timedelta(hours=10))
 """The market keeps it all year."""
 MINUTES_PER_DAY = 1440
@@ -43,8 +49,8 @@ def is_nem12(sheet: Delimited) -> bool:
     return starts == ["200", "300"] and bool(re.fullmatch(r"\d{8}", first[1][1]))
 
 
-def read_nem12(sheet: Delimited) -> Sheet:
-    """Return the file as a long table. Readings that are not actual ones are marked as bad."""
+def read_nem12(sheet: Delimited) -> InMemory:
+    """Return one file as a long table. Readings that are not actual ones are marked as bad."""
     from nemreader.nem_reader import parse_nem12_rows
 
     try:
@@ -53,85 +59,136 @@ def read_nem12(sheet: Delimited) -> Sheet:
         raise
     except Exception as error:  # nemreader raises anything from AssertionError up
         raise InputError(f"{sheet.path} is not valid NEM12 ({error})") from None
-    parts = []
-    unused = []
-    for meter, by_suffix in streams.items():
-        filled = {suffix.upper(): readings for suffix, readings in by_suffix.items() if readings}
-        for suffix, readings in filled.items():
-            if quantity := _quantity(suffix, filled):
-                parts.append(_stream(readings).assign(meter=meter, quantity=quantity))
-            else:
-                unused.append(f"{meter} {suffix}")
-    if not parts:
+    parts = [
+        _stream(readings).assign(meter=meter, letter=suffix[:1].upper(), digit=suffix[1:])
+        for meter, by_suffix in streams.items()
+        for suffix, readings in by_suffix.items()
+        if readings
+    ]
+    if not any(part["letter"].isin(_LETTERS["letter"]).any() for part in parts):
         raise InputError(f"{sheet.path} has no rows of numbers")
-    table = _on_the_finest_interval(pd.concat(parts, ignore_index=True))
-    table["time"] = table["time"].dt.tz_localize(MARKET_TIME)
-    columns = table[["time", "meter", "quantity", "unit", "value", "quality"]]
-    found = InMemory(
-        Source(sheet.path, sheet.file), pa.Table.from_pandas(columns, preserve_index=False)
-    )
-    found.unused = unused
-    return found
+    return Nem12(Source(sheet.path, sheet.file), pd.concat(parts, ignore_index=True))
+
+
+class Nem12(InMemory):
+    """Each meter's voltages and net powers, from the ``streams`` as they were sent."""
+
+    def __init__(self, source: Source, streams: pd.DataFrame) -> None:
+        self.streams = streams
+        rows = _latest(streams).merge(_LETTERS)
+        rank = rows.groupby(["meter", "quantity", "sign", "digit", "day"])["rank"]
+        rows = rows[rows["rank"] == rank.transform("min")]
+        is_voltage = rows["quantity"] == "voltage"
+        table = pd.concat([_voltages(rows[is_voltage]), _net_flows(rows[~is_voltage])])
+        table["time"] = table["time"].dt.tz_localize(MARKET_TIME)
+        table["quality"] = np.where(table["is_actual"], "actual", "substituted")
+        columns = table[["time", "meter", "quantity", "unit", "value", "quality"]]
+        super().__init__(source, pa.Table.from_pandas(columns, preserve_index=False))
+        self.unused = sorted(_names(streams) - _names(rows))
+
+    @classmethod
+    def of_all(cls, files: Sequence["Nem12"]) -> "Nem12":
+        """Return several files as one, since a later one may send a day again."""
+        streams = pd.concat([file.streams for file in files], ignore_index=True)
+        return cls(Source(files[0].path, files[0].file), streams)
+
+
+def _names(rows: pd.DataFrame) -> set[str]:
+    """Return the meter and suffix of each stream among these rows."""
+    streams = rows[["meter", "letter", "digit"]].drop_duplicates().itertuples(index=False)
+    return {f"{meter} {letter}{digit}" for meter, letter, digit in streams}
 
 
 def _whole_records(sheet: Delimited) -> Iterator[list[str]]:
-    """Yield the records, and refuse a day that is cut short, which nemreader would skip."""
-    intervals = 0
-    for line, cells in sheet.rows():
-        if cells[0] == "200":
-            intervals = MINUTES_PER_DAY // int(cells[8])
-        elif cells[0] == "300" and len(cells) < intervals + 3:
-            raise InputError(f"{sheet.path}, line {line}: a day needs {intervals} readings")
-        if cells[0] != "100":
-            yield cells + [""] * 6
+    """Yield the records, and refuse a day that is cut short, which nemreader would skip.
 
-
-def _quantity(suffix: str, suffixes: Collection[str]) -> str:
-    """Return what a stream holds, or nothing if it is a copy of another or of no use.
-
-    Its digit is a voltage's phase, or else a tariff's register.
+    nemreader keeps no day's UpdateDateTime, so that is passed as the meter's serial number.
     """
-    letter = suffix[:1]
-    digit = suffix[1:]
-    if letter in NET_STREAMS:
-        quantity, better = NET_STREAMS[letter]
-    else:
-        quantity = next((name for name, letters in STREAMS.items() if letter in letters), "")
-        better = STREAMS[quantity].partition(letter)[0] if quantity else ""
-    if not quantity or any(other + digit in suffixes for other in better):
-        return ""
-    return f"{quantity} L{digit}" if quantity == "voltage" else f"{quantity} tariff{digit}"
+    stream: list[str] = []
+    for line, cells in sheet.rows():
+        record = cells + [""] * 6
+        if cells[0] == "200":
+            stream = record
+        elif cells[0] == "300":
+            intervals = MINUTES_PER_DAY // int(stream[8])
+            if len(cells) < intervals + 3:
+                raise InputError(f"{sheet.path}, line {line}: a day needs {intervals} readings")
+            yield [*stream[:6], record[intervals + 5], *stream[7:]]
+        if cells[0] != "100":
+            yield record
 
 
 def _stream(readings: list[Any]) -> pd.DataFrame:
-    """Return one stream's rows, with energy as power. Each has its own record's unit and interval.
-
-    Where a time was sent again, an actual reading wins, and else the last.
-    """
+    """Return one stream's rows. Each has its own record's unit and interval."""
     rows = pd.DataFrame(
-        [(r.t_start, r.t_end - r.t_start, r.uom, r.read_value, r.quality_method) for r in readings],
-        columns=["time", "interval", "unit", "value", "method"],
+        [
+            (r.t_start, r.t_end, r.uom, r.read_value, r.quality_method, r.meter_serial_number)
+            for r in readings
+        ],
+        columns=["time", "end", "unit", "value", "method", "updated"],
     ).astype({"value": float})
-    is_actual = rows["method"].str.startswith("A")
-    rows["quality"] = is_actual.map({True: "actual", False: "substituted"})
-    for unit in rows["unit"].unique():
-        kind, size = UNITS.get(unit.lower(), ("", 1))
-        if kind in FROM_ENERGY:
-            in_unit = rows["unit"] == unit
-            hours = rows["interval"][in_unit] / pd.Timedelta(hours=1)
-            rows.loc[in_unit, "value"] *= size / UNITS[FROM_ENERGY[kind].lower()][1] / hours
-            rows.loc[in_unit, "unit"] = FROM_ENERGY[kind]
-    rows = rows.iloc[is_actual.to_numpy().argsort(kind="stable")]
-    return rows.drop_duplicates("time", keep="last").sort_values("time")
+    return rows.assign(
+        day=rows["time"].dt.floor("D"),
+        minutes=(rows.pop("end") - rows["time"]) // pd.Timedelta(minutes=1),
+        is_actual=rows.pop("method").str.startswith("A"),
+    )
 
 
-def _on_the_finest_interval(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows, with a mean power repeated for each of the shortest intervals in its own."""
-    is_power = rows["unit"].isin(FROM_ENERGY.values()).to_numpy()
-    if not is_power.any():
+def _latest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each day's last update. Of two with one date, an actual reading wins, or the last."""
+    stream = ["meter", "letter", "digit"]
+    updates = pd.Series(pd.factorize(rows["updated"], sort=True)[0], rows.index)
+    rows = rows[updates == updates.groupby([rows[key] for key in [*stream, "day"]]).transform("max")]
+    rows = rows.sort_values("is_actual", kind="stable")
+    return rows.drop_duplicates([*stream, "time"], keep="last").sort_index()
+
+
+def _voltages(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the voltages, with a channel for each stream that runs beside another.
+
+    A suffix's digit numbers a meter or its element. So a stream that begins when another ends, as
+    after an exchange, continues that one's channel.
+    """
+    spans = rows.groupby(["meter", "digit"])["day"].agg(["min", "max"]).reset_index()
+    ends: dict[str, dict[str, pd.Timestamp]] = {}
+    channels = []
+    spans = spans.sort_values(["min", "digit"])
+    for meter, digit, first, last in spans.itertuples(index=False):
+        of_meter = ends.setdefault(meter, {})
+        free = [channel for channel, end in of_meter.items() if end <= first and end < last]
+        unused = [channel for channel in (digit, *"123") if channel in "123"]
+        channels.append([*free, *(k for k in unused if k not in of_meter), digit][0])
+        of_meter[channels[-1]] = last
+    rows = rows.merge(spans.assign(channel=channels))
+    rows = rows.sort_values("is_actual", kind="stable")
+    rows = rows.drop_duplicates(["meter", "channel", "time"], keep="last").sort_index()
+    return rows.assign(quantity=[f"voltage L{channel}" for channel in rows["channel"]])
+
+
+def _net_flows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each meter's import less its export, as mean power on the shortest interval.
+
+    A stream adds nothing before its first day and after its last. A day that it lacks between
+    those is a gap, and so is a day without any import, at a meter that has one.
+    """
+    if rows.empty:
         return rows
-    minutes = (rows["interval"] // pd.Timedelta(minutes=1)).to_numpy()
-    finest = np.gcd.reduce(minutes[is_power])
-    rows = rows.loc[rows.index.repeat(np.where(is_power, minutes // finest, 1))]
-    later = pd.to_timedelta(finest * rows.groupby(level=0).cumcount().to_numpy(), unit="min")
-    return rows.assign(time=rows["time"].to_numpy() + later).reset_index(drop=True)
+    units = {unit: UNITS.get(unit.lower(), ("", np.nan)) for unit in rows["unit"].unique()}
+    kilo = rows["unit"].map({unit: size / 1e3 for unit, (_, size) in units.items()})
+    is_energy = rows["unit"].map({unit: kind in FROM_ENERGY for unit, (kind, _) in units.items()})
+    hours = (rows["minutes"] / 60).where(is_energy, 1)
+    rows = rows.assign(value=rows["sign"] * rows["value"] * kilo / hours)
+    finest = np.gcd.reduce(rows["minutes"].to_numpy())
+    rows = rows.loc[rows.index.repeat(rows["minutes"] // finest)]
+    rows["time"] += pd.to_timedelta(finest * rows.groupby(level=0).cumcount(), unit="min")
+
+    flows = []
+    for (meter, quantity), of_meter in rows.groupby(["meter", "quantity"], sort=False):
+        values = of_meter.pivot(index="time", columns=["sign", "digit"], values="value")
+        is_running = values.ffill().notna() & values.bfill().notna()
+        imports = values.loc[:, values.columns.get_level_values("sign") > 0]
+        has_import = imports.notna().any(axis=1) | imports.empty
+        net = values.where(is_running, 0).sum(axis=1, skipna=False).where(has_import)
+        flow = pd.DataFrame({"value": net, "is_actual": of_meter.groupby("time")["is_actual"].all()})
+        flows.append(flow.assign(meter=meter, quantity=quantity, unit=_UNIT_OF[quantity]))
+    return pd.concat(flows).reset_index()

@@ -9,7 +9,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "energy": {"wh": 1, "kwh": 1e3, "mwh": 1e6},
     "reactive": {"var": 1, "kvar": 1e3, "mvar": 1e6, "avgkvar": 1e3},
     "reactive energy": {"varh": 1, "kvarh": 1e3, "mvarh": 1e6},
-    "current": {"a": 1, "ka": 1e3, "amp": 1, "amps": 1},
+    "current": {"a": 1, "ka": 1e3, "amp": 1, "amps": 1, "ampere": 1, "amperes": 1},
     "flow": {"l/s": 1, "lps": 1, "m3/h": 1 / 3.6, "m³/h": 1 / 3.6, "gpm": 0.0630902, "cms": 1e3},
     "other": {"hz": 1, "°c": 1, "°f": 1, "%": 1, "kva": 1},
 }

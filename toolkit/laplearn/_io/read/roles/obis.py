@@ -3,7 +3,7 @@
 import re
 
 CODE = re.compile(
-    r"(?<![\d.])(?P<medium>1[-.]\d[:.])?(?P<quantity>[1-9]\d?)\.(?P<processing>[1-9]\d?)"
+    r"(?<![\d.])(?P<medium>1[-.]\d{1,3}[:.])?(?P<quantity>[1-9]\d?)\.(?P<processing>[1-9]\d?)"
     r"\.(?P<variant>\d{1,3})(?:[*.]255)?(?![\d.])"
 )
 QUANTITIES = {
@@ -28,6 +28,8 @@ PHASE_STEP = 20
 """What each phase adds to the code of a quantity."""
 ENERGIES = {8, 9, 10, 29, 30}
 """The values of group D for integrals over time."""
+REGISTERS = {8, 9, 10}
+"""Those of them that run on, and are not of one interval."""
 PRESENT_VALUES = {4, 5, 7, 14, 15, 24, 25, 27, 28}
 """Those for an instant or a mean. Most others count events, or hold their thresholds."""
 EXTREMES = {3: "min", 13: "min", 23: "min", 6: "max", 16: "max", 26: "max"}
@@ -63,6 +65,8 @@ def _in_words(code: re.Match[str], name: str) -> str:
     if not is_known or is_harmonic or processing not in {*ENERGIES, *PRESENT_VALUES, *EXTREMES}:
         return f" (other {code[0]}) "
     words = [QUANTITIES[quantity].format("energy" if processing in ENERGIES else "power")]
+    if processing in REGISTERS:
+        words.append("register")
     if processing in EXTREMES:
         words.append(EXTREMES[processing])
     if variant not in TOTALS:

@@ -17,7 +17,7 @@ _WORDS = {
         "pressure": "pressure pressures press head druck pression presión",
         "energy": "energy consumption energie énergie verbrauch zählerstand",
         "power": "power p active load leistung wirkleistung puissance potencia vermogen",
-        "current": "current i irms strom",
+        "current": "current currents i irms strom",
         "flow": "flow demand durchfluss",
     }.items()
     for word in words.split()
@@ -31,7 +31,7 @@ _DIRECTIONS = {
 }
 _SIGNS = {word: sign for sign, words in _DIRECTIONS.items() for word in words.split()}
 _QUALIFIER = re.compile(
-    rf"avg|average|mean|min|max|rms|inst|value|net|total|register|absolute|(tariff|quadrant)\d+|"
+    rf"avg|average|mean|min|max|rms|inst|value|net|total|register|cumulative|absolute|(tariff|quadrant)\d+|"
     rf"{'|'.join(_SIGNS)}"
 )
 _GLUED = re.compile(r"([vuipq]|voltage|current)(l[123]|[abc123])n?")
@@ -60,6 +60,11 @@ class Channel(NamedTuple):
     def share(self) -> frozenset[str]:
         """Return the tariff and the quadrant that the label names: none, if it is of the whole."""
         return frozenset(re.findall(r"(?:tariff|quadrant)\d+", self.label.lower()))
+
+    @property
+    def is_register(self) -> bool:
+        """Return whether the label says that it counts up."""
+        return not {"register", "cumulative"}.isdisjoint(self.label.lower().split())
 
     @property
     def is_absolute(self) -> bool:

@@ -19,6 +19,8 @@ from laplearn._io.read.roles.layout import LABEL_COLUMNS, SUMMARY_NAME, Layout
 
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 """What loggers write for a missing reading."""
+OVERLOAD = 1e18
+"""Instruments write 9.9e37 or the largest float for an overload. No reading is this large."""
 SINGLE_DIGITS = 6
 """The significant digits that a float32 always keeps."""
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
@@ -190,6 +192,9 @@ def without_sentinels(block: Array) -> Array:
     """
     if not (np.abs(block) >= LEAST_SENTINEL).any():
         return block
+    is_overload = np.abs(block) >= OVERLOAD
+    if is_overload.sum() < np.isfinite(block).sum() / 2:
+        block[is_overload & np.isfinite(block)] = np.nan
     suspect = np.isin(block, SENTINELS)
     for j in np.flatnonzero(suspect.any(axis=0)):
         if len(real := block[~suspect[:, j] & ~np.isnan(block[:, j]), j]):

@@ -13,6 +13,10 @@ from laplearn._table import Piece, Table
 
 MOST_FALLS = 0.01
 """A register only grows, but for a reset or a wrong reading: this share of its steps may fall."""
+RESTARTING = 0.8
+"""The share of the registers that fall in a row in which all restart, as at midnight."""
+MOST_RESTARTS = 0.1
+"""The largest share of the rows that can be such restarts."""
 TERSE_GAPS = 0.25
 """The share of gaps from which a term without any zero is taken to leave its zeros out."""
 _ENERGY_OF = {"w": "wh", "kw": "kwh", "mw": "mwh", "var": "varh", "kvar": "kvarh"}
@@ -22,6 +26,10 @@ def without_registers(table: Table, account: Account) -> Table:
     """Return the table with each register of energy as the energy since the row before."""
     whole = table.whole()
     steps = np.diff(whole.masked().values, axis=0, prepend=np.nan)
+    has_counted = np.isfinite(steps) & (whole.values - steps > 0)
+    restarts = (steps < 0).sum(axis=1) > RESTARTING * has_counted.sum(axis=1)
+    if restarts.mean() < MOST_RESTARTS:
+        steps[restarts] = np.nan
     rises = (steps > 0).sum(axis=0)
     falls = (steps < 0).sum(axis=0)
     moving = rises + falls > 0

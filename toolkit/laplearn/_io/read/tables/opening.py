@@ -12,13 +12,14 @@ from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._io.read.cells.archives import Source, sources
 from laplearn._io.read.cells.formats import open_sheets
+from laplearn._io.read.cells.nem12 import Nem12
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles import columns
 from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.keys import Roles
 from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
-from laplearn._io.read.roles.quantities import Channel, classify
+from laplearn._io.read.roles.quantities import INJECTIONS, Channel, classify
 from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
 from laplearn._io.read.tables.export import MOST_SERIES, Export
 from laplearn._io.read.tables.marks import QualityMarks
@@ -60,6 +61,12 @@ def open_exports(
             account.leave_out("file", reason, [source.path.name], lost=lost)
     if not laid_out:
         raise InputError(f"none of the files in {listed(paths)} has rows of numbers")
+    market_files = [sheet for sheet, _ in laid_out if isinstance(sheet, Nem12)]
+    if len(market_files) > 1:
+        account.files += [sheet.name for sheet in market_files[1:]]
+        whole = Nem12.of_all(market_files)
+        laid_out = [pair for pair in laid_out if not isinstance(pair[0], Nem12)]
+        laid_out.append((whole, find_layout(whole)))
     exports = exports_of(
         laid_out, hints, account, alone=len(found) == 1 if alone is None else alone
     )
@@ -182,6 +189,9 @@ def label_by_names(exports: list[Export]) -> None:
 
 
 def unit_in_name(export: Export) -> str:
-    """Return the unit of power that a file's or a sheet's name suggests, or nothing."""
-    found = _UNIT_IN_NAME.search(export.sheet.title or export.sheet.path.name)
-    return found[0].lower() if found else ""
+    """Return the unit of power that a file's or a sheet's name suggests, or amperes."""
+    name = export.sheet.title or export.sheet.path.name
+    if found := _UNIT_IN_NAME.search(name):
+        return found[0].lower()
+    kinds = {classify(word)[0] for word in re.findall(r"[^\W\d_]{3,}", name)}
+    return "a" if "current" in kinds and kinds.isdisjoint(INJECTIONS) else ""

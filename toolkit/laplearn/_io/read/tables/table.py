@@ -144,12 +144,14 @@ def _terms(series: list[Channel]) -> list[list[Channel]]:
         by_node[channel[:2]].append(channel)
     for channels in by_node.values():
         for channel in _without_copies(channels):
-            terms[channel.direction, channel.share].append(channel)
+            terms[channel.direction, channel.share, channel.is_register].append(channel)
     return list(terms.values())
 
 
 def _without_copies(channels: list[Channel]) -> list[Channel]:
     """Return a node's series without those that others hold already."""
+    profiles = {channel.direction for channel in channels if not channel.is_register}
+    channels = [c for c in channels if not (c.is_register and profiles & {0, c.direction})]
     signed = [channel for channel in channels if not channel.is_absolute]
     directions = {channel.direction for channel in signed}
     if directions == {-1, 0, 1}:

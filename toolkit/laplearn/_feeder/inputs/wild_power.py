@@ -1,0 +1,68 @@
+"""Mask the readings of power that the voltages do not bear out.
+
+A home's power p lowers its own voltage, beside the other meters', by about b (p − median p). A
+reading that is extreme for its meter is real if that drop shows, and wrong if it clearly does not.
+"""
+
+import numpy as np
+import pandas as pd
+
+from lapcore.lowlevel import Array, Mask
+from laplearn._diagnostics import listed
+from laplearn._table import Table
+
+HIGH = 0.99
+"""The quantile of a meter's distances from its median power that measures its range."""
+EXTREME = 1.5
+"""The multiple of its meter's range from which a reading is checked."""
+WIDEST_RANGE = 3
+"""The most that a meter's range counts for, over the median meter's. Wrong readings widen it."""
+LARGE_CUSTOMER = 4
+"""A meter's range may always be so many times its median distance from its median power."""
+LEAST_SLOPE = 0.1
+"""The least that a meter's b is taken to be, as a share of the median meter's."""
+BORNE_OUT = 0.4
+"""The share of its expected drop that a real reading shows."""
+WRONG_Z = 5
+"""The standard deviations by which a wrong reading's drop falls short."""
+
+
+def find_extremes(power: Array) -> Mask:
+    """Return which readings (rows, meters) lie far beyond their meter's usual range."""
+    frame = pd.DataFrame(power)
+    distances = (frame - frame.median()).abs()
+    ranges = distances.quantile(HIGH)
+    widest = (LARGE_CUSTOMER * distances.median()).clip(WIDEST_RANGE * ranges.median())
+    ranges = distances.where(distances <= EXTREME * widest).quantile(HIGH)
+    return (distances > EXTREME * ranges.clip(ranges.median())).to_numpy()
+
+
+def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: Table) -> None:
+    """Mask the extreme powers whose drop of voltage does not show. All are (rows, meters)."""
+    drops = pd.DataFrame(-volts)
+    drops -= drops.median()
+    drops = drops.sub(drops.median(axis=1), axis=0)
+    counts = np.zeros(volts.shape[1], int)
+    for power, is_extreme in zip(powers, extremes, strict=True):
+        loads = pd.DataFrame(power)
+        loads = loads - loads.median()
+        changes = loads.mask(is_extreme).diff().where(drops.diff().notna())
+        slopes = (changes * drops.diff()).sum() / (changes**2).sum()
+        least = LEAST_SLOPE * slopes.abs().median()
+        expected = loads * slopes.where(slopes.abs() > least, least)
+        shortfalls = expected - drops
+        is_wrong = (
+            is_extreme
+            & ~(drops / expected > BORNE_OUT)
+            & ~(shortfalls.fillna(expected).abs() < WRONG_Z * shortfalls.mask(is_extreme).std())
+            & expected.notna()
+        ).to_numpy()
+        power[is_wrong] = np.nan
+        counts += is_wrong.sum(axis=0)
+        drops -= expected.mask(is_wrong).fillna(0)  # reactive power is judged on what is left
+
+    names = [table.names[meter] for meter in np.flatnonzero(counts)]
+    for name, count in zip(names, counts[counts > 0], strict=True):
+        table.account.leave_out("reading of power", "as no voltage bears it out", [name], count)
+    if names:
+        table.account.warn("faulty_power", count=counts.sum(), meters=listed(names))
