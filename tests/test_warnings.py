@@ -229,6 +229,11 @@ RAISING = {
     "unsure_ohms": lambda: feeder(noise(VOLTS, 1), power=POWER, phases=PHASES),
     "street_rise_unknown": lambda: street("uk"),
     "no_sunny_hours": lambda: feeder(VOLTS, power=POWER),
+    "power_unit_assumed": lambda: feeder(VOLTS, power=POWER),
+    "limit_unknown": lambda: feeder(VOLTS - 10, power=POWER),
+    "homes_without_figure": lambda: street("offline"),
+    "over_limit": lambda: feeder(VOLTS, {"voltage_limit": 225}, power=POWER),
+    "faulty_power": lambda: feeder(VOLTS, power=blanked(POWER, 0.001, 65.5)),
     "no_model": lambda: feeder(VOLTS, {"wiring": "three-wire"}, power=POWER),
     "instant_voltages": lambda: feeder(((VOLTS + VOLTS.shift(-1)) / 2)[:-1], power=POWER[:-1]),
     "model_inexact": lambda: feeder(VOLTS.iloc[:, ::2], power=POWER.iloc[:, ::2]),
@@ -266,4 +271,4 @@ def test_sound_readings_raise_no_warning():
     volts, power, reactive = sunny_street()
     assert mesh(MESH) == set()
     assert feeder(VOLTS, phases=PHASES) == set()
-    assert feeder(volts, power=power, reactive=reactive) == set()
+    assert feeder(volts, {"power_unit": "kW"}, power=power, reactive=reactive) == set()

@@ -171,6 +171,8 @@ def check_options(given: Mapping[str, Any], declared: Mapping[str, Option]) -> d
 
 def _finite(values: ArrayLike, name: str) -> Array:
     """Return finite real numbers, of any shape, as floats."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; leave out or fill the rows that have them")
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cSU":

@@ -110,3 +110,18 @@ def test_too_few_rows_are_refused():
 @pytest.mark.parametrize("seed", [5, 7])
 def test_a_line_with_a_standing_flow_is_found_by_the_jump_in_the_levels(seed):
     assert trial({"case": "case30", "sampler": "ac_power_flow"}, seed)["right"]
+
+
+@pytest.mark.parametrize(("order", "kind"), [(1, "weakened"), (-1, "strengthened")])
+def test_one_of_two_circuits_is_named(order, kind):
+    ring = [*CHAIN, (0, 7)]
+    found = find_changes(table(*[[*ring, (3, 4)], ring][::order], rows=1500))
+    assert found.iloc[:, 2:5].to_numpy().tolist() == [[kind, "d", "e"]]
+    assert abs(found.at[0, "row"] - 1500) < 30
+
+
+def test_a_quiet_verdict_says_what_would_have_shown():
+    ring = [*CHAIN, (0, 7)]
+    reasons = [find_changes(table(ring, rows=n)).attrs["verdict"]["reason"] for n in (200, 20_000)]
+    assert "a loss of half on 0 of the 8 lines" in reasons[0]
+    assert "a loss of half on 8 of the 8 lines" in reasons[1]

@@ -22,11 +22,12 @@ VOLTS, POWER, REACTIVE = (
     TABLES[name].set_index("time") for name in ("volts.csv", "power_kw.csv", "reactive_kvar.csv")
 )
 PHASES = TABLES["true_meters.csv"].set_index("meter")["group"]
+STATED = {"power_unit": "kW", "hemisphere": "south"}
 
 
 @pytest.fixture(scope="module")
 def learner():
-    return FeederLearner().fit(VOLTS, power=POWER, reactive=REACTIVE, phases=PHASES)
+    return FeederLearner(**STATED).fit(VOLTS, power=POWER, reactive=REACTIVE, phases=PHASES)
 
 
 def solved(script):
@@ -54,20 +55,14 @@ def true_ohms():
 
 def test_hosting_follows_from_the_high_voltage_and_ohms_law(learner):
     hosting = learner.hosting_
-    assert list(hosting) == [
-        "meter",
-        "volts_per_kw",
-        "headroom_volts",
-        "hosting_kw",
-        "hosting_kw_low",
-    ]
-    high = VOLTS.between_time("09:00", "15:59").quantile(0.99).to_numpy()
+    assert list(hosting)[3:] == ["hosting_kw", "hosting_kw_low", "limited_by", "note"]
+    high = VOLTS.quantile(0.997).to_numpy()
     assert hosting["headroom_volts"].to_numpy() == pytest.approx(253 - high, abs=0.1)
     expected = (253 - high) / (1000 * true_ohms() / high)
     assert hosting["hosting_kw"].to_numpy() == pytest.approx(expected, rel=0.08)
     assert (hosting["hosting_kw_low"] < np.minimum(hosting["hosting_kw"], expected)).all()
     about = learner.diagnostics_["hosting"]
-    assert (about["voltage_limit"], about["has_sunny_hours"]) == (253, False)
+    assert (about["voltage_limit"], about["has_sunny_hours"]) == (253, True)
     assert "ratings" in about["note"]
 
 
@@ -83,7 +78,7 @@ def test_what_all_homes_can_add_takes_the_weakest_to_the_limit_in_opendss(learne
 
 
 def test_a_limit_below_the_readings_leaves_no_room():
-    hosting = FeederLearner(voltage_limit=225).fit(VOLTS, power=POWER).hosting_
+    hosting = FeederLearner(voltage_limit=225, **STATED).fit(VOLTS, power=POWER).hosting_
     assert (hosting["headroom_volts"] < 0).all()
     assert (hosting[["hosting_kw", "hosting_kw_low"]] == 0).all(axis=None)
 
@@ -92,7 +87,14 @@ def test_a_limit_below_the_readings_leaves_no_room():
     ("level", "nominal", "is_american", "expected"),
     [
         (255, None, False, (230, 253)),
-        (214, None, False, (230, 253)),
+        (214, 230, False, (230, 253)),
+        (214, None, False, (214, np.nan)),
+        (209, 208, False, (208, 218.4)),
+        (222, 220, False, (220, np.nan)),
+        (349, 347, False, (347, np.nan)),
+        (103, None, False, (103, np.nan)),
+        (127, None, True, (127, np.nan)),
+        (243, 230, True, (230, 253)),
         (243, 240, False, (240, 253)),
         (236, 400, False, (400 / 3**0.5, 253)),
         (412, None, False, (400, 440)),
@@ -103,7 +105,8 @@ def test_a_limit_below_the_readings_leaves_no_room():
     ],
 )
 def test_the_nominal_voltage_and_the_limit(level, nominal, is_american, expected):
-    assert standard_of(level, nominal, None, is_american=is_american)[:2] == pytest.approx(expected)
+    found = standard_of(level, nominal, None, is_american=is_american)
+    assert found[:2] == pytest.approx(expected, nan_ok=True)
 
 
 @pytest.mark.parametrize("names", ["ABC", "ACB", "CAB"])
@@ -211,11 +214,25 @@ def test_the_report_opens_with_verdicts_suspects_and_the_weakest_homes(files):
     record.loc[0, "phase"] = "A" if record.at[0, "phase"] != "A" else "B"
     record.to_csv("list.csv", index=False)
     arguments = ["feeder", "volts.csv", "--compare", "list.csv", "--out", "out"]
-    assert main([*arguments, "--power", "power_kw.csv", "--voltage-limit", "250"]) == 0
+    assert (
+        main(
+            [
+                *arguments,
+                "--power",
+                "power_kw.csv",
+                "--voltage-limit",
+                "250",
+                "--hemisphere",
+                "south",
+            ]
+        )
+        == 0
+    )
     assert json.loads(Path("out/summary.json").read_text())["hosting"]["voltage_limit"] == 250
     assert list(pd.read_csv("out/suspects.csv")["address"]) == ["<b>1 High Street</b>"]
 
     page = Path("out/report.html").read_text()
+    assert "2025-01-06 to 2025-01-14, and on power in kW" in page
     parts = ['id="verdict"', "&lt;b&gt;1 High Street", 'id="hosting"', 'id="warnings"', "<svg"]
     assert sorted(parts, key=page.index) == parts
     assert "`" not in page.partition("<script>")[0]

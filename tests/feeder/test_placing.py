@@ -171,7 +171,12 @@ def test_a_replaced_and_a_new_meter_cost_their_gaps_alone():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "phases", "transformers"),
-    [("epri_ckt5", 0.98, 0.99), ("ieee_8500", 0.995, 0.977), ("melbourne_cre21", 0.995, 0.995)],
+    [
+        ("epri_ckt5", 0.98, 0.99),
+        ("epri_ckt24", 0.99, 0.99),
+        ("ieee_8500", 0.995, 0.977),
+        ("melbourne_cre21", 0.995, 0.995),
+    ],
 )
 def test_other_peoples_circuits(data_dir, name, phases, transformers):
     volts = pd.read_csv(data_dir / f"layouts/{name}/volts.csv.xz", index_col=0, parse_dates=True)

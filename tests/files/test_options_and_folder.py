@@ -117,6 +117,7 @@ def test_a_new_result_leaves_nothing_of_the_old_and_all_of_the_users(run):
         "summary.json",
         "report.html",
         "notes.txt",
+        ".laplearn-result.json",
     }
     Path("out/meters.csv").write_text("meter,address\n")
     assert not run("changes v.csv")
@@ -126,10 +127,68 @@ def test_a_new_result_leaves_nothing_of_the_old_and_all_of_the_users(run):
         "report.html",
         "notes.txt",
         "meters.csv",
+        ".laplearn-result.json",
     }
     before = contents()
-    assert "meters.csv is not a result of laplearn" in run("feeder v.csv")
+    assert "meters.csv would be lost" in run("feeder v.csv")
     assert contents() == before
+
+
+@pytest.mark.parametrize("command", ["feeder v.csv", "fit v.csv", "changes v.csv"])
+@pytest.mark.parametrize("edited", ["suspects.csv", "model.dss", "summary.json"])
+def test_an_edited_result_stops_the_run(run, command, edited):
+    assert not run("feeder v.csv --power p.csv")
+    with Path("out", edited).open("a") as file:
+        file.write("checked on Monday\n")
+    before = contents()
+    assert f"{edited} would be lost" in run(command)
+    assert contents() == before
+
+
+def test_files_without_digests_are_not_assumed_untouched(run):
+    assert not run("fit v.csv")
+    Path("out/.laplearn-result.json").unlink()
+    before = contents()
+    assert "edges.csv, out/network.graphml, out/report.html" in run("fit v.csv")
+    assert contents() == before
+    for name in "report.html", "summary.json":
+        Path("out", name).unlink()
+    assert not run("changes v.csv")
+    assert contents()["network.graphml"] == before["network.graphml"]
+
+
+def test_an_example_and_its_result_share_a_folder(run):
+    assert not run("simulate --nodes 6 --samples 100")
+    assert not run("fit out/samples.csv")
+    assert not run("simulate --nodes 6 --samples 100 --seed 1")
+    assert {"samples.csv", "edges.csv"} < set(contents())
+
+
+@pytest.mark.parametrize(("file", "suffix"), [("current_amps.csv", ""), ("i.csv", " (A)")])
+def test_amperes_are_not_taken_for_power(run, file, suffix):
+    (1000 * POWER / VOLTS).add_suffix(suffix).to_csv(file)
+    assert "amperes" in run(f"feeder v.csv --power {file}")
+
+
+def test_a_table_that_is_too_wide_is_refused_by_its_header(run):
+    pd.DataFrame(np.ones((4, 60_000))).add_prefix("m").to_csv("wide.csv", index=False)
+    assert "60000 nodes are more than the limit" in run("feeder wide.csv")
+
+
+@pytest.mark.parametrize("fault", ["spike", "wrap", "overload", "restart"])
+def test_faulty_readings_leave_the_ohms(ohms, fault):
+    volts, watts = VOLTS.copy(), 1000 * POWER
+    if fault == "spike":
+        watts.iloc[300, 7] = 65_500
+    elif fault == "wrap":
+        watts.iloc[:, 7] = (watts.iloc[:, 7] - watts.iloc[:, 7].quantile(0.2)) % 65_536
+    elif fault == "overload":
+        volts.iloc[50::100, 5] = 9.9e37
+    else:
+        watts = (watts / 4).groupby(watts.index.date).cumsum()
+    learner = FeederLearner(power_unit="Wh" if fault == "restart" else "W").fit(volts, power=watts)
+    np.testing.assert_allclose(learner.meters_["resistance_to_source"], ohms, rtol=0.06)
+    assert learner.n_features_in_ == VOLTS.shape[1]
 
 
 @pytest.mark.parametrize("failing", [2, 9])
@@ -162,7 +221,7 @@ def test_an_example_replaces_an_example_and_nothing_else(run):
     assert not run("simulate --feeder --nodes 6 --samples 100 --seed 1")
     VOLTS.to_csv("out/volts.csv")
     before = contents()
-    assert "volts.csv is not an example" in run("simulate --feeder --nodes 6 --samples 100")
+    assert "volts.csv would be lost" in run("simulate --feeder --nodes 6 --samples 100")
     assert contents() == before
 
 

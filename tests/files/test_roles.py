@@ -192,21 +192,25 @@ def test_obis_quadrants_add_up_to_the_reactive_power():
     assert_same(source(beside(**quadrants)).flows(REACTIVE), 4 * POWER)
 
 
-def stream(meter, suffix, unit, readings, minutes=15, quality="A"):
+def stream(meter, suffix, unit, readings, minutes=15, quality="A", updated="20250201000000"):
     lines = [f"200,{meter},E1B1V1,1,{suffix},,S1,{unit},{minutes},"]
     for day, rows in readings.groupby(readings.index.date):
-        lines.append(f"300,{day:%Y%m%d},{','.join(map(str, rows))},{quality},,,20250201000000,")
+        lines.append(f"300,{day:%Y%m%d},{','.join(map(str, rows))},{quality},,,{updated},")
     return lines
 
 
-def nem12(streams):
+def write_nem12(name, streams):
     lines = [line for meter in POWER for parts in streams(meter) for line in stream(meter, *parts)]
-    with Path("n.csv").open("w") as file:
-        file.write("\n".join(["100,NEM12,202502010400,MDP,DNSP", *lines, "900\n"]))
+    Path(name).write_text("\n".join(["100,NEM12,202502010400,MDP,DNSP", *lines, "900\n"]))
+
+
+def nem12(streams):
+    write_nem12("n.csv", streams)
     return open_input("n.csv", Hints()).flows(ACTIVE)
 
 
 KWH, EARLY = POWER / 4, POWER.index < POWER.index[192]
+EARLIER = "20250131000000"
 STREAMS = {
     "a check meter": lambda m: [("E1", "kWh", KWH[m]), ("F1", "kWh", 1.01 * KWH[m])],
     "a check meter alone": lambda m: [("F1", "kWh", 2 * KWH[m]), ("B1", "kWh", KWH[m])],
@@ -214,6 +218,9 @@ STREAMS = {
     "two units": lambda m: [("E1", "Wh", 1000 * KWH[m][EARLY]), ("E1", "kWh", KWH[m][~EARLY])],
     "sent again": lambda m: [("E1", "kWh", 2 * KWH[m], 15, "S14"), ("E1", "kWh", KWH[m])],
     "substituted later": lambda m: [("E1", "kWh", KWH[m]), ("E1", "kWh", 2 * KWH[m], 15, "S14")],
+    "superseded": lambda m: [("E1", "kWh", KWH[m]), ("E1", "kWh", 2 * KWH[m], 15, "A", EARLIER)],
+    "a late export": lambda m: [("E1", "kWh", KWH[m]), ("B1", "kWh", 0 * KWH[m][-96:])],
+    "an exchange": lambda m: [("E1", "kWh", KWH[m][EARLY]), ("E2", "kWh", KWH[m][~EARLY])],
 }
 
 
@@ -237,3 +244,45 @@ def test_nem12_null_days_are_gaps_beside_an_export():
         return [*days, ("B1", "kWh", 0 * KWH[meter])]
 
     assert_same(nem12(streams), POWER.where(np.broadcast_to(~EARLY[:, None], POWER.shape)))
+
+
+def test_the_later_update_holds_across_nem12_files():
+    write_nem12("a.csv", lambda m: [("E1", "kWh", KWH[m])])
+    write_nem12("b.csv", lambda m: [("E1", "kWh", 2 * KWH[m], 15, "A", EARLIER)])
+    found = open_input(["a.csv", "b.csv"], Hints())
+    assert_same(found.flows(ACTIVE), POWER)
+    assert sorted(found.account.files) == ["a.csv", "b.csv"]
+
+
+def test_an_exchanged_nem12_meter_is_one_node_and_elements_side_by_side_are_phases():
+    write_nem12("n.csv", lambda m: [("V1", "V", VOLTS[m][EARLY]), ("V2", "V", VOLTS[m][~EARLY])])
+    assert_same(open_input("n.csv", Hints()).potentials(), VOLTS)
+    write_nem12("n.csv", lambda m: [(f"V{k}", "V", VOLTS[m] + k) for k in (1, 2)])
+    both = pd.concat([(VOLTS + k).add_suffix(f"_L{k}") for k in (1, 2)], axis=1)
+    assert_same(open_input("n.csv", Hints()).potentials(), both)
+
+
+@pytest.mark.parametrize("channel", [0, 10, 65])
+def test_an_obis_profile_is_taken_beside_its_register(channel):
+    parts = {"32.7.0": (VOLTS, "V"), "1.8.0": (KWH.cumsum(), "kWh"), "1.29.0": (KWH, "kWh")}
+    rows = [
+        beside(value=table).assign(obis=f"1-{channel}:{code}", unit=unit)
+        for code, (table, unit) in parts.items()
+    ]
+    found = source(pd.concat(rows))
+    assert_same(found.potentials(), VOLTS)
+    assert_same(found.flows(ACTIVE), KWH)
+
+
+@pytest.mark.parametrize(
+    "other", [("max", "voltage", VOLTS + 1), ("mean", "tariff", VOLTS.map(lambda _: "T1"))]
+)
+def test_each_influxdb_table_has_its_own_result_and_type(other):
+    text = ""
+    for result, field, values in other, ("mean", "voltage", VOLTS):
+        rows = beside(_value=values).rename(columns={"time": "_time"})
+        rows = rows.assign(blank="", result="", table=0, _field=field)
+        rows = rows[["blank", "result", "table", "_time", "_value", "_field", "meter"]]
+        text += f"#default,{result},,,,,\n" + rows.rename(columns={"blank": ""}).to_csv(index=False)
+    Path("i.csv").write_text(text)
+    assert_same(open_input("i.csv", Hints()).potentials(), VOLTS)

@@ -132,3 +132,16 @@ def test_the_keywords_of_epanet_2_3(tmp_path):
         ("a", "b"),
         ("a", "r"),
     }
+
+
+@pytest.mark.parametrize(
+    ("head", "prefix"),
+    [("mpc", "mpc."), ("grid", "grid."), ("[baseMVA, bus, gen, branch]", "")],
+)
+def test_parallel_branches_add_with_their_signs_in_any_version(tmp_path, head, prefix):
+    (tmp_path / "c.m").write_text(
+        f"function {head} = c\n{prefix}baseMVA = 100;\n"
+        f"{prefix}bus = [1 3 0 0 0 0 1 1 0 110; 2 1 5 0 0 0 1 1 0 110];\n"
+        f"{prefix}branch = [1 2 0 0.1 0 0 0 0 0 0 1; 2 1 0 -0.2 0 0 0 0 0 0 1];\n"
+    )
+    assert matpower.read(tmp_path / "c.m").edges() == [("1", "2", pytest.approx(5))]

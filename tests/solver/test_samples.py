@@ -144,3 +144,10 @@ def test_twins_without_a_penalty_have_no_minimiser():
 def test_bad_input_is_named(samples, options, message):
     with pytest.raises(ValueError, match=message):
         solve_samples(samples, **{"lam": 0.1, **options})
+
+
+def test_masked_samples_are_refused():
+    samples = np.ma.masked_array(tree_samples(5))
+    samples[3, 2] = np.ma.masked
+    with pytest.raises(ValueError, match="masked"):
+        solve_samples(samples, 0.1)

@@ -67,7 +67,8 @@ properties:
         uniqueItems: true
         items:
           enum:
-            [lab, full, uk, half, utility, week, volts, three_phase, no_record, crossed, district, moved, loop]
+            [lab, full, uk, half, utility, week, volts, three_phase, no_record, crossed, district, moved, loop,
+             high, winter, offline, default_phase]
       seeds: {$ref: "#/$defs/count"}
       first_seed: {$ref: "#/$defs/seed"}
   injection_precision: {$ref: "#/$defs/injection_precision"}
@@ -298,6 +299,7 @@ $defs:
       noise: {$ref: "#/$defs/non_negative"}
       sampler: {enum: [gaussian, ac_power_flow]}
       daily_profile: {$ref: "#/$defs/non_negative"}
+      halved: {type: boolean}
       load_doubles: {type: boolean}
       gaps: {type: number, minimum: 0, exclusiveMaximum: 1}
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import single_thread, threads_for
+from lapcore.lowlevel import Array, single_thread, threads_for
 from laplearn._analyses.feeder import FeederAnalysis, FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._changes import lines, moves
 from laplearn._changes.scan import Scan
 from laplearn._changes.stretches import Stretch
+from laplearn._changes.weights import least_visible_factors
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import Note, Verdict, judge, note
 from laplearn._feeder.findings.doubts import unsure_groups
@@ -35,6 +36,8 @@ CAUTION = (
 )
 FEWEST_NODES = 3
 """That vary. Two have only one line between them."""
+HALF = 0.5
+"""The share of its weight that a line keeps when one of its two circuits opens."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class History:
     """For a feeder, each meter's group at the end."""
     record: dict[str, Any] | None = None
     """How many meters the record and the readings have in common."""
+    least_visible: Array | None = None
+    """By what factor each line's weight (lines,) would have had to change, to be seen."""
 
     @property
     def verdict(self) -> Verdict:
@@ -59,6 +64,12 @@ class History:
             if len(self.changes)
             else "No change stands out."
         )
+        if self.least_visible is not None and len(factors := self.least_visible):
+            evidence += (
+                f" Midway, a usual line's loss of {1 - 1 / np.median(factors):.0%} of its weight "
+                f"would have shown, and a loss of half on {np.sum(1 / factors >= HALF)} of the "
+                f"{len(factors)} lines."
+            )
         return judge(self.notes, evidence, CAUTION)
 
 
@@ -112,7 +123,9 @@ def _of_lines(readings: CleanedTable, piece: Piece) -> History:
             note("poor_fit", misfit=max(misfits), consequence="Changes may be missed or misnamed")
         )
     networks = _first_and_last(names, stretches, changes)
-    return History(_table(piece, changes, names, names), piece, scan, notes, networks, {})
+    visible = least_visible_factors(max(stretches, key=lambda part: part.stop - part.start))
+    table = _table(piece, changes, names, names)
+    return History(table, piece, scan, notes, networks, {}, least_visible=visible)
 
 
 def _first_and_last(
@@ -126,10 +139,11 @@ def _first_and_last(
     middle = (longest.start + longest.stop) / 2
     first = longest.lines
     last = longest.lines
-    for change in reversed([change for change in changes if change.row <= middle]):
+    switches = [change for change in changes if change.kind in ("opened", "closed")]
+    for change in reversed([change for change in switches if change.row <= middle]):
         line = {(change.source, change.target)}
         first = first | line if change.kind == "opened" else first - line
-    for change in (change for change in changes if change.row > middle):
+    for change in (change for change in switches if change.row > middle):
         line = {(change.source, change.target)}
         last = last - line if change.kind == "opened" else last | line
     graphs = []

@@ -1,7 +1,7 @@
-"""Lines that open or close, in a network whose every node is measured.
+"""Lines that open, close or change their weight, in a network whose every node is measured.
 
 The table is cut wherever a scan finds a jump, and a network is learned for each stretch. A line
-has changed if one stretch demands it and the next rules it out.
+has changed if one stretch demands it and the next rules it out, or if its weights there differ.
 """
 
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from lapcore.lowlevel import Array
 from laplearn._changes.scan import Scan, level_jump, near_pairs, scan
 from laplearn._changes.stretches import REFIT_STEPS, Stretch, learn_stretch, reweighted, sides_of
 from laplearn._changes.switch_row import first_row_after
+from laplearn._changes.weights import reweightings
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.maximise import fit
 
@@ -112,31 +113,35 @@ def differs_at(values: Array, row: int) -> bool:
 
 
 def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]:
-    """Yield the lines that one stretch demands and the next rules out, or the reverse.
+    """Yield the lines that one stretch demands and the next rules out, or whose weight differs.
 
     Shapes: ``values`` (rows, p).
     """
-    if not (differing := sorted(before.lines ^ after.lines)):
-        return
     # Each side may use the other's lines, so that a near tie between two wirings is no change.
     sides = [before.widened(after), after.widened(before)]
     weights = [side.model.adjacency for side in sides]
     shared = (weights[0] > 0) & (weights[1] > 0)
     ratio = np.median(weights[1][shared] / weights[0][shared]) if shared.any() else 1
     found = []
-    for i, j in differing:
+    for i, j in sorted(before.lines ^ after.lines):
         opened = (i, j) in before.lines
         present, absent = sides if opened else sides[::-1]
         evidence = _evidence(present, absent, i, j, ratio if opened else 1 / ratio)
         if evidence >= LEAST_EVIDENCE:
             found.append(Change(0, "opened" if opened else "closed", i, j, evidence))
     lasting = before.lines & after.lines
+    # Under meter noise, a line that switches takes some of its neighbours' weight with it.
+    switching = {node for change in found for node in (change.source, change.target)}
+    factors = {}
+    for (i, j), factor, evidence in reweightings(*sides):
+        if evidence >= LEAST_EVIDENCE and (i, j) in lasting and switching.isdisjoint((i, j)):
+            found.append(Change(0, "weakened" if factor < 1 else "strengthened", i, j, evidence))
+            factors[i, j] = factor
     if found := [
         change for change in found if not any(_shadows(change, real, lasting) for real in found)
     ]:
-        row = first_row_after(
-            values, sides[0], sides[1], [(change.source, change.target) for change in found]
-        )
+        pairs = {(c.source, c.target): factors.get((c.source, c.target)) for c in found}
+        row = first_row_after(values, sides[0], sides[1], pairs)
         yield from (change._replace(row=row) for change in found)
 
 
@@ -175,4 +180,5 @@ def _shadows(change: Change, real: Change, lines: set[tuple[int, int]]) -> bool:
     A noisy meter spreads its line's weight to its neighbour, and that share changes with it.
     """
     apart = tuple(sorted({change.source, change.target} ^ {real.source, real.target}))
-    return change.kind == real.kind and apart in lines and change.evidence < real.evidence / 2
+    is_alike = change.kind == real.kind or (change.source, change.target) in lines
+    return is_alike and apart in lines and change.evidence < real.evidence / 2

@@ -16,11 +16,11 @@ LONGEST_MEMORY = 0.95
 """Differencing in full would take out the move of the levels, which times a change best."""
 MOST_PER_ROW = 30
 """The deviance that one row may add, so that a wrong reading cannot place the change."""
+Switches = dict[tuple[int, int], float | None]
+"""For each line that changes, the factor on its weight; None if it opens or closes."""
 
 
-def first_row_after(
-    values: Array, before: Stretch, after: Stretch, pairs: list[tuple[int, int]]
-) -> int:
+def first_row_after(values: Array, before: Stretch, after: Stretch, pairs: Switches) -> int:
     """Return the likeliest first row after the change, under one model with and without it.
 
     Shapes: ``values`` (rows, p).
@@ -37,7 +37,7 @@ def first_row_after(
         rows /= np.sqrt(variance_gain(rho, rho))
     old = np.nanmean(rows[: before.stop - before.start - 1], axis=0)
     new = np.nanmean(rows[after.start - before.start :], axis=0)
-    shift = _as_flows_would(new - old, base, pairs, precisions[base is after])
+    shift = _as_flows_would(new - old, base, list(pairs), precisions[base is after])
     means = (old, old + shift) if base is before else (new - shift, new)
     if np.isnan(rows).any():
         rows = Normal(np.nanmean(rows, axis=0), precisions[0]).fill(rows).rows
@@ -54,10 +54,14 @@ def first_row_after(
     return min(row, after.stop - SHORTEST // 4)
 
 
-def _switched(base: Stretch, other: Stretch, pairs: list[tuple[int, int]]) -> NetworkModel:
+def _switched(base: Stretch, other: Stretch, pairs: Switches) -> NetworkModel:
     """Return the model of ``base`` with these lines as ``other`` has them."""
     model = base.model
-    for i, j in pairs:
+    for (i, j), factor in pairs.items():
+        if factor:
+            scaled = model.adjacency[i, j] * (factor if base.start < other.start else 1 / factor)
+            model = reweighted(model, i, j, scaled)
+            continue
         weight = other.model.adjacency[i, j] * np.sqrt(base.scale / other.scale)
         model = reweighted(model, i, j, weight if weight > model.adjacency[i, j] else 0)
     if model.grounded:

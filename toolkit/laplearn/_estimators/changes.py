@@ -38,8 +38,8 @@ def find_changes(
 
     Returns:
         A row a change: ``time``, ``row`` (the first after it, from 0), ``kind`` (``opened``,
-        ``closed`` or ``moved``), ``source``, ``target`` and ``evidence``. Its ``attrs`` hold
-        the ``verdict`` and the ``warnings``.
+        ``closed``, ``weakened``, ``strengthened`` or ``moved``), ``source``, ``target`` and
+        ``evidence``. Its ``attrs`` hold the ``verdict`` and the ``warnings``.
 
     Warns:
         DataWarning: For each of those warnings.

@@ -138,8 +138,8 @@ class NetworkLearner(BaseEstimator):
 
     def _forget(self) -> None:
         """Drop an earlier fit, which must not be left standing if this one fails."""
-        for name in ("laplacian_", "edges_", "diagnostics_", "_learned"):
-            self.__dict__.pop(name, None)
+        for name in [name for name in vars(self) if name.endswith("_") or name == "_learned"]:
+            delattr(self, name)
 
     def _checked(self, frame: Any, *, reset: bool) -> np.ndarray:
         """Return a table's numbers (rows, p), after scikit-learn's checks and that of its size."""
@@ -186,6 +186,7 @@ class NetworkLearner(BaseEstimator):
 
     def _keep(self, analysis: MeshAnalysis, chosen: Sequence[int], size: int) -> None:
         """Set the fitted attributes. The potentials were the ``chosen`` of ``size`` columns."""
+        self.n_features_in_ = size
         self._learned = analysis.network
         self._differenced = analysis.differenced
         self.laplacian_ = np.zeros((size, size))

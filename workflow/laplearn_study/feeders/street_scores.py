@@ -11,8 +11,6 @@ from laplearn.lowlevel.statistics import FIRM
 from laplearn_study.feeders.placing import matched
 from laplearn_study.feeders.streets import Condition, Street
 
-LIMIT = 253
-"""The volts to which solar may raise a home."""
 RIGHT_GROUPS = 0.95
 """The share of the meters in their true group, from which the groups are right."""
 RIGHT_CABLES = 0.8
@@ -26,7 +24,9 @@ RIGHT_STREET = 0.2
 def learn_street(street: Street, condition: Condition) -> FeederLearner:
     """Return the learner, fitted to what this condition gives it."""
     with warnings.catch_warnings(action="ignore"):
-        return FeederLearner().fit(
+        # Without solar panels, only the dates can show the season.
+        hemisphere = None if condition.solar else "north"
+        return FeederLearner(power_unit="kW", hemisphere=hemisphere).fit(
             street.volts,
             power=street.kilowatts if "P" in condition.power else None,
             reactive=street.kilovars if "Q" in condition.power else None,
@@ -51,7 +51,7 @@ def _of_groups(street: Street, learner: FeederLearner) -> dict[str, Any]:
     meters = learner.meters_.set_index("meter")
     groups = truth["transformer"] + truth["phase"]
     is_right = matched(meters["group"], groups)
-    if "phase" in street.record:
+    if "phase" in street.record and meters["phase"].ne("").any():
         is_right = (meters["transformer"] + meters["phase"] == groups).to_numpy()
     is_sure = (meters["confidence"] >= FIRM).to_numpy()
 
@@ -93,8 +93,7 @@ def _of_ohms(street: Street, learner: FeederLearner) -> dict[str, Any]:
     truth = street.truth
     hosting = learner.hosting_.set_index("meter")
     error = (hosting["volts_per_kw"] / truth["volts_per_kw"] - 1).abs().median()
-    capacity = ((LIMIT - truth["high_volts"]) / truth["volts_per_kw"]).clip(0)
-    capacity = capacity.groupby(truth["home"]).transform("min")
+    capacity = truth["hosting_kw"]
 
     transformers = pd.DataFrame(learner.diagnostics_["transformers"]).set_index("transformer")
     by_transformer = learner.meters_.set_index("meter")["transformer"]

@@ -5,6 +5,7 @@ region's load and sun and has a tap changer.
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -38,6 +39,14 @@ ALONE_KW = 5
 """The solar with which one home's rise is measured."""
 TOGETHER_KW = 2
 """And that on every home, with which the street's is."""
+LIMIT = 253
+"""The volts to which solar may raise a home."""
+ALLOWANCE = 0.1
+"""The volts by which another home may rise, if it is at the limit already."""
+WINTER_LOAD = 1.4
+"""January's loads over May's."""
+AT_DEFAULT = 0.9
+"""The share of the phases that stand at A, in a record that is mostly a default."""
 BRANCH_METERS = 8
 """About so many are on a branch that is recorded wrongly."""
 WRONG_PHASE = 0.1
@@ -67,7 +76,13 @@ class Condition:
     transformers: int = 1
     has_loop: bool = False
     record: str = "scattered"
-    """Its errors: scattered, crossed or moved. Or none, for no record."""
+    """Its errors: scattered, crossed, moved or default. Or none, for no record."""
+    level: float = 1
+    """The source's usual voltage, per unit of 240 V."""
+    is_winter: bool = False
+    """Whether the readings are January's. The truth is May's all the same."""
+    offline: int = 0
+    """So many of the weakest homes send no voltage after two days."""
 
 
 _UTILITY = Condition(step=1, metered=0.7, power="P")
@@ -85,6 +100,10 @@ CONDITIONS = {
     "district": Condition(transformers=3),
     "moved": Condition(transformers=3, record="moved"),
     "loop": Condition(has_loop=True),
+    "high": Condition(level=1.02),
+    "winter": Condition(level=1.015, is_winter=True),
+    "offline": Condition(level=1.01, offline=3),
+    "default_phase": Condition(record="default"),
 }
 
 
@@ -94,7 +113,7 @@ class Street(NamedTuple):
     kilovars: pd.DataFrame
     truth: pd.DataFrame
     """By meter: its home, phase and transformer, `volts_per_kw`, `street_volts_per_kw`, and its
-    `high_volts` in the sun."""
+    `hosting_kw`: the solar that its home can add before any metered home passes the limit."""
     record: pd.DataFrame
     branches: Mask
     """The meters below each true line, shape (meters, lines)."""
@@ -113,22 +132,31 @@ def survey_street(condition: Condition, seed: int) -> Street:
     rows = round(condition.days * QUARTER_HOURS)
     sun = solar_output(rng, rows)
     weather = 1 + WEATHER * drift(rng, (rows, 1), 0.9)
-    kilowatts, kilovars = _powers(network.meters, condition, sun, weather, rng)
-    source = _source(condition, sun, weather, rng)
-    volts = load_voltages(network.script, list(network.meters.index), kilowatts, kilovars, source)
 
+    def operated(sun: Array, weather: Array, rng: np.random.Generator) -> tuple[Array, ...]:
+        """Return the volts, kW and kvar (rows, meters) in this sun (rows,) and weather."""
+        powers = _powers(network.meters, condition, sun, weather, rng)
+        source = _source(condition, sun, weather, rng)
+        return load_voltages(network.script, list(network.meters.index), *powers, source), *powers
+
+    same_homes = deepcopy(rng)
+    volts, kilowatts, kilovars = operated(sun, weather, rng)
     homes = network.meters["home"]
     seen_homes = rng.permutation(homes.unique())[: round(condition.metered * homes.nunique())]
     is_seen = homes.isin(seen_homes).to_numpy()
     alone, together = _rises(network, is_seen, kilowatts.mean(axis=0), kilovars.mean(axis=0))
-    truth = network.meters.assign(
-        volts_per_kw=alone,
-        street_volts_per_kw=together,
-        high_volts=np.quantile(volts[sun > SUNNY], 0.99, axis=0),
-    )[is_seen]
+    high = np.quantile(volts[sun > SUNNY], 0.99, axis=0)
+    truth = network.meters[is_seen].assign(
+        volts_per_kw=alone.diagonal()[is_seen],
+        street_volts_per_kw=together[is_seen],
+        hosting_kw=_hosting(alone[np.ix_(is_seen, is_seen)], high[is_seen], homes[is_seen]),
+    )
+    if condition.is_winter:
+        volts, kilowatts, kilovars = operated(_in_winter(sun), WINTER_LOAD * weather, same_homes)
 
     merged = condition.minutes // power_flow.QUARTER_HOUR
-    times = pd.date_range("2025-05-12", periods=rows // merged, freq=f"{condition.minutes}min")
+    start = "2025-01-06" if condition.is_winter else "2025-05-12"
+    times = pd.date_range(start, periods=rows // merged, freq=f"{condition.minutes}min")
 
     def read(values: Array) -> pd.DataFrame:
         means = values[: len(times) * merged, is_seen].reshape(len(times), merged, -1).mean(axis=1)
@@ -138,6 +166,8 @@ def survey_street(condition: Condition, seed: int) -> Street:
     readings[:] = power_flow.metered(
         rng, readings.to_numpy(), {"noise": 0.05, "rounding": condition.step}
     )
+    weakest = truth.nsmallest(condition.offline, "hosting_kw").index
+    readings.loc[times[0] + pd.Timedelta(days=2) :, weakest] = np.nan
     branches = network.branches[is_seen]
     record = _record(truth, branches, condition, rng)
     return Street(readings, read(kilowatts), read(kilovars), truth, record, branches)
@@ -231,15 +261,16 @@ def _source(condition: Condition, sun: Array, weather: Array, rng: np.random.Gen
     for row in range(len(sun)):
         if abs(regulated[row]) > DEAD_BAND:
             regulated[row:] -= TAP * np.sign(regulated[row])
-    return 1 + following + regulated + 0.005 * drift(rng, sun.shape, 0.97)
+    return condition.level * (1 + following + regulated + 0.005 * drift(rng, sun.shape, 0.97))
 
 
 def _rises(
     network: _Network, is_seen: Mask, kilowatts: Array, kilovars: Array
 ) -> tuple[Array, Array]:
-    """Return the volts a kW with solar on each home alone, and on all that are seen.
+    """Return the volts a kW with solar on each meter's home alone, and on all that are seen.
 
-    The homes' mean powers, the mask and both results have the shape (meters,).
+    The first has a row for each meter with solar, and the shape (meters, meters). The homes' mean
+    powers, the mask and the second have the shape (meters,).
     """
     homes = pd.factorize(network.meters["home"])[0]
     shares = np.eye(homes.max() + 1)[:, homes] / np.bincount(homes)[homes]
@@ -247,7 +278,21 @@ def _rises(
     loads = list(network.meters.index)
     volts = load_voltages(network.script, loads, kilowatts - solar, kilovars + 0 * solar)
     *alone, together, _ = volts - volts[-1]
-    return np.array(alone)[homes, np.arange(len(homes))] / ALONE_KW, together / TOGETHER_KW
+    return np.array(alone)[homes] / ALONE_KW, together / TOGETHER_KW
+
+
+def _hosting(rises: Array, high: Array, homes: pd.Series) -> Array:
+    """Return the kW (meters,) that each home can add, from `_rises` (meters, meters)."""
+    is_another = homes.to_numpy()[:, None] != homes.to_numpy()
+    headroom = np.maximum(LIMIT - high, ALLOWANCE * is_another)
+    return np.where(rises > 0, headroom / rises.clip(1e-12), np.inf).min(axis=1)
+
+
+def _in_winter(sun: Array) -> Array:
+    """Return the sun (rows,) of days that are half as long, and a third as bright."""
+    from_noon = np.arange(len(sun)) % QUARTER_HOURS - QUARTER_HOURS // 2
+    in_may = (np.arange(len(sun)) + from_noon).clip(0, len(sun) - 1)
+    return np.where(np.abs(from_noon) < QUARTER_HOURS // 4, sun[in_may] / 3, 0)
 
 
 def _record(
@@ -267,6 +312,8 @@ def _record(
         labels = sorted(set(truth[column]))
         following = dict(zip(labels, np.roll(labels, -1), strict=True))
         record.loc[is_wrong, column] = truth[column].map(following)
+    if condition.record == "default":
+        record.loc[rng.random(len(truth)) < AT_DEFAULT, "phase"] = "A"
     if condition.record == "none":
         return record[[]]
     # Nobody knows how a three-phase meter was wired.

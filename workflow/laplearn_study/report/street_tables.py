@@ -14,8 +14,10 @@ COLUMNS = {
     "Sure answers right": ("sure_right", ".3f"),
     "Errors found": ("errors_found", ".2f"),
     "Error in volts a kW": ("ohm_error", ".1%"),
+    "Homes with a figure": ("hosted", ".2f"),
     "Hosting over the truth": ("hosting_ratio", ".2f"),
     "Low bound holds": ("low_holds", ".2f"),
+    "In the worst run": ("worst_low_holds", ".2f"),
 }
 
 
@@ -23,6 +25,7 @@ def streets(trials: pd.DataFrame) -> ResultTable:
     """Return each condition's accuracy, and how often each answer's verdict misleads."""
     figures = [*HOSTING_COUNTS, "ohm_error", "hosting_ratio"]
     trials = trials.reindex(columns=dict.fromkeys([*trials, *figures]))
+    trials["worst_low_holds"] = trials["low_holds"] / trials["homes_hosted"]
     for answer in ANSWERS:
         is_right = trials[f"{answer}_right"]
         trials[f"{answer}_wrong_yet_good"] = ~is_right & (trials[f"{answer}_verdict"] == "good")
@@ -44,6 +47,8 @@ def streets(trials: pd.DataFrame) -> ResultTable:
             "loops_named": sums["loops_named"],
         }
     ).join(sums.filter(like="_yet_"))
+    values["hosted"] = sums["homes_hosted"] / sums["meters"]
+    values["worst_low_holds"] = runs["worst_low_holds"].min()
 
     shown = formatted_columns(values, COLUMNS)
     shown.insert(0, "Condition", values.index)

@@ -17,6 +17,8 @@ HELD_EVERY = 4
 MOST_MISSED = 0.25
 """The share of a meter's effect that the model may miss. Sound meters of simulated streets miss by
 0.1 or less, and swapped ones by over 1."""
+HALFWAY = 0.5
+"""The share of the way to another place from which a meter is rather there."""
 SURE_Z = 4
 """The standard errors by which a miss must pass that."""
 
@@ -126,19 +128,36 @@ def find_mismatched_power(left: Array, loads: list[Array], effects: Array) -> tu
     common = np.linalg.qr(common_load(np.nan_to_num(loads[0])))[0]
     left -= common @ (common.T @ left) * is_known
 
+    currents = np.nan_to_num(loads)
+    currents -= common @ (common.T @ currents)
+    drops = (currents @ patterns).sum(axis=0) * is_known
+
     is_mismatched = np.zeros(size, bool)
     all_along = np.zeros(len(left))
     all_squares = np.zeros(len(left))
     for meter in range(size):
-        currents = np.nan_to_num(np.column_stack([kind[:, meter] for kind in loads]))
-        currents -= common @ (common.T @ currents)
-        predicted = currents @ patterns[:, meter] * is_known
+        predicted = currents[:, :, meter].T @ patterns[:, meter] * is_known
         along = (predicted * left).sum(axis=1)
         squares = (predicted**2).sum(axis=1)
-        is_mismatched[meter] = _surely_missed(along, squares) > MOST_MISSED
+        is_mismatched[meter] = _surely_missed(along, squares) > MOST_MISSED or _sits_elsewhere(
+            left[:, meter], (drops - predicted) * is_known[:, [meter]], meter
+        )
         all_along += along
         all_squares += squares
     return is_mismatched, _surely_missed(all_along, all_squares)
+
+
+def _sits_elsewhere(left: Array, drops: Array, meter: int) -> bool:
+    """Return whether the other homes move a meter as they move one far from its modelled place.
+
+    A power that is too large is fitted by too short a cable, on which its own effects are right.
+    ``left`` (rows,) is what the model leaves there, and ``drops`` (rows, meters) are the others'.
+    """
+    moves = drops[:, [meter]] - drops
+    sizes = np.linalg.norm(moves, axis=0)
+    is_far = sizes > MOST_MISSED * np.linalg.norm(drops, axis=0)
+    move = moves[:, np.where(is_far, left @ moves / sizes.clip(1e-300), -np.inf).argmax()]
+    return bool(is_far.any() and left @ move > 0) and _surely_missed(left * move, move**2) > HALFWAY
 
 
 def _surely_missed(along: Array, squares: Array) -> float:

@@ -101,7 +101,7 @@ def find_hosting(
     volts = currents.volts_at_zero + currents.volts_per_reading * readings.volts.values
     amperes = currents.volts_per_reading * _on_rows_of(readings.volts, currents)
     export = np.nansum(-amperes.clip(None, 0), axis=1)
-    season = find_season(times, export, np.isfinite(volts).any(axis=1), hemisphere)
+    season = find_season(times, export, np.isfinite(volts).sum(axis=1) > 0, hemisphere)
     lacks = list(_lacks(season, standard, currents))
 
     homes = home_numbers(learned)
@@ -201,7 +201,7 @@ def _why_no_ohms(learned: LearnedFeeder, site: Site, rises: Rises) -> dict[str, 
     """Return each reason why a meter's ohms do not hold, with the meters (meters,) that have it."""
     assert learned.readings.currents is not None
     places = np.arange(len(site.meters))
-    has_power = np.nan_to_num(learned.readings.currents.active[:, site.meters]).any(axis=0)
+    has_power = np.nansum(np.abs(learned.readings.currents.active[:, site.meters]), axis=0) > 0
     is_looped = [found.is_looped for found in site.trees.by_phase for _ in found.tree.below]
     return {
         "The meter has no power of its own.": ~has_power,

@@ -96,7 +96,8 @@ def currents_of(
     as_consumption = turned._replace(signs=-turned.signs)
     powers = [as_consumption.applied(flow) for flow in powers]
     if any(map(np.any, extremes)):
-        mask_unfelt(volts.values, powers, [turned.applied(x) != 0 for x in extremes], table)
+        moved = [np.abs(turned.applied(marks.astype(float))) > 0 for marks in extremes]
+        mask_unfelt(volts.values, powers, moved, table)
     mend_unsigned_export(volts, powers, table)
     powers = at_the_voltages_moments(volts.values, powers, account)
 

@@ -42,7 +42,7 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
     drops = pd.DataFrame(-volts)
     drops -= drops.median()
     drops = drops.sub(drops.median(axis=1), axis=0)
-    counts = np.zeros(volts.shape[1], int)
+    counts, contradicted = np.zeros((2, volts.shape[1]), int)
     for power, is_extreme in zip(powers, extremes, strict=True):
         loads = pd.DataFrame(power)
         loads = loads - loads.median()
@@ -59,10 +59,14 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
         ).to_numpy()
         power[is_wrong] = np.nan
         counts += is_wrong.sum(axis=0)
+        contradicted += (is_wrong & np.isfinite(volts)).sum(axis=0)
         drops -= expected.mask(is_wrong).fillna(0)  # reactive power is judged on what is left
 
-    names = [table.names[meter] for meter in np.flatnonzero(counts)]
-    for name, count in zip(names, counts[counts > 0], strict=True):
-        table.account.leave_out("reading of power", "as no voltage bears it out", [name], count)
-    if names:
-        table.account.warn("faulty_power", count=counts.sum(), meters=listed(names))
+    for meter in np.flatnonzero(counts):
+        name = table.names[meter]
+        table.account.leave_out(
+            "reading of power", "as no voltage bears it out", [name], counts[meter]
+        )
+    if contradicted.any():
+        names = listed(table.names[meter] for meter in np.flatnonzero(contradicted))
+        table.account.warn("faulty_power", count=contradicted.sum(), meters=names)

@@ -152,15 +152,18 @@ def _count_phases(meters: _Undivided, first: _Attempt) -> Division:
     in_two = meters.divided(TWO_PHASES)
     if in_two.relations.has_neutral:
         return doubt_small_phases(in_two.division)
-    if may_be_three:
-        uncentred = meters.divided(PHASES, centre=np.zeros(len(meters.products)))
-        if uncentred.relations.are_three and not uncentred.relations.cuts_a_cable:
-            return replace(uncentred.division, trust=ASSUMED)
-    if meters.has_sets:
-        in_shade = meters.without_sunshine().divided(PHASES)
-        if in_shade.relations.are_three and not in_shade.relations.cuts_a_cable:
-            return replace(in_shade.division, trust=ASSUMED)
+    if may_be_three and (uncentred := _if_three(meters, np.zeros(len(meters.products)))):
+        return uncentred
+    if meters.has_sets and (in_shade := _if_three(meters.without_sunshine())):
+        return in_shade
     return meters.as_one_phase(ASSUMED if len(meters.products) >= SMALLEST_ZONE else OPEN)
+
+
+def _if_three(meters: _Undivided, centre: Array | None = None) -> Division | None:
+    """Return the division around a centre (meters,), if it has three sets and cuts no cable."""
+    division, relations = meters.divided(PHASES, centre=centre)
+    is_sound = relations.are_three and not relations.cuts_a_cable
+    return replace(division, trust=ASSUMED) if is_sound else None
 
 
 def divide_around_other_centres(meters: _Undivided, first: _Attempt) -> Division | None:

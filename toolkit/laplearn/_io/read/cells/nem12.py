@@ -138,7 +138,9 @@ def _latest(rows: pd.DataFrame) -> pd.DataFrame:
     """Return each day's last update. Of two with one date, an actual reading wins, or the last."""
     stream = ["meter", "letter", "digit"]
     updates = pd.Series(pd.factorize(rows["updated"], sort=True)[0], rows.index)
-    rows = rows[updates == updates.groupby([rows[key] for key in [*stream, "day"]]).transform("max")]
+    rows = rows[
+        updates == updates.groupby([rows[key] for key in [*stream, "day"]]).transform("max")
+    ]
     rows = rows.sort_values("is_actual", kind="stable")
     return rows.drop_duplicates([*stream, "time"], keep="last").sort_index()
 
@@ -189,6 +191,8 @@ def _net_flows(rows: pd.DataFrame) -> pd.DataFrame:
         imports = values.loc[:, values.columns.get_level_values("sign") > 0]
         has_import = imports.notna().any(axis=1) | imports.empty
         net = values.where(is_running, 0).sum(axis=1, skipna=False).where(has_import)
-        flow = pd.DataFrame({"value": net, "is_actual": of_meter.groupby("time")["is_actual"].all()})
+        flow = pd.DataFrame(
+            {"value": net, "is_actual": of_meter.groupby("time")["is_actual"].all()}
+        )
         flows.append(flow.assign(meter=meter, quantity=quantity, unit=_UNIT_OF[quantity]))
     return pd.concat(flows).reset_index()

@@ -17,9 +17,9 @@ from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles import columns
 from laplearn._io.read.roles.first_values import Levels
-from laplearn._io.read.roles.keys import Roles
+from laplearn._io.read.roles.keys import MOST_LONG_COLUMNS, Roles
 from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
-from laplearn._io.read.roles.quantities import INJECTIONS, Channel, classify
+from laplearn._io.read.roles.quantities import INJECTIONS, Channel, classify, describe
 from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
 from laplearn._io.read.tables.export import MOST_SERIES, Export
 from laplearn._io.read.tables.marks import QualityMarks
@@ -27,6 +27,8 @@ from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20
 """The most files that are opened, for each node that an analysis takes."""
+SAMPLED_NAMES = 200
+"""The headers of a very wide table that are searched for a sign of several quantities."""
 _QUANTITY_IN_NAME = re.compile(
     r"(?i)(?<![a-z])(volts|voltages?|spannung|pressures?|reactive|power|energy|leistung|current"
     r"|import|export|min|max|[km]?varh?|[km]wh?|wh)(?![a-z\d])"
@@ -78,9 +80,8 @@ def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet
     found = []
     sheets = open_sheets(source, hints.encoding, hints.sheet)
     for sheet in sheets:
-        widest = max((len(row.cells) for row in islice(sheet.rows(), 3)), default=0)
-        if widest > MOST_SERIES * hints.most and not hints.transpose:
-            raise too_many_nodes(widest, hints.most)
+        if not hints.transpose:
+            _refuse_too_wide(sheet, hints.most)
         try:
             found.append((sheet, find_layout(sheet, header=hints.header)))
         except NoReadings:
@@ -88,6 +89,16 @@ def _layouts(source: Source, hints: Hints, account: Account) -> list[tuple[Sheet
                 raise
             account.leave_out("sheet", "as they hold no readings", [sheet.name])
     return found
+
+
+def _refuse_too_wide(sheet: Sheet, most: int) -> None:
+    """Refuse a sheet that has over ``most`` nodes, by its first rows alone."""
+    rows = [row.cells for row in islice(sheet.rows(), 3)]
+    widest = max(map(len, rows), default=0)
+    if widest > most + MOST_LONG_COLUMNS:
+        spread = [cell for row in rows for cell in row[1 :: widest // SAMPLED_NAMES + 1]]
+        if widest > MOST_SERIES * most or not any(describe(cell).kind for cell in spread):
+            raise too_many_nodes(widest, most)
 
 
 def exports_of(
