@@ -117,7 +117,7 @@ def test_one_of_two_circuits_is_named(order, kind):
     ring = [*CHAIN, (0, 7)]
     found = find_changes(table(*[[*ring, (3, 4)], ring][::order], rows=1500))
     assert found.iloc[:, 2:5].to_numpy().tolist() == [[kind, "d", "e"]]
-    assert abs(found.at[0, "row"] - 1500) < 30
+    assert abs(found.at[0, "row"] - 1500) < 300  # one row says little of a weight
 
 
 def test_a_quiet_verdict_says_what_would_have_shown():

@@ -94,6 +94,7 @@ def _of_ohms(street: Street, learner: FeederLearner) -> dict[str, Any]:
     hosting = learner.hosting_.set_index("meter")
     error = (hosting["volts_per_kw"] / truth["volts_per_kw"] - 1).abs().median()
     capacity = truth["hosting_kw"]
+    ratios = (hosting["hosting_kw"] / capacity).dropna()
 
     transformers = pd.DataFrame(learner.diagnostics_["transformers"]).set_index("transformer")
     by_transformer = learner.meters_.set_index("meter")["transformer"]
@@ -102,7 +103,7 @@ def _of_ohms(street: Street, learner: FeederLearner) -> dict[str, Any]:
     return {
         "ohm_error": error,
         "ohms_right": bool(error <= RIGHT_OHMS),
-        "hosting_ratio": (hosting["hosting_kw"] / capacity).median(),
+        "hosting_ratio": ratios.median() if len(ratios) else None,
         "homes_hosted": int(hosting["hosting_kw_low"].count()),
         "low_holds": int((hosting["hosting_kw_low"] <= capacity).sum()),
         "streets": len(misses),
