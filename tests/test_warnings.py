@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from grids import draw, lattice
 from problems import grounded, potentials
 
 from laplearn import FeederLearner, NetworkLearner
@@ -119,6 +120,22 @@ def mixed_at_random():
     return rng.normal(size=(1000, 15)) @ rng.normal(size=(15, 15))
 
 
+def from_their_mean(table):
+    return table.sub(table.mean(axis=1), axis=0)
+
+
+def of_few_profiles():
+    rng = np.random.default_rng(0)
+    injections = rng.uniform(size=(64, 5)) @ rng.normal(size=(5, 300))
+    return np.linalg.solve(lattice(8).toarray(), injections).T
+
+
+def too_large_for_noise():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("laplearn._mesh.sparse_route.MOST_DENSE", 400)
+        return mesh(noise(draw(lattice(21), 500), 0.003))
+
+
 def stopped_early():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(maximise, "fisher_scoring", lambda here, *_, **__: (here, False))
@@ -194,12 +211,17 @@ RAISING = {
     "few_rows": lambda: mesh(MESH[:12]),
     "empty_columns": lambda: mesh(MESH.assign(dead=np.nan)),
     "constant_columns": lambda: mesh(MESH.assign(slack=1.0)),
+    "mean_reference": lambda: mesh(from_their_mean(MESH.assign(slack=0.0))),
     "merged_columns": lambda: mesh(MESH.assign(twin=MESH["n0"])),
     "coarse_rounding": lambda: mesh((MESH / 4).round() * 4),
     "autocorrelation": lambda: mesh(slowly_changing()),
     "spans_change": lambda: mesh(with_a_line_closed_halfway()),
     "looks_like_feeder": lambda: mesh(VOLTS.iloc[:400, :12]),
     "no_edges": lambda: mesh(noise(0 * MESH, 1)),
+    "low_rank": lambda: mesh(of_few_profiles()),
+    "noise_unmodelled": too_large_for_noise,
+    "silent_nodes": lambda: mesh(draw(lattice(6), 500, silent=[8, 20])),
+    "lines_at_merged": lambda: mesh(MESH.assign(twin=MESH["n0"])),
     "poor_fit": lambda: mesh(mixed_at_random()),
     "not_converged": stopped_early,
     "unmeasured_nodes": lambda: command(

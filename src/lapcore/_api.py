@@ -21,6 +21,7 @@ from lapcore._scan import SampleCovariance
 from lapcore._starts import predict
 from lapcore._symmetric import Symmetric
 from lapcore.errors import InputError
+from lapcore.registry import SOLVERS
 
 
 def solve(
@@ -69,7 +70,9 @@ def solve(
     signs = {"nonpositive": nonpositive, "constraint": constraint}
     problem = make_problem(covariance, lam, injection_precision, method, **signs)
     start = checks.check_start(warm_start, problem.size)
-    return _reported(problem, methods.run(Recorder(problem, started), method, start, settings))
+    return _reported(
+        problem, methods.run(Recorder(problem, started), method, start, settings), max_iter
+    )
 
 
 def solve_path(
@@ -103,7 +106,7 @@ def solve_path(
         lam = float(grid[index])
         at_lam = replace(problem, penalty=lam)
         result = methods.run(Recorder(at_lam, started), method, predict(solved, lam), settings)
-        results[index] = _reported(at_lam, result)
+        results[index] = _reported(at_lam, result, max_iter)
         if np.isfinite(result.objective):
             solved.append((lam, Symmetric.of(result.laplacian)))
         started = perf_counter()
@@ -139,16 +142,21 @@ def solve_samples(
     if from_samples.needs_covariance(problem):
         problem = replace(problem, covariance=covariance.root @ covariance.root.T)
     result = methods.run(Recorder(problem, started, progress=progress), "newton", start, settings)
-    return _reported(problem, replace(result, laplacian=sparse.csr_array(result.laplacian)))
+    return _reported(
+        problem, replace(result, laplacian=sparse.csr_array(result.laplacian)), max_iter
+    )
 
 
-def _reported(problem: Problem, result: Result) -> Result:
+def _reported(problem: Problem, result: Result, max_iter: int | None) -> Result:
     """Return the result, after a warning if it did not converge."""
     if not result.converged:
         from lapcore._convergence import ConvergenceWarning
 
         bounded = checks.has_minimiser(problem)
         why = "see max_iter" if bounded else "the problem has no minimiser"
+        cap = SOLVERS[result.method].max_iter if max_iter is None else max_iter
+        if bounded and result.method == "newton" and result.iterations < cap:
+            why = "rounding errors stalled it; a larger lam or more samples would help"
         warnings.warn(
             f"{result.method} did not converge: it stopped after {result.iterations} iterations "
             f"({why}) with optimality residual {result.kkt_residual:.2g}",

@@ -116,6 +116,18 @@ class SparseFactor:
         """Return the upper triangle of W on the core (k, k), in the place of the core's factor."""
         return lapack.dpotri(self.core.T, lower=True, overwrite_c=True)[0].T
 
+    def solve(self, vector: Array) -> Array:
+        """Return W times a vector (p,). It needs the core's factor, which `core_inverse` ends."""
+        assert "core_inverse" not in vars(self)
+        plan, x = self.plan, vector.copy()
+        for step, multipliers in zip(plan.rounds, self.multipliers, strict=True):
+            np.subtract.at(x, step.tips, multipliers * x[step.centres])
+        x[plan.core] = lapack.dpotrs(self.core.T, x[plan.core], lower=True)[0]
+        for step, multipliers in zip(plan.rounds[::-1], self.multipliers[::-1], strict=True):
+            x[step.nodes] /= self.entries[step.nodes]
+            np.subtract.at(x, step.centres, multipliers * x[step.tips])
+        return x
+
     @cached_property
     def selected_inverse(self) -> Array:
         """Return W in every slot (slots,), by Takahashi's recurrence."""

@@ -12,7 +12,7 @@ from lapcore import _checks as checks
 from lapcore import _from_samples as from_samples
 from lapcore import _newton as newton
 from lapcore._result import Recorder, Result
-from lapcore._starts import feasible, unpenalised
+from lapcore._starts import feasible, nearly_unpenalised, unpenalised
 from lapcore._symmetric import Symmetric
 from lapcore._threads import threads_for
 from lapcore.errors import InputError, NoMinimiserError, import_extra
@@ -70,6 +70,8 @@ def run(
         start = feasible(problem, start)
 
     is_dense = isinstance(problem.covariance, np.ndarray)
+    if is_dense and start is None and method == "newton":
+        start = nearly_unpenalised(problem)
     with threads_for(problem.size):
         if not is_dense:
             converged = from_samples.minimise(problem, recorder, start, *limits)

@@ -1,6 +1,7 @@
 """What a solver returns, and the recorder that builds it."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, NamedTuple, SupportsFloat
@@ -21,6 +22,10 @@ class Step(_StepFields):
 
     primal_residual: float | None = None  # ‖L − Z‖, in Frobenius' norm
     dual_residual: float | None = None  # ρ ‖Z − the previous Z‖
+
+
+MANY_EDGES = 50_000  # from which Newton's method takes long
+DENSE_DEGREE = 20  # edges for each node, which no physical network has
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +64,7 @@ class Recorder:
     laplacian: Symmetric
 
     def __init__(self, problem: Problem, started: float, *, progress: bool = False) -> None:
-        self.is_quiet = not progress
+        self.is_quiet, self.has_warned = not progress, False
         self.problem = problem
         self.history: list[Step] = []
         self.started = started
@@ -78,6 +83,15 @@ class Recorder:
     def record_scored(self, iteration: int, point: Score) -> None:
         """Keep an iterate that the solver has had scored already."""
         self._keep(iteration, point.laplacian, point.objective, point.kkt_residual)
+        edges = len(point.laplacian.values)
+        is_growing = self.problem.is_penalised and iteration > 0 and not self.has_warned
+        if is_growing and edges > max(MANY_EDGES, DENSE_DEGREE * self.problem.size):
+            self.has_warned = True
+            warnings.warn(
+                f"the answer will be dense: it has {edges:,} edges already, and may take minutes "
+                "and gigabytes. A larger lam, or NetworkLearner, gives a sparse network",
+                stacklevel=2,
+            )
 
     def record_residuals(self, primal: SupportsFloat, dual: SupportsFloat) -> None:
         """Add an ADMM's residuals to the iterate that was recorded last."""

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lapcore._checks import is_singular
 from lapcore._edge_basis import EdgeBasis
 from lapcore._elimination import factorise
 from lapcore._problem import Problem
 from lapcore._symmetric import Array, Symmetric
+
+NEGLIGIBLE = 1e-7  # λ over the pull on an entry at the diagonal start, under which L is dense
 
 
 def predict(solved: Sequence[tuple[float, Symmetric]], lam: float) -> Symmetric | None:
@@ -41,6 +44,15 @@ def unpenalised(problem: Problem) -> Array:
     left, values, _ = np.linalg.svd(whiten @ np.linalg.cholesky(problem.covariance))
     half = whiten.T @ left / np.sqrt(values)
     return half @ half.T
+
+
+def nearly_unpenalised(problem: Problem) -> Symmetric | None:
+    """Return the closed form as a start, if λ is too small to zero more than a few entries."""
+    covariance = problem.covariance
+    scale = np.sqrt(covariance.diagonal() * problem.precision_diagonal).min()
+    if problem.nonpositive or not 0 < np.max(problem.penalty) < NEGLIGIBLE * scale:
+        return None
+    return None if is_singular(covariance) else Symmetric.of(unpenalised(problem))
 
 
 def feasible(problem: Problem, start: Symmetric) -> Symmetric | None:

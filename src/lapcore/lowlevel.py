@@ -11,7 +11,7 @@ from lapcore._checks import (
 )
 from lapcore._cvx import formulated
 from lapcore._edge_basis import EdgeBasis
-from lapcore._elimination import factorise
+from lapcore._elimination import Elimination, SparseFactor, factorise
 from lapcore._explicit import Explicit, cholesky, hessian
 from lapcore._kernel import library as kernel_library
 from lapcore._memory import require_memory
@@ -19,7 +19,8 @@ from lapcore._newton import descend
 from lapcore._orthant import orthant_step
 from lapcore._problem import Problem, Score, evaluate, score
 from lapcore._result import Step
+from lapcore._star_likelihood import StarLikelihood, StarPoint, VariancePrior, resistances
 from lapcore._stars import Stars
 from lapcore._starts import predict, unpenalised
 from lapcore._symmetric import SPARSE_FROM, Array, Indices, Mask, Symmetric, mirror, unit_diagonal
-from lapcore._threads import single_thread, threads_for
+from lapcore._threads import single_thread, threads_for, workers_for

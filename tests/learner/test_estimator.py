@@ -184,10 +184,13 @@ def test_constant_duplicate_and_empty_columns_are_told_and_change_nothing():
     table = np.c_[SAMPLES, np.full(1000, 0.1), SAMPLES[:, 3] + 7, np.full(1000, np.nan)]
     with pytest.warns(DataWarning) as caught:
         learner = learn(table)
-    assert len(caught) == 3
-    assert codes(learner) == {"constant_columns", "merged_columns", "empty_columns"}
+    assert len(caught) == 4
+    told = {"constant_columns", "merged_columns", "empty_columns", "lines_at_merged"}
+    assert codes(learner) == told
     assert (learner.diagnostics_["reference"], learner.diagnostics_["merged"]) == ([15], [[3, 16]])
-    pd.testing.assert_frame_equal(learner.edges_, learn(SAMPLES).edges_, rtol=1e-5)
+    expected = learn(SAMPLES).edges_
+    expected.loc[(expected["source"] == 3) | (expected["target"] == 3), "support"] = 0.5
+    pd.testing.assert_frame_equal(learner.edges_, expected, rtol=1e-5)
 
 
 def test_gaps_are_counted_by_meter_and_cost_no_row():
@@ -239,6 +242,10 @@ def test_the_l1_option_is_the_papers_estimator(lam):
     samples = potentials(truth, 600)
     learner = learn(samples, method="l1", lam=lam)
     expected = solve(np.cov(samples.T), learner.diagnostics_["lam"]).laplacian
+    if lam == "ebic":  # it cuts that estimate, and refits what is left
+        assert expected[learner.laplacian_ != 0].all()
+        barred = 1e6 * (learner.laplacian_ == 0)
+        expected = solve(np.cov(samples.T), barred).laplacian
     assert distance(learner.laplacian_, expected) < 1e-6
     assert learner.laplacian_[truth < 0].all()
     if lam != "cv":
@@ -307,7 +314,7 @@ def test_the_branches_for_large_networks(monkeypatch, branch, case):
     [
         (SAMPLES[:1], {}, "too few rows"),
         (np.ones((9, 3)), {}, "constant"),
-        (np.ones((3, 6000)), {}, "limit of 5000"),
+        (np.ones((3, 100_001)), {}, "limit of 100000"),
         (SAMPLES, {"reference": "x"}, "reference 'x' is not"),
         (SAMPLES, {"candidates": [("a", "b")]}, "no candidate"),
         (SAMPLES, {"method": "l2"}, "method must be"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import wntr
+from grids import lattice
 from problems import distance, grounded
 from pypower.api import ppoption, runpf
 
@@ -138,3 +139,16 @@ def test_unmeasured_nodes_leave_the_kron_reduction():
 def test_a_peer_past_its_time_limit_is_recorded_as_such():
     rows = time_case({"lam": 0.1, "time_limit": 1e-9}, draw(TRUTH, 1, 0), TRUTH)
     assert [(row["status"], row["seconds"]) for row in rows] == [("time_limit", None)] * 2
+
+
+def test_silent_nodes_inject_nothing_and_the_others_remember():
+    truth = Truth([str(node) for node in range(100)], lattice(10), np.ones(100))
+    sampling = {"tau_unit": "sample", "silent": 0.2, "memory": 0.9}
+    injected = draw(truth, 2000, 0, sampling).samples @ truth.laplacian
+    is_silent = injected.std(axis=0) < 1e-9
+    assert is_silent.sum() == 20
+    assert np.count_nonzero(truth.laplacian[np.ix_(is_silent, is_silent)]) == 20
+    live = injected[:, ~is_silent]
+    memories = (live[1:] * live[:-1]).mean(axis=0) / live.var(axis=0)
+    assert memories.mean() == pytest.approx(0.45, abs=0.08)
+    assert live.std() == pytest.approx(1, abs=0.02)

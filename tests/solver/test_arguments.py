@@ -97,3 +97,23 @@ def test_arguments_are_left_alone(method):
 
 def test_a_singular_covariance_in_single_precision_is_accepted():
     assert solve(covariance(0, 20, 6).astype(np.float32), 0.1).converged
+
+
+def test_a_tiny_lambda_starts_from_the_closed_form():
+    covariance = np.cov(np.random.default_rng(0).normal(size=(40, 200)).cumsum(axis=0))
+    result = solve(covariance, 1e-12)
+    assert result.converged
+    assert result.iterations <= 1
+
+
+def test_a_stall_is_not_blamed_on_max_iter():
+    covariance = np.cov(np.random.default_rng(0).normal(size=(8, 30)))
+    with pytest.warns(ConvergenceWarning, match="rounding errors"):
+        solve(covariance, 0.1, tol=1e-300, max_iter=10_000)
+
+
+def test_a_dense_answer_is_announced(monkeypatch):
+    monkeypatch.setattr("lapcore._result.MANY_EDGES", 100)
+    covariance = np.cov(np.random.default_rng(0).normal(size=(60, 200)))
+    with pytest.warns(UserWarning, match="will be dense"):
+        solve(covariance, 1e-4)

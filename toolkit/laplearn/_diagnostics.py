@@ -149,6 +149,13 @@ WARNINGS = {
         "is a stuck meter instead, lines near it will be wrong.",
         "Check that these nodes are held at a fixed potential.",
     ),
+    "mean_reference": WarningKind(
+        GOOD,
+        "the readings are measured from their mean",
+        "Each row sums to nothing, so the readings are measured from their mean. {node} balances "
+        "the others' injections best, and was taken as the reference.",
+        "If another node is the slack bus, give the option 'reference'.",
+    ),
     "merged_columns": WarningKind(
         GOOD,
         "some columns are alike",
@@ -189,6 +196,34 @@ WARNINGS = {
         "the readings show no lines",
         "The data show no lines at all.",
         "Check that the columns are potentials in one network.",
+    ),
+    "low_rank": WarningKind(
+        POOR,
+        "the injections follow too few separate courses to tell the lines",
+        "The injections follow only a few separate courses, as when loads are drawn from a few "
+        "profiles. Many networks then fit alike, so near nodes were joined, and no line is firm.",
+        "Export measured readings of a longer period, or give --candidates or --injections.",
+    ),
+    "noise_unmodelled": WarningKind(
+        FAIR,
+        "the meters' noise is above the drop along some lines",
+        "The meters show noise, which makes false lines that close triangles. It is not modelled "
+        "in a network of this size, so the lines at triangles are not firm.",
+        "Export more digits or means over longer intervals, or learn 5,000 nodes at a time.",
+    ),
+    "silent_nodes": WarningKind(
+        GOOD,
+        "some nodes inject nothing",
+        "{count} node(s) inject nothing that varies: {nodes}. Where two of them touch and one has "
+        "only two lines, they could as well lie on parallel paths, and those lines are not firm.",
+        "Nothing is needed.",
+    ),
+    "lines_at_merged": WarningKind(
+        GOOD,
+        "some lines could end at either of two merged columns",
+        "{count} line(s) end at merged columns, and are not firm. A leaf that injects nothing "
+        "reads as its neighbour does, so the readings cannot tell which of the two has the line.",
+        "If one meter was exported twice, leave the copy out.",
     ),
     "poor_fit": WarningKind(
         POOR,

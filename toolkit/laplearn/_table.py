@@ -11,8 +11,12 @@ from lapcore.lowlevel import Array, Mask
 from laplearn._account import Account
 from laplearn._ids import channels_of
 
-MAX_NODES = 5000
+MAX_NODES = 100_000
 """Of a network whose every node is measured."""
+MOST_DENSE = 5000
+"""The nodes up to which a (p, p) array may be held."""
+WIDE = 400
+"""Beyond so many nodes it is avoided, as it would take longer than the sparse search."""
 PIECE_CELLS = 5_000_000
 """A longer table is handled in pieces of about this size, which bounds the memory."""
 HOUR = 3600 * 10**6

@@ -193,6 +193,8 @@ $defs:
       noise: {$ref: "#/$defs/non_negative"}
       rounding: {$ref: "#/$defs/non_negative"}
       spread: {type: number, minimum: 0, maximum: 5}
+      silent: {type: number, minimum: 0, exclusiveMaximum: 1}
+      memory: {type: number, minimum: 0, exclusiveMaximum: 1}
       daily_profile: {$ref: "#/$defs/non_negative"}
       gaps: {type: number, minimum: 0, exclusiveMaximum: 1}
       wrong_readings: {type: number, minimum: 0, exclusiveMaximum: 1}

@@ -23,7 +23,7 @@ from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
 from laplearn._feeder.settings import PHASES
 from laplearn._io.record import Record, against
-from laplearn._mesh.learn import check_size
+from laplearn._mesh.learn import check_dense_size
 from laplearn._stats.moments import measure
 from laplearn._stats.nodes import find_nodes
 from laplearn._table import Piece, Table
@@ -110,7 +110,7 @@ def _table(
 
 def _of_lines(readings: CleanedTable, piece: Piece) -> History:
     """Return the history of a network whose every node is measured."""
-    check_size(len(readings.table.names))
+    check_dense_size(len(readings.table.names))
     moments = measure(readings, readings.table.names)
     nodes = find_nodes(moments, readings.table.names, None)
     if len(nodes.groups) < FEWEST_NODES:

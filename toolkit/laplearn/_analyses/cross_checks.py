@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from lapcore.lowlevel import Array, threads_for
 from laplearn._changes import lines
@@ -16,7 +17,7 @@ from laplearn._feeder.placing.groups import Groups
 from laplearn._firm import FIRM
 from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
-from laplearn._table import Piece, Table
+from laplearn._table import WIDE, Piece, Table
 
 CLEAR_CHANGE = 40
 """The scan's squared z-score. The quiet runs of the study of changes stay below it."""
@@ -68,12 +69,17 @@ def _row_of_change(
     if not len(fit.errors) or fit.lam is not None:
         return None
     values = np.asarray(readings.first.values[:, network.nodes.columns], float)
-    laplacian = fit.laplacian.dense()
     rho = 1 if differenced else network.time_filter
-    found = scan(values, rho, laplacian, fit.precision, near_pairs(laplacian, 2))
+    laplacian = (
+        fit.laplacian.dense() if isinstance(fit.precision, np.ndarray) else fit.laplacian.csr()
+    )
+    # A line that is there for half of the rows has half its weight, so a wide fit has it.
+    is_wide = values.shape[1] > WIDE and not isinstance(laplacian, np.ndarray)
+    pairs = sparse.triu(laplacian, 1, "csr") if is_wide else near_pairs(laplacian, 2)
+    found = scan(values, rho, laplacian, fit.precision, pairs)
     if not (found.strength > CLEAR_CHANGE and found.effect > LEAST_EFFECT):
         return None
-    confirmed = len(laplacian) > CONFIRMED_UP_TO or lines.differs_at(values, found.best)
+    confirmed = values.shape[1] > CONFIRMED_UP_TO or lines.differs_at(values, found.best)
     return found.best if confirmed else None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,13 +16,17 @@ from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import note
 from laplearn._io.read.tables.flows import without_registers
 from laplearn._mesh.filtering import NodeSeries
-from laplearn._mesh.learn import PriorKnowledge, check_size, learn
+from laplearn._mesh.learn import check_size, learn
+from laplearn._mesh.prior import PriorKnowledge
 from laplearn._mesh.result import LearnedNetwork
+from laplearn._mesh.sparse.slack import hidden_slack
+from laplearn._mesh.sparse_route import learn_wide
 from laplearn._stats.injections import Injections, from_samples
 from laplearn._stats.moments import from_covariance, measure
 from laplearn._stats.nodes import find_nodes
 from laplearn._stats.prepare import find_reference, on_columns
-from laplearn._table import Table
+from laplearn._stats.wide import wide_table
+from laplearn._table import MOST_DENSE, WIDE, Table
 
 KnownInjections: TypeAlias = Table | pd.Series | None
 """Measured injections, their variances by node, or nothing."""
@@ -60,18 +65,34 @@ def analyse_mesh(
     names = readings.table.names
     check_size(len(names))
     reference = find_reference(options.reference, names)
-    moments = measure(readings, names, reference)
     differenced = options.difference
+    readings.is_mesh = True
+    is_whole = sum(1 for _ in islice(readings.pieces(), 2)) == 1 or len(names) > MOST_DENSE
+    if is_whole:
+        readings.whole()
     notes = []
-    if options.difference:
-        columns = find_nodes(moments, names, reference).columns
-        if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
-            notes.append(note("difference_unsuited", why=why))
-        moments = measure(readings, names, reference, difference=True)
+    if reference is None and (reference := hidden_slack(readings.first.values)) is not None:
+        notes.append(note("mean_reference", node=names[reference]))
 
-    prior = _prior(options, injections, readings.table, readings, differenced=differenced)
-    notes = [*readings.notes(), *notes]
-    network = learn(replace(moments, notes=notes + moments.notes), names, prior, reference)
+    network = None
+    is_wide = is_whole and len(names) > WIDE and options.method == "wald"
+    if is_wide:
+        table = wide_table(readings.whole().values, names, reference, difference=differenced)
+        prior = _prior(options, injections, readings.table, readings, differenced=differenced)
+        table = replace(table, notes=[*readings.notes(), *notes, *table.notes])
+        network = learn_wide(table, names, prior)
+    if network is None:
+        if len(names) > MOST_DENSE:
+            raise InputError(f"the method 'l1' takes up to {MOST_DENSE:,} nodes; use solve_samples")
+        moments = measure(readings, names, reference)
+        if differenced:
+            columns = find_nodes(moments, names, reference).columns
+            if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
+                notes.append(note("difference_unsuited", why=why))
+            moments = measure(readings, names, reference, difference=True)
+        prior = _prior(options, injections, readings.table, readings, differenced=differenced)
+        moments = replace(moments, notes=[*readings.notes(), *notes, *moments.notes])
+        network = learn(moments, names, prior, reference, try_sparse=not is_wide)
     network = network.with_notes(cross_checks.after_fit(readings, network, differenced=differenced))
     return MeshAnalysis(network, differenced, readings.account() | {"input": readings.input()})
 
@@ -88,7 +109,7 @@ def analyse_covariance(
 
     Shapes: ``covariance`` (p, p).
     """
-    check_size(len(names))
+    check_size(len(names), MOST_DENSE)
     reference = find_reference(options.reference, names)
     moments = from_covariance(covariance, count, reference, difference=options.difference)
     table = Table(names, list)
@@ -99,6 +120,27 @@ def analyse_covariance(
     read = {"columns": len(names), "rows": len(names), **table.account.summary()}
     account = {"faults": [], "meters": [], "reading": table.account.remarks, "input": read}
     return MeshAnalysis(network, differenced=False, account=account)
+
+
+def log_likelihood(
+    network: LearnedNetwork, readings: CleanedTable, reference: int | None, *, difference: bool
+) -> float:
+    """Return the mean log-likelihood of other readings of the network's columns."""
+    names, columns = network.names, network.nodes.columns
+    readings.is_mesh = True
+    if any(warning.code == "mean_reference" for warning in network.notes):
+        reference = int(network.nodes.references[0])
+    if len(names) <= MOST_DENSE:
+        moments = measure(readings, names, reference, difference=difference)
+        scatter = moments.covariance[np.ix_(columns, columns)] * (1 - 1 / moments.count)
+        return network.log_likelihood(float((network.fit.precision * scatter).sum()))
+    rows = readings.whole().values
+    rows = rows[:, columns] - (0 if reference is None else rows[:, [reference]])
+    rows = np.diff(rows, axis=0) if difference else rows
+    if not len(rows := rows[~np.isnan(rows).any(axis=1)]):
+        raise InputError(f"the score of over {MOST_DENSE:,} nodes needs rows without gaps")
+    rows = rows - rows.mean(axis=0)
+    return network.log_likelihood(float(np.vdot(rows @ network.fit.precision, rows)) / len(rows))
 
 
 def _prior(

@@ -1,14 +1,16 @@
 """Look along a table for the row at which some line's weight seems to jump."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._stats.gaps import Normal
 from laplearn._stats.time_filter import filter_rows
 
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 SHORTEST = 60
 """Rows that a network must last to be seen."""
 BLOCK = 24
@@ -25,6 +27,8 @@ JUMP_ROWS_PER_NODE = 4
 """With fewer, some mixture of the meters jumps anywhere."""
 JUMP_SHARE = 0.6
 """Of the variance of some mixture of the meters, what a jump in the levels must explain."""
+QUIETEST = 1e-2
+"""Of a usual injection's variance, the least by which one is weighed."""
 LEAST_PRESENT = 0.5
 """The share of the nodes that a row must have readings of."""
 
@@ -47,7 +51,7 @@ class Scan(NamedTuple):
         return float(self.evidence.max(initial=0))
 
 
-def near_pairs(laplacian: Array, hops: int) -> Mask:
+def near_pairs(laplacian: Matrix, hops: int) -> Mask:
     """Return a mask of the pairs i < j that are at most ``hops`` lines apart.
 
     Shapes: ``laplacian`` and the result (p, p).
@@ -58,7 +62,7 @@ def near_pairs(laplacian: Array, hops: int) -> Mask:
     return np.triu(reached.toarray() > 0, 1)
 
 
-def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: Mask) -> Scan:
+def scan(values: Array, rho: float, laplacian: Matrix, precision: Matrix, pairs: Matrix) -> Scan:
     """Return the evidence, along the rows, that the weight of one of these pairs jumps there.
 
     Shapes: ``values`` (rows, p); ``laplacian``, ``precision`` and ``pairs`` (p, p).
@@ -76,7 +80,10 @@ def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: M
     if np.isnan(rows).any():
         # A slow logger has no two readings in a row, and so no change at all.
         means = np.nansum(rows, axis=0) / np.isfinite(rows).sum(axis=0).clip(1)
-        rows = Normal(means, precision).fill(rows).rows
+        if isinstance(precision, np.ndarray):
+            rows = Normal(means, precision).fill(rows).rows
+        else:
+            rows = _filled(rows - means, precision)
     potentials, loads = _levelled(rows.reshape(count, length, -1), laplacian, precision)
 
     evidence = np.zeros(len(ends))
@@ -93,18 +100,34 @@ def scan(values: Array, rho: float, laplacian: Array, precision: Array, pairs: M
     return Scan(kept[ends * length] + 1, evidence, effect)
 
 
-def _levelled(blocks: Array, laplacian: Array, precision: Array) -> tuple[np.ndarray, np.ndarray]:
+def _filled(rows: Array, precision: sparse.csr_array) -> Array:
+    """Return centred rows (rows, p) with each gap at its mean, given the rest of its row."""
+    gaps, rows = np.isnan(rows), np.nan_to_num(rows)
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        near = precision[nodes := np.flatnonzero(gaps[row])]
+        rows[row, nodes] = spsolve(sparse.csc_array(near[:, nodes]), -near @ rows[row])
+    return rows
+
+
+def _levelled(blocks: Array, laplacian: Matrix, precision: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """Return the potentials and the implied injections, each of shape (nodes, rows).
 
     Each block loses its own mean, as a change moves the levels too, and its own scale.
     """
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
-    to_loads = np.linalg.solve(laplacian, precision).T
-    loads = (blocks.reshape(-1, len(laplacian)) @ to_loads).reshape(blocks.shape)
+    size = blocks.shape[2]
+    if isinstance(precision, np.ndarray):
+        to_loads = np.linalg.solve(laplacian, precision).T
+    else:
+        to_loads = laplacian
+    loads = (blocks.reshape(-1, size) @ to_loads).reshape(blocks.shape)
+    if not isinstance(precision, np.ndarray):  # Θ is diagonal, and may be huge at a silent node
+        variances = (loads**2).mean(axis=(0, 1))
+        loads /= variances.clip(QUIETEST * np.median(variances))
     sizes = np.sqrt(np.mean(loads**2 / (loads**2).mean(axis=(0, 1)), axis=2, keepdims=True))
     sizes = np.maximum(sizes / LARGE_ROW, np.median(sizes, axis=1, keepdims=True)) + 1e-300
     potentials, loads = (
-        np.ascontiguousarray((part / sizes).reshape(-1, len(laplacian)).T, np.float32)
+        np.ascontiguousarray((part / sizes).reshape(-1, size).T, np.float32)
         for part in (blocks, loads)
     )
     return potentials, loads

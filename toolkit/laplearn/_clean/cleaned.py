@@ -9,13 +9,14 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices, threads_for
 from laplearn._account import MUCH_LOST
-from laplearn._clean import clocks, levels, outliers
+from laplearn._clean import angles, clocks, levels, outliers
 from laplearn._clean.interpolated import mask_interpolated
 from laplearn._clean.repairs import Repairs
 from laplearn._clean.stuck import mask_stuck
 from laplearn._diagnostics import Note, listed, note
 from laplearn._progress import tell
-from laplearn._table import Piece, Table, has_clock, joined
+from laplearn._stats.near import near_blocks
+from laplearn._table import WIDE, Piece, Table, has_clock, joined
 
 MOST_NAMED = 3
 """Of like faults, how many are described one by one."""
@@ -32,6 +33,7 @@ KINDS = {
     "scale": "at another scale",
     "unit": "in another unit",
     "clock": "from a shifted clock",
+    "diverged": "in rows that follow no network",
     "wrapped": "wrapped round the circle",
     "interpolated": "made up on a straight line",
 }
@@ -40,20 +42,52 @@ KINDS = {
 def cleaned(piece: Piece, *, lasting: bool = True, kind: str = "") -> Repairs:
     """Return a piece's readings with their faults repaired or masked, and the findings."""
     work = Repairs(piece.values)
-    with np.errstate(all="ignore"), threads_for(piece.values.shape[1]):
-        if piece.flagged is not None:
-            work.mask(piece.flagged, "flagged")
-        if len(work.values) >= FEWEST_ROWS:
-            levels.unwrap(work)
-            levels.mask_outages(work, nominal := levels.nominal_level(work.values), kind)
-            mask_interpolated(work)
-            mask_stuck(work)
-            suspects = outliers.far_out(work.values, nominal)
-            clocks.mend_clocks(work, suspects)
-            outliers.mask_outliers(work, suspects, nominal, lasting=lasting)
-            if np.isfinite(nominal):
-                levels.convert_units(work, nominal)
+    if piece.flagged is not None:
+        work.mask(piece.flagged, "flagged")
+    if len(work.values) >= FEWEST_ROWS:
+        with np.errstate(all="ignore"), threads_for(work.values.shape[1]):
+            _mend(work, kind, lasting=lasting)
     return work
+
+
+def cleaned_in_blocks(piece: Piece, *, kind: str) -> Repairs:
+    """Return what `cleaned` does, with each meter judged only by a block that moves like it."""
+    work = Repairs(piece.values)
+    if piece.flagged is not None:
+        work.mask(piece.flagged, "flagged")
+    with np.errstate(all="ignore"):
+        blocks = near_blocks(work.values)
+    added = []
+    for done, block in enumerate(blocks):
+        tell("checking the readings", extra={"share": done / len(blocks)})
+        part = cleaned(Piece(work.values.take(block, axis=1)), kind=kind)
+        if part.findings:
+            work.values[:, block] = part.values
+            work.findings += [
+                replace(found, column=int(block[found.column])) for found in part.findings
+            ]
+        added.append(part.added_rows)
+    if all(rows is not None for rows in added):
+        work.added_rows = np.logical_and.reduce(np.array(added))
+    return work
+
+
+def _mend(work: Repairs, kind: str, *, lasting: bool) -> None:
+    """Repair or mask each kind of fault in turn."""
+    levels.unwrap(work)
+    levels.mask_outages(work, nominal := levels.nominal_level(work.values), kind)
+    mask_interpolated(work)
+    mask_stuck(work)
+    if np.isnan(nominal) and kind not in ("voltage", "pressure"):
+        angles.mend_angles(work)
+    suspects = outliers.far_out(work.values, nominal)
+    clocks.mend_clocks(work, suspects)
+    outliers.mask_outliers(work, suspects, nominal, lasting=lasting)
+    if np.isfinite(nominal):
+        levels.convert_units(work, nominal)
+    if work.findings:  # a row in which only constants are left is a hole
+        moves = np.fmax.reduce(work.values) > np.fmin.reduce(work.values)
+        work.values[np.isnan(work.values[:, moves]).all(axis=1) & moves.any()] = np.nan
 
 
 class CleanedTable:
@@ -64,6 +98,8 @@ class CleanedTable:
         self.clean = clean
         self.lasting = True
         """Whether a meter that lastingly disagrees with the others is masked."""
+        self.is_mesh = False
+        """Whether every node is measured, so that a meter's neighbours are enough to judge it."""
         self.held: list[Piece] = []
         """The table, if it is a single piece."""
 
@@ -85,7 +121,10 @@ class CleanedTable:
             self.present += present.sum(axis=0)
             tell(f"checking {self.rows:,} rows")
             if self.clean:
-                work = cleaned(piece, lasting=self.lasting, kind=self.table.kind)
+                if self.is_mesh and len(self.table.names) > WIDE:
+                    work = cleaned_in_blocks(piece, kind=self.table.kind)
+                else:
+                    work = cleaned(piece, lasting=self.lasting, kind=self.table.kind)
                 self._record(work, piece)
                 piece = replace(piece, values=work.values)
                 if work.added_rows is not None:

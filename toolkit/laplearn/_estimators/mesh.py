@@ -17,6 +17,7 @@ from laplearn._analyses.mesh import (
     MeshOptions,
     analyse_covariance,
     analyse_mesh,
+    log_likelihood,
 )
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import listed
@@ -25,7 +26,6 @@ from laplearn._io.frames import FrameInput, as_pandas, has_keys, open_frame
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.quantities import INJECTIONS
 from laplearn._mesh.learn import check_size
-from laplearn._stats.moments import measure
 from laplearn._stats.prepare import find_reference
 from laplearn._table import Table
 
@@ -47,7 +47,8 @@ class NetworkLearner(BaseEstimator):
         quantity: Which columns to use, if their names show several quantities.
 
     Attributes:
-        laplacian_: Dense (p, p) with exact zeros, in the order of the columns. The rows of
+        laplacian_: Shape (p, p) with exact zeros, in the order of the columns: dense up to 5,000
+            columns, and a SciPy sparse array beyond. The rows of
             reference nodes, and of columns merged into another or left out, are zero.
         edges_: A DataFrame of ``source``, ``target``, ``weight``, ``std_error`` and ``support``.
             Nodes are a DataFrame's column names, or an array's column numbers.
@@ -126,10 +127,8 @@ class NetworkLearner(BaseEstimator):
             readings = CleanedTable(_in_order_of(names, readings.table), clean=self.clean)
         elif len(readings.table.names) != len(names):
             raise InputError(f"X has {len(readings.table.names)} nodes, and the fit {len(names)}")
-        moments = measure(
-            readings, names, find_reference(self.reference, names), difference=self._differenced
-        )
-        return self._learned.log_likelihood(moments)
+        reference = find_reference(self.reference, names)
+        return log_likelihood(self._learned, readings, reference, difference=self._differenced)
 
     def to_networkx(self) -> nx.Graph:
         """Return the network, with ``weight``, ``std_error`` and ``support`` on its edges."""
@@ -189,8 +188,7 @@ class NetworkLearner(BaseEstimator):
         self.n_features_in_ = size
         self._learned = analysis.network
         self._differenced = analysis.differenced
-        self.laplacian_ = np.zeros((size, size))
-        self.laplacian_[np.ix_(chosen, chosen)] = self._learned.laplacian()
+        self.laplacian_ = self._learned.laplacian(np.array(chosen), size)
         self.edges_ = self._learned.edges()
         self.diagnostics_ = analysis.diagnostics()
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lapcore.lowlevel import Array, Indices, Mask, Symmetric
 from laplearn._clean.levels import NEAR_NOMINAL, is_supply_voltage
@@ -35,6 +36,8 @@ CURVED_Z = 5
 """And the least standard errors."""
 SKEW_ROWS = 5000
 """The first rows, from which that skew is measured."""
+SKEW_LINES = 2000
+"""And the lines, evenly spread."""
 CHANCE_DROP = 10
 """Over the number of rows, what chance gives of that ratio."""
 
@@ -44,7 +47,9 @@ def describe(data: Observations, model: NetworkModel, variance: float, theta: fl
 
     ``variance`` and ``theta`` are what the covariance and Θ were divided by.
     """
-    unit = _shrinkage(data, model) / np.sqrt(variance * theta)
+    unit = shrinkage(int(np.count_nonzero(model.coordinates)), data.size, data.count) / np.sqrt(
+        variance * theta
+    )
     likelihood = Likelihood(data, model)
     misfit = likelihood.misfit()
     covariance = likelihood.covariance() * max(misfit, 1)
@@ -69,14 +74,14 @@ def describe(data: Observations, model: NetworkModel, variance: float, theta: fl
     )
 
 
-def _shrinkage(data: Observations, model: NetworkModel) -> float:
+def shrinkage(parameters: int, size: int, count: int) -> float:
     """Return the factor that takes the bias of order 1/N out of the weights.
 
     A weight is about 1/s for a residual standard deviation s. Each parameter per node takes one
     degree of freedom from s, and the reciprocal's curvature as good as half of another.
     """
-    lost = np.count_nonzero(model.coordinates) / data.size + 0.5
-    return float(np.sqrt(max(1 - lost / data.count, LEAST_SHRINKAGE**2)))
+    lost = parameters / size + 0.5
+    return float(np.sqrt(max(1 - lost / count, LEAST_SHRINKAGE**2)))
 
 
 def _ground_lines(
@@ -125,43 +130,43 @@ def with_support(
 
     Shapes: ``columns`` (p,).
     """
+    if fit.is_exact:
+        return fit
     _, first, second, values = fit.laplacian
     exact = not fit.poor and "meter_noise" not in fit.components and moments.rounding is None
     errors = fit.errors
-    if _has_standing_flow(moments, columns[first], columns[second], evidence.count):
-        errors = np.hypot(errors, settings.linearisation_error * values)
+    if moments.means is not None:
+        means = moments.means[columns]
+        variances = pair_forms(moments.covariance)[columns[first], columns[second]]
+        if has_standing_flow(means[first] - means[second], variances, evidence.count):
+            errors = np.hypot(errors, settings.linearisation_error * values)
     return replace(fit, errors=errors, support=support(evidence, first, second, exact_meters=exact))
 
 
-def _has_standing_flow(moments: Moments, first: Indices, second: Indices, rows: int) -> bool:
+def has_standing_flow(drops: Array, variances: Array, rows: int) -> bool:
     """Return whether most lines have a mean drop, around which the law is then linearised.
 
-    Shapes: ``first`` and ``second`` (lines,).
+    Shapes: the mean ``drops`` and their ``variances`` (lines,).
     """
-    if moments.means is None or not len(first):
-        return False
-    variances = pair_forms(moments.covariance)[first, second].clip(1e-300)
-    drops = (moments.means[first] - moments.means[second]) ** 2 / variances
-    return bool(np.median(drops) > max(STANDING_DROP, CHANCE_DROP / rows))
+    bar = max(STANDING_DROP, CHANCE_DROP / rows)
+    return bool(len(drops) and np.median(drops**2 / variances.clip(1e-300)) > bar)
 
 
-def is_curved(fit: NetworkFit, moments: Moments, columns: Indices) -> bool:
+def is_curved(fit: NetworkFit, rows: Array, means: Array) -> bool:
     """Return whether the drops grow faster than the flows, as in pipes.
 
     Such drops are skewed in the direction of their flow. Bursts of load skew them too, so voltages
     are not asked.
-    Shapes: ``columns`` (p,).
+    Shapes: ``rows`` (rows, p); ``means`` (p,).
     """
-    if moments.rows is None or moments.means is None:
+    some = slice(None, None, 1 + len(fit.errors) // SKEW_LINES)
+    first, second = fit.laplacian.rows[some], fit.laplacian.columns[some]
+    level = float(np.median(means))
+    if is_supply_voltage(level) and np.ptp(means) < NEAR_NOMINAL * level:
         return False
-    first = columns[fit.laplacian.rows]
-    second = columns[fit.laplacian.columns]
-    rows = moments.rows[:SKEW_ROWS]
-    means = moments.means
-    level = float(np.median(means[columns]))
-    are_voltages = is_supply_voltage(level) and np.ptp(means[columns]) < NEAR_NOMINAL * level
-    if are_voltages or not _has_standing_flow(moments, first, second, len(rows)):
+    drops = rows[:SKEW_ROWS, first] - rows[:SKEW_ROWS, second]
+    flows = means[first] - means[second]
+    if not has_standing_flow(flows, pd.DataFrame(drops).var().fillna(0).to_numpy(), len(drops)):
         return False
-    drops = standardised(rows[:, first] - rows[:, second])
-    skews = (drops**3).mean(axis=0).clip(-1, 1) * np.sign(means[first] - means[second])
+    skews = (standardised(drops) ** 3).mean(axis=0).clip(-1, 1) * np.sign(flows)
     return bool(skews.mean() > max(CURVED_SKEW, CURVED_Z * np.sqrt(6 / drops.size)))

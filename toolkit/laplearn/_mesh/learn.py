@@ -1,29 +1,28 @@
 """From a table's statistics to a network, with what is known about its reliability."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from lapcore.errors import InputError
-from lapcore.lowlevel import Mask, require_memory, threads_for
+from lapcore.lowlevel import require_memory, threads_for
 from laplearn._diagnostics import Note, note
 from laplearn._limits import too_many_nodes
 from laplearn._mesh import assess, doubts, penalised, regression
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.network_fit import fit_network, plain_observations
+from laplearn._mesh.prior import PriorKnowledge
 from laplearn._mesh.result import LearnedNetwork, NetworkFit
+from laplearn._mesh.sparse_route import as_learned, samples_of, sparse_result, sparse_task
 from laplearn._mesh.support import support
 from laplearn._progress import tell
-from laplearn._stats import prepare
-from laplearn._stats.injections import Injections
 from laplearn._stats.moments import Moments
 from laplearn._stats.nodes import FEWEST_ROWS, Nodes, find_nodes
-from laplearn._table import MAX_NODES
+from laplearn._table import MAX_NODES, MOST_DENSE
 
 BYTES_PER_PAIR = 700
-"""The search's peak memory over p², as measured at 1,353 nodes."""
+"""The dense search's peak memory over p², as measured at 1,353 nodes."""
 EXACT_MISFIT = 0.5
 """If Θ comes from the very rows of the potentials, an exact law leaves less misfit than chance."""
 DOUBTFUL_MISFIT = 1.8
@@ -36,93 +35,84 @@ SUPPORT_SLACK = 0.3
 """The support, summed over all lines, that using the injections may cost."""
 
 
-@dataclass(frozen=True, eq=False)
-class PriorKnowledge:
-    """What the user knows or asks for, besides the readings."""
-
-    method: str = "wald"
-    lam: float | str = "ebic"
-    radial: bool = False
-    candidates: Iterable[Sequence[Hashable]] | None = None
-    injections: Injections | None = None
-    is_water: bool = False
-    """Whether the readings are named as pressures or heads."""
-
-    def __post_init__(self) -> None:
-        if self.method not in ("wald", "l1"):
-            raise InputError(f"method must be 'wald' or 'l1', not {self.method!r}")
-        if isinstance(self.lam, str) and self.lam not in ("ebic", "cv"):
-            raise InputError(f"lam must be a number, 'ebic' or 'cv', not {self.lam!r}")
-        if self.method == "wald" and self.lam != "ebic":
-            raise InputError("lam belongs to the method 'l1'; the default method has none")
-        if self.method == "l1" and self.radial:
-            raise InputError("radial cannot be combined with the method 'l1'")
+def check_size(nodes: int, most: int = MAX_NODES) -> None:
+    """Refuse a network that has too many nodes."""
+    if nodes > most:
+        raise too_many_nodes(nodes, most)
 
 
-def check_size(nodes: int) -> None:
-    """Refuse a network that has too many nodes, or would not fit in memory."""
-    if nodes > MAX_NODES:
-        raise too_many_nodes(nodes, MAX_NODES)
-    require_memory(BYTES_PER_PAIR * nodes**2, f"learning a network of {nodes} nodes")
+def check_dense_size(nodes: int) -> None:
+    """Refuse a network that is too large for the dense search, or for this machine's memory."""
+    check_size(nodes, MOST_DENSE)
+    require_memory(BYTES_PER_PAIR * nodes**2, f"the dense search among {nodes} nodes")
 
 
 def learn(
-    moments: Moments, names: Sequence[Hashable], prior: PriorKnowledge, reference: int | None = None
+    moments: Moments,
+    names: Sequence[Hashable],
+    prior: PriorKnowledge,
+    reference: int | None = None,
+    *,
+    try_sparse: bool = True,
 ) -> LearnedNetwork:
     """Return the network behind a table's moments, with its warnings."""
     nodes = find_nodes(moments, names, reference)
     notes = [*moments.notes, *nodes.notes]
-    if not nodes.groups:
-        raise InputError("every column is constant, so there is nothing to learn from")
+    nodes.check()
     columns = nodes.columns
-    allowed = _allowed_pairs(moments, names, nodes, prior, notes)
 
     # Floating-point trouble in a trial step only makes that step fail.
-    with threads_for(len(columns)), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+    with threads_for(len(columns)), np.errstate(all="ignore"):
         series = NodeSeries.of(moments, columns)
-        data = plain_observations(series, allowed)
         rho = series.best_filter()
+        task = sparse_task(samples_of(series, rho), names, nodes, prior, notes)
+        allowed = (
+            ~np.eye(len(columns), dtype=bool)
+            if task.allowed is None
+            else task.allowed.toarray() > 0
+        )
+        data = plain_observations(series, allowed & (moments.count >= FEWEST_ROWS))
+        found = None
+        if try_sparse and prior.method == "wald":
+            found = sparse_result(task, data, series, rho, prior)
+        result = None
         if prior.injections:
+            check_dense_size(len(columns))
             theta = prior.injections.precision(nodes, names, data.settings.variance_floor)
             data = replace(data, precision=theta, precision_known=True)
+            if prior.method == "wald":
+                result = _with_injections(
+                    data, series, rho, prior, nodes, notes, found.fit if found else None
+                )
+        if found and (result is None or result is found.fit):
+            means = np.zeros(len(columns)) if moments.means is None else moments.means[columns]
+            network = as_learned(found, task, means, names, nodes, prior, notes)
+            return replace(network, count=moments.count, autocorrelation=series.autocorrelation)
 
+        check_dense_size(len(columns))
         if prior.method == "l1":
             result = penalised.estimate(data, prior.lam, moments, columns)
-        elif prior.injections:
-            result = _with_injections(data, series, rho, prior, nodes, notes)
-        else:
+        elif result is None:
             result, rho = _without_injections(data, series, rho, radial=prior.radial, nodes=nodes)
         if prior.method == "wald":
             result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
         result = assess.with_support(result, series.filtered(rho), moments, columns, data.settings)
-        if prior.method == "wald" and (
-            prior.is_water or assess.is_curved(result, moments, columns)
-        ):
-            result = replace(result, errors=np.full(len(result.errors), np.nan))
-            notes.append(note("no_intervals"))
+        if prior.method == "wald" and not result.is_exact and _is_water(result, series, prior):
+            result = doubts.without_intervals(result, notes)
 
+    result = doubts.at_merged_nodes(result, nodes, notes)
     notes += doubts.warnings_about(result, moments.count, series.memory, rho)
     return LearnedNetwork(
         list(names), nodes, result, moments.count, series.autocorrelation, rho, notes
     )
 
 
-def _allowed_pairs(
-    moments: Moments,
-    names: Sequence[Hashable],
-    nodes: Nodes,
-    prior: PriorKnowledge,
-    notes: list[Note],
-) -> Mask:
-    """Return a mask of the pairs of nodes that may be joined: none, if the rows are too few.
-
-    Shapes: the result (p, p).
-    """
-    allowed = ~np.eye(len(nodes.groups), dtype=bool)
-    if prior.candidates is not None:
-        mask = prepare.candidate_mask(prior.candidates, names, notes)
-        allowed &= prepare.summed(mask.astype(float), nodes) > 0
-    return allowed & (moments.count >= FEWEST_ROWS)
+def _is_water(fit: NetworkFit, series: NodeSeries, prior: PriorKnowledge) -> bool:
+    """Return whether the readings are named as those of pipes, or behave so."""
+    rows, means, columns = series.moments.rows, series.moments.means, series.columns
+    if prior.is_water or rows is None or means is None:
+        return prior.is_water
+    return assess.is_curved(fit, rows[:, columns], means[columns])
 
 
 def _without_injections(
@@ -151,12 +141,26 @@ def _with_injections(
     prior: PriorKnowledge,
     nodes: Nodes,
     notes: list[Note],
+    without: NetworkFit | None,
 ) -> NetworkFit:
-    """Return the fit that uses the injections, unless the network is held more firmly without."""
+    """Return the fit that uses the injections, unless the network is held more firmly without.
+
+    ``without`` is the fit to the potentials alone, if it is at hand.
+    """
     assert prior.injections
+    rows = prior.injections.rows
+
+    def regressed(other: NetworkFit) -> NetworkFit | None:
+        if rows is None or series.moments.rows is None:
+            return None
+        injections = np.column_stack([rows[:, group].sum(axis=1) for group in nodes.groups])
+        potentials = series.moments.rows[:, series.columns]
+        return regression.refitted(other, potentials, injections, rho, data, radial=prior.radial)
+
+    if without and (exact := regressed(without)) and exact.is_exact:
+        return exact
     # Θ describes the unfiltered injections, so the potentials are not filtered either.
     result = fit_network(data, series, 0, radial=prior.radial)
-    rows = prior.injections.rows
     fits = result.misfit < 1 + data.settings.doubtful_excess / data.size
     if fits and (rows is None or result.misfit < EXACT_MISFIT or data.size > CHECKED_UP_TO):
         return result
@@ -170,15 +174,10 @@ def _with_injections(
         )
 
     unknown = replace(data, precision=np.ones(data.size), precision_known=False)
-    without = with_support(fit_network(unknown, series, rho, radial=prior.radial))
-    if rows is not None and series.moments.rows is not None and not fits:
-        injections = np.column_stack([rows[:, group].sum(axis=1) for group in nodes.groups])
-        potentials = series.moments.rows[:, series.columns]
-        regressed = regression.refitted(
-            without, potentials, injections, rho, data, radial=prior.radial
-        )
-        result = regressed or result
-    if (
+    without = without or with_support(fit_network(unknown, series, rho, radial=prior.radial))
+    if not fits:
+        result = regressed(without) or result
+    if result.is_exact or (
         not result.poor
         and _net_support(with_support(result)) > _net_support(without) - SUPPORT_SLACK
     ):

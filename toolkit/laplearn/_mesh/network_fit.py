@@ -12,7 +12,7 @@ from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.result import NetworkFit
 from laplearn._mesh.search.criterion import dispersion
-from laplearn._mesh.search.driver import search
+from laplearn._mesh.search.driver import plain_model, search
 from laplearn._mesh.search.spanning import best_tree, on_edges
 from laplearn._mesh.settings import SETTINGS
 from laplearn._mesh.support import Evidence, support
@@ -70,18 +70,7 @@ def search_network(
 ) -> Searched:
     """Return the best model of the series filtered by ``rho``, on the allowed pairs."""
     evidence = series.filtered(rho)
-    covariance = (
-        evidence.covariance if rho == 1 else _without_shared_rounding(evidence.covariance, series)
-    )
-    variance = covariance.diagonal().mean()
-    theta = np.exp(np.log(data.precision_diagonal).mean())
-    data = replace(
-        data,
-        covariance=covariance / variance,
-        count=evidence.count,
-        precision=data.precision / theta,
-    )
-
+    data, variance, theta = _scaled(data, series, rho)
     model = search(data, near)
     misfit = dispersion(data, model)
     if data.is_poor(misfit):
@@ -90,6 +79,30 @@ def search_network(
         tell("looking for the best tree")
         model = best_tree(data, model)
     return Searched(data, model, variance, theta, misfit)
+
+
+def is_plain(data: Observations, series: NodeSeries, rho: float) -> bool:
+    """Return whether equal, independent injections and exact meters explain the readings."""
+    return plain_model(_scaled(data, series, rho)[0])[1:] == (0, False)
+
+
+def _scaled(
+    data: Observations, series: NodeSeries, rho: float
+) -> tuple[Observations, float, float]:
+    """Return the filtered observations at a scale of 1, and what S and Θ were divided by."""
+    evidence = series.filtered(rho)
+    covariance = (
+        evidence.covariance if rho == 1 else _without_shared_rounding(evidence.covariance, series)
+    )
+    variance = covariance.diagonal().mean()
+    theta = np.exp(np.log(data.precision_diagonal).mean())
+    scaled = replace(
+        data,
+        covariance=covariance / variance,
+        count=evidence.count,
+        precision=data.precision / theta,
+    )
+    return scaled, variance, theta
 
 
 def fit_network(data: Observations, series: NodeSeries, rho: float, *, radial: bool) -> NetworkFit:

@@ -8,16 +8,18 @@ import numpy as np
 from lapcore.lowlevel import Array, EdgeBasis, Mask, unit_diagonal
 from laplearn._firm import FIRM
 from laplearn._mesh.assess import MOST_GROUNDED
+from laplearn._mesh.exact import likeliest
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel
 from laplearn._mesh.result import NetworkFit
+from laplearn._mesh.support import TOSS_UP
 from laplearn._stats.fisher import eliminate, nonnegative
 from laplearn._stats.gaps import fitted
 from laplearn._stats.pairs import largest, pair_forms
 from laplearn._stats.time_filter import filter_rows
 from laplearn._stats.trees import nearest_pairs, spanning_tree, variance_tree
 
-ROUNDS = 4
+ROUNDS = 6
 """Rounds in which pairs are added. Two more only refit."""
 FIRST_PRUNED_ROUND = 2
 """Before it, the nodes' weights in the least squares have not settled."""
@@ -37,6 +39,8 @@ MOST_UNEXPLAINED = 0.1
 """With more of the injections' variance left over, the linear law does not hold."""
 LINEARITY = 0.02
 """The share of an injection's variance that no fit is expected to explain."""
+EXACT = 1e-6
+"""If a fit leaves less of them, the law is exact."""
 LEAST_SHARE = 0.3
 """A line must explain this much beside what is left unexplained at a node."""
 
@@ -69,20 +73,36 @@ def refitted(
     firm = np.zeros(data.allowed.shape, bool)
     (_, first, second, _) = other.laplacian
     firm[first, second] = firm[second, first] = other.support >= FIRM
+    seen = other.laplacian.dense() < 0
     for node, *_ in other.ground_lines or ():
         firm[node, node] = True
-    basis, values, errors, unexplained = regress(
-        scatter.covariance, scatter.count, data.allowed, firm, radial=radial
-    )
-    model = NetworkModel(basis, values).compacted()
+    task = scatter.covariance, scatter.count, data.allowed
     size = data.size
+    exact = regress(*task, firm & False, seen, radial=radial, linearity=EXACT)
+    if exact.unexplained.mean() < EXACT and not radial:
+        model = NetworkModel(exact.basis, exact.coordinates).compacted()
+        model, is_held = likeliest(model, scatter.covariance[:size, :size], seen, data.allowed)
+        if model.grounded:
+            support = np.where(is_held | firm[model.basis.rows, model.basis.columns], 1, TOSS_UP)
+            other = replace(other, support=support, misfit=0.0, is_exact=True)
+            return _with_model(other, model, np.zeros(model.basis.count))
+    basis, values, errors, unexplained = regress(*task, firm, seen & firm, radial=radial)
+    model = NetworkModel(basis, values).compacted()
     if unexplained.mean() > MOST_UNEXPLAINED or not model.grounded:
         return None
-    ties = [(int(i), float(values[i]), float(errors[i])) for i in np.flatnonzero(model.shunts)]
+    return _with_model(other, model, np.r_[errors[:size], errors[size:][values[size:] > 0]])
+
+
+def _with_model(other: NetworkFit, model: NetworkModel, errors: Array) -> NetworkFit:
+    """Return ``other`` with the weights of the model, and their errors (coordinates,)."""
+    size = model.basis.size
+    ties = [
+        (int(i), float(model.shunts[i]), float(errors[i])) for i in np.flatnonzero(model.shunts)
+    ]
     return replace(
         other,
         laplacian=model.laplacian,
-        errors=errors[size:][values[size:] > 0],
+        errors=errors[size:],
         converged=True,
         doubtful_share=0,
         ground_lines=ties if len(ties) <= max(1, MOST_GROUNDED * size) else None,
@@ -92,13 +112,23 @@ def refitted(
     )
 
 
-def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool) -> Regression:
+def regress(
+    joint: Array,
+    count: int,
+    allowed: Mask,
+    firm: Mask,
+    seen: Mask,
+    *,
+    radial: bool,
+    linearity: float = LINEARITY,
+) -> Regression:
     """Return the least-squares network with no weight negative, each node weighed by its fit.
 
     ``joint`` is the covariance of the potentials and then the injections. Given enough rows the
     potentials are replaced by what the injections predict of them, which takes out meter noise.
     Lines and, on the diagonal, shunts that are ``firm`` already are not up for elimination.
-    Shapes: ``joint`` (2p, 2p); ``allowed`` and ``firm`` (p, p).
+    The lines ``seen`` in the potentials alone are always tried.
+    Shapes: ``joint`` (2p, 2p); ``allowed``, ``firm`` and ``seen`` (p, p).
     """
     size = len(allowed)
     yy = joint[:size, :size]
@@ -110,7 +140,7 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool
     near = nearest_pairs(distances, NEIGHBOURS)
     tree = variance_tree(yy, allowed=allowed)
     near[tree.rows, tree.columns] = near[tree.columns, tree.rows] = True
-    chosen = (near | firm) & allowed
+    chosen = (near | seen) & allowed
     left = scale = np.maximum(xx, LEAST_SCALE * np.median(xx[xx > 0]))
     for turn in range(ROUNDS + 2):
         basis = EdgeBasis(size, *np.triu(chosen).nonzero())
@@ -120,7 +150,7 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool
         values = nonnegative(hessian, target, np.ones(len(target), bool))
         kept = np.flatnonzero(values)
         covariance = np.linalg.inv(hessian[np.ix_(kept, kept)]).astype(float)
-        if turn >= FIRST_PRUNED_ROUND:
+        if turn >= (FIRST_PRUNED_ROUND if linearity > EXACT else ROUNDS):
             # A line must pay 3 ln(N p), and the largest shunt is never dropped.
             limit = max(LEAST_SHARE, 3 * np.log(count * size) / count)
             limits = np.where(kept < size, limit * (values[kept] < values[:size].max()), limit)
@@ -129,7 +159,7 @@ def regress(joint: Array, count: int, allowed: Mask, firm: Mask, *, radial: bool
         laplacian = basis.matrix(values).dense()
         residuals = yx - yy @ laplacian  # Cov(y, x − L y)
         missed = (xx - np.einsum("ij,ji->i", laplacian, yx + residuals)).clip(0)
-        left = missed + POOLING * np.median(missed / scale) * scale + LINEARITY * scale
+        left = missed + (POOLING * np.median(missed / scale) + linearity) * scale
         chosen = (laplacian < 0) | (firm & allowed)
         if turn < ROUNDS:
             gains = pair_forms(residuals / left) / np.sqrt(

@@ -1,23 +1,24 @@
 """A learned network, in the user's names and units."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtr
 
-from lapcore.lowlevel import Array, Symmetric
-from laplearn._diagnostics import Note, Verdict, as_records, judge
+from lapcore.lowlevel import Array, Indices, Symmetric, factorise
+from laplearn._diagnostics import WARNINGS, Note, Verdict, as_records, judge
 from laplearn._firm import FIRM
 from laplearn._mesh.support import CHANCE
-from laplearn._stats.moments import Moments
 from laplearn._stats.nodes import Nodes
+from laplearn._table import MOST_DENSE
 
 UNIT_WITHOUT_THETA = (
-    "Injections were not given, so weights are relative: multiply a weight by the standard "
+    "No injections were used, so weights are relative: multiply a weight by the standard "
     "deviation of a typical node's injection to get injection per unit of potential."
 )
 UNIT_WITH_THETA = "Weights are in the injections' unit per unit of potential."
@@ -32,7 +33,7 @@ class NetworkFit:
     """The standard error of each edge's weight; NaN for the ℓ1 estimator."""
     converged: bool
     misfit: float
-    precision: Array
+    precision: Array | sparse.csr_array
     """The inverse of the model's covariance of the potentials."""
     doubtful_share: float = 0.0
     """Of the edges, those that only just pay their penalty."""
@@ -44,6 +45,8 @@ class NetworkFit:
     absolute: bool = False
     """Whether injections gave the weights a unit."""
     support: Array = field(default_factory=lambda: np.zeros(0))
+    is_exact: bool = False
+    """Whether it gives back the measured injections to their last digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class LearnedNetwork:
     autocorrelation: float | None
     time_filter: float
     notes: list[Note]
+    silent: Sequence[Hashable] = ()
+    """The nodes that inject nothing."""
 
     @property
     def verdict(self) -> Verdict:
@@ -63,30 +68,32 @@ class LearnedNetwork:
         firm = int((self.fit.support >= FIRM).sum())
         count = len(self.fit.support)
         evidence = f"{firm} of {count} lines have a support of {FIRM} or more."
+        if causes := [kind.reason for code, kind in WARNINGS.items() if code in self._open_causes]:
+            evidence += f" That is partly because {'; '.join(causes)}."
         return judge(
             self.notes, evidence, "Check any lines of lower support before you act on them."
         )
+
+    @property
+    def _open_causes(self) -> set[str]:
+        """Return the warnings that keep some lines from being firm, yet allow a good verdict."""
+        return {warning.code for warning in self.notes} & {"lines_at_merged"}
 
     def with_notes(self, more: Iterable[Note]) -> "LearnedNetwork":
         """Return the result with further warnings, which its verdict then counts."""
         return replace(self, notes=[*self.notes, *more])
 
-    def laplacian(self) -> Array:
-        """Return L over all columns, with zeros for those that are not nodes of their own.
+    def laplacian(self, places: Indices, size: int) -> Array | sparse.csr_array:
+        """Return L (size, size), with each column (columns,) at its place, and zeros elsewhere."""
+        entries = self.fit.laplacian.csr().tocoo()
+        at = places[self.nodes.columns]
+        matrix = sparse.csr_array((entries.data, (at[entries.row], at[entries.col])), (size, size))
+        return matrix.toarray() if size <= MOST_DENSE else matrix
 
-        Shapes: the result (columns, columns).
-        """
-        matrix = np.zeros((len(self.names),) * 2)
-        matrix[np.ix_(self.nodes.columns, self.nodes.columns)] = self.fit.laplacian.dense()
-        return matrix
-
-    def log_likelihood(self, moments: Moments) -> float:
-        """Return the mean log-likelihood of the rows that ``moments`` describes."""
-        columns = self.nodes.columns
-        precision = self.fit.precision
-        scatter = moments.covariance[np.ix_(columns, columns)] * (1 - 1 / moments.count)
-        log_det = np.linalg.slogdet(precision / (2 * np.pi))[1]
-        return float(log_det - np.vdot(precision, scatter)) / 2
+    def log_likelihood(self, squares: float) -> float:
+        """Return the mean log-likelihood of centred rows y whose mean yᵀ P y is ``squares``."""
+        factor = factorise(self.fit.precision / (2 * np.pi))
+        return (factor.log_det - squares) / 2 if factor else -np.inf
 
     def edges(self) -> pd.DataFrame:
         """Return a row for each line: source, target, weight, std_error and support."""
@@ -169,4 +176,5 @@ class LearnedNetwork:
             "warnings": as_records(self.notes),
             "verdict": self.verdict._asdict(),
             "time_filter": float(self.time_filter),
+            "silent": list(self.silent),
         }

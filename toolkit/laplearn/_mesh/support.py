@@ -23,6 +23,8 @@ BENEFIT_OF_DOUBT = 1
 """Standard errors by which an unrivalled line's ends may seem unrelated, given their neighbours."""
 MOST_UNDER_NOISE = 0.75
 """The support of a line that closes a loop, if noise could have related its ends."""
+TOSS_UP = 0.5
+"""And of one that has a rival which fits exactly as well."""
 FEWEST_PER_STRETCH = 4
 """Rows. With fewer, only the error of normal samples is used."""
 

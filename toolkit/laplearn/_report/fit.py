@@ -10,10 +10,13 @@ from laplearn._analyses.mesh import MeshAnalysis
 from laplearn._diagnostics import listed
 from laplearn._report import drawings, page
 from laplearn._report.result_files import Outputs
+from laplearn._table import MOST_DENSE
 
 FILES = ("edges.csv", "network.graphml", "summary.json", "report.html")
 _COMPARISON_AFTER = ("warnings", "reading")
 """Format version 1 has these keys, and then the comparison, before the verdict."""
+MOST_SHOWN = 2000
+"""The rows of each table in the report on a network that is too large to draw."""
 Z_95 = 1.96
 """The standard errors in half of a 95 % interval."""
 
@@ -84,6 +87,17 @@ def _page(
         for key, title in DISAGREEMENTS.items()
         if comparison and (key != "unchecked" or comparison.unchecked)
     ]
-    drawing = drawings.network(graph, summary, comparison)
-    sections: list[Any] = [drawing, *lists, page.Grid("edges", "Lines", edges, about)]
+    sections: list[Any] = []
+    if len(graph) <= MOST_DENSE:
+        sections.append(drawings.network(graph, summary, comparison))
+    else:
+        edges = edges.nsmallest(MOST_SHOWN, "support")
+        about += f" These are the {len(edges):,} lines of least support; edges.csv has them all."
+        notes.append("The network is too large to draw here. network.graphml opens in Gephi.")
+        troubled = [m for m in summary["meters"] if m["missing"] or m["masked"] or m["repaired"]]
+        summary = summary | {
+            "meters": troubled[:MOST_SHOWN],
+            "faults": summary["faults"][:MOST_SHOWN],
+        }
+    sections += [*lists, page.Grid("edges", "Lines", edges, about)]
     return page.render("Network learned from", summary, headline, sections, notes)

@@ -9,7 +9,7 @@ from laplearn._io.read.tables.table import read_table
 from laplearn._report import changes as report
 from laplearn._report.result_files import Outputs
 from laplearn._runs.request import ChangesRequest
-from laplearn._table import MAX_NODES
+from laplearn._table import MOST_DENSE
 
 REQUEST = ChangesRequest
 
@@ -22,7 +22,7 @@ def run(request: ChangesRequest) -> Outputs:
     if not request.feeder:
         refuse_given(request, ("n_phases", "wiring"), "changes without --feeder")
     table = read_table(
-        request.table, request.hints(MOST_METERS if request.feeder else MAX_NODES, hold=True)
+        request.table, request.hints(MOST_METERS if request.feeder else MOST_DENSE, hold=True)
     )
     record = request.record([request.phases] if request.phases else [], table)
     readings = CleanedTable(table, clean=request.clean)

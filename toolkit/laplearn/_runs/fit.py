@@ -15,7 +15,7 @@ from laplearn._progress import tell
 from laplearn._report import fit as report
 from laplearn._report.result_files import Outputs
 from laplearn._runs.request import FitRequest
-from laplearn._table import MAX_NODES
+from laplearn._table import MAX_NODES, MOST_DENSE
 
 REQUEST = FitRequest
 SAMPLES_OPTIONS = ("quantity", "phase", "date_order", "time_format", *COLUMN_OPTIONS)
@@ -25,7 +25,7 @@ SAMPLES_OPTIONS = ("quantity", "phase", "date_order", "time_format", *COLUMN_OPT
 def run(request: FitRequest) -> Outputs:
     """Return the result's files, after writing them."""
     request.check_destination(report.FILES)
-    hints = request.hints(MAX_NODES)
+    hints = request.hints(MAX_NODES if request.covariance is None else MOST_DENSE)
     if request.covariance is None:
         readings = CleanedTable(read_table(request.table, hints), clean=request.clean)
         names = readings.table.names

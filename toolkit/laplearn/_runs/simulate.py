@@ -7,7 +7,7 @@ from laplearn._datasets.example import example
 from laplearn._datasets.mesh import mesh_example
 from laplearn._io.write.csv_file import write_csv
 from laplearn._report.folder import EXAMPLE, replacing_files
-from laplearn._table import MAX_NODES
+from laplearn._table import MOST_DENSE
 
 MOST_READINGS = 2 * 10**8
 """Of an example, in all."""
@@ -23,8 +23,8 @@ def simulate(out: Path, nodes: int, samples: int | None, seed: int, *, feeder: b
     """Return what to tell the user, after writing an example and its truth."""
     if samples is None:
         samples = THREE_WEEKS if feeder else MESH_SAMPLES
-    if not FEWEST <= nodes <= MAX_NODES:
-        raise InputError(f"--nodes must be between 2 and {MAX_NODES}")
+    if not FEWEST <= nodes <= MOST_DENSE:
+        raise InputError(f"--nodes must be between 2 and {MOST_DENSE}")
     if not FEWEST <= samples <= MOST_READINGS // nodes:
         raise InputError(f"--samples must be between 2 and {MOST_READINGS // nodes}")
     if seed < 0:

@@ -4,11 +4,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, unit_diagonal
 from laplearn._diagnostics import listed
-from laplearn._stats.moments import Moments, measure
+from laplearn._stats.moments import measure
 from laplearn._stats.nodes import Nodes
 from laplearn._stats.pairing import (
     SAME_STEP,
@@ -19,7 +20,7 @@ from laplearn._stats.pairing import (
     step_of,
 )
 from laplearn._stats.prepare import summed
-from laplearn._table import Piece, Table
+from laplearn._table import MOST_DENSE, Piece, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +43,14 @@ class Injections:
             names[group[0]] for group in nodes.groups if np.isnan(variances[group]).all()
         ]:
             raise InputError(f"the injections lack the nodes {listed(missing)}")
-        covariance = summed(
-            np.nan_to_num(np.diag(variances) if covariance.ndim == 1 else covariance), nodes
-        )
-        if not (variances := covariance.diagonal()).any():
+        variances = np.array([np.nansum(variances[group]) for group in nodes.groups])
+        if covariance.ndim > 1:
+            covariance = summed(np.nan_to_num(covariance), nodes)
+            variances = covariance.diagonal()
+        if not variances.any():
             raise InputError("none of the injections varies")
         floor = least * np.median(variances[variances > 0])
-        if self.covariance.ndim == 1:
+        if covariance.ndim == 1:
             return 1 / np.where(variances > 0, variances, floor)
         values, vectors = np.linalg.eigh(covariance)
         precision = vectors / np.where(values > 1e-10 * values[-1], values, floor) @ vectors.T
@@ -76,18 +78,17 @@ def from_samples(
             table.account.say(
                 "The injections do not pair with the rows, so only their covariance was used."
             )
-        return Injections(
-            _covariance(
-                measure(lambda: [injections.values], table.names, None, difference=difference)
-            )
-        )
+        return Injections(_covariance(injections.values, table.names, difference=difference))
     rows = orientation(first.values, rows, table.account, table.names).applied(rows)
-    moments = measure(lambda: [rows], table.names, None, difference=difference)
-    return Injections(_covariance(moments), np.diff(rows, axis=0) if difference else rows)
+    covariance = _covariance(rows, table.names, difference=difference)
+    return Injections(covariance, np.diff(rows, axis=0) if difference else rows)
 
 
-def _covariance(moments: Moments) -> Array:
-    """Return the covariance (p, p), or the variances (p,) if it shows no more than those."""
+def _covariance(rows: Array, names: Sequence[Hashable], *, difference: bool) -> Array:
+    """Return the covariance (p, p) of rows (rows, p), or the variances (p,) if it shows no more."""
+    if len(names) > MOST_DENSE:
+        return pd.DataFrame(np.diff(rows, axis=0) if difference else rows).var().to_numpy()
+    moments = measure(lambda: [rows], names, None, difference=difference)
     variances = np.where(moments.used, moments.covariance.diagonal(), np.nan)
     live = np.flatnonzero(variances > 0)
     if len(live) <= 1 or moments.count < 3 * len(live):

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lapcore.lowlevel import Indices, unit_diagonal
+from lapcore.errors import InputError
+from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
 from laplearn._diagnostics import Note, listed, note
 from laplearn._stats.moments import Moments
 from laplearn._stats.pairs import pair_forms
@@ -32,6 +33,11 @@ class Nodes:
     """The constant columns."""
     notes: list[Note]
 
+    def check(self) -> None:
+        """Refuse a table that has no node."""
+        if not self.groups:
+            raise InputError("every column is constant, so there is nothing to learn from")
+
     @property
     def columns(self) -> Indices:
         """Return the column that stands for each node (nodes,)."""
@@ -40,13 +46,10 @@ class Nodes:
 
 def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | None) -> Nodes:
     """Return the nodes: constant columns are references, and indistinguishable ones are merged."""
-    variances = moments.covariance.diagonal()
-    varies = variances > CONSTANT * np.median(variances[variances > 0] if variances.any() else 0)
+    varies = moving(moments.covariance.diagonal())
     references = np.flatnonzero(moments.used & ~varies)
     live = np.flatnonzero(varies)
-    notes = []
-    if constant := [names[i] for i in references.tolist() if i != reference]:
-        notes.append(note("constant_columns", nodes=listed(constant)))
+    notes = constant_notes(references, names, reference)
     if moments.count < FEWEST_ROWS or len(live) <= 1:
         return Nodes(list(live[:, None]), references, notes)
 
@@ -64,8 +67,31 @@ def find_nodes(moments: Moments, names: Sequence[Hashable], reference: int | Non
             pairs = listed((f"{names[live[i]]}–{names[live[j]]}" for i, j in blurred), 4)
             notes.append(note("coarse_rounding", step=np.median(steps[steps > 0]), pairs=pairs))
 
-    count, labels = connected_components(sparse.csr_array(alike), directed=False)
-    groups = sorted((live[labels == label] for label in range(count)), key=lambda group: group[0])
+    return merged_nodes(sparse.csr_array(alike), live, references, names, notes)
+
+
+def moving(variances: Array) -> Mask:
+    """Return which columns (columns,) are not constant, given their variances (columns,)."""
+    return variances > CONSTANT * np.median(variances[variances > 0] if variances.any() else 0)
+
+
+def constant_notes(references: Indices, names: Sequence[Hashable], given: int | None) -> list[Note]:
+    """Return the warning about the constant columns (k,), other than the ``given`` reference."""
+    constant = [names[i] for i in references.tolist() if i != given]
+    return [note("constant_columns", nodes=listed(constant))] if constant else []
+
+
+def merged_nodes(
+    alike: sparse.csr_array,
+    live: Indices,
+    references: Indices,
+    names: Sequence[Hashable],
+    notes: list[Note],
+) -> Nodes:
+    """Return the nodes that the live columns (k,) make, where those ``alike`` (k, k) are one."""
+    labels = connected_components(alike, directed=False)[1]
+    runs = np.split(live[labels.argsort(kind="stable")], np.bincount(labels).cumsum())[:-1]
+    groups = sorted(runs, key=lambda group: group[0])
     if merged := [" = ".join(str(names[i]) for i in group) for group in groups if len(group) > 1]:
         notes.append(note("merged_columns", groups=listed(merged)))
     return Nodes(groups, references, notes)

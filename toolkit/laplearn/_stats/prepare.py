@@ -3,9 +3,10 @@
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array
 from laplearn._diagnostics import Note, listed, note
 from laplearn._ids import IdIndex
 from laplearn._stats.nodes import Nodes
@@ -24,12 +25,15 @@ def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int
     return column
 
 
-def candidate_mask(
-    candidates: Iterable[Sequence[Hashable]], names: Sequence[Hashable], notes: list[Note]
-) -> Mask:
-    """Return which pairs of columns (p, p) may be joined."""
+def candidate_pairs(
+    candidates: Iterable[Sequence[Hashable]],
+    names: Sequence[Hashable],
+    nodes: Nodes,
+    notes: list[Note],
+) -> sparse.csr_array:
+    """Return which pairs of nodes (p, p) may be joined, both ways."""
     columns = IdIndex(names)
-    mask = np.zeros((len(names),) * 2, dtype=bool)
+    pairs = []
     unknown: dict[Hashable, None] = {}
     for pair in candidates:
         if isinstance(pair, str) or not np.iterable(pair) or len(pair) < ENDS:
@@ -37,13 +41,20 @@ def candidate_mask(
         i, j = (columns.find(name) for name in pair[:2])
         if i is None or j is None:
             unknown[pair[0] if i is None else pair[1]] = None
-        else:
-            mask[i, j] = mask[j, i] = i != j
-    if not mask.any():
+        elif i != j:
+            pairs += [(i, j), (j, i)]
+    if not pairs:
         raise InputError(f"no candidate joins two of the table's nodes ({listed(names)})")
     if unknown:
         notes.append(note("unknown_candidates", nodes=listed(unknown)))
-    return mask
+    node_of = np.full(len(names), -1)
+    for node, group in enumerate(nodes.groups):
+        node_of[group] = node
+    first, second = node_of[np.transpose(pairs)]
+    kept = (first != second) & (first >= 0) & (second >= 0)
+    return sparse.csr_array(
+        (np.ones(kept.sum()), (first[kept], second[kept])), (len(nodes.groups),) * 2
+    )
 
 
 def on_columns(covariance: Array, present: Sequence[Hashable], names: Sequence[Hashable]) -> Array:

@@ -32,6 +32,8 @@ def names(case: Mapping[str, Any]) -> list[str]:
         return ["path", "cold"]
     if task == "samples":
         return ["samples", "forming S", *case.get("peers", [])]
+    if task == "learn" and case.get("peers"):  # a grid too large for the dense floor
+        return ["learner", *case["peers"]]
     return ["learner", "floor"] if task == "learn" else ["newton", "floor", *case.get("peers", [])]
 
 

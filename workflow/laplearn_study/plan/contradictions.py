@@ -108,7 +108,7 @@ def _in_benchmark(where: str, case: Entry) -> Iterator[str]:
             yield f"{where}.{key}: needed by {', '.join(tasks)}, and by no other task"
     if ("best_rho" in case) != ("admm-paper-tuned" in case.get("peers", ())):
         yield f"{where}.best_rho: the peer admm-paper-tuned needs it, and no other takes it"
-    peers = ["samples-2-threads"] if task == "samples" else PEERS
+    peers = {"samples": ["samples-2-threads"], "learn": ["forming S"]}.get(task, PEERS)
     for peer in set(case.get("peers", ())) - set(peers):
         yield f"{where}.peers: unknown peer{suggest(peer, peers)}"
 

@@ -18,6 +18,8 @@ UNKNOWN_NODES = 64
 """The guess for a network that is yet to be downloaded."""
 FROM_SAMPLES = 2000
 """The nodes from which `newton` works on the samples, and forms no covariance."""
+LEARNED_FROM_SAMPLES = 5000
+"""And those beyond which `NetworkLearner` never turns to its dense search."""
 MOST_DENSE_NODES = 20_000
 """Beyond this, researchers' functions and files get sparse matrices in place of dense ones."""
 SPARSE_BYTES_A_NODE = 30_000
@@ -83,6 +85,8 @@ def network_size(network_file: str) -> tuple[int, int]:
 
 def is_from_samples(solver: str, nodes: int) -> bool:
     """Return whether a fit holds no (p, p) array, provided that Θ is diagonal."""
+    if solver in ("learner", "learner-radial"):
+        return nodes > LEARNED_FROM_SAMPLES
     return solver == "newton" and nodes >= FROM_SAMPLES
 
 

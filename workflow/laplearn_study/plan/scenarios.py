@@ -13,6 +13,8 @@ DISTURBANCES = {
     "rounding": "Rounding step / mean spread",
     "spread": "Log sd of injection spreads",
     "daily_profile": "Daily profile / own spread",
+    "silent": "Share of nodes silent",
+    "memory": "Longest memory of an injection",
     "unmeasured": "Share of nodes unmeasured",
     "gaps": "Share of readings missing",
     "wrong_readings": "Share of readings wrong",

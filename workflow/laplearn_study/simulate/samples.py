@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from lapcore.lowlevel import SPARSE_FROM, Array
+from lapcore.lowlevel import SPARSE_FROM, Array, Mask
 from laplearn.lowlevel.files import PathLike, replacing
 from laplearn.lowlevel.statistics import correlations, standardised
 from laplearn_study.plan.resources import sample_count
@@ -17,6 +17,8 @@ from laplearn_study.simulate.truth import Truth
 
 Sampler = Callable[[Array], Array]
 """Maps injections of unit size to potentials, both of shape (p, N)."""
+LEAF_ENTRIES = 2
+"""In a leaf's row of L: its diagonal entry, and its one line."""
 ROWS_A_DAY = 24
 """For the daily swing."""
 
@@ -72,6 +74,8 @@ def draw(
     injections = random.randn(size, count)
     shares = random.uniform(0.5, 1.5, (size, 1))
     log_sds = random.randn(size, 1)
+    if longest := sampling.get("memory"):
+        _remember(injections, np.random.RandomState([seed, 4]).uniform(0, longest, size))
     if amplitude := sampling.get("daily_profile"):
         injections += (
             amplitude * shares * np.sqrt(2) * np.sin(2 * np.pi * np.arange(count) / ROWS_A_DAY)
@@ -82,6 +86,9 @@ def draw(
     else:
         injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, injections)
 
+    if share := sampling.get("silent"):
+        injections[_silent_nodes(truth, share, seed)] = 0
+
     potentials = sampler(injections) if sampler else _linear_law(truth, injections)
     deviations = potentials.std(axis=1, keepdims=True)
     if level := sampling.get("noise"):
@@ -90,6 +97,24 @@ def draw(
         step = level * deviations.mean()
         potentials = np.round(potentials / step) * step
     return Draw(tau, seed, _with_faults(potentials, sampling, seed)[truth.measured].T)
+
+
+def _remember(injections: Array, memories: Array) -> None:
+    """Make each row of the injections (p, N) AR(1) with its coefficient (p,), at the same size."""
+    for row in range(1, injections.shape[1]):
+        injections[:, row] *= np.sqrt(1 - memories**2)
+        injections[:, row] += memories * injections[:, row - 1]
+
+
+def _silent_nodes(truth: Truth, share: float, seed: int) -> Mask:
+    """Return up to this share of the nodes (p,), at random. None is a leaf, and no two touch."""
+    matrix, size = truth.csr, len(truth.nodes)
+    is_silent, left = np.zeros(size, bool), max(1, round(share * size))
+    for node in np.random.RandomState([seed, 5]).permutation(size):
+        star = matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]]
+        if left and len(star) > LEAF_ENTRIES and not is_silent[star].any():
+            is_silent[node], left = True, left - 1
+    return is_silent
 
 
 def _with_faults(potentials: Array, sampling: Mapping[str, Any], seed: int) -> Array:

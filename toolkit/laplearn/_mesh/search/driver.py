@@ -22,16 +22,21 @@ STRAY_SHUNTS = 0.01
 """Up to this share of the nodes, negative shunts come from false lines, and from no component."""
 
 
+def plain_model(
+    data: Observations, near: NetworkModel | None = None
+) -> tuple[NetworkModel, int, bool]:
+    """Return the best plain model, its number of negative shunts, and whether tests doubt it."""
+    tell("fitting the likeliest lines")
+    plain = improve(data, fit(data, near) if near else starts.nearest_neighbours(data))
+    return (plain, *examine(data, plain)) if len(plain.weights) else (plain, 0, False)
+
+
 def search(data: Observations, near: NetworkModel | None = None) -> NetworkModel:
     """Return the best model that the search meets. It may start from a plain one ``near`` it.
 
     It has lines outside ``data.allowed`` only if these alone make the plain model fit.
     """
-    tell("fitting the likeliest lines")
-    plain = improve(data, fit(data, near) if near else starts.nearest_neighbours(data))
-    if not len(plain.weights):
-        return plain
-    unphysical, doubtful = examine(data, plain)
+    plain, unphysical, doubtful = plain_model(data, near)
     if not (unphysical or doubtful):
         return plain
 

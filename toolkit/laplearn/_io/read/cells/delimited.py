@@ -31,6 +31,8 @@ class Delimited(Sheet):
             re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE) if lines else None
         )
         self.delimiter = declared[1] if declared else _delimiter(lines)
+        is_single = lines and re.fullmatch(r"\s*'[^']*'(\s+'[^']*')+\s*", lines[0])
+        self.quote = "'" if is_single else '"'
 
     def _split(self, lines: Any, offset: int = 0) -> Iterator[Row]:
         """Yield the rows of these lines, the first of which follows line ``offset``."""
@@ -38,6 +40,7 @@ class Delimited(Sheet):
             reader = csv.reader(
                 (line.replace("\t", " ").strip() for line in lines),
                 delimiter=" ",
+                quotechar=self.quote,
                 skipinitialspace=True,
             )
         else:

@@ -204,6 +204,9 @@ def find_layout(sheet: Sheet, *, header: bool | None = None) -> Layout:
     ):
         names = body[0].cells
         body = body[1:]
+    if names is None and header is not False:  # a logger may write it after its first frames
+        worded = [row for row in full if all(number(row.cells[j]) is None for j in numeric)]
+        names = _header_among(worded, width, numeric, trailing=trailing)
     if not body:
         raise NoReadings(f"{sheet.path} has a header but no rows of numbers")
     units = next((row.cells for row in reversed(full) if row.line < body[0].line), None)

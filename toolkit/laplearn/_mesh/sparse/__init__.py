@@ -1,0 +1,1 @@
+"""The search that works from samples, and holds no (p, p) array (docs/method.md)."""

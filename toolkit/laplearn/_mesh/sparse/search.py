@@ -1,0 +1,197 @@
+"""From the stars to the network that fits all injections at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from lapcore.lowlevel import (
+    Array,
+    EdgeBasis,
+    Mask,
+    StarLikelihood,
+    StarPoint,
+    Stars,
+    VariancePrior,
+)
+from laplearn._mesh.sparse.candidates import on_trial
+from laplearn._mesh.sparse.descent import descend
+from laplearn._mesh.sparse.gaps import refilled
+from laplearn._mesh.sparse.graphs import Graph, ends_of, mutual
+from laplearn._mesh.sparse.moves import Gatherings, gathered, gatherings, offered
+from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.newton import Cells
+from laplearn._mesh.sparse.samples import Residuals, Samples, adapted
+from laplearn._mesh.sparse.stars import StarFits
+from laplearn._mesh.sparse.start import LEAST_STRENGTH, grounded, joined, line_penalty
+from laplearn._progress import tell
+
+NUGGET = 1e-9
+"""Of the variance of a star's shortest arm, what is left to the injection of a silent node."""
+FIRST_STRENGTHS = (0.1, 0.01)
+"""The least λ of the variances' prior in the first rounds, whose lines are still rough."""
+PRUNING_STEPS = 5
+"""Newton's steps in which a round prunes."""
+LAST_STEPS = 30
+"""And those of the last fit."""
+LAST_CELL = 3000
+"""The nodes of a cell of the last fit, whose factor gives the standard errors."""
+ROUNDS = 10
+"""The most in which pairs are offered."""
+SETTLED = 0.004
+"""A round that changes no more lines for each node is the last."""
+LEAST_SCORE = 3
+"""That a pair needs to be offered."""
+SILENT_VARIANCE = 1e-4
+"""Of a usual injection's. A node under it may be silent but for the readings' last digit."""
+SILENT_RESIDUAL = 1e-3
+"""It is, if its star leaves no more of the variance of its shortest arm."""
+FITTED_SPREAD = 0.1
+"""A variance of the log variances that is well under this comes mostly from their own errors."""
+STRONGEST = 50
+"""The λ of variances that are as good as equal."""
+MAD_TO_DEVIATION = 1.48
+"""A normal standard deviation over its median absolute deviation."""
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    raw: Samples
+    """The readings, with their gaps drawn from this fit."""
+    samples: Samples
+    """Those less their memories and factors, which ``point`` was fitted to."""
+    point: StarPoint
+    cells: Cells
+    is_settled: bool
+    residuals: Residuals
+    rivals: Gatherings
+
+    @property
+    def network(self) -> Network:
+        return Network(self.point.likelihood.basis, self.point.coordinates)
+
+    @property
+    def memories(self) -> Array | None:
+        """Return each injection's correlation from row to row (p,); None if chance explains it."""
+        if not self.samples.factors:
+            return self.samples.memories
+        is_silent = self.point.likelihood.prior.is_silent
+        return Residuals(self.raw, self.point.matrix.csr(), is_silent).samples.memories
+
+
+def search(
+    raw: Samples, samples: Samples, stars: StarFits, allowed: Graph | None, variances: Array | None
+) -> JointFit:
+    """Return the network at which the rounds settle. ``variances`` (p,) are the injections'.
+
+    A round prunes the lines, learns the injections' variances, memories and factors from the rest,
+    and offers new pairs.
+    """
+    size, count = samples.size, samples.count
+    network = joined(samples, stars, variances)
+    centres = np.zeros(size) if variances is None else np.log(variances)
+    prior = VariancePrior(
+        centres, np.where(stars.is_silent, 0.0, FIRST_STRENGTHS[0]), stars.is_silent
+    )
+    is_barred, misfit, before = network.coordinates == 0, 1.0, mutual(stars.shares) > 0
+    far = before
+    for turn in range(ROUNDS):
+        tell(f"fitting {len(network.basis.rows):,} lines, round {turn + 1}")
+        penalty = line_penalty(samples) * max(misfit, 1)
+        point = _pruned(
+            _point(samples, network, prior), is_barred, count, penalty, 1 if turn else 3
+        )
+        network = Network.at(point)
+        rivals = gatherings(samples, point, penalty)
+        raw = refilled(raw, point.matrix.csr())
+        residuals = adapted(raw, point.matrix.csr(), prior.is_silent)
+        changes = sparse.csr_array((network.weights > 0) != before)
+        is_settled = changes.nnz / 2 + (rivals.gains > 1).sum() <= SETTLED * size
+        if turn == ROUNDS - 1 or (turn >= len(FIRST_STRENGTHS) and is_settled):
+            break
+
+        prior = _learned_prior(point, count, max(FIRST_STRENGTHS[turn + 1 :], default=0))
+        before, misfit, samples = network.weights > 0, residuals.misfit, residuals.samples
+        point = _point(samples, gathered(network, rivals, allowed), prior)
+        point, _ = descend(point, Cells(point), point.coordinates == 0, count, 1)
+        candidates = allowed
+        if candidates is None:
+            is_open = ((changes + far).sum(axis=1) > 0) | (turn == 0)
+            candidates, far = on_trial(point, residuals, is_open, is_thorough=turn > 1)
+        first, second, shunts = offered(
+            samples, point, candidates, LEAST_SCORE * max(misfit, 1) ** 0.5
+        )
+        network = Network.at(point).with_pairs(first, second)
+        is_barred = np.r_[(network.shunts == 0) & ~shunts, np.zeros(len(network.basis.rows), bool)]
+
+    point = _point(samples, network, prior)
+    cells = Cells(point, LAST_CELL)
+    point, is_settled = descend(point, cells, point.coordinates == 0, count, LAST_STEPS)
+    return JointFit(raw, samples, point, cells, is_settled, residuals, rivals)
+
+
+def _pruned(point: StarPoint, is_barred: Mask, count: int, penalty: float, steps: int) -> StarPoint:
+    """Return the fit of the lines that pay the penalty, after some steps that prune nothing.
+
+    Shapes: ``is_barred`` (coordinates,).
+    """
+    size, cells = point.likelihood.basis.size, Cells(point)
+    point, _ = descend(point, cells, is_barred, count, steps)
+    penalties = np.full(len(is_barred), penalty)
+    penalties[:size] *= _shunt_discount(point.coordinates[:size])
+    return descend(point, cells, point.coordinates == 0, count, PRUNING_STEPS, penalties)[0]
+
+
+def on_lines(fit: JointFit, lines: Graph) -> JointFit:
+    """Return the fit with these lines (p, p) in place of its own, each with some weight."""
+    samples, size = fit.samples, fit.samples.size
+    first, second = ends_of(lines)
+    weights = samples.grams(np.c_[first, second])[:, 1, 1] ** -0.5
+    network = grounded(
+        samples, Network(EdgeBasis(size, first, second), np.r_[fit.network.shunts, weights])
+    )
+    prior = VariancePrior(np.zeros(size), np.full(size, FIRST_STRENGTHS[0]), np.zeros(size, bool))
+    start = _point(samples, network, prior)
+    point, is_settled = descend(
+        start, cells := Cells(start, LAST_CELL), network.coordinates == 0, samples.count, LAST_STEPS
+    )
+    point = StarPoint(
+        point.likelihood,
+        np.maximum(point.coordinates, LEAST_STRENGTH * np.r_[np.zeros(size), weights]),
+    )
+    rivals = gatherings(samples, point, line_penalty(samples))
+    return replace(fit, point=point, cells=cells, is_settled=is_settled, rivals=rivals)
+
+
+def _point(samples: Samples, network: Network, prior: VariancePrior) -> StarPoint:
+    """Return the likelihood on a network's pairs, at its weights."""
+    stars = Stars(network.basis)
+    grams = [samples.grams(stars.tips[arms]) for arms in stars.groups]
+    for gram in grams:
+        diagonal = np.einsum("sii->si", gram)
+        diagonal *= 1 + 1e-13
+        gram += NUGGET * diagonal.min(axis=1)[:, None, None]
+    return StarPoint(StarLikelihood(network.basis, stars, grams, prior), network.coordinates)
+
+
+def _shunt_discount(shunts: Array) -> float:
+    """Return the share of a line's penalty that a shunt pays: none if most nodes (p,) have one."""
+    odds = (np.count_nonzero(shunts == 0) + 1) / np.count_nonzero(shunts)
+    return float(np.clip(np.log(odds) / np.log(len(shunts) + 1), 0, 1))
+
+
+def _learned_prior(point: StarPoint, count: int, least: float) -> VariancePrior:
+    """Return the prior whose spread is that of the log variances, beyond what chance gives."""
+    likelihood, logs = point.likelihood, np.log(point.variances)
+    shortest = np.full(len(logs), np.inf)
+    np.minimum.at(shortest, likelihood.centres, likelihood.grams.diagonal())
+    is_silent = likelihood.prior.is_silent
+    is_small = logs < np.median(logs[~is_silent]) + np.log(SILENT_VARIANCE)
+    is_exact = point.variances < SILENT_RESIDUAL * shortest * point.matrix.diagonal**2
+    is_silent = is_silent | (is_small & is_exact)
+    centres = likelihood.prior.centres
+    logs = (logs - centres)[~is_silent]
+    spread = (MAD_TO_DEVIATION * np.median(np.abs(logs - np.median(logs)))) ** 2 - 2 / count
+    spread = max(spread, 0) ** 2 / (max(spread, 0) + FITTED_SPREAD)
+    strength = max(1 / max(count * spread, 1 / STRONGEST), least)
+    return VariancePrior(centres, np.where(is_silent, 0.0, strength), is_silent)

@@ -1,0 +1,82 @@
+"""Where the sparse search begins: each node's star, and the network that joins the stars."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lapcore.lowlevel import Array, EdgeBasis
+from laplearn._mesh.sparse.candidates import related, two_steps
+from laplearn._mesh.sparse.graphs import Graph, ends_of, mutual, values_at
+from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.samples import Samples, adapted
+from laplearn._mesh.sparse.stars import StarFits, fit_stars
+from laplearn._progress import tell
+
+LEAST_STRENGTH = 0.02
+"""Of an arm of a first star. Least squares is biased by about this much."""
+SILENT_DEPTH = 8
+"""The most silent nodes in a row through which a scale is passed on."""
+
+
+def line_penalty(samples: Samples) -> float:
+    """Return the deviance that a line must explain: EBIC's ln N + 2 ln p, and at least 3 ln p."""
+    return float(np.log(max(samples.count, samples.size)) + 2 * np.log(samples.size))
+
+
+def first_stars(raw: Samples, near: Graph, allowed: Graph | None) -> tuple[Samples, StarFits]:
+    """Return the samples less their memories and factors, and each node's star."""
+    least = max(line_penalty(raw) / raw.count, LEAST_STRENGTH)
+    tell("fitting each node's star")
+    stars = fit_stars(raw, near, least)
+    for is_last in (False, True):
+        residuals = adapted(raw, stars.operator, stars.is_silent)
+        candidates = allowed
+        if candidates is None:
+            candidates = two_steps(mutual(stars.shares), np.zeros(raw.size, bool))
+            # Where most nodes have a shunt, neighbours do not read alike.
+            if is_last or np.median(stars.grounding) > LEAST_STRENGTH:
+                candidates += related(residuals)
+        stars = fit_stars(residuals.samples, mutual(candidates), least)
+    return residuals.samples, stars
+
+
+def joined(samples: Samples, stars: StarFits, variances: Array | None) -> Network:
+    """Return a network with the stars' lines, as if the injections (p,) were known or equal."""
+    size, is_silent = samples.size, stars.is_silent
+    first, second = ends_of(stars.shares)
+    forward, backward = (
+        values_at(stars.shares, first, second),
+        values_at(stars.shares, second, first),
+    )
+    # A silent star is exact, so it knows its lines. A line between two of its tips fits no better.
+    of_silent = sparse.csr_array(stars.shares * is_silent[:, None])
+    is_shortcut = values_at(sparse.csr_array(of_silent.T @ of_silent), first, second) > 0
+    kept = ((forward > 0) & is_silent[first]) | ((backward > 0) & is_silent[second])
+    kept |= ~(is_silent[first] | is_silent[second] | is_shortcut)
+    first, second, forward, backward = first[kept], second[kept], forward[kept], backward[kept]
+
+    diagonal = np.sqrt((1 if variances is None else variances) / stars.variances) * ~is_silent
+    basis = EdgeBasis(size, first, second)
+    for _ in range(SILENT_DEPTH):  # a silent node takes its scale from its neighbours
+        weights = np.maximum(forward * diagonal[first], backward * diagonal[second])
+        diagonal = np.where(diagonal > 0, diagonal, basis.at_nodes(weights))
+    diagonal[diagonal == 0] = np.median(diagonal[diagonal > 0]) if diagonal.any() else 1
+    forward, backward = forward * diagonal[first], backward * diagonal[second]
+    weights = np.where(
+        forward * backward > 0, np.sqrt(forward * backward), (forward + backward) / 3
+    )
+    weights = np.where(is_silent[first] & (forward > 0), forward, weights)
+    weights = np.where(is_silent[second] & (backward > 0), backward, weights)
+
+    return grounded(samples, Network(basis, np.r_[stars.grounding * diagonal, weights]))
+
+
+def grounded(samples: Samples, network: Network) -> Network:
+    """Return the network with a shunt at the quietest node of each part that has none."""
+    shunts, spreads = network.shunts.copy(), np.vecdot(samples.root, samples.root)
+    parts = connected_components(network.weights, directed=False)[1]
+    for part in np.flatnonzero(np.bincount(parts, shunts) == 0):
+        members = np.flatnonzero(parts == part)
+        quietest = members[spreads[members].argmin()]
+        shunts[quietest] = np.sqrt(len(members) / spreads[quietest])
+    return Network(network.basis, np.r_[shunts, network.coordinates[samples.size :]])
