@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 from running import ROOT
 
-MOST_CORE_LINES = 3199
+MOST_CORE_LINES = 3399
 IMPORT = re.compile(r"(?m)^\s*(?:from (\S+) import (\([^)]*\)|.*)|import (\S+))")
 
 

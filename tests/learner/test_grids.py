@@ -111,6 +111,15 @@ def test_under_noise_that_is_not_modelled_no_false_line_is_firm(only_sparse):
     assert lines_of(firm(learner)) <= true_lines(WIDE)
 
 
+def test_a_wide_table_that_spans_a_change_is_told():
+    opened = WIDE.tolil()
+    first, second = max(true_lines(WIDE), key=lambda line: (line[1] - line[0], -WIDE[line]))
+    weight = -opened[first, second]
+    opened[np.ix_([first, second], [first, second])] -= weight * np.array([[1, -1], [-1, 1]])
+    table = np.r_[draw(WIDE, 400), draw(sparse.csr_array(opened), 400, seed=1)]
+    assert "spans_change" in codes(NetworkLearner().fit(table))
+
+
 def test_a_covariance_serves_the_sparse_search():
     learner = NetworkLearner().fit_covariance(np.cov(draw(WIDE, 800, silent=APART).T), 800)
     assert f_score(learner.edges_, WIDE) > 0.98

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from grids import draw, lattice
 from problems import covariance
 
 from laplearn import ConvergenceWarning, solve, solve_path
@@ -107,9 +108,9 @@ def test_a_tiny_lambda_starts_from_the_closed_form():
 
 
 def test_a_stall_is_not_blamed_on_max_iter():
-    covariance = np.cov(np.random.default_rng(0).normal(size=(8, 30)))
+    covariance = np.cov(draw(lattice(5), 4).T)
     with pytest.warns(ConvergenceWarning, match="rounding errors"):
-        solve(covariance, 0.1, tol=1e-300, max_iter=10_000)
+        solve(covariance, 1e-9)
 
 
 def test_a_dense_answer_is_announced(monkeypatch):

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from lapcore.lowlevel import Array, threads_for
 from laplearn._changes import lines
-from laplearn._changes.scan import near_pairs, scan
+from laplearn._changes.scan import Scan, near_pairs, scan
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._clean.levels import nominal_level
 from laplearn._diagnostics import GOOD, Note, note
@@ -25,6 +26,8 @@ LEAST_EFFECT = 0.25
 """In a long table the seasons alone give a large z-score, but a small effect."""
 CONFIRMED_UP_TO = 40
 """Nodes. A small network is learned on both sides, as a few loads can look like a line."""
+REGION = 2000
+"""The nodes whose lines are scanned at a time, which bounds the memory."""
 PER_UNIT = (0.8, 1.2)
 """The levels of voltages in per unit."""
 LOW_VOLTAGE = (90, 270)
@@ -68,19 +71,34 @@ def _row_of_change(
     fit = network.fit
     if not len(fit.errors) or fit.lam is not None:
         return None
-    values = np.asarray(readings.first.values[:, network.nodes.columns], float)
-    rho = 1 if differenced else network.time_filter
-    laplacian = (
-        fit.laplacian.dense() if isinstance(fit.precision, np.ndarray) else fit.laplacian.csr()
-    )
-    # A line that is there for half of the rows has half its weight, so a wide fit has it.
-    is_wide = values.shape[1] > WIDE and not isinstance(laplacian, np.ndarray)
-    pairs = sparse.triu(laplacian, 1, "csr") if is_wide else near_pairs(laplacian, 2)
-    found = scan(values, rho, laplacian, fit.precision, pairs)
+    columns, rho = network.nodes.columns, 1 if differenced else network.time_filter
+    is_dense = isinstance(fit.precision, np.ndarray)
+    if is_dense or len(columns) <= WIDE:
+        laplacian = fit.laplacian.dense() if is_dense else fit.laplacian.csr()
+        values = np.asarray(readings.first.values[:, columns], float)
+        found = scan(values, rho, laplacian, fit.precision, near_pairs(laplacian, 2))
+    else:
+        scans = _scans_by_region(readings.first.values, network, rho)
+        found = max(scans, key=lambda region: region.strength)
     if not (found.strength > CLEAR_CHANGE and found.effect > LEAST_EFFECT):
         return None
-    confirmed = values.shape[1] > CONFIRMED_UP_TO or lines.differs_at(values, found.best)
+    confirmed = len(columns) > CONFIRMED_UP_TO or lines.differs_at(values, found.best)
     return found.best if confirmed else None
+
+
+def _scans_by_region(values: Array, network: LearnedNetwork, rho: float) -> Iterator[Scan]:
+    """Yield the scans of readings (rows, columns) along a wide fit's lines, region by region.
+
+    A line that is there for some of the rows has some of its weight, so no other pair is needed.
+    """
+    laplacian, precision = network.fit.laplacian.csr(), network.fit.precision
+    pairs = sparse.triu(laplacian, 1, "csr")
+    order = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
+    for region in np.array_split(order, 1 + len(order) // REGION):
+        nodes = np.unique(laplacian[np.unique(laplacian[region].indices)].indices)
+        inside = pairs[nodes][:, nodes] * np.isin(nodes, region)[:, None]
+        readings = np.asarray(values[:, network.nodes.columns[nodes]], float)
+        yield scan(readings, rho, laplacian[nodes][:, nodes], precision[nodes][:, nodes], inside)
 
 
 def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bool:

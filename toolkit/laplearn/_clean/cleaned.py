@@ -69,6 +69,8 @@ def cleaned_in_blocks(piece: Piece, *, kind: str) -> Repairs:
         added.append(part.added_rows)
     if all(rows is not None for rows in added):
         work.added_rows = np.logical_and.reduce(np.array(added))
+    if not work.findings:  # the copy need not be kept
+        work.values = np.asarray(piece.values, float)
     return work
 
 

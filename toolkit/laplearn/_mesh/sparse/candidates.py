@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from lapcore.lowlevel import Array, Indices, Mask, StarPoint, single_thread, workers_for
 from laplearn._mesh.sparse.graphs import Graph, graph, leading, mutual
-from laplearn._mesh.sparse.network import Network
-from laplearn._mesh.sparse.samples import Residuals
+from laplearn._mesh.sparse.network import WeightedPairs
+from laplearn._mesh.sparse.samples import Residuals, Samples
 from laplearn._progress import tell
 from laplearn._stats.near import principal_points
 
@@ -23,6 +23,10 @@ MOST_A_NODE = 2
 """And those that one node may bring."""
 WEAK_LEVERAGE = 0.1
 """A line that carries less of its own flow is weak."""
+FEWEST_STAND_INS = 3
+"""The weak lines of a node, from which they may imitate another."""
+HUBS_AT_ONCE = 128
+"""Such nodes that are compared with all others at a time."""
 SCAN_MARGIN = 6
 """Added to 2 ln p, it leaves about one chance pair to 200 nodes."""
 
@@ -88,14 +92,14 @@ def on_trial(
     Weak lines to many nodes can imitate one line to a distant node. So the pairs near a weak line's
     far end are tried, and a thorough scan also looks at the injections without the weak lines.
     """
-    network, weak = Network.at(point), _weak_lines(point)
+    network, weak = WeightedPairs.at(point), _weak_lines(point)
     lines, is_silent = network.weights, point.likelihood.prior.is_silent
     has_several = weak.sum(axis=1) > 1
     far = mutual(related(residuals, np.flatnonzero(is_open | has_several)))
     candidates = two_steps(lines, is_silent)
     candidates += weak @ candidates
     if is_thorough and has_several.any():
-        basis, coordinates = Network.of(network.shunts, lines - lines * weak)
+        basis, coordinates = WeightedPairs.of(network.shunts, lines - lines * weak)
         bare = Residuals(residuals.samples, basis.matrix(coordinates).csr(), is_silent)
         far += mutual(related(bare, np.flatnonzero(has_several)))
         candidates += far @ lines
@@ -115,3 +119,26 @@ def two_steps(lines: Graph, is_silent: Mask) -> Graph:
     """Return the pairs up to two steps apart. A step through a silent node (p,) is free."""
     lines = lines + (lines * is_silent) @ lines
     return lines + lines @ lines
+
+
+def imitated(samples: Samples, point: StarPoint) -> Graph:
+    """Return, for each node with several weak lines, new pairs whose drop is like their flow.
+
+    Beside those lines such a pair has little to add, so its score would not show it.
+    """
+    lines = WeightedPairs.at(point).weights
+    weak = sparse.csr_array(lines * _weak_lines(point))
+    hubs = np.flatnonzero(np.diff(weak.indptr) >= FEWEST_STAND_INS)
+    root, found = samples.root, [np.zeros((0, MOST_A_NODE), np.intp)]
+    variances = np.vecdot(root, root)
+    for start in range(0, len(hubs) if samples.size > MOST_A_NODE else 0, HUBS_AT_ONCE):
+        nodes = hubs[start : start + HUBS_AT_ONCE]
+        flows = weak[nodes].sum(axis=1)[:, None] * root[nodes] - weak[nodes] @ root
+        along = np.vecdot(flows, root[nodes])[:, None] - flows @ root.T
+        squares = variances[nodes, None] + variances - 2 * root[nodes] @ root.T
+        likeness = along / np.sqrt(squares.clip(1e-12 * variances.max()))
+        likeness[:, point.likelihood.prior.is_silent] = -np.inf
+        found.append(np.argpartition(-likeness, MOST_A_NODE, axis=1)[:, :MOST_A_NODE])
+    partners = np.concatenate(found)
+    pairs = mutual(graph(hubs[: len(partners)].repeat(MOST_A_NODE), partners.ravel(), samples.size))
+    return sparse.csr_array((pairs > 0) > (lines > 0))

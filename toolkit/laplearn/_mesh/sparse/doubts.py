@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from lapcore.lowlevel import Array, Mask
 from laplearn._mesh.sparse.descent import needed
 from laplearn._mesh.sparse.graphs import ends_of, values_at
-from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.samples import Samples
 from laplearn._mesh.sparse.search import JointFit
 from laplearn._mesh.sparse.stars import StarFits
@@ -41,7 +41,7 @@ def noise_score(fit: JointFit) -> float:
     a false line, so the evidence is in the many pairs where it is small, and all count alike.
     """
     samples, point, rows = fit.samples, fit.point, fit.residuals.rows
-    lines = Network.at(point).weights
+    lines = WeightedPairs.at(point).weights
     scaled = sparse.csr_array(lines * point.variances[:, None] ** -0.5)
     scores = [0.0]
     for shape in (np.ones(samples.size), np.vecdot(samples.root, samples.root)):
@@ -56,7 +56,7 @@ def noise_score(fit: JointFit) -> float:
     return max(scores) * np.sqrt(samples.count / max(fit.residuals.misfit, 1))
 
 
-def at_triangles(network: Network) -> Mask:
+def at_triangles(network: WeightedPairs) -> Mask:
     """Return which pairs (pairs,) have an end in a triangle, where noise may have made a line."""
     basis, lines = network.basis, network.weights
     is_touched = (lines * (lines @ lines)).sum(axis=1) > 0
@@ -78,7 +78,7 @@ def supports(fit: JointFit, errors: Array) -> Array:
     held = ndtr(np.maximum(weights / errors, certainty) - CHANCE)
 
     leaves, hubs, _, gains = fit.rivals
-    lines = Network(basis, point.coordinates).weights
+    lines = WeightedPairs(basis, point.coordinates).weights
     chances = np.log(ndtr(np.sqrt((-gains).clip(0) / misfit) / 2))
     at_node = np.bincount(leaves, chances, size)
     across = sparse.csr_array((chances, (leaves, hubs)), lines.shape)

@@ -15,7 +15,7 @@ from lapcore.lowlevel import (
     resistances,
 )
 from laplearn._mesh.sparse.graphs import Graph, by_degree, ends_of, graph, leading, mutual
-from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.samples import Samples
 
 NEWCOMERS = 2
@@ -39,7 +39,7 @@ def offered(
     its two stars' terms, and h their curvature once each star's other arms have followed.
     """
     size = samples.size
-    network = Network(point.likelihood.basis, point.coordinates)
+    network = WeightedPairs(point.likelihood.basis, point.coordinates)
     weights = network.weights
     first, second = ends_of((mutual(candidates) > 0) > (weights > 0))
     is_silent = point.likelihood.prior.is_silent
@@ -48,7 +48,7 @@ def offered(
 
     numbers = mutual(graph(first, second, size, size + np.arange(len(first), dtype=float)))
     slopes, curvatures = _slopes(samples, network, point.precision, numbers, size + len(first))
-    wide = Network.of(network.shunts, weights).with_pairs(first, second)
+    wide = WeightedPairs.of(network.shunts, weights).with_pairs(first, second)
     plan = Elimination(size, wide.basis.rows, wide.basis.columns)
     across = resistances(wide.basis, SparseFactor(plan, wide.basis.matrix(wide.coordinates)))
     across = np.r_[across[:size], across[len(across) - len(first) :]]
@@ -60,7 +60,7 @@ def offered(
 
 
 def _slopes(
-    samples: Samples, network: Network, precision: Array, numbers: Graph, count: int
+    samples: Samples, network: WeightedPairs, precision: Array, numbers: Graph, count: int
 ) -> tuple[Array, Array]:
     """Return s and h (count,) for each shunt, and then for the pairs, by their ``numbers``.
 
@@ -128,7 +128,7 @@ def gatherings(samples: Samples, point: StarPoint, penalty: float) -> Gatherings
     leaves, hubs = leaves[tried], hubs[tried]
     old, across, rest = old[tried], across[tried], rest[tried]
 
-    injections = point.matrix.csr() @ samples.root
+    laplacian = point.matrix.csr()
     terms = prior.terms(point.variances)
 
     def changes(nodes: Indices, variances: Array) -> Array:
@@ -137,11 +137,11 @@ def gatherings(samples: Samples, point: StarPoint, penalty: float) -> Gatherings
         return part.terms(variances.clip(1e-300)) - terms[nodes]
 
     total, mixed, at_hub, at_leaf = np.zeros((4, len(hubs)))
-    for chunk in samples.chunks(len(hubs), 4):
+    for chunk in samples.chunks(len(hubs), 1):
         hub, leaf = hubs[chunk], leaves[chunk]
         drop = samples.root[hub] - samples.root[leaf]
         both, z = (
-            samples.filtered(injections[hub] + injections[leaf], hub),
+            samples.filtered((laplacian[hub] + laplacian[leaf]) @ samples.root, hub),
             samples.filtered(drop, hub),
         )
         total[chunk], mixed[chunk], at_hub[chunk] = (
@@ -157,7 +157,7 @@ def gatherings(samples: Samples, point: StarPoint, penalty: float) -> Gatherings
     chosen = costs.argmin(axis=0), np.arange(len(hubs))
     gains = -samples.count * costs[chosen]
 
-    lines = Network(basis, point.coordinates).weights
+    lines = WeightedPairs(basis, point.coordinates).weights
     shared = np.asarray(((lines[leaves] > 0) * (lines[hubs] > 0)).sum(axis=1))
     gains += penalty * shared
     close = np.flatnonzero(gains > -10 * penalty)
@@ -165,9 +165,11 @@ def gatherings(samples: Samples, point: StarPoint, penalty: float) -> Gatherings
     is_other = others.col != hubs[close[others.row]]
     moves, nodes, moved = close[others.row[is_other]], others.col[is_other], others.data[is_other]
     variances = np.zeros(len(moves))
-    for chunk in samples.chunks(len(moves), 3):
+    for chunk in samples.chunks(len(moves), 1):
         drop = samples.root[hubs[moves[chunk]]] - samples.root[leaves[moves[chunk]]]
-        new = samples.filtered(injections[nodes[chunk]] - moved[chunk, None] * drop, nodes[chunk])
+        new = samples.filtered(
+            laplacian[nodes[chunk]] @ samples.root - moved[chunk, None] * drop, nodes[chunk]
+        )
         variances[chunk] = np.vecdot(new, new)
     variances = np.where(
         prior.is_silent[nodes], np.maximum(variances, point.variances[nodes]), variances
@@ -176,7 +178,7 @@ def gatherings(samples: Samples, point: StarPoint, penalty: float) -> Gatherings
     return Gatherings(leaves, hubs, weights[chosen], gains)
 
 
-def gathered(network: Network, moves: Gatherings, allowed: Graph | None) -> Network:
+def gathered(network: WeightedPairs, moves: Gatherings, allowed: Graph | None) -> WeightedPairs:
     """Return the network's lines after the moves that gain, no two at one node."""
     is_made = moves.gains > 1
     if allowed is not None:
@@ -190,4 +192,4 @@ def gathered(network: Network, moves: Gatherings, allowed: Graph | None) -> Netw
     places[leaves] = hubs
     ends = np.r_[places[basis.rows], leaves], np.r_[places[basis.columns], hubs]
     lines = graph(*ends, size, np.r_[network.coordinates[size:], weights])
-    return Network.of(np.bincount(places, network.shunts, size).astype(float), mutual(lines))
+    return WeightedPairs.of(np.bincount(places, network.shunts, size).astype(float), mutual(lines))

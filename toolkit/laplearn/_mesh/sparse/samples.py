@@ -138,8 +138,11 @@ class Residuals:
         root = samples.root
         if samples.memories is not None:  # the courses are those of filtered rows
             root = root[:, 1:] - np.median(samples.memories) * root[:, :-1]
-        root = root - (root @ courses * (1 - np.sqrt(rest / values).clip(max=1))) @ courses.T
-        return replace(samples, root=root, memories=None, factors=max(samples.factors, len(values)))
+        scaled = (root @ courses * (np.sqrt(rest / values).clip(max=1) - 1)) @ courses.T
+        scaled += root
+        return replace(
+            samples, root=scaled, memories=None, factors=max(samples.factors, len(values))
+        )
 
 
 def _unit_rows(rows: Array) -> Array:

@@ -14,12 +14,12 @@ from lapcore.lowlevel import (
     Stars,
     VariancePrior,
 )
-from laplearn._mesh.sparse.candidates import on_trial
+from laplearn._mesh.sparse.candidates import imitated, on_trial
 from laplearn._mesh.sparse.descent import descend
 from laplearn._mesh.sparse.gaps import refilled
-from laplearn._mesh.sparse.graphs import Graph, ends_of, mutual
+from laplearn._mesh.sparse.graphs import Graph, ends_of, graph, mutual
 from laplearn._mesh.sparse.moves import Gatherings, gathered, gatherings, offered
-from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.newton import Cells
 from laplearn._mesh.sparse.samples import Residuals, Samples, adapted
 from laplearn._mesh.sparse.stars import StarFits
@@ -67,8 +67,8 @@ class JointFit:
     rivals: Gatherings
 
     @property
-    def network(self) -> Network:
-        return Network(self.point.likelihood.basis, self.point.coordinates)
+    def network(self) -> WeightedPairs:
+        return WeightedPairs(self.point.likelihood.basis, self.point.coordinates)
 
     @property
     def memories(self) -> Array | None:
@@ -101,7 +101,7 @@ def search(
         point = _pruned(
             _point(samples, network, prior), is_barred, count, penalty, 1 if turn else 3
         )
-        network = Network.at(point)
+        network = WeightedPairs.at(point)
         rivals = gatherings(samples, point, penalty)
         raw = refilled(raw, point.matrix.csr())
         residuals = adapted(raw, point.matrix.csr(), prior.is_silent)
@@ -121,7 +121,9 @@ def search(
         first, second, shunts = offered(
             samples, point, candidates, LEAST_SCORE * max(misfit, 1) ** 0.5
         )
-        network = Network.at(point).with_pairs(first, second)
+        if allowed is None:
+            first, second = ends_of(graph(first, second, size) + imitated(samples, point))
+        network = WeightedPairs.at(point).with_pairs(first, second)
         is_barred = np.r_[(network.shunts == 0) & ~shunts, np.zeros(len(network.basis.rows), bool)]
 
     point = _point(samples, network, prior)
@@ -148,7 +150,7 @@ def on_lines(fit: JointFit, lines: Graph) -> JointFit:
     first, second = ends_of(lines)
     weights = samples.grams(np.c_[first, second])[:, 1, 1] ** -0.5
     network = grounded(
-        samples, Network(EdgeBasis(size, first, second), np.r_[fit.network.shunts, weights])
+        samples, WeightedPairs(EdgeBasis(size, first, second), np.r_[fit.network.shunts, weights])
     )
     prior = VariancePrior(np.zeros(size), np.full(size, FIRST_STRENGTHS[0]), np.zeros(size, bool))
     start = _point(samples, network, prior)
@@ -163,7 +165,7 @@ def on_lines(fit: JointFit, lines: Graph) -> JointFit:
     return replace(fit, point=point, cells=cells, is_settled=is_settled, rivals=rivals)
 
 
-def _point(samples: Samples, network: Network, prior: VariancePrior) -> StarPoint:
+def _point(samples: Samples, network: WeightedPairs, prior: VariancePrior) -> StarPoint:
     """Return the likelihood on a network's pairs, at its weights."""
     stars = Stars(network.basis)
     grams = [samples.grams(stars.tips[arms]) for arms in stars.groups]

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from lapcore.lowlevel import Array, EdgeBasis
 from laplearn._mesh.sparse.candidates import related, two_steps
 from laplearn._mesh.sparse.graphs import Graph, ends_of, mutual, values_at
-from laplearn._mesh.sparse.network import Network
+from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.samples import Samples, adapted
 from laplearn._mesh.sparse.stars import StarFits, fit_stars
 from laplearn._progress import tell
@@ -40,7 +40,7 @@ def first_stars(raw: Samples, near: Graph, allowed: Graph | None) -> tuple[Sampl
     return residuals.samples, stars
 
 
-def joined(samples: Samples, stars: StarFits, variances: Array | None) -> Network:
+def joined(samples: Samples, stars: StarFits, variances: Array | None) -> WeightedPairs:
     """Return a network with the stars' lines, as if the injections (p,) were known or equal."""
     size, is_silent = samples.size, stars.is_silent
     first, second = ends_of(stars.shares)
@@ -68,10 +68,10 @@ def joined(samples: Samples, stars: StarFits, variances: Array | None) -> Networ
     weights = np.where(is_silent[first] & (forward > 0), forward, weights)
     weights = np.where(is_silent[second] & (backward > 0), backward, weights)
 
-    return grounded(samples, Network(basis, np.r_[stars.grounding * diagonal, weights]))
+    return grounded(samples, WeightedPairs(basis, np.r_[stars.grounding * diagonal, weights]))
 
 
-def grounded(samples: Samples, network: Network) -> Network:
+def grounded(samples: Samples, network: WeightedPairs) -> WeightedPairs:
     """Return the network with a shunt at the quietest node of each part that has none."""
     shunts, spreads = network.shunts.copy(), np.vecdot(samples.root, samples.root)
     parts = connected_components(network.weights, directed=False)[1]
@@ -79,4 +79,4 @@ def grounded(samples: Samples, network: Network) -> Network:
         members = np.flatnonzero(parts == part)
         quietest = members[spreads[members].argmin()]
         shunts[quietest] = np.sqrt(len(members) / spreads[quietest])
-    return Network(network.basis, np.r_[shunts, network.coordinates[samples.size :]])
+    return WeightedPairs(network.basis, np.r_[shunts, network.coordinates[samples.size :]])
