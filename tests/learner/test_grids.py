@@ -128,7 +128,7 @@ def test_a_covariance_serves_the_sparse_search():
 
 def test_the_report_of_a_huge_network_is_short(only_sparse, tmp_path, monkeypatch):
     monkeypatch.setattr("laplearn._report.fit.MOST_SHOWN", 20)
-    pd.DataFrame(draw(WIDE, 300)).add_prefix("b").to_csv(tmp_path / "y.csv", index=False)
+    pd.DataFrame(draw(WIDE, 150)).add_prefix("b").to_csv(tmp_path / "y.csv", index=False)
     assert main(["fit", str(tmp_path / "y.csv"), "--out", str(tmp_path / "out")]) == 0
     assert len(pd.read_csv(tmp_path / "out/edges.csv")) > 500
     assert (tmp_path / "out/report.html").read_text().count("<tr") < 30

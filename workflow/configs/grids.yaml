@@ -41,7 +41,7 @@ scenarios:
 figures:
   size:
     x: n_nodes
-    y: [f_score, seconds, peak_mb]
+    y: [f_score, cpu_seconds, peak_mb]
     networks: *sizes
     panels: []
     caption: F-score, time and memory against the number of buses, from 1,000 simulated rows.
@@ -57,6 +57,6 @@ figures:
     caption: F-score against the meters' noise, as a share of each bus's spread.
   injections:
     x: scenario
-    y: [f_score, seconds]
+    y: [f_score, cpu_seconds]
     networks: [pegase]
     caption: F-score and time under injections that are unequal, silent or slow.

@@ -74,7 +74,7 @@ def analyse_mesh(
     if reference is None and (reference := hidden_slack(readings.first.values)) is not None:
         notes.append(note("mean_reference", node=names[reference]))
 
-    network = None
+    network, prior = None, None
     is_wide = is_whole and len(names) > WIDE and options.method == "wald"
     if is_wide:
         table = wide_table(readings.whole().values, names, reference, difference=differenced)
@@ -90,7 +90,9 @@ def analyse_mesh(
             if why := len(columns) and NodeSeries.of(moments, columns).unsuited_to_differencing():
                 notes.append(note("difference_unsuited", why=why))
             moments = measure(readings, names, reference, difference=True)
-        prior = _prior(options, injections, readings.table, readings, differenced=differenced)
+        prior = prior or _prior(
+            options, injections, readings.table, readings, differenced=differenced
+        )
         moments = replace(moments, notes=[*readings.notes(), *notes, *moments.notes])
         network = learn(moments, names, prior, reference, try_sparse=not is_wide)
     network = network.with_notes(cross_checks.after_fit(readings, network, differenced=differenced))

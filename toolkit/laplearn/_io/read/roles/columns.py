@@ -120,7 +120,7 @@ def _wide_form(
         or j not in layout.numeric
         or not re.match("(?i)index|unnamed|__", layout.name(j))
     ]
-    counters = [j for j in rest if j not in values and j in layout.numeric and layout.cells(j)]
+    counters = [j for j in sorted({*rest} - {*values}) if j in layout.numeric and layout.cells(j)]
     times = (
         times
         or [j for j in counters if _is_epoch(layout, j) or layout.name(j).lower() in ("t", "ts")][

@@ -15,6 +15,7 @@ from laplearn._diagnostics import listed
 from laplearn._io import align
 from laplearn._io.align import Readings
 from laplearn._io.read.cells.dates import is_time
+from laplearn._io.read.cells.numbers import number
 from laplearn._io.read.cells.sheets import clean
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.quantities import Channel
@@ -24,6 +25,9 @@ from laplearn._io.read.tables.export import Export, SheetReadings
 from laplearn._io.write.escape import from_spreadsheet
 from laplearn._limits import too_many_nodes
 from laplearn._table import Piece, Table, has_clock, joined, rows_per_piece, ticks
+
+FEWEST_SNAPSHOTS = 50
+"""The rows from which a table of named columns may be as wide as it likes."""
 
 
 def gathered(
@@ -227,7 +231,9 @@ def refuse_other_shapes(export: Export) -> None:
             )
     dated = 2 * sum(is_time(layout.name(j)) for j in roles.values) > width
     named_rows = 0 in roles.ignored and 0 not in layout.numeric
-    if dated or width > 3 * count or (named_rows and width > count):
+    # A large grid has far more buses than snapshots, and names for them.
+    is_grid = count >= FEWEST_SNAPSHOTS and number(layout.name(roles.values[-1]) or "0") is None
+    if dated or (width > 3 * count and not is_grid) or (named_rows and width > count):
         raise InputError(
             f"{path} looks transposed: it should have a column for each node and a row for "
             "each sample. Answer with the option 'transpose' (--transpose or --no-transpose)"
