@@ -120,6 +120,10 @@ def test_a_wide_table_that_spans_a_change_is_told():
     assert "spans_change" in codes(NetworkLearner().fit(table))
 
 
+def test_a_wide_table_of_pure_noise_has_no_lines():
+    assert NetworkLearner().fit(np.random.default_rng(0).normal(size=(300, 450))).edges_.empty
+
+
 def test_a_covariance_serves_the_sparse_search():
     learner = NetworkLearner().fit_covariance(np.cov(draw(WIDE, 800, silent=APART).T), 800)
     assert f_score(learner.edges_, WIDE) > 0.98

@@ -9,9 +9,11 @@ import pandas as pd
 from lapcore.lowlevel import Array, Indices, Mask, Symmetric
 from laplearn._clean.levels import NEAR_NOMINAL, is_supply_voltage
 from laplearn._diagnostics import Note, listed, note
+from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
+from laplearn._mesh.prior import PriorKnowledge
 from laplearn._mesh.result import NetworkFit
 from laplearn._mesh.search.criterion import edge_penalty
 from laplearn._mesh.settings import Settings
@@ -150,6 +152,14 @@ def has_standing_flow(drops: Array, variances: Array, rows: int) -> bool:
     """
     bar = max(STANDING_DROP, CHANCE_DROP / rows)
     return bool(len(drops) and np.median(drops**2 / variances.clip(1e-300)) > bar)
+
+
+def is_water(fit: NetworkFit, series: NodeSeries, prior: PriorKnowledge) -> bool:
+    """Return whether the readings are named as those of pipes, or behave so."""
+    rows, means, columns = series.moments.rows, series.moments.means, series.columns
+    if prior.is_water or rows is None or means is None:
+        return prior.is_water
+    return is_curved(fit, rows[:, columns], means[columns])
 
 
 def is_curved(fit: NetworkFit, rows: Array, means: Array) -> bool:

@@ -97,7 +97,11 @@ def learn(
         if prior.method == "wald":
             result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
         result = assess.with_support(result, series.filtered(rho), moments, columns, data.settings)
-        if prior.method == "wald" and not result.is_exact and _is_water(result, series, prior):
+        if (
+            prior.method == "wald"
+            and not result.is_exact
+            and assess.is_water(result, series, prior)
+        ):
             result = doubts.without_intervals(result, notes)
 
     result = doubts.at_merged_nodes(result, nodes, notes)
@@ -105,14 +109,6 @@ def learn(
     return LearnedNetwork(
         list(names), nodes, result, moments.count, series.autocorrelation, rho, notes
     )
-
-
-def _is_water(fit: NetworkFit, series: NodeSeries, prior: PriorKnowledge) -> bool:
-    """Return whether the readings are named as those of pipes, or behave so."""
-    rows, means, columns = series.moments.rows, series.moments.means, series.columns
-    if prior.is_water or rows is None or means is None:
-        return prior.is_water
-    return assess.is_curved(fit, rows[:, columns], means[columns])
 
 
 def _without_injections(

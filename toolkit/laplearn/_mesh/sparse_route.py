@@ -21,7 +21,7 @@ from laplearn._stats import prepare
 from laplearn._stats.injections import Injections
 from laplearn._stats.nodes import Nodes
 from laplearn._stats.wide import WideTable
-from laplearn._table import MOST_DENSE
+from laplearn._table import MOST_DENSE, WIDE
 
 SPARSE_FROM = 200
 """The nodes from which the sparse search comes first. Among fewer, a plain dense one is quick."""
@@ -29,6 +29,8 @@ FEWEST_SPARSE_NODES = 8
 """With fewer, the quietest star says little of the meters' noise."""
 FEWEST_SPARSE_ROWS = 50
 """With fewer, a star can fit by chance."""
+ROWS_A_NODE = 2
+"""With fewer, the dense search finds more lines."""
 SAMPLED_LINES = 2000
 """Evenly spread, from which a standing flow is judged."""
 
@@ -105,7 +107,18 @@ def sparse_result(
     if is_small and (not search.has_exact_meters or is_plain(data, series, rho)):
         return None
     found = search.result()
-    return found if _suffices(search, found, replace(prior, injections=None)) else None
+    if not _suffices(search, found, replace(prior, injections=None)):
+        return None
+    is_beyond_dense = found.has_low_rank or found.is_silent.any()
+    if data.size > WIDE or (is_beyond_dense and found.has_own_memories):
+        return found
+    # The dense search is better in pipes, under a few nonlinear common loads, and with few rows.
+    if series.moments.rounding is not None or assess.is_water(found.fit, series, prior):
+        return None
+    if found.has_own_memories or (found.fits and is_beyond_dense):
+        return found
+    is_simple = found.fits and "common_swings" not in found.fit.components
+    return found if is_simple and task.raw.count >= ROWS_A_NODE * data.size else None
 
 
 def _suffices(search: SparseSearch, found: SparseResult, prior: PriorKnowledge) -> bool:

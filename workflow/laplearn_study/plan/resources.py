@@ -71,7 +71,7 @@ def rough_nodes(entry: Mapping[str, Any], file: str | None) -> int:
 def estimate_bytes(solver: str, nodes: int) -> int:
     """Return roughly what a kept estimate takes. Only the exact solvers are known to be sparse."""
     entries = nodes * (nodes + 1) // 2
-    if solver in SOLVERS and not SOLVERS[solver].published:
+    if is_from_samples(solver, nodes) or (solver in SOLVERS and not SOLVERS[solver].published):
         entries = min(entries, SPARSE_ENTRIES_A_NODE * nodes)
     return BYTES_AN_ENTRY * entries
 

@@ -6,18 +6,23 @@ from scipy.special import ndtri
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.model import NetworkModel
+from laplearn._mesh.settings import SETTINGS
 
 
 def edge_penalty(data: Observations, edges: int) -> float:
-    """Return the deviance that one more edge must explain, beside ``edges`` others.
+    """Return `line_cost` among the allowed pairs of these observations."""
+    return line_cost(data.size, data.count, edges, int(np.count_nonzero(data.allowed)) // 2)
+
+
+def line_cost(size: int, count: int, edges: int, pairs: int) -> float:
+    """Return the deviance that one more edge must explain, beside ``edges`` among ``pairs``.
 
     It is EBIC's ln N + 2 ln p, so that false edges die out as N grows, but at least 3 ln p.
     Benjamini and Hochberg's bound is stricter for the first few edges, which pure noise would
     otherwise supply.
     """
-    pairs = max(int(np.count_nonzero(data.allowed)) // 2, 1)
-    level = data.settings.false_discovery_rate * min((edges + 1) / pairs, 1)
-    return max(2 * np.log(data.size) + np.log(max(data.count, data.size)), ndtri(level) ** 2)
+    level = SETTINGS.false_discovery_rate * min((edges + 1) / max(pairs, 1), 1)
+    return max(2 * np.log(size) + np.log(max(count, size)), ndtri(level) ** 2)
 
 
 def criterion(data: Observations, model: NetworkModel, dispersion: float) -> float:

@@ -25,17 +25,19 @@ WEAK_LEVERAGE = 0.1
 """A line that carries less of its own flow is weak."""
 FEWEST_STAND_INS = 3
 """The weak lines of a node, from which they may imitate another."""
+OPPOSED = 0.5
+"""The correlation from which one node's flow is taken for the reverse of another's."""
 HUBS_AT_ONCE = 128
 """Such nodes that are compared with all others at a time."""
 SCAN_MARGIN = 6
 """Added to 2 ln p, it leaves about one chance pair to 200 nodes."""
 
 
-def nearest(root: Array) -> Graph:
+def nearest(root: Array, count: int = NEIGHBOURS) -> Graph:
     """Return, in each node's row, the nodes of least Var(y_i − y_j). ``root`` is Y (p, N)."""
     size = len(root)
     points = principal_points(root)
-    ranks = np.arange(1, min(NEIGHBOURS + 1, size) + 1)
+    ranks = np.arange(1, min(count + 1, size) + 1)
     found = KDTree(points).query(points, ranks, eps=0.5, workers=workers_for(1))[1].ravel()
     nodes = np.arange(size).repeat(len(ranks))
     return graph(nodes[nodes != found], found[nodes != found], size)
@@ -141,4 +143,20 @@ def imitated(samples: Samples, point: StarPoint) -> Graph:
         found.append(np.argpartition(-likeness, MOST_A_NODE, axis=1)[:, :MOST_A_NODE])
     partners = np.concatenate(found)
     pairs = mutual(graph(hubs[: len(partners)].repeat(MOST_A_NODE), partners.ravel(), samples.size))
+    return sparse.csr_array((pairs > 0) > (lines > 0))
+
+
+def opposed(samples: Samples, point: StarPoint) -> Graph:
+    """Return the new pairs in which what leaves one end by weak lines enters the other by such."""
+    lines = WeightedPairs.at(point).weights
+    weak = sparse.csr_array(lines * _weak_lines(point))
+    nodes = np.flatnonzero((np.diff(weak.indptr) > 1) & ~point.likelihood.prior.is_silent)
+    flows = weak[nodes].sum(axis=1)[:, None] * samples.root[nodes] - weak[nodes] @ samples.root
+    flows = (flows / np.linalg.norm(flows, axis=1, keepdims=True)).astype(np.float32)
+    partners, likeness = np.zeros(len(nodes), np.intp), np.zeros(len(nodes))
+    for start in range(0, len(nodes), STRIP):
+        strip = slice(start, start + STRIP)
+        products = -flows[strip] @ flows.T
+        partners[strip], likeness[strip] = nodes[products.argmax(axis=1)], products.max(axis=1)
+    pairs = mutual(graph(nodes[likeness > OPPOSED], partners[likeness > OPPOSED], samples.size))
     return sparse.csr_array((pairs > 0) > (lines > 0))

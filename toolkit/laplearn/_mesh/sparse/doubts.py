@@ -11,7 +11,7 @@ from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.samples import Samples
 from laplearn._mesh.sparse.search import JointFit
 from laplearn._mesh.sparse.stars import StarFits
-from laplearn._mesh.support import CHANCE
+from laplearn._mesh.sparse.start import line_penalty
 
 TWIN_SHARE = 0.9
 """Of a node's weight. With so much on one line, it reads nearly as the other end does."""
@@ -74,8 +74,8 @@ def supports(fit: JointFit, errors: Array) -> Array:
     basis, size = point.likelihood.basis, fit.samples.size
     weights = point.coordinates[size:]
     # A line that the network cannot do without is certain even where its weight is not.
-    certainty = needed(point)[size:] * np.sqrt(fit.samples.count / misfit) / 2
-    held = ndtr(np.maximum(weights / errors, certainty) - CHANCE)
+    certainty = needed(point)[size:] * np.sqrt(fit.samples.count / misfit)
+    held = ndtr(np.maximum(weights / errors, certainty) - np.sqrt(line_penalty(fit.samples)))
 
     leaves, hubs, _, gains = fit.rivals
     lines = WeightedPairs(basis, point.coordinates).weights

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from lapcore.lowlevel import Array, Mask, StarPoint, Symmetric
 from laplearn._mesh.assess import DOUBTFUL_PENALTIES, MOST_GROUNDED, shrinkage
+from laplearn._mesh.filtering import NOTABLE_MEMORY
 from laplearn._mesh.result import NetworkFit
 from laplearn._mesh.sparse import doubts
 from laplearn._mesh.sparse.candidates import nearest
@@ -37,6 +38,12 @@ LOW_RANK = 1 / 16
 """With this mean squared correlation left, the injections have too few courses to tell a star."""
 CLEAR_STRENGTH = 0.1
 """Of an arm that a star names in spite of correlated injections."""
+MEMORY_ROWS = 1000
+"""The first rows, from which that memory is judged."""
+MEMORY_NODES = 100
+"""And the first nodes."""
+FEWEST_COURSES = 3
+"""That have a median."""
 UNEQUAL_SPREAD = 0.1
 """Of the logarithm of the injections' standard deviations, from which it is reported."""
 
@@ -61,6 +68,8 @@ class SparseResult:
     shows_noise: bool
     has_low_rank: bool
     is_silent: Mask = field(repr=False)
+    has_own_memories: bool
+    """Whether the injections have a memory besides that of their common factors."""
 
 
 class SparseSearch:
@@ -87,7 +96,7 @@ class SparseSearch:
         lines = joint.network.weights
         loops = lines.nnz / 2 - size + 1
         bar = np.interp(size, *NOISE_Z)
-        shows_noise = self.most_noise > NO_NOISE and doubts.noise_score(joint) > bar
+        shows_noise = self.most_noise > NO_NOISE and doubts.noise_score(joint) > float(bar)
         shows_noise &= fits or not self.has_exact_meters  # related injections raise the score too
         agreed = None
         if not fits and not has_low_rank:
@@ -111,10 +120,22 @@ class SparseSearch:
             is_open |= doubts.at_triangles(joint.network)
         support[is_open] = support[is_open].clip(max=TOSS_UP)
         fit = _described(joint, task, errors, support.round(3))
-        memories = joint.memories
+        memories, remembers = joint.memories, _has_own_memories(joint)
         memory = 0.0 if memories is None else float(np.median(memories))
         is_silent = joint.point.likelihood.prior.is_silent & (not has_low_rank)
-        return SparseResult(fit, memory, fits, shows_noise, has_low_rank, is_silent)
+        return SparseResult(fit, memory, fits, shows_noise, has_low_rank, is_silent, remembers)
+
+
+def _has_own_memories(joint: JointFit) -> bool:
+    """Return whether most of the injections' principal courses are slow, and not only a few."""
+    is_silent = joint.point.likelihood.prior.is_silent
+    rows = (joint.point.matrix.csr() @ joint.raw.root[:, :MEMORY_ROWS])[~is_silent][:MEMORY_NODES]
+    if not joint.raw.is_ordered or len(rows) < FEWEST_COURSES:
+        return False
+    rows /= np.linalg.norm(rows, axis=1)[:, None]
+    _, sizes, courses = np.linalg.svd(rows, full_matrices=False)
+    courses = courses[sizes > 1e-4 * sizes[0]]  # the rest is rounding
+    return bool(np.median(np.vecdot(courses[:, 1:], courses[:, :-1])) > NOTABLE_MEMORY)
 
 
 def _agreed(stars: StarFits) -> Graph:

@@ -14,13 +14,13 @@ from lapcore.lowlevel import (
     Stars,
     VariancePrior,
 )
-from laplearn._mesh.sparse.candidates import imitated, on_trial
+from laplearn._mesh.sparse.candidates import imitated, nearest, on_trial, opposed
 from laplearn._mesh.sparse.descent import descend
 from laplearn._mesh.sparse.gaps import refilled
 from laplearn._mesh.sparse.graphs import Graph, ends_of, graph, mutual
 from laplearn._mesh.sparse.moves import Gatherings, gathered, gatherings, offered
 from laplearn._mesh.sparse.network import WeightedPairs
-from laplearn._mesh.sparse.newton import Cells
+from laplearn._mesh.sparse.newton import CELL, WHOLE_UP_TO, Cells
 from laplearn._mesh.sparse.samples import Residuals, Samples, adapted
 from laplearn._mesh.sparse.stars import StarFits
 from laplearn._mesh.sparse.start import LEAST_STRENGTH, grounded, joined, line_penalty
@@ -36,10 +36,12 @@ LAST_STEPS = 30
 """And those of the last fit."""
 LAST_CELL = 3000
 """The nodes of a cell of the last fit, whose factor gives the standard errors."""
-ROUNDS = 10
+ROUNDS = 14
 """The most in which pairs are offered."""
-SETTLED = 0.004
+SETTLED = 0.003
 """A round that changes no more lines for each node is the last."""
+LOOP_NEIGHBOURS = 10
+"""Each node's nearest others, which are tried once the first lines have settled."""
 LEAST_SCORE = 3
 """That a pair needs to be offered."""
 SILENT_VARIANCE = 1e-4
@@ -97,7 +99,7 @@ def search(
     far = before
     for turn in range(ROUNDS):
         tell(f"fitting {len(network.basis.rows):,} lines, round {turn + 1}")
-        penalty = line_penalty(samples) * max(misfit, 1)
+        penalty = line_penalty(samples, before.nnz // 2) * max(misfit, 1)
         point = _pruned(
             _point(samples, network, prior), is_barred, count, penalty, 1 if turn else 3
         )
@@ -118,26 +120,36 @@ def search(
         if candidates is None:
             is_open = ((changes + far).sum(axis=1) > 0) | (turn == 0)
             candidates, far = on_trial(point, residuals, is_open, is_thorough=turn > 1)
+            if turn == len(FIRST_STRENGTHS):  # a weak line may close a longer loop
+                candidates += nearest(samples.root, LOOP_NEIGHBOURS)
         first, second, shunts = offered(
             samples, point, candidates, LEAST_SCORE * max(misfit, 1) ** 0.5
         )
         if allowed is None:
-            first, second = ends_of(graph(first, second, size) + imitated(samples, point))
+            first, second = ends_of(
+                graph(first, second, size) + imitated(samples, point) + opposed(samples, point)
+            )
         network = WeightedPairs.at(point).with_pairs(first, second)
+        shunts |= (_shunt_discount(network.shunts) == 0) & ~prior.is_silent
         is_barred = np.r_[(network.shunts == 0) & ~shunts, np.zeros(len(network.basis.rows), bool)]
 
     point = _point(samples, network, prior)
+    if size > WHOLE_UP_TO:  # small cells flatter weak lines
+        point = _pruned(point, point.coordinates == 0, count, penalty, 0, LAST_CELL)
+        point = _point(samples, WeightedPairs.at(point), prior)
     cells = Cells(point, LAST_CELL)
     point, is_settled = descend(point, cells, point.coordinates == 0, count, LAST_STEPS)
     return JointFit(raw, samples, point, cells, is_settled, residuals, rivals)
 
 
-def _pruned(point: StarPoint, is_barred: Mask, count: int, penalty: float, steps: int) -> StarPoint:
+def _pruned(
+    point: StarPoint, is_barred: Mask, count: int, penalty: float, steps: int, cell: int = CELL
+) -> StarPoint:
     """Return the fit of the lines that pay the penalty, after some steps that prune nothing.
 
     Shapes: ``is_barred`` (coordinates,).
     """
-    size, cells = point.likelihood.basis.size, Cells(point)
+    size, cells = point.likelihood.basis.size, Cells(point, cell)
     point, _ = descend(point, cells, is_barred, count, steps)
     penalties = np.full(len(is_barred), penalty)
     penalties[:size] *= _shunt_discount(point.coordinates[:size])

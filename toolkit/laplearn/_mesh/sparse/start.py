@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lapcore.lowlevel import Array, EdgeBasis
+from laplearn._mesh.search.criterion import line_cost
 from laplearn._mesh.sparse.candidates import related, two_steps
 from laplearn._mesh.sparse.graphs import Graph, ends_of, mutual, values_at
 from laplearn._mesh.sparse.network import WeightedPairs
@@ -18,9 +19,10 @@ SILENT_DEPTH = 8
 """The most silent nodes in a row through which a scale is passed on."""
 
 
-def line_penalty(samples: Samples) -> float:
-    """Return the deviance that a line must explain: EBIC's ln N + 2 ln p, and at least 3 ln p."""
-    return float(np.log(max(samples.count, samples.size)) + 2 * np.log(samples.size))
+def line_penalty(samples: Samples, lines: int | None = None) -> float:
+    """Return the deviance that one more line must explain, beside so many others: by default, p."""
+    size = samples.size
+    return line_cost(size, samples.count, size if lines is None else lines, size * (size - 1) // 2)
 
 
 def first_stars(raw: Samples, near: Graph, allowed: Graph | None) -> tuple[Samples, StarFits]:
