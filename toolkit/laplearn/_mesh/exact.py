@@ -14,8 +14,8 @@ from scipy.optimize import linprog
 from lapcore.lowlevel import Array, Mask, unit_diagonal
 from laplearn._mesh.model.model import NetworkModel
 
-NULL = 1e-12
-"""An eigenvalue under it, of a matrix with a unit diagonal, is rounding."""
+ROUNDING = 100 * np.finfo(float).eps
+"""The error of a drop's variance, over the largest variance of a potential."""
 NO_FLOW = 1e-4
 """Of a usual line's flow. A pair that carries less is no line."""
 MOST_PROGRAMMES = 300
@@ -36,7 +36,9 @@ def likeliest(
     basis = wider.basis
     hessian = basis.gram(covariance) * basis.gram(np.eye(basis.size))
     values, vectors = np.linalg.eigh(unit_diagonal(hessian))
-    free = vectors[:, values < NULL]
+    # A drop's variance is a small difference of large ones, so short lines bring more rounding.
+    errors = ROUNDING * covariance.max() * (1 / hessian.diagonal()) @ vectors**2
+    free = vectors[:, values < errors]
     drops = np.sqrt(hessian.diagonal())
     drops /= np.median(model.weights * drops[basis.size : model.basis.count])
     flows = wider.coordinates * drops
