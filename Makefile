@@ -6,7 +6,7 @@ ARGS ?=
 
 BIN := .venv/bin
 READY := .venv/.installed
-SNAKEMAKE = $(BIN)/python -m snakemake --cores $(CORES) --scheduler greedy $(if $(CONFIG),--configfile "$(CONFIG)")
+SNAKEMAKE = $(BIN)/python -m snakemake --cores $(CORES) $(if $(CONFIG),--configfile "$(CONFIG)")
 # The study's name: from ARGS, or else from the config.
 STUDY = $(or $(patsubst study=%,%,$(filter study=%,$(ARGS))),$(shell $(BIN)/python -c 'import sys, yaml; \
 	print(yaml.safe_load(open(sys.argv[1], "rb")).get("study", "default"))' "$(or $(CONFIG),config.yaml)"))

@@ -28,10 +28,11 @@ methods:
     seeds: 3
     after_tuning: {riccati: spectral} # the same iterates, sooner; Table I times the published step
   cvx-paper: {label: CVX (paper), seeds: 2, taus: [0.1, 0.5, 1, 3, 6]}
-  newton: {label: Newton}
-  admm: {label: ADMM (exact), seeds: 3}
-  cvx: {label: CVX (exact), tol: 1e-4, seeds: 0} # no draws over τ: its curves are Newton's
-  newton-sqrt: {label: "Newton, λ ~ 1/√N", solver: newton, lambda_rule: sqrt}
+  # The exact methods stand beside those, so they too take the smallest λ of a tie.
+  newton: {label: Newton, ties: smallest}
+  admm: {label: ADMM (exact), ties: smallest, seeds: 3}
+  cvx: {label: CVX (exact), ties: smallest, tol: 1e-4, seeds: 0} # no draws over τ: its curves are Newton's
+  newton-sqrt: {label: "Newton, λ ~ 1/√N", solver: newton, ties: smallest, lambda_rule: sqrt}
 
 networks:
   small_world: # 29 edges, d = 4

@@ -76,6 +76,7 @@ dependencies:
       - "pandapower==3.1.2"
       - "pandas==3.1.2"
       - "pathspec==1.1.1"
+      - "pebble==5.2.3"
       - "pillow==13.0.0"
       - "pip==26.3.1"
       - "platformdirs==4.15.1"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from laplearn_study.runtime.job import Job, run
+from laplearn_study.runtime.loading import sha256
 from laplearn_study.simulate.build import build, source_file
-from laplearn_study.simulate.download import sha256
 from laplearn_study.simulate.precision import injection_precision
 from laplearn_study.simulate.truth import Truth
 

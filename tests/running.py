@@ -13,9 +13,7 @@ from PIL import Image
 
 from laplearn_study.plan import refusals
 from laplearn_study.plan.config import resolve
-from laplearn_study.plan.field import Field
-from laplearn_study.plan.outputs import outputs
-from laplearn_study.plan.plots import plots
+from laplearn_study.plan.outputs import Exhibits
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.plan.study import Study
 
@@ -34,10 +32,9 @@ TINY = {
 
 def study(**changes):
     """Return the plan of the tiny study with these changes, after all the Snakefile's checks."""
-    plan = Study(resolve(ROOT, {**TINY, **changes}), ROOT)
+    plan = Study(resolve({**TINY, **changes}))
     refusals.check(plan)
-    shown = Presentation(plan)
-    outputs(shown, Field(plan), plots(shown))
+    Exhibits(Presentation(plan)).files()
     return plan
 
 
@@ -52,11 +49,8 @@ def command(directory, *arguments, root=ROOT, config=None, python=sys.executable
 
 def snakemake(directory, *arguments, succeeds=True, timeout=900, **options):
     """Return all that the run printed."""
-    cores = (
-        []
-        if {"--cores", "--profile"} & set(arguments)
-        else ["--cores", "2", "--scheduler", "greedy"]
-    )
+    cores = [] if {"--cores", "--profile"} & set(arguments) else ["--cores", "2"]
+    cores += ["--max-jobs-per-timespan", "100/1s"]  # a run ends a timespan after its last job
     done = subprocess.run(
         command(directory, *arguments, *cores, **options),
         stdout=subprocess.PIPE,
@@ -75,8 +69,15 @@ def planned(directory, *arguments, **options):
     return {rule: count for rule, count in counts.items() if rule not in ("all", "total")}
 
 
+def planned_fits(directory, *arguments, **options):
+    """Return the network, the method, τ, `lam` and the seeds of each fit that a run would start."""
+    output = snakemake(directory, *arguments, "--dry-run", **options)
+    job = r"wildcards: network=(\S+), method=(\S+), tau=(\S+), lam=(\S+), seeds=(\S+)"
+    return set(re.findall(job, output))
+
+
 def copy_checkout(target):
-    for folder in ("src", "toolkit", "scripts", "workflow", "envs"):
+    for folder in ("src", "toolkit", "scripts", "workflow", "envs", "profiles"):
         shutil.copytree(ROOT / folder, target / folder)
     for file in ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", "Makefile"):
         shutil.copy(ROOT / file, target)

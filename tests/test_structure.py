@@ -4,10 +4,13 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from collections import Counter
 
 import pytest
 from running import ROOT
+
+from laplearn_study.plan.digests import LAYERS
 
 MOST_CORE_LINES = 3399
 IMPORT = re.compile(r"(?m)^\s*(?:from (\S+) import (\([^)]*\)|.*)|import (\S+))")
@@ -57,25 +60,44 @@ def test_no_two_classes_share_a_name(folders):
 
 
 WARM_UP = """
-import sys, numpy
+import numpy
 from laplearn_study.simulate.truth import Truth
 truth = Truth(["a", "b"], numpy.eye(2), numpy.ones(2))
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.simulate.samples import draw
 fitter = Fitter("network", "method", truth, {"solver": "admm-paper", "options": {}})
 assert fitter.fit("sweep", draw(truth, 9, 0, {"tau_unit": "sample"}), 0.1).estimate is not None
-print(*sys.modules)
 """
 
 
-@pytest.mark.parametrize("script", ["fit_lambda_grid", "sweep_tau", "trace_convergence"])
-def test_a_fitting_job_starts_without_the_slow_imports(script):
+def loaded_by(script, code):
     source = (ROOT / "scripts" / f"{script}.py").read_text()
     imports = [
         ast.unparse(node)
         for node in ast.parse(source).body
         if isinstance(node, ast.Import | ast.ImportFrom)
     ]
-    command = [sys.executable, "-c", "\n".join([*imports, WARM_UP])]
+    command = [sys.executable, "-c", "\n".join([*imports, code, "import sys; print(*sys.modules)"])]
     loaded = set(subprocess.check_output(command, cwd=ROOT / "workflow", text=True).split())
-    assert loaded & {"scipy", "pandas", "networkx", "sklearn"} == {"scipy"}
+    return loaded & {"scipy", "scipy.special", "pandas", "networkx", "sklearn"}
+
+
+def test_a_fitting_job_starts_without_the_slow_imports():
+    assert loaded_by("fit", WARM_UP) == {"scipy"}
+
+
+@pytest.mark.parametrize("script", ["draw_samples", "choose_lambda", "score_fits"])
+def test_the_jobs_around_a_fit_need_numpy_alone(script):
+    assert loaded_by(script, "") == set()
+
+
+def test_a_stages_digest_covers_the_layers_that_it_may_import():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    (layers,) = (c["layers"] for c in contracts["contracts"] if c["name"] == "The study's stages")
+    assert layers == ["questions", *reversed(LAYERS)]
+
+
+def test_the_workflow_leaves_snakemakes_private_parts_alone():
+    files = [ROOT / "Snakefile", *sources("workflow", "scripts", endings=(".py", ".smk"))]
+    used = {name for file in files for name in re.findall(r"\bworkflow\.(\w+)", file.read_text())}
+    assert not [name for name in used if name.startswith("_") or name in ("dag", "scheduler")]

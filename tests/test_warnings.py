@@ -18,9 +18,9 @@ from laplearn._diagnostics import WARNINGS
 from laplearn._mesh.model import maximise
 from laplearn._utility.batch_run import analyse_batch
 from laplearn._utility.partition import partition
-from laplearn_study.feeders import layouts
-from laplearn_study.feeders.street_scores import learn_street
-from laplearn_study.feeders.streets import CONDITIONS, survey_street
+from laplearn_extras.feeders import layouts
+from laplearn_extras.feeders.street_scores import learn_street
+from laplearn_extras.feeders.streets import CONDITIONS, survey_street
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::laplearn.DataWarning"),

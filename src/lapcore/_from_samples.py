@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from scipy.special import erfc
 from tqdm import tqdm
 
 from lapcore._elimination import Elimination, SparseFactor
@@ -25,6 +24,7 @@ ROUGH = 0.03  # the share of the residual that may remain while more pairs are w
 PROBES = 1000  # random pairs that stand for all, when the edges that noise brings are counted
 MOST_SIGNED_DEGREE = 30  # what the sign constraint leaves of a node's false edges, whatever λ is
 HARMLESS_DEGREE = 0.01  # false edges a node, at the λ that an error suggests
+erfc = np.vectorize(math.erfc)  # SciPy's would add a tenth to the start of every fitting job
 
 
 def minimise(

@@ -9,7 +9,7 @@ import pytest
 
 from laplearn import find_changes
 from laplearn._cli.main import main
-from laplearn_study.changes.trials import trial
+from laplearn_extras.changes.trials import trial
 
 HEADER = "time,row,kind,source,target,evidence\n"
 CHAIN = [(k, k + 1) for k in range(7)]

@@ -25,10 +25,10 @@ from laplearn._feeder.placing.place import place_meters
 from laplearn._feeder.placing.votes import Votes
 from laplearn._io.record import Record
 from laplearn._table import Piece, Table
-from laplearn_study.feeders import layouts, networks, power_flow
-from laplearn_study.feeders.networks import Feeder
-from laplearn_study.feeders.placing import matched
-from laplearn_study.feeders.streets import CONDITIONS, survey_street
+from laplearn_extras.feeders import layouts, networks, power_flow
+from laplearn_extras.feeders.networks import Feeder
+from laplearn_extras.feeders.placing import matched
+from laplearn_extras.feeders.streets import CONDITIONS, survey_street
 
 
 def no_votes(directions, recorded, count, prior, doubt=1):

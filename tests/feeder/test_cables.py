@@ -16,9 +16,9 @@ from laplearn._feeder.cables.joining import join_neighbours
 from laplearn._feeder.cables.strands import find_strands
 from laplearn._feeder.cables.tree import Tree
 from laplearn._feeder.cables.voltage_likelihood import VoltageModel, VoltagePoint
-from laplearn_study.feeders import layouts, networks, power_flow, scoring
-from laplearn_study.feeders.engine import load_voltages
-from laplearn_study.feeders.networks import Feeder
+from laplearn_extras.feeders import layouts, networks, power_flow, scoring
+from laplearn_extras.feeders.engine import load_voltages
+from laplearn_extras.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 FEEDER = networks.load({"case": "european"})

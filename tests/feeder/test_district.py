@@ -12,7 +12,7 @@ from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
 from laplearn._io.record import Record
 from laplearn._table import Table
-from laplearn_study.feeders import networks, power_flow, scoring
+from laplearn_extras.feeders import networks, power_flow, scoring
 
 
 @cache

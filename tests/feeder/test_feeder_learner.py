@@ -12,7 +12,7 @@ from laplearn._datasets.example import example
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.site_trees import site_trees
 from laplearn._feeder.placing.phases import divide
-from laplearn_study.feeders import networks, power_flow, scoring
+from laplearn_extras.feeders import networks, power_flow, scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 FEEDER = networks.load({"case": "european"})

@@ -11,8 +11,8 @@ from laplearn._datasets.example import example
 from laplearn._feeder.placing.dendrogram import Dendrogram
 from laplearn._feeder.placing.phases import divide
 from laplearn._feeder.placing.votes import chance_of_record, propagate
-from laplearn_study.feeders import layouts, networks, placing, power_flow, scoring
-from laplearn_study.feeders.networks import Feeder
+from laplearn_extras.feeders import layouts, networks, placing, power_flow, scoring
+from laplearn_extras.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 

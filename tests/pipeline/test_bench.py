@@ -5,9 +5,9 @@ import pytest
 from problems import covariance, grounded, potentials
 
 from laplearn import solve
-from laplearn_study.bench.commands import time_command
-from laplearn_study.bench.contenders import _clarabel
-from laplearn_study.report.timing_table import timings
+from laplearn_extras.benchmark.commands import time_command
+from laplearn_extras.benchmark.contenders import _clarabel
+from laplearn_extras.benchmark.table import timings
 
 
 def test_clarabel_is_given_the_stated_problem():

@@ -52,12 +52,14 @@ def test_slurm_gives_the_metrics_of_a_local_run(tmp_path, monkeypatch):
             *("--seconds-between-status-checks", "1"),
         )
         listing = subprocess.check_output(
-            ["squeue", "-h", "--states=all", "--format=%T %m %l %k"], text=True
+            ["squeue", "-h", "--states=all", "--format=%T %m %C %l %k"], text=True
         )
     assert max(counts) == 2, "the profile's local-cores"
     jobs = [line.split() for line in listing.splitlines()]
     assert {state for state, *_ in jobs} == {"COMPLETED"}
-    assert len(jobs) == len(list(cluster.glob("results/smoke/benchmarks/*/**/*.tsv"))) > 20
+    fitting = len(list(cluster.glob("results/smoke/benchmarks/fit/**/*.tsv")))
+    assert 5 < len(jobs) < fitting, "groups pack the short jobs"
+    assert {cores for _, _, cores, *_ in jobs} == {"1"}
     assert len(list(cluster.glob("results/smoke/benchmarks/analyse_batch/*.tsv"))) == 2
     assert len(pd.read_csv(cluster / "results/smoke/utility/meters.csv")) == 150
     assert len({memory for _, memory, *_ in jobs}) > 1

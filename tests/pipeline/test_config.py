@@ -3,7 +3,6 @@ import re
 import subprocess
 import sys
 from importlib import import_module
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ from snakemake.cli import parse_config
 from lapcore.registry import SOLVERS
 from laplearn_study.plan import refusals, resources
 from laplearn_study.plan.config import read_yaml, resolve
-from laplearn_study.plan.fitting_jobs import FittingJobs
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.plan.scalars import with_command_line
 from laplearn_study.plan.study import Study
@@ -29,7 +27,7 @@ def network(**changes):
 )
 def test_shipped_configs_are_valid(file):
     given = read_yaml(file)
-    plan = Study(resolve(ROOT, given), ROOT)
+    plan = Study(resolve(given))
     refusals.check(plan)
     assert list(plan.config["networks"]) == list(given.get("networks", ()))
 
@@ -75,7 +73,6 @@ def test_shipped_configs_are_valid(file):
         ({"scenarios": {"s": {"nois": 0.1}}}, "scenarios.s.nois: unknown key"),
         ({"scenarios": {"s": {"networks": ["other"]}}}, "scenarios.s.networks: "),
         ({"scenarios": {"s": {"sampler": "epanet"}}}, "scenarios.s.sampler: "),
-        ({"datasets": {"d": {"table": "no.csv"}}}, "datasets.d.table: no.csv not found"),
         ({"benchmark": {"b": {"network": "path", "tau": 1}}}, "benchmark.b.lam: "),
         ({"methods": {"learner": {"tol": 1}}}, "methods.learner.tol: does not apply"),
         ({"networks": {"n": {"preset": "paper/gird"}}}, "did you mean 'paper/grid'"),
@@ -87,6 +84,14 @@ def test_shipped_configs_are_valid(file):
         ({"methods": {"chow-liu": {"lambdas": [1]}}}, "methods.chow-liu.lambdas: does not apply"),
         ({"methods": {"chow-liu": {"options": {"cut": 1}}}}, "takes no argument 'cut'"),
         ({"lambda_rule": "root"}, "lambda_rule: "),
+        ({"threshold": "best"}, 'threshold: must be a number ≥ 0, or "tuned"'),
+        ({"methods": {"newton": {"timeout": 0}}}, "methods.newton.timeout: "),
+        ({"methods": {"chow-liu": {"lambda_unit": "max"}}}, "lambda_unit: does not apply"),
+        ({"scenarios": {"s": {"sampler": "gausian"}}}, "scenarios.s.sampler: must be gaussian, "),
+        ({"scenarios": {"s": {"sampler": "absent:f"}}}, "scenarios.s.sampler: cannot find"),
+        ({"scenarios": {"s": {"options": {"a": 1}}}}, "scenarios.s.options: applies to a sampler"),
+        ({"scenarios": {"s": {"sampler": "grids:draw", "silent": 0.1}}}, "silent: does not apply"),
+        ({"scenarios": {"s": {"sampler": "grids:angles", "options": {"a": 1}}}}, "no argument 'a'"),
         ({"baseline": "newtn"}, "baseline: unknown method; did you mean 'newton'"),
         (
             {"methods": {"admm-paper": None}, "injection_precision": {"log_sd": 0.3}},
@@ -134,8 +139,8 @@ def test_values_mean_the_same_in_a_file_and_in_a_nested_config():
         learner: {options: {radial: false, lam: 1e-3, a: [2, 2.0, -.inf, null], b: l1, c: "#1"}},
     }"""
     command_line = parse_config([f"methods={text}"])
-    typed = resolve(ROOT, with_command_line({**TINY, **command_line}, command_line))["methods"]
-    in_a_file = resolve(ROOT, {**TINY, "methods": yaml.safe_load(text)})["methods"]
+    typed = resolve(with_command_line({**TINY, **command_line}, command_line))["methods"]
+    in_a_file = resolve({**TINY, "methods": yaml.safe_load(text)})["methods"]
     expected = {"radial": False, "lam": 0.001, "a": [2, 2.0, -np.inf, None], "b": "l1", "c": "#1"}
     assert repr(typed) == repr(in_a_file)
     assert repr(typed["learner"]["options"]) == repr(expected)
@@ -184,19 +189,41 @@ def test_estimates_too_large_to_keep_are_said_to_be_and_the_config_chooses():
         assert not list(refusals.remarks(plan))
 
 
-def test_long_jobs_come_first_and_so_does_the_tuning_that_they_wait_for():
-    networks = {"small": PATH_GRAPH, "large": {**PATH_GRAPH, "columns": 100}}
-    jobs = FittingJobs(study(methods={"newton": None, "cvx": None}, networks=networks))
+def test_methods_with_different_seeds_and_batches_share_their_samples():
+    methods = {"newton": {"seeds": 7}, "admm": {"seeds": 5, "batch_size": 3}, "cvx": {"seeds": 2}}
+    plan = study(methods=methods)
+    needed = {
+        (method, seeds): plan.sample_batches("path", tau, seeds)
+        for method in methods
+        for tau, lam, seeds in plan.fit_batches("path", method)
+        if lam == "best"
+    }
+    assert needed == {
+        ("newton", "100-106"): ["100-102", "103-105", "106-106"],
+        ("admm", "100-102"): ["100-102"],
+        ("admm", "103-104"): ["103-105"],
+        ("cvx", "100-101"): ["100-102"],
+    }
+    assert plan.sample_batches("path", "2", "7-7") == ["7-7"]
 
-    def priority(network, method, **wildcards):
-        return jobs.priority(SimpleNamespace(network=network, method=method, **wildcards))
 
-    assert (
-        priority("large", "cvx", tau="1", seed="19")
-        > priority("large", "cvx", part="1of1")
-        > priority("small", "cvx", part="1of1")
-        > priority("small", "newton", part="1of1")
-    )
+def test_ties_are_broken_on_draws_that_are_not_swept_and_never_for_the_papers_methods():
+    methods = {"newton": None, "admm-paper": None, "admm": {"lambdas": [0.1]}, "chow-liu": None}
+    plan = study(methods=methods)
+    assert [plan.tie_batches("path", name) for name in methods] == [["20-28"], [], [], []]
+    assert study(first_seed=25).tie_batches("path", "newton") == ["28-36"]
+    assert study(tuning_seeds=list(range(10))).tie_batches("path", "newton") == []
+
+
+def test_samples_are_kept_unless_they_are_large():
+    assert study().keeps_samples
+    assert not study(seeds=1000, **network(rows=40, columns=40)).keeps_samples
+
+
+def test_null_in_a_sweep_leaves_the_key_unset():
+    plan = study(methods={"newton": {"sweep": {"constraint": [None, "laplacian"]}}})
+    options = [plan.fit_settings("path", name)["options"] for name in plan.methods]
+    assert options == [{}, {"constraint": "laplacian"}]
 
 
 def test_the_most_specific_setting_wins():
@@ -243,7 +270,4 @@ def test_the_conda_environment_holds_the_pins():
 
 
 def test_a_config_of_datasets_alone_has_no_networks():
-    assert (
-        resolve(ROOT, {"datasets": {"d": {"table": "workflow/configs/example.csv"}}})["networks"]
-        == {}
-    )
+    assert resolve({"datasets": {"d": {"table": "workflow/configs/example.csv"}}})["networks"] == {}

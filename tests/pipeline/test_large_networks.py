@@ -9,14 +9,15 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from laplearn import solve
-from laplearn_study.fit import entries, functions
-from laplearn_study.fit.entries import Entries
+from laplearn_study.fit import functions
 from laplearn_study.fit.fitting import Fitter
-from laplearn_study.fit.scores import built_in_scores
 from laplearn_study.fit.tracing import trace
 from laplearn_study.plan import resources
-from laplearn_study.simulate import samples
+from laplearn_study.runtime import sizes
+from laplearn_study.score.scorer import built_in_scores
+from laplearn_study.simulate import entries, samples
 from laplearn_study.simulate.build import build
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.truth import Truth
 
 BY_COUNT = {"tau_unit": "sample"}
@@ -47,7 +48,7 @@ def test_a_large_network_is_stored_drawn_fitted_and_scored_without_a_square_arra
 
 @pytest.mark.parametrize("least", [2000, 1])
 def test_a_constrained_fit_is_traced_against_its_own_optimum(monkeypatch, least):
-    monkeypatch.setattr(resources, "FROM_SAMPLES", least)
+    monkeypatch.setattr(sizes, "FROM_SAMPLES", least)
     truth = strip_of_grid(3, 4, shift=0.01)
     draw, options = samples.draw(truth, 30, 0, BY_COUNT), {"constraint": "laplacian"}
     outcome = trace(

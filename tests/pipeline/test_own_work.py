@@ -54,7 +54,7 @@ def test_the_documented_method_runs(tmp_path):
     assert scores["mine"] > 0.8
 
     (tmp_path / "my_method.py").write_text(code + "EDITED = True\n")
-    jobs = {"sweep_tau": 1, "score_fits": 1, "aggregate_fits": 1}
+    jobs = {"fit": 1, "score_fits": 1, "aggregate_fits": 1}
     assert planned(tmp_path, fits, config=config) == jobs
 
 
@@ -123,4 +123,6 @@ def test_a_feeders_model_and_cables_are_targets(tmp_path):
     )
     assert "new circuit" in (tmp_path / folder / "model.dss").read_text().lower()
     (tmp_path / folder / "model.dss").unlink()
-    assert "learn_feeder_model" in planned(tmp_path, config=config)
+    output = snakemake(tmp_path, "--dry-run", "--set-threads", "learn_feeder=1", config=config)
+    assert "rule learn_feeder:" in output
+    assert "threads: 2" not in output

@@ -12,8 +12,7 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import RICCATI
 from laplearn import solve
 from laplearn_study.fit import functions
-from laplearn_study.plan.field import Field
-from laplearn_study.plan.outputs import outputs
+from laplearn_study.plan.outputs import Exhibits
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.questions import rates, riccati
 from laplearn_study.simulate.build import build
@@ -170,7 +169,7 @@ def test_what_a_method_reports_must_be_numbers(monkeypatch):
 
 def test_standard_picks_the_tables_and_figures_and_saves_the_traced_fits():
     def made(plan):
-        files = outputs(Presentation(plan), Field(plan), {})
+        files = Exhibits(Presentation(plan)).files()
         return {file.split("/")[-1] for file in files if file.endswith((".md", ".png"))}
 
     plan = study(standard=["table1", "lambda_path"])

@@ -5,18 +5,18 @@ import pandas as pd
 import pytest
 from running import ROOT
 
-from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.fit.overlay import Overlay
 from laplearn_study.plan.config import read_yaml, resolve
 from laplearn_study.plan.study import Study
 from laplearn_study.simulate.build import build
 from laplearn_study.simulate.download import obtain
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.samples import draw
 from laplearn_study.simulate.truth import Truth
 
 pytestmark = pytest.mark.slow
-PAPER = Study(resolve(ROOT, read_yaml(ROOT / "workflow/configs/paper.yaml")), ROOT)
+PAPER = Study(resolve(read_yaml(ROOT / "workflow/configs/paper.yaml")))
 
 
 def true_matrix(name, data_dir):

@@ -1,6 +1,7 @@
 """Batching, cores, kills and failures change no result and lose none."""
 
 import os
+import re
 import signal
 import subprocess
 import time
@@ -8,7 +9,7 @@ import time
 import pandas as pd
 import psutil
 import pytest
-from running import PATH_GRAPH, TINY, command, metrics, planned, snakemake
+from running import PATH_GRAPH, TINY, command, metrics, planned, planned_fits, snakemake
 
 pytestmark = pytest.mark.slow
 FITS = "results/tiny/fits.csv"
@@ -21,7 +22,7 @@ def test_metrics_depend_on_neither_batches_nor_cores_nor_order(tmp_path):
     snakemake(tmp_path / "a", FITS, "--cores", "1", config=config)
     other = {**config, "batch_size": 1, "taus": [2, 1], "lambdas": [0.3, 0.1]}
     snakemake(tmp_path / "b", FITS, "--cores", "8", config=other)
-    assert len(list(tmp_path.glob("b/results/tiny/work/saved/sweep_tau/*/*/*"))) == 4
+    assert len(list(tmp_path.glob("b/results/tiny/work/fits/*/*/*/lambest/*"))) == 4
     pd.testing.assert_frame_equal(metrics(tmp_path / "a" / FITS), metrics(tmp_path / "b" / FITS))
 
 
@@ -40,7 +41,7 @@ def test_a_killed_run_resumes(tmp_path):
     snakemake(calm, FITS, config=config)
 
     def fitting_second_batch():
-        logs = killed.glob("**/logs/sweep_tau/*/*/*")
+        logs = killed.glob("**/logs/fit/*/*/*/lambest/*")
         return sum(log.read_text().count("converged") for log in logs) > 15
 
     run = subprocess.Popen(
@@ -56,11 +57,9 @@ def test_a_killed_run_resumes(tmp_path):
     run.wait()
     psutil.wait_procs(children, timeout=1)
     finished = {
-        file: file.stat().st_mtime_ns
-        for file in killed.glob("results/tiny/work/**/[!.]*.*")
-        if "sweep" not in file.parts  # the killed job's own output
+        file: file.stat().st_mtime_ns for file in killed.glob("results/tiny/work/**/[!.]*.*")
     }
-    assert sum("sweep_tau" in file.parts for file in finished) == 1
+    assert sum("lambest" in file.parts for file in finished) == 1
 
     snakemake(killed, "--unlock", config=config)
     snakemake(killed, FITS, "--rerun-incomplete", config=config)
@@ -117,24 +116,73 @@ def test_a_misspelt_key_stops_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-def test_ten_thousand_batches_make_few_jobs(tmp_path):
-    config = {**TINY, "taus": list(range(1, 11)), "seeds": 50_000}
-    assert 20 < sum(planned(tmp_path, config=config).values()) < 200
+def test_a_missing_table_stops_before_any_job(tmp_path):
+    config = {"datasets": {"d": {"table": "no.csv"}}}
+    output = snakemake(tmp_path, config=config, succeeds=False)
+    assert "datasets.d.table: no.csv not found" in output
+    assert "Traceback" not in output
 
 
-def test_a_job_redoes_only_the_batches_that_changed(tmp_path):
-    def times(*arguments, **changes):
-        snakemake(tmp_path, FITS, *arguments, config={**TINY, **changes})
-        return (
-            pd.read_csv(tmp_path / FITS).query("stage == 'sweep' and tau == 2")["seconds"].tolist()
-        )
+def test_a_job_is_a_batch_of_seeds_and_all_methods_share_its_samples(tmp_path):
+    methods = {"admm-paper": None, "chow-liu": None}
+    config = {**TINY, "methods": methods, "taus": [1, 2], "seeds": 3, "batch_size": 1}
+    jobs = planned(tmp_path, FITS, config=config)
+    assert (jobs["draw_samples"], jobs["fit"]) == (1 + 6, 1 + 2 * 6)
 
-    first = times()
-    table = pd.read_csv(tmp_path / FITS)
-    times("--forcerun", "build_network")  # as after an edit that leaves the network as it was
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / FITS), table)
-    assert times(taus=[1, 2]) == first
-    assert len(pd.read_csv(tmp_path / FITS).query("stage == 'sweep'")) == 6
-    assert (forced := times("--forcerun", "sweep_tau", taus=[1, 2])) != first
-    assert times(taus=[1, 2], threshold=0.101) == forced
-    assert times(taus=[1, 2], threshold=0.101, methods={"newton": {"tol": 1e-9}}) != forced
+
+def test_the_papers_study_has_none_of_the_extras_rules(tmp_path):
+    listed = snakemake(tmp_path, "--list-rules")
+    assert "draw_samples" in listed
+    assert not re.search("feeder|utility|dataset|time_case|changes", listed)
+
+
+def test_a_change_refits_only_the_batches_that_it_touches(tmp_path):
+    def refitted(**changes):
+        fits = planned_fits(tmp_path, FITS, config={**TINY, **changes})
+        return {(tau, lam) for _, _, tau, lam, _ in fits}
+
+    snakemake(tmp_path, FITS, config=TINY)
+    assert refitted(taus=[1, 2]) == {("1", "best")}
+    assert refitted(threshold=0.2) == {("1", "ties"), ("2", "best")}
+    assert ("1", "grid") in refitted(methods={"newton": {"tol": 1e-9}})
+
+
+HANGS = """
+import os, subprocess, time
+
+def f(samples):
+    child = subprocess.Popen(["sleep", "600"])
+    with open("pids", "w") as file:
+        file.write(f"{os.getppid()} {os.getpid()} {child.pid}\\n")
+    sum(range(10**15))  # holds the interpreter's lock
+"""
+
+
+def test_no_worker_outlives_a_killed_job(tmp_path):
+    (tmp_path / "hangs.py").write_text(HANGS)
+    config = {**TINY, "methods": {"hangs": {"function": "hangs:f"}}}
+    line, pids = command(tmp_path, FITS, "--cores", "1", config=config), tmp_path / "pids"
+    with subprocess.Popen(line, stderr=subprocess.DEVNULL) as run:
+        while not (pids.exists() and pids.read_text()):
+            assert run.poll() is None
+            time.sleep(0.05)
+        job, *below = (psutil.Process(int(pid)) for pid in pids.read_text().split())
+        job.kill()
+        _, left = psutil.wait_procs(below, timeout=5)
+    assert [process for process in left if process.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_what_the_config_no_longer_makes_is_set_aside_and_nothing_else(tmp_path):
+    methods = {"chow-liu": None, "variance-mst": None}
+    figures = {"dropped": {"x": "tau", "y": "recall"}}
+    config = {**TINY, "methods": methods, "figures": figures, "standard": ["paired"]}
+    results = tmp_path / "results/tiny"
+    snakemake(tmp_path, config=config)
+    snakemake(tmp_path, "results/tiny/tables/recovery.csv", config=config)
+    (results / "figures/mine.png").write_text("by hand")
+    before = (results / "tables/paired.csv").read_bytes()
+
+    output = snakemake(tmp_path, config={**TINY, "methods": {"chow-liu": None}, "standard": []})
+    assert [file.name for file in results.glob("[tf]*/*")] == ["mine.png"]
+    assert next(results.glob("outdated/*/tables/paired.csv")).read_bytes() == before
+    assert "no longer makes figures/dropped.pdf" in output

@@ -4,24 +4,32 @@ import hashlib
 import json
 import re
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from matplotlib.image import imread
-from running import PATH_GRAPH, ROOT, SMOKE, assert_nothing_is_clipped, planned, snakemake
+from running import (
+    PATH_GRAPH,
+    ROOT,
+    SMOKE,
+    assert_nothing_is_clipped,
+    planned,
+    planned_fits,
+    snakemake,
+)
 
 pytestmark = pytest.mark.slow
 CONFIG = yaml.safe_load(SMOKE.read_text())
-FITTING = {"fit_lambda_grid", "sweep_tau", "fit_one", "trace_convergence"}
 
 
 def test_every_rule_ran_and_left_a_log(smoke):
-    text = "".join(file.read_text() for file in (ROOT / "workflow/rules").glob("*.smk"))
+    text = "".join(file.read_text() for file in (ROOT / "workflow").rglob("*.smk"))
     rules = set(re.findall(r"(?m)^(?:rule|checkpoint) (\w+):", text))
     assert {path.stem for path in (smoke.results / "logs").iterdir()} == rules
-    assert {path.name for path in (smoke.results / "benchmarks").iterdir()} >= FITTING
+    assert {path.name for path in (smoke.results / "benchmarks").iterdir()} >= {"fit"}
 
 
 def test_one_row_a_fit(smoke):
@@ -108,16 +116,27 @@ def test_a_second_run_does_nothing(smoke):
     assert "Nothing to be done" in snakemake(smoke.directory, *smoke.arguments, root=smoke.root)
 
 
+def test_the_readme_shows_the_rule_graph(tmp_path):
+    target = "results/default/provenance.json"
+    graph = snakemake(tmp_path, target, "--rulegraph", "dot")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
+    chains = re.search(r"(?s)```mermaid\n(.*?)```", (ROOT / "README.md").read_text())[1]
+    shown = {pair for line in chains.splitlines() for pair in pairwise(line.strip().split(" --> "))}
+    assert shown <= edges
+    assert {rule for edge in shown for rule in edge} == set(names.values())
+
+
 def test_a_new_tau_computes_only_itself(smoke):
-    jobs = planned(smoke.directory, root=smoke.root, config={**CONFIG, "taus": [1, 2, 4]})
-    assert {rule: jobs[rule] for rule in FITTING & set(jobs)} == {"sweep_tau": 2}
+    fits = planned_fits(smoke.directory, root=smoke.root, config={**CONFIG, "taus": [1, 2, 4]})
+    assert fits == {("ieee33", name, "2", "best", "100-101") for name in ("admm-paper", "newton")}
 
 
 def test_a_new_network_computes_only_itself(smoke):
     config = {**CONFIG, "networks": {**CONFIG["networks"], "path": PATH_GRAPH}}
     config["scenarios"] = {**CONFIG["scenarios"], "default": {"networks": ["ieee33", "path"]}}
-    jobs = planned(smoke.directory, root=smoke.root, config=config)
-    assert (jobs["build_network"], jobs["fit_lambda_grid"], jobs["sweep_tau"]) == (1, 2, 3)
+    fits = planned_fits(smoke.directory, root=smoke.root, config=config)
+    assert {network for network, *_ in fits} == {"path"}
 
 
 @contextmanager
@@ -130,29 +149,18 @@ def edited(file):
         file.write_text(original)
 
 
-@pytest.mark.parametrize(("module", "methods"), [("orthant", 1), ("admm_paper", 1), ("problem", 2)])
-def test_editing_a_solver_refits_the_methods_that_run_it(smoke, module, methods):
-    with edited(smoke.root / f"src/lapcore/_{module}.py"):
-        jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
-    assert jobs["fit_lambda_grid"] == 2 * methods
-    assert "aggregate_fits" in jobs
-
-
 @pytest.mark.parametrize(
-    ("file", "rules"),
+    ("file", "redone", "kept"),
     [
-        ("workflow/laplearn_study/report/figures/curves.py", {"plot_curves"}),
-        ("workflow/laplearn_study/report/paired.py", {"tabulate_paired"}),
+        ("src/lapcore/_orthant.py", {"fit", "learn_dataset", "time_case"}, set()),
+        ("workflow/laplearn_study/fit/fitting.py", {"fit"}, {"draw_samples"}),
+        ("workflow/laplearn_study/score/metrics.py", {"score_fits"}, {"fit", "choose_lambda"}),
+        ("workflow/laplearn_study/report/paired.py", {"tabulate"}, {"fit", "score_fits"}),
+        ("workflow/laplearn_extras/feeders/scoring.py", {"score_feeder"}, {"fit", "plot"}),
     ],
 )
-def test_editing_a_plot_or_a_table_redoes_it_and_the_provenance(smoke, file, rules):
+def test_an_edit_redoes_its_stage_and_none_before_it(smoke, file, redone, kept):
     with edited(smoke.root / file):
         jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
-    assert jobs == dict.fromkeys({*rules, "record_provenance"}, 1)
-
-
-def test_a_new_built_in_metric_fits_nothing(smoke):
-    with edited(smoke.root / "workflow/laplearn_study/plan/metrics.py"):
-        jobs = planned(smoke.directory, *smoke.arguments, root=smoke.root)
-    assert "score_fits" in jobs
-    assert not FITTING & set(jobs)
+    assert {*redone, "record_provenance"} <= set(jobs)
+    assert not kept & set(jobs)

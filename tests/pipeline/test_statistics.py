@@ -7,17 +7,17 @@ from running import study
 from scipy import sparse, stats
 from sklearn.metrics import average_precision_score, f1_score, hamming_loss
 
-from laplearn_study.fit.entries import Entries
-from laplearn_study.fit.scores import built_in_scores
-from laplearn_study.fit.store import KeptFit, StoredBatch, write_batch
-from laplearn_study.fit.tuning import best_lambda, choice
+from laplearn_study.fit.store import KeptFit, read_fits, write_batch
+from laplearn_study.fit.tuning import best_cut, choice
 from laplearn_study.plan.fit_columns import GROUP, SIZES
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.report import results
 from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures.exact_recovery import wilson
 from laplearn_study.report.paired import paired
+from laplearn_study.score.scorer import built_in_scores
 from laplearn_study.simulate import samples
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.truth import Truth
 
 
@@ -64,8 +64,8 @@ def test_kept_estimates_come_back_to_the_last_bit(tmp_path):
     matrices += [np.zeros((9, 9)), rng.normal(size=(9, 9))]
     fits = [KeptFit({}, Entries.of(matrix)) for matrix in matrices]
     fits += [KeptFit({}, Entries.of(sparse.csr_array(matrix))) for matrix in matrices]
-    write_batch(tmp_path / "b.zip", [KeptFit({"a": 1}), *fits], Entries.of(np.eye(9)), {})
-    failed, *kept = StoredBatch(tmp_path / "b.zip").fits()
+    write_batch(tmp_path / "b.npz", [KeptFit({"a": 1}), *fits])
+    failed, *kept = read_fits([tmp_path / "b.npz"])
     assert failed == ({"a": 1}, None)
     for matrix, fit in zip(matrices * 2, kept, strict=True):
         np.testing.assert_array_equal(fit.estimate.dense(), matrix, strict=True)
@@ -73,8 +73,22 @@ def test_kept_estimates_come_back_to_the_last_bit(tmp_path):
 
 def test_a_sparse_estimate_is_kept_in_little_more_than_its_values(tmp_path):
     matrix = laplacian(np.random.default_rng(0), 500, extra=0)
-    write_batch(tmp_path / "b.zip", [KeptFit({}, Entries.of(matrix))], Entries.of(np.eye(1)), {})
-    assert (tmp_path / "b.zip").stat().st_size < 11 * 999
+    write_batch(tmp_path / "b.npz", [KeptFit({}, Entries.of(matrix))])
+    assert (tmp_path / "b.npz").stat().st_size < 11 * 999
+
+
+CHAIN = 2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1)
+
+
+def tuning_fit(lam, edges, status="converged"):
+    """A fit that has the first of the chain's three edges."""
+    estimate = np.eye(4)
+    estimate[: edges + 1, : edges + 1] = CHAIN[: edges + 1, : edges + 1]
+    return KeptFit({"lambda": lam, "status": status, "n_samples": 5}, Entries.of(estimate))
+
+
+def choose(fits, further=(), takes_smallest=True):
+    return choice(fits, further, Entries.of(CHAIN), 0.1, takes_smallest=takes_smallest)
 
 
 @pytest.mark.parametrize(
@@ -88,11 +102,8 @@ def test_a_sparse_estimate_is_kept_in_little_more_than_its_values(tmp_path):
     ],
 )
 def test_a_best_lambda_at_the_end_of_its_grid_is_flagged(grid, best, flagged):
-    rows = [
-        {"lambda": lam, "f_score": lam == best, "status": "converged", "n_samples": 5}
-        for lam in grid
-    ]
-    assert choice(rows) == {"lambda": best, "n_samples": 5, "at_grid_end": flagged}
+    chosen = choose([tuning_fit(lam, 3 if lam == best else 1) for lam in grid])
+    assert (chosen["lambda"], chosen["n_samples"], chosen["at_grid_end"]) == (best, 5, flagged)
 
 
 def test_wilsons_interval_is_scipys():
@@ -126,16 +137,33 @@ def test_paired_differences_are_scipys_on_the_draws_that_both_methods_have():
     assert "Not told: chow-liu. 1 fits gave no estimate" in table.caption
 
 
-def test_the_best_lambda_is_the_smallest_of_a_tie_and_has_a_minimiser():
-    scores = [
-        (0, 1, "no_minimiser"),
-        (0.3, 0.9, "converged"),
-        (0.2, 0.9, "converged"),
-        (0.1, 0.5, "converged"),
-    ]
-    rows = [{"lambda": lam, "f_score": f, "status": status} for lam, f, status in scores]
-    assert best_lambda(rows) == 0.2
-    assert best_lambda(rows[:1]) is None
+def test_the_papers_lambda_is_the_smallest_of_a_tie_and_has_a_minimiser():
+    unbounded = tuning_fit(0, 3, "no_minimiser")
+    fits = [unbounded, tuning_fit(0.3, 2), tuning_fit(0.2, 2), tuning_fit(0.1, 1)]
+    assert choose(fits)["lambda"] == 0.2
+    assert choose([unbounded])["lambda"] is None
+
+
+def test_further_draws_decide_any_other_methods_tie():
+    fits = [tuning_fit(lam, 3) for lam in (0.1, 0.2, 0.3)] + [tuning_fit(0.4, 2)]
+    further = [tuning_fit(0.1, 1), tuning_fit(0.2, 2), tuning_fit(0.3, 3)]
+    assert choose(fits, further, takes_smallest=False)["lambda"] == 0.3
+    assert choose(fits, takes_smallest=False)["lambda"] == 0.2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_threshold_beats_the_tuned_one(seed):
+    rng = np.random.default_rng(seed)
+    truth, upper = laplacian(rng, 9), np.triu_indices(9, 1)
+    estimates = [truth + random_estimate(rng, "symmetric") for _ in range(3)]
+
+    def mean_f(cut):
+        return np.mean([f1_score(truth[upper] != 0, abs(one[upper]) > cut) for one in estimates])
+
+    tuned = best_cut(list(map(Entries.of, estimates)), Entries.of(truth))
+    assert mean_f(tuned) == pytest.approx(
+        max(map(mean_f, np.unique(np.abs([*estimates, 0 * truth]))))
+    )
 
 
 def test_the_summary_counts_failures_and_gives_t_intervals():

@@ -13,7 +13,14 @@ from laplearn_study.plan.plots import plots
 from laplearn_study.plan.presentation import Presentation
 from laplearn_study.report import results
 from laplearn_study.report.captions import Labels
-from laplearn_study.report.figures import curves, exact_recovery, from_config, sparsity, style
+from laplearn_study.report.figures import (
+    all_methods,
+    curves,
+    exact_recovery,
+    from_config,
+    sparsity,
+    style,
+)
 
 TREE = {"source": "barabasi_albert", "attach": 1, "grounding": {"shift": 1}}
 
@@ -119,7 +126,7 @@ def test_a_call_that_cannot_work_is_refused(own_method, source, entry, message):
         own_method(source, **entry)
 
 
-def made_up_summary(shown, tmp_path):
+def made_up_summary(shown, tmp_path, draws=5):
     """Return a summary of random scores for a plan, as it is read from its file."""
     plan, rng = shown.study, np.random.default_rng(0)
     rows = [
@@ -131,7 +138,7 @@ def made_up_summary(shown, tmp_path):
         }
         for network, method in plan.pairs()
         for tau in plan.setting("taus", network, method)
-        for seed in range(3)
+        for seed in range(draws)
     ]
     fits = results.fits_frame(rows, shown.layout())
     results.write_table(tmp_path / "summary.csv", results.summarise(fits, shown.swept_columns))
@@ -182,7 +189,30 @@ def test_exact_recovery_has_a_curve_for_each_size(tmp_path):
     figure = saved_whole(drawn, tmp_path)
     assert [text.get_text() for text in figure.legends[0].texts] == ["p = 8", "p = 64", "p = 128"]
     shares = sorted(share for line in figure.axes[0].lines for share in line.get_ydata())
-    assert shares == sorted(summary["exact"] / 3)
+    assert shares == sorted(summary["exact"] / 5)
+
+
+@pytest.mark.parametrize("draws", [4, 5])
+def test_no_interval_is_drawn_from_under_five_draws(tmp_path, draws):
+    shown = Presentation(study(taus=[1, 2]))
+    summary, labels = made_up_summary(shown, tmp_path, draws), Labels.of(shown.labels())
+    for drawn in (
+        curves.draw(summary, labels),
+        all_methods.draw(summary, labels),
+        exact_recovery.draw(summary, labels, shown.families()),
+    ):
+        paths = [path for band in drawn.figure.axes[0].collections for path in band.get_paths()]
+        assert any(len(path.vertices) for path in paths) == (draws == 5)
+        assert ("No interval is drawn" in drawn.caption) == (draws == 4)
+
+
+def test_a_measure_has_one_scale_in_all_its_panels(tmp_path):
+    networks = {"t": {**TREE, "sweep": {"nodes": [8, 16]}}}
+    shown = Presentation(study(methods={"newton": None, "admm": None}, networks=networks))
+    plot = plots(shown)["sweep_network_t"]
+    drawn = from_config.draw(made_up_summary(shown, tmp_path), Labels.of(shown.labels()), plot)
+    limits = [panel.get_ylim() for panel in drawn.figure.axes]
+    assert limits[:2] == limits[2:]
 
 
 def test_the_papers_figures_show_one_deviation_and_tell_five_networks_apart(tmp_path):

@@ -43,10 +43,13 @@ def test_the_tutorial(tmp_path):
     first = pd.read_csv(results / "fits.csv")
     assert set(first["status"]) == {"converged"}
     assert set(first["columns"]) == {16, 64}
+    paired = pd.read_csv(results / "tables/paired.csv").query("metric == 'f_score' and tau == 2")
+    # What ten tuning draws give. The smallest λ of the one draw's tie gives −0.047.
+    assert paired["difference"].tolist() == pytest.approx([0.078, 0.080], abs=0.001)
     for file in re.findall(r"\| `(\S+)` \|", (ROOT / "docs/research.md").read_text()):
         assert (results / file).exists()
 
-    assert not re.search("fit_lambda_grid|sweep_tau|trace_convergence", next(runs))
+    assert not re.search("rule (fit|draw_samples):", next(runs))
     second = pd.read_csv(results / "fits.csv")
     pd.testing.assert_frame_equal(second.drop(columns="shrinkage"), first)
 

@@ -11,7 +11,7 @@ from laplearn._datasets.example import example
 from laplearn._io.write.atomic import read_json
 from laplearn._utility import batch_run
 from laplearn._utility.partition import partition
-from laplearn_study.feeders import layouts
+from laplearn_extras.feeders import layouts
 
 CONFIG = {"study": "u", "utility": {"readings": "readings", "record": "record.csv"}}
 

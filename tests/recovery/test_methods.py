@@ -6,12 +6,11 @@ import pytest
 from problems import f_score, grounded, laplacian, potentials
 
 from laplearn_study.fit import functions
-from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.fitting import Fitter
 from laplearn_study.fit.methods.oracle import best_cut
-from laplearn_study.fit.scores import Scorer
 from laplearn_study.plan.catalogue import ESTIMATORS
 from laplearn_study.runtime.loading import load
+from laplearn_study.score.scorer import Scorer
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
@@ -25,7 +24,7 @@ def row_of(settings, matrix):
     truth = Truth(list(range(len(matrix))), matrix, np.ones(len(matrix)))
     fitter = Fitter("n", "m", truth, {"options": {}, **settings})
     fit = fitter.fit("sweep", Draw(1, 0, potentials(matrix, 3000)), None).kept()
-    return Scorer({"m": 0}, {}).scored(*fit, Entries.of(matrix))
+    return Scorer(truth.entries, [], 0, {}).scored(*fit)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

@@ -8,7 +8,7 @@ from problems import distance, grounded
 from pypower.api import ppoption, runpf
 
 from laplearn._networks import epanet, matpower
-from laplearn_study.bench.timing import time_case
+from laplearn_extras.benchmark.timing import time_case
 from laplearn_study.simulate.ac_flow import PowerFlow
 from laplearn_study.simulate.build import ground
 from laplearn_study.simulate.hydraulics import Hydraulics

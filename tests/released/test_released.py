@@ -90,13 +90,13 @@ def test_flags():
 )
 def test_configs_plan(file):
     given = read_yaml(file)
-    study = Study(resolve(ROOT, given), ROOT)
+    study = Study(resolve(given))
     assert list(study.config["networks"]) == list(given.get("networks", []))
 
 
 def test_the_papers_presets_are_the_networks_that_were_spelt_out():
     old, new = (
-        resolve(ROOT, read_yaml(folder / "configs/paper.yaml"))["networks"]
+        resolve(read_yaml(folder / "configs/paper.yaml"))["networks"]
         for folder in (RELEASE, ROOT / "workflow")
     )
     assert old == new

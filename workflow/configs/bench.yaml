@@ -65,11 +65,11 @@ benchmark:
   feeder_melbourne: {task: wait, command: feeder, table: layouts/melbourne_cre21/volts.csv.xz, repeats: 3}
   fit_long: {task: wait, simulate: {nodes: 100, samples: 30000}, long: true, repeats: 3}
   default_study: {task: study, threads: 2}
-  # 500,000 fits: 10,000 batches of 50.
+  # 30,000 fits.
   large_plan:
     task: plan
     config:
-      seeds: 50000
+      seeds: 3000
       methods: {newton: {}}
       networks: {grid: {source: grid, rows: 5, columns: 6, grounding: {shift: 1}}}
 

@@ -6,6 +6,7 @@ study: paper
 lambdas: {start: 0, stop: 1, count: 10}
 tuning_tau: 1
 tuning_seeds: [19]
+ties: smallest
 taus: [0.1, 0.3, 0.5, 1, 1.5, 2, 3, 4, 5, 6]
 seeds: 40
 first_seed: 100

@@ -1,4 +1,5 @@
-import json
+# Reads and checks the config, and holds the functions that the rules share.
+
 import re
 import sys
 from pathlib import Path
@@ -6,63 +7,56 @@ from pathlib import Path
 # workflow.basedir is the folder of the main Snakefile, which may be one that imports ours.
 ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 IMPORTED = ROOT / "Snakefile" != Path(workflow.main_snakefile).resolve()
+
 CODE = [str(ROOT / folder) for folder in ("src", "toolkit", "workflow")]
 sys.path[:0] = CODE
 
 from lapcore.errors import InputError
-from laplearn_study.plan import hooks, refusals
+from laplearn_study.plan import refusals
 from laplearn_study.plan.config import resolve
-from laplearn_study.plan.field import Field
-from laplearn_study.plan.fingerprint import fingerprint, function_fingerprint
-from laplearn_study.plan.fitting_jobs import FittingJobs
-from laplearn_study.plan.names import number_name, seed_range
-from laplearn_study.plan.outputs import TABLE_KINDS, dataset_kind, outputs
-from laplearn_study.plan.plots import plots
+from laplearn_study.plan.digests import code_digest, own_code, project_digests, stamp
+from laplearn_study.plan.files import files_below, locate
+from laplearn_study.plan.jobs import Jobs
+from laplearn_study.plan.outputs import Exhibits
 from laplearn_study.plan.presentation import Presentation
-from laplearn_study.plan.resources import TOP_PRIORITY
 from laplearn_study.plan.scalars import with_command_line
-from laplearn_study.plan.scenarios import disturbance_series
-from laplearn_study.plan.sources import source_digests
-from laplearn_study.plan.stamps import stamp
 from laplearn_study.plan.study import Study
-from laplearn_study.runtime import workarounds
+from laplearn_study.report.trouble import closing_words
+from laplearn_study.runtime.launch import prepare_python
 
-workarounds.prepare_jobs(CODE)
+prepare_python(CODE)
 
 try:
-    config.update(
-        resolve(ROOT, with_command_line(config, workflow.config_settings.config), imported=IMPORTED)
-    )
-    study = Study(config, ROOT)
+    given = with_command_line(config, workflow.config_settings.config)
+    config.update(resolve(given, imported=IMPORTED))
+    study = Study(config)
     refusals.check(study)
-    field = Field(study)
     shown = Presentation(study)
-    PLOTS = plots(shown)
-    OUTPUTS = outputs(shown, field, PLOTS)
+    exhibits = Exhibits(shown)
+    RESULTS = exhibits.files()  # the extras add theirs
 except InputError as error:
     sys.exit(f"Invalid config:\n{error}")
-fitting = FittingJobs(study)
+jobs = Jobs(study)
 if workflow.is_main_process:
     for remark in dict.fromkeys(refusals.remarks(study)):
         logger.warning(remark)
-workarounds.add_hooks(
-    workflow,
-    on_start=lambda: hooks.on_start(workflow, study),
-    on_end=lambda: hooks.on_end(workflow, study, logger.warning),
-)
 
-RESULTS = study.results
-LOGS = f"{RESULTS}/logs"
-SAVED = f"{study.work}/saved"
-UTILITY = f"{study.work}/utility"
-BENCHMARKS = f"{RESULTS}/benchmarks"
 ENVIRONMENT = str(ROOT / "envs" / "conda.yaml")
-SERIES = disturbance_series(study.networks, config["taus"])
-TIMINGS = [f"{study.work}/timings/{case}.json" for case in config.get("benchmark", {})]
-TRACES = expand(study.trace, network=study.traced_networks)
-SCORES = [file for network in study.networks for file in study.score_files(network)]
-BEST = [study.choice_file(*pair) for pair in study.pairs(study.tuned)]
+EXTRAS = {
+    "datasets": ["datasets"],
+    "utility": ["utility"],
+    "feeders": ["feeders", "layouts", "streets"],
+    "changes": ["changes"],
+    "benchmark": ["benchmark"],
+}
+TIMINGS, DATASET_FILES = [], []  # for the provenance; the extras fill them
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+# Snakemake ignores --local-cores, so the Slurm profile limits this resource to 100 instead.
+LOCAL_PERCENT = 100 // (workflow.resource_settings.local_cores or 1)
+
+
+pathvars:
+    study=config["study"],
 
 
 def one_of(names):
@@ -73,61 +67,71 @@ wildcard_constraints:
     network=one_of(study.networks),
     method=one_of(study.methods),
     tau=NUMBER,
-    lam=f"best|{NUMBER}",
+    lam=f"grid|ties|best|trace|single|{NUMBER}",
     seed=r"\d+",
     seeds=r"\d+-\d+",
-    part=r"\d+of\d+",
 
 
-def code(script):
-    return fingerprint(ROOT / "scripts" / f"{script}.py")
+def found(*arguments, **options):
+    """Return `locate`'s path, or stop as for any other fault of the config."""
+    try:
+        return locate(*arguments, **options)
+    except InputError as error:
+        sys.exit(f"Invalid config:\n{error}")
 
 
-def sampler_inputs(wildcards):
-    files = {"network": study.network.format(**wildcards)}
-    return {**files, **study.network_inputs(wildcards.network)}
+def users_source(wildcards):
+    return study.users_files(wildcards.network).get("source", [])
 
 
-def case_inputs(wildcards):
-    case = config["benchmark"][wildcards.case]
-    if "network" not in case:
-        return {}
-    seed = study.tuning_seeds[0]
+def network_files(wildcards):
+    """Return the files that a network is built from, with the checked copy of a pinned one."""
+    files = study.users_files(wildcards.network)
+    if name := study.pinned_name(wildcards.network):
+        files["source"] = f"{study.work}/inputs/{wildcards.network}/{name}"
+    return files
+
+
+def kept_if_small(path):
+    return path if study.keeps_samples else temp(path)
+
+
+def fit_file(network, method, tau, lam, seeds):
+    return f"{study.work}/fits/{network}/{method}/tau{tau}/lam{lam}/seeds{seeds}.npz"
+
+
+def tuning_draw_file(network, method, lam):
+    return fit_file(network, method, study.tuning_tau(network), lam, study.tuning_batches[0])
+
+
+def score_files():
+    return [f"{study.work}/scores/{network}/{method}.json" for network, method in study.pairs()]
+
+
+def trace_files():
+    """Return the fits that are followed to the optimum, by network and method."""
     return {
-        "network": study.network.format(network=case["network"]),
-        "samples": study.one_draw(case["network"], number_name(case["tau"]), seed),
+        (network, method): tuning_draw_file(network, method, "trace")
+        for network in study.traced_networks
+        for method in study.traced_methods(network)
     }
 
 
-def pinned_source(wildcards):
-    return study.local_file(wildcards.network) or []
-
-
-def users_files(wildcards):
-    return stamp(study.users_files(wildcards.network).values())
-
-
-def datasets_of(kind):
-    return [name for name in study.datasets if dataset_kind(study, name) == kind]
-
-
-def dataset_outputs(*names):
-    folder = f"{RESULTS}/datasets/{{dataset}}"
-    files = ["edges.csv", "network.graphml", "summary.json", *names]
-    return {
-        **{Path(file).stem: f"{folder}/{file}" for file in files},
-        "page": in_report(f"{folder}/report.html", "dataset", "Datasets", "{dataset}"),
+def exhibit_files(exhibit):
+    """Return the files that a table or a figure is made from."""
+    pairs = [pair for pair in study.pairs(exhibit.methods) if study.has_tuning(*pair)]
+    files = {
+        "fits": f"{study.results}/fits.csv",
+        "summary": f"{study.results}/summary.csv",
+        "networks": [f"{study.work}/networks/{name}.json" for name in study.tuned_networks],
+        "choices": [
+            f"{study.work}/choices/{network}/{method}/tau{study.tuning_tau(network)}.json"
+            for network, method in pairs
+        ],
+        "grids": [tuning_draw_file(*pair, "grid") for pair in pairs],
+        "traces": list(trace_files().values()),
     }
-
-
-def plot_params(wildcards):
-    plot = PLOTS[wildcards.figure]
-    return {**plot, "code": "function" in plot and function_fingerprint(plot["function"])}
-
-
-def batch_tables(wildcards):
-    batches = json.loads(Path(checkpoints.partition_readings.get().output[0]).read_bytes())
-    return [f"{UTILITY}/tables/{batch}/meters.parquet" for batch in batches["batches"]]
+    return {need: files[need] for need in exhibit.needs.split()}
 
 
 def in_report(path, caption, category, name):
@@ -137,27 +141,3 @@ def in_report(path, caption, category, name):
         category=category,
         labels={"name": name},
     )
-
-
-def figure_files(name):
-    stem = f"{RESULTS}/figures/{name}"
-    return {
-        "png": in_report(f"{stem}.png", "figure", "Figures", name),
-        "pdf": f"{stem}.pdf",
-        "tex": f"{stem}.tex",
-        "caption": f"{stem}.txt",
-    }
-
-
-def table_files(name, caption=None):
-    files = {kind: f"{RESULTS}/tables/{name}.{kind}" for kind in TABLE_KINDS}
-    return {**files, "md": in_report(files["md"], caption or name, "Tables", name)}
-
-
-def feeder_threads(wildcards):
-    """Return the cores for a dataset's trees: up to 8 in a local run, and 1 on a cluster.
-
-    Snakemake lowers the number to the cores of a local run, but not to those of a cluster's
-    nodes, where a job that asks for too many waits for ever.
-    """
-    return 8 if workflow.local_exec and not workflow.remote_exec else 1

@@ -1,154 +1,83 @@
-rule fit_lambda_grid:
-    """Fit a tuning draw at every λ."""
+rule fit:
+    """Fit one method to a batch of seeds. `lam` says at which λ:
+
+    grid     all of the grid, on a tuning draw
+    ties     those that tie for the best there, on further draws
+    best     the chosen one, on the draws over τ
+    trace    the one that the network's methods share, followed to the optimum
+    single   the chosen one, for `export_fit`; that may also give a number
+    """
     input:
-        network=study.network,
-        samples=fitting.stored_draws,
+        network="results/<study>/work/networks/{network}.json",
+        samples=collect(
+            "results/<study>/work/samples/{{network}}/tau{{tau}}/seeds{batch}.npz",
+            batch=jobs.sample_batches,
+        ),
+        # Each of the following is empty unless this `lam` or the method's settings need it.
+        choices=collect(
+            "results/<study>/work/choices/{{network}}/{chooser}/tau{tuned_at}.json",
+            chooser=jobs.choosers,
+            tuned_at=jobs.choice_tau,
+        ),
+        grids=collect(
+            "results/<study>/work/fits/{{network}}/{{method}}/tau{{tau}}/lamgrid/seeds{batch}.npz",
+            batch=jobs.tied_batches,
+        ),
+        unit=collect(
+            "results/<study>/work/samples/{{network}}/tau{tuned_at}/seeds{batch}.npz",
+            tuned_at=jobs.choice_tau,
+            batch=jobs.unit_batches,
+        ),
+        options=jobs.option_files,
     output:
-        study.tuning,
+        "results/<study>/work/fits/{network}/{method}/tau{tau}/lam{lam}/seeds{seeds}.npz",
     log:
-        f"{LOGS}/fit_lambda_grid/{{network}}/{{method}}/tau{{tau}}_seed{{seed}}.log",
+        "results/<study>/logs/fit/{network}/{method}/tau{tau}/lam{lam}/seeds{seeds}.log",
     benchmark:
-        f"{BENCHMARKS}/fit_lambda_grid/{{network}}/{{method}}/tau{{tau}}_seed{{seed}}.tsv"
-    priority: fitting.priority
+        "results/<study>/benchmarks/fit/{network}/{method}/tau{tau}/lam{lam}/seeds{seeds}.tsv"
+    priority: 1  # before more samples are drawn
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=fitting.memory,
-        runtime=fitting.runtime,
+        mem_mb=jobs.memory,
+        runtime=jobs.runtime,
     params:
-        settings=fitting.settings,
-        sampling=fitting.sampling,
-        lambdas=fitting.grid,
-        saved=f"{SAVED}/fit_lambda_grid/{{network}}/{{method}}",
-        code=lambda w: fitting.code("fit_lambda_grid", w.method),
+        settings=jobs.settings,
+        search=jobs.search,
+        timeout=lambda w: study.setting("timeout", w.network, w.method),
+        scoring=jobs.scoring_at_once,
+        files=lambda w: stamp(*jobs.option_files(w)),
+        own=jobs.own_code,
+        code=jobs.code,
     script:
-        "../../scripts/fit_lambda_grid.py"
+        "../../scripts/fit.py"
 
 
 rule choose_lambda:
-    """Pick the λ with the best F-score."""
+    """Pick the best λ on the tuning draws, and the threshold if that is tuned."""
     input:
-        lambda w: study.tuning_files(w.network, w.method, w.tau),
+        network="results/<study>/work/networks/{network}.json",
+        grids=collect(
+            "results/<study>/work/fits/{{network}}/{{method}}/tau{{tau}}/lamgrid/seeds{batch}.npz",
+            batch=study.tuning_batches,
+        ),
+        ties=collect(
+            "results/<study>/work/fits/{{network}}/{{method}}/tau{{tau}}/lamties/seeds{batch}.npz",
+            batch=lambda w: study.tie_batches(w.network, w.method),
+        ),
     output:
-        study.choice,
+        "results/<study>/work/choices/{network}/{method}/tau{tau}.json",
     log:
-        f"{LOGS}/choose_lambda/{{network}}/{{method}}/tau{{tau}}.log",
-    priority: TOP_PRIORITY
+        "results/<study>/logs/choose_lambda/{network}/{method}/tau{tau}.log",
+    priority: 2
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         threshold=lambda w: study.threshold(w.network, w.method),
-        code=code("choose_lambda"),
+        takes_smallest=lambda w: study.takes_smallest(w.network, w.method),
+        code=code_digest("fit"),
     script:
         "../../scripts/choose_lambda.py"
-
-
-rule sweep_tau:
-    """Fit batches of seeds, as many as make a job worth its start."""
-    input:
-        network=study.network,
-        samples=fitting.stored_draws,
-        choices=fitting.choices,
-    output:
-        directory(study.sweep),
-    log:
-        f"{LOGS}/sweep_tau/{{network}}/{{method}}/part{{part}}.log",
-    benchmark:
-        f"{BENCHMARKS}/sweep_tau/{{network}}/{{method}}/part{{part}}.tsv"
-    priority: fitting.priority
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=fitting.memory,
-        runtime=fitting.runtime,
-    params:
-        settings=fitting.settings,
-        sampling=fitting.sampling,
-        sweep=lambda w: study.sweep_of(w.network, w.method),
-        lambda_rule=fitting.lambda_rule,
-        choice_taus=fitting.choice_taus,
-        at_once=fitting.scoring_at_once,
-        saved=f"{SAVED}/sweep_tau/{{network}}/{{method}}",
-        code=lambda w: fitting.code("sweep_tau", w.method),
-    script:
-        "../../scripts/sweep_tau.py"
-
-
-rule score_fits:
-    """Score the kept estimates, so that a new metric or threshold fits nothing again."""
-    input:
-        fitting.to_score,
-    output:
-        study.scores,
-    log:
-        f"{LOGS}/score_fits/{{network}}/part{{part}}.log",
-    benchmark:
-        f"{BENCHMARKS}/score_fits/{{network}}/part{{part}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=fitting.scoring_memory,
-        runtime=lambda w, attempt: 20 * 3 ** (attempt - 1),
-    params:
-        scoring=fitting.scoring,
-        code=code("score_fits"),
-    script:
-        "../../scripts/score_fits.py"
-
-
-rule fit_one:
-    """Make one fit and keep its matrix."""
-    input:
-        network=study.network,
-        samples=fitting.stored_draws,
-        choices=fitting.choices,
-    output:
-        row=f"{study.single}/fit.csv",
-        laplacian=f"{study.single}/laplacian.csv",
-    log:
-        f"{LOGS}/fit_one/{{network}}/{{method}}/tau{{tau}}_lam{{lam}}_seed{{seed}}.log",
-    benchmark:
-        f"{BENCHMARKS}/fit_one/{{network}}/{{method}}/tau{{tau}}_lam{{lam}}_seed{{seed}}.tsv"
-    priority: fitting.priority
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=fitting.memory,
-        runtime=fitting.runtime,
-    params:
-        settings=fitting.settings,
-        sampling=fitting.sampling,
-        lambda_rule=fitting.lambda_rule,
-        scoring=fitting.scoring,
-        layout=lambda w: shown.layout([w.network], [w.method]),
-        code=lambda w: fitting.code("fit_one", w.method),
-    script:
-        "../../scripts/fit_one.py"
-
-
-rule trace_convergence:
-    """Follow each method toward the true optimum."""
-    input:
-        network=study.network,
-        samples=fitting.stored_draws,
-        choices=fitting.shared_choices,
-    output:
-        directory(study.trace),
-    log:
-        f"{LOGS}/trace_convergence/{{network}}.log",
-    benchmark:
-        f"{BENCHMARKS}/trace_convergence/{{network}}.tsv"
-    priority: fitting.priority
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=fitting.memory,
-        runtime=fitting.runtime,
-    params:
-        methods=fitting.traced,
-        sampling=fitting.sampling,
-        draw=fitting.tuning_draw,
-        saved=f"{SAVED}/trace_convergence/{{network}}",
-    script:
-        "../../scripts/trace_convergence.py"

@@ -81,8 +81,13 @@ properties:
     taus: &taus {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
     seeds: &seeds {type: integer, minimum: 0, maximum: 1000000}
     batch_size: {$ref: "#/$defs/count"}
-    threshold: {$ref: "#/$defs/non_negative"}
-    lambda_rule: {enum: [fixed, sqrt, tuned]}
+    threshold:
+      description: a number ≥ 0, or "tuned"
+      anyOf: [{$ref: "#/$defs/non_negative"}, {const: tuned}]
+    lambda_rule: {enum: [fixed, sqrt, tuned, cv]}
+    lambda_unit: {enum: [absolute, max]}
+    ties: {enum: [smallest, more_draws]}
+    timeout: {$ref: "#/$defs/positive"}
     keep_estimates: {type: boolean}
 
 $defs:
@@ -188,7 +193,10 @@ $defs:
     properties:
       label: {$ref: "#/$defs/text"}
       networks: {type: array, minItems: 1, uniqueItems: true, items: {type: string}}
-      sampler: {enum: [gaussian, ac_power_flow, epanet, pure_noise, epanet_period]}
+      sampler:
+        description: gaussian, ac_power_flow, epanet, epanet_period, pure_noise or module:name
+        anyOf: [{enum: [gaussian, ac_power_flow, epanet, pure_noise, epanet_period]}, {$ref: "#/$defs/function"}]
+      options: {type: object}
       variation: {$ref: "#/$defs/positive"}
       noise: {$ref: "#/$defs/non_negative"}
       rounding: {$ref: "#/$defs/non_negative"}

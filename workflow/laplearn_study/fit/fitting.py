@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lapcore import Result, solve, solve_samples
+from lapcore import Result, lambda_max, solve, solve_samples
 from lapcore.errors import InputError, NoMinimiserError
-from lapcore.lowlevel import Problem, has_minimiser, kernel_library
+from lapcore.lowlevel import Array, Problem, has_minimiser, kernel_library, require_memory
 from lapcore.registry import SOLVERS
 from laplearn_study.fit import functions
-from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.store import KeptFit, Row
 from laplearn_study.fit.uncertainty import coverage, firm_lines
-from laplearn_study.plan.resources import FROM_SAMPLES, is_from_samples
 from laplearn_study.runtime.loading import load
 from laplearn_study.runtime.machine import peak_megabytes
+from laplearn_study.runtime.sizes import FROM_SAMPLES, is_from_samples
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
@@ -48,6 +48,34 @@ class Fitter:
     truth: Truth
     """The network between the measured nodes."""
     settings: Mapping[str, Any]
+
+    @property
+    def told_precision(self) -> Array:
+        """Return Θ (p, p) or its diagonal (p,), if the method is told it; else that of I."""
+        is_told = "solver" in self.settings or "injection_precision" in self.settings["asks"]
+        return self.truth.precision if is_told else np.ones(len(self.truth.nodes))
+
+    def lambda_max(self, draw: Draw) -> float:
+        """Return the smallest λ at which the stated problem's minimiser has no edges."""
+        size = len(self.truth.nodes)
+        require_memory(40 * size**2, f"lambda_unit: max, at {size} nodes,")
+        return lambda_max(
+            draw.covariance, injection_precision=self.told_precision, **self.constraints
+        )
+
+    @property
+    def constraints(self) -> dict[str, Any]:
+        """Return those of a solver's options that belong to the problem."""
+        given = self.settings["options"] if "solver" in self.settings else {}
+        return {key: given[key] for key in ("nonpositive", "constraint") if key in given}
+
+    def warm_up(self) -> None:
+        """Spare the first fit the time of imports and first calls. A real fit reports any error."""
+        # A function may call `solve`; "admm" leaves the kernel alone, whose use is recorded.
+        _warm_up(self.settings.get("solver", "admm"))
+        if "function" in self.settings:
+            with suppress(Exception, SystemExit):
+                load(self.settings["function"])
 
     def is_from_samples(self, method: str) -> bool:
         """Return whether a solver works on this network without a covariance."""
@@ -103,7 +131,7 @@ class Fitter:
     def _minimise(self, draw: Draw, lam: float) -> Outcome:
         method = self.settings["solver"]
         options = self.settings["options"]
-        _warm_up(method)
+        self.warm_up()
         if not self.is_from_samples(method):
             draw.covariance  # noqa: B018  # formed before the clock starts
         # The published methods run on where the others refuse.
@@ -122,7 +150,7 @@ class Fitter:
 
     def _call(self, draw: Draw, lam: float | None) -> Outcome:
         function = self.settings["function"]
-        _warm_up("admm")  # for a function that calls `solve`; this solver leaves the kernel alone
+        self.warm_up()
         load(function)  # its imports are not the fit's time, and must not draw from its seeds
         samples = draw.samples if self.settings.get("takes_gaps") else draw.filled
         keywords = functions.arguments(self.settings, self.truth, draw, lam)
@@ -170,6 +198,5 @@ def _reported(result: Result) -> Row:
 
 @cache
 def _warm_up(solver: str) -> None:
-    """Spare the first fit the time of imports and first calls."""
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # a real fit reports it
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
         solve(np.eye(2) + 0.5, 0.1, method=solver)

@@ -13,8 +13,8 @@ from scipy import sparse
 from lapcore import Result
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
-from laplearn_study.fit.entries import Entries
 from laplearn_study.runtime.loading import load
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.samples import Draw
 from laplearn_study.simulate.truth import Truth
 
@@ -45,7 +45,7 @@ def arguments(
     given = dict(settings["options"])
     asks = settings.get("asks", ())
     if settings.get("sees_truth"):
-        given["truth"] = Entries.of(truth.csr).for_researchers()
+        given["truth"] = truth.entries.for_researchers()
     if "lam" in asks:
         given["lam"] = lam
     if "injection_precision" in asks:

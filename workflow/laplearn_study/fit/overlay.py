@@ -1,11 +1,11 @@
-"""An estimate beside the true network. The metrics of plan/metrics.py are functions of this."""
+"""An estimate beside the true network. The metrics of score/metrics.py are functions of this."""
 
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from laplearn_study.fit.entries import Entries
+from laplearn_study.simulate.entries import Entries
 
 
 class Overlay:

@@ -1,15 +1,15 @@
-"""A batch of fits on disk: their rows, their estimates and the truth, in one zip file."""
+"""A batch of fits in one .npz file: the array `about` holds their rows as JSON."""
 
 import json
-import zipfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from laplearn.lowlevel.files import PathLike, replacing
-from laplearn_study.fit.entries import Entries
+from laplearn.lowlevel.files import PathLike
+from laplearn_study.runtime.machine import describe_machine
+from laplearn_study.simulate.entries import Entries
+from laplearn_study.simulate.npz import write_npz
 
 Row = dict[str, Any]
 
@@ -20,59 +20,39 @@ class KeptFit(NamedTuple):
     """None if the fit gave none, or if it was scored at once and not kept."""
 
 
-def write_batch(path: PathLike, fits: Iterable[KeptFit], truth: Entries, about: Row) -> None:
-    """Write the fits as they come, so that one estimate is in memory at a time."""
-    with (
-        replacing(path) as scratch,
-        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        archive.writestr("truth", _packed(truth))
-        rows = []
+def write_batch(path: PathLike, fits: Iterable[KeptFit]) -> None:
+    """Write the fits as they come, and the machine that made them."""
+
+    def arrays() -> Iterator[tuple[str, np.ndarray]]:
+        rows, forms = [], []
         for index, (row, estimate) in enumerate(fits):
             rows.append(row)
-            if estimate is not None:
-                archive.writestr(str(index), _packed(estimate))
-        archive.writestr("batch.json", json.dumps({**about, "rows": rows}, allow_nan=False))
+            forms.append(estimate and [estimate.size, estimate.is_symmetric])
+            if estimate:
+                # The steps between the places are small and alike, and compress to almost nothing.
+                yield f"steps{index}", np.diff(estimate.places, prepend=0)
+                yield f"values{index}", estimate.values
+        about = {"rows": rows, "forms": forms, "machine": describe_machine()}
+        yield "about", np.array(json.dumps(about, allow_nan=False).encode())
+
+    write_npz(path, arrays(), compress=True)
 
 
-class StoredBatch:
-    """What `write_batch` wrote. Estimates are read when they are asked for."""
-
-    def __init__(self, path: PathLike) -> None:
-        self.path = path
-        with zipfile.ZipFile(path) as archive:
-            self.about: Row = json.loads(archive.read("batch.json"))
-            self.truth = _unpacked(archive.read("truth"))
-        self.rows: list[Row] = self.about.pop("rows")
-
-    def fits(self) -> Iterator[KeptFit]:
-        """Yield each row with its estimate."""
-        with zipfile.ZipFile(self.path) as archive:
-            kept = set(archive.namelist())
-            for index, row in enumerate(self.rows):
-                name = str(index)
-                yield KeptFit(row, _unpacked(archive.read(name)) if name in kept else None)
+def read_about(path: PathLike) -> dict[str, Any]:
+    """Return a batch's `rows` and its `machine`."""
+    with np.load(path) as file:
+        return json.loads(file["about"].item())
 
 
-def batches_at(path: PathLike) -> Iterator[StoredBatch]:
-    """Yield the batches of a job's output, which is one batch or a folder of them."""
-    files = sorted(Path(path).glob("*.zip")) if Path(path).is_dir() else [Path(path)]
-    return map(StoredBatch, files)
-
-
-def _packed(matrix: Entries) -> bytes:
-    """Return a header of four integers, the steps between the places, and the values.
-
-    The steps are small and alike, so that they compress to almost nothing.
-    """
-    header = [matrix.size, len(matrix.places), matrix.is_symmetric, matrix.values.dtype == bool]
-    integers = np.concatenate((header, np.diff(matrix.places, prepend=0))).astype("<i8")
-    return integers.tobytes() + matrix.values.astype("<f8").tobytes()
-
-
-def _unpacked(content: bytes) -> Entries:
-    size, count, is_symmetric, is_boolean = header = np.frombuffer(content, "<i8", 4)
-    steps = np.frombuffer(content, "<i8", count, header.nbytes)
-    values = np.frombuffer(content, "<f8", count, header.nbytes + steps.nbytes)
-    kind = bool if is_boolean else float
-    return Entries(int(size), steps.cumsum(), values.astype(kind), bool(is_symmetric))
+def read_fits(paths: Iterable[PathLike]) -> Iterator[KeptFit]:
+    """Yield each row of these batches with its estimate."""
+    for path in paths:
+        about = read_about(path)
+        with np.load(path) as file:
+            for index, (row, form) in enumerate(zip(about["rows"], about["forms"], strict=True)):
+                if form is None:
+                    yield KeptFit(row)
+                    continue
+                size, is_symmetric = form
+                places = file[f"steps{index}"].cumsum()
+                yield KeptFit(row, Entries(size, places, file[f"values{index}"], is_symmetric))

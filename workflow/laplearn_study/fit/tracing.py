@@ -43,9 +43,7 @@ def _against_optimum(fitter: Fitter, draw: Draw, lam: float | None, outcome: Out
     if penalty is None or outcome.estimate is None or outcome.estimate.dtype == bool:
         return {}
     is_solver = "solver" in fitter.settings
-    given = fitter.settings["options"] if is_solver else {}
-    constraints = {key: given[key] for key in ("nonpositive", "constraint") if key in given}
-    optimum = fitter.solve(draw, penalty, "newton", {"tol": OPTIMUM_TOL, **constraints})
+    optimum = fitter.solve(draw, penalty, "newton", {"tol": OPTIMUM_TOL, **fitter.constraints})
     error = np.abs(outcome.estimate - optimum.laplacian).max()
     row: Row = {
         "lambda": None if np.ndim(penalty) else float(penalty),

@@ -11,6 +11,7 @@ from laplearn.lowlevel.files import read_text
 from laplearn_study.plan.contradictions import WITHOUT_NETWORKS, contradictions
 from laplearn_study.plan.scalars import normalise
 from laplearn_study.plan.schema import suggest, validate
+from laplearn_study.runtime.loading import CHECKOUT
 
 Config = dict[str, Any]
 
@@ -25,14 +26,14 @@ def read_yaml(path: Path) -> Config:
     return content
 
 
-def resolve(root: Path, given: Mapping[str, Any], *, imported: bool = False) -> Config:
+def resolve(given: Mapping[str, Any], *, imported: bool = False) -> Config:
     """Return the default study under the working directory's config.yaml and then ``given``.
 
     Each top-level key replaces the default whole. Snakemake's own deep merge would add the
     default networks to every other study. If another workflow has ``imported`` this one, the
     working directory's config.yaml is that workflow's own, and is not read.
     """
-    folders = [root] if imported else [root, Path()]
+    folders = [CHECKOUT] if imported else [CHECKOUT, Path()]
     files = dict.fromkeys((folder / "config.yaml").resolve() for folder in folders)
     layers = [*(read_yaml(file) for file in files if file.exists()), given]
     users_keys = {key for layer in layers[1:] for key in layer}
@@ -41,25 +42,25 @@ def resolve(root: Path, given: Mapping[str, Any], *, imported: bool = False) -> 
         config["networks"] = {}
     if isinstance(config["networks"], dict):
         config["networks"] = {
-            name: _with_preset(root, name, entry) for name, entry in config["networks"].items()
+            name: _with_preset(name, entry) for name, entry in config["networks"].items()
         }
     if isinstance(config["methods"], dict):
         config["methods"] = {
             name: _with_solver(name, entry) for name, entry in config["methods"].items()
         }
-    validate(config, read_yaml(root / "workflow/schemas/config.schema.yaml"))
+    validate(config, read_yaml(CHECKOUT / "workflow/schemas/config.schema.yaml"))
     for problem in contradictions(config):
         raise InputError(problem)
     return config
 
 
-def _with_preset(root: Path, name: str, entry: Any) -> Any:
+def _with_preset(name: str, entry: Any) -> Any:
     """Return a network's keys laid over those of its ``preset``."""
     if not isinstance(entry, dict) or "preset" not in entry:
         return entry
     presets = {
         f"{file.stem}/{key}": value
-        for file in sorted(root.glob("workflow/networks/*.yaml"))
+        for file in sorted(CHECKOUT.glob("workflow/networks/*.yaml"))
         for key, value in read_yaml(file).items()
     }
     if (preset := str(entry.pop("preset"))) not in presets:

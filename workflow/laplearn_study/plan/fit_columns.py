@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from laplearn_study.plan.metrics import METRICS
 from laplearn_study.plan.sweeps import Variant
+from laplearn_study.score.metrics import METRICS
 
 STATUSES = ("converged", "not_converged", "no_minimiser", "failed")
 GROUP = ["stage", "network", "scenario", "method", "tau", "lambda"]

@@ -10,7 +10,7 @@ from laplearn_study.plan.schema import SOLVER_OPTIONS
 from laplearn_study.plan.signatures import Signature, signature
 from laplearn_study.plan.sweeps import Variant
 
-LAMBDA_KEYS = {"lambdas", "lambda_rule"}
+LAMBDA_KEYS = {"lambdas", "lambda_rule", "lambda_unit", "ties"}
 """The settings that only a method with a λ has use for."""
 
 

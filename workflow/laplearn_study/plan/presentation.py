@@ -5,10 +5,10 @@ from typing import Any
 
 from laplearn_study.plan.config import Config
 from laplearn_study.plan.fit_columns import swept_columns
-from laplearn_study.plan.metrics import METRICS
 from laplearn_study.plan.scenarios import scenario_label, setting_name
 from laplearn_study.plan.study import Study
 from laplearn_study.plan.sweeps import Variant, described, key_title, place_of
+from laplearn_study.score.metrics import METRICS
 
 _SIZES = ("nodes", "rows", "columns")
 """The keys of a network that p stands for."""
@@ -55,19 +55,24 @@ class Presentation:
                 for name, (network, scenario) in origins.items()
             },
             "methods": {name: self._cells("method", variant) for name, variant in variants.items()},
-            "terms": {
-                network: {method: self._terms(network, method) for method in variants}
-                for network in origins
-            },
+            "terms": self.terms(list(origins), list(variants)),
             "swept": self.swept_columns,
             "metrics": list(self.metrics),
         }
 
-    def _terms(self, network: str, method: str) -> Config:
+    def terms(self, networks: list[str] | None = None, methods: list[str] | None = None) -> Config:
+        """Return, by network and method, the threshold, the rule for λ, and whether Θ is told."""
+        study = self.study
         return {
-            "threshold": self.study.threshold(network, method),
-            "told_precision": self.study.is_told_precision(network, method),
-            "lambda_rule": self.study.lambda_rule(network, method),
+            network: {
+                method: {
+                    "threshold": study.threshold(network, method),
+                    "told_precision": study.is_told_precision(network, method),
+                    "lambda_rule": study.lambda_rule(network, method),
+                }
+                for method in methods or study.methods
+            }
+            for network in networks or study.networks
         }
 
     def _cells(self, section: str, variant: Variant) -> Config:
@@ -108,6 +113,12 @@ class Presentation:
                 if scenario.entry
             },
             "solvers": [method.solver for method in chosen.values()],
+            "tuned_cuts": [
+                [network, name]
+                for network in networks
+                for name in chosen
+                if study.threshold(network, name) == "tuned"
+            ],
             "tau_units": sorted({study.networks[name]["tau_unit"] for name in networks}),
         }
 

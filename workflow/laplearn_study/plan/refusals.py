@@ -1,6 +1,7 @@
 """What a study cannot do, and what it may not mean, said before any job runs."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -22,15 +23,24 @@ FEWEST_TUNING_SAMPLES = 10
 
 def check(study: Study) -> None:
     """Raise an error that names all that the study asks for and cannot have."""
-    problems = [*_about_names(study), *_about_metrics(study)]
+    problems = [*_about_names(study), *_about_metrics(study), *_about_samplers(study)]
     for network, method in study.pairs():
         problems += [*_about_call(study, network, method), *_about_pair(study, network, method)]
     if problems:
         raise InputError("\n".join(dict.fromkeys(problems)))
 
 
+def check_this_machine(study: Study, *, runs_here: bool, has_own_environment: bool) -> None:
+    """Exit if a solver lacks its memory or its package, as far as this machine can tell."""
+    problems = list(beyond_this_machine(study, study.pairs())) if runs_here else []
+    if not has_own_environment:
+        problems += missing_packages(study, {method for _, method in study.pairs()})
+    if problems:
+        sys.exit("\n".join(["The study cannot run here:", *dict.fromkeys(problems)]))
+
+
 def beyond_this_machine(study: Study, pairs: Iterable[tuple[str, str]]) -> Iterator[str]:
-    """Yield why a solver cannot run on its network here, for want of a package or of memory."""
+    """Yield why a solver cannot run on its network here, for want of memory."""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for network, method in pairs:
         if (solver := study.methods[method].solver) not in SOLVERS:
@@ -118,6 +128,15 @@ def _about_metrics(study: Study) -> Iterator[str]:
             yield f"metrics.{name}: {metric['function']} {complaint}"
 
 
+def _about_samplers(study: Study) -> Iterator[str]:
+    for network, (_, scenario) in study.origins.items():
+        where = f"scenarios.{scenario.base}"
+        for function in study.sampler_functions(network):
+            found = signature(function, f"{where}.sampler", positional=3)
+            for complaint in found.complaints(list(scenario.entry.get("options", {}))):
+                yield f"{where}: {function} {complaint}"
+
+
 def _about_call(study: Study, network: str, name: str) -> Iterator[str]:
     """Yield what is wrong with the arguments of a method that is a function."""
     method = study.methods[name]
@@ -136,8 +155,8 @@ def _about_call(study: Study, network: str, name: str) -> Iterator[str]:
 def _about_pair(study: Study, network: str, name: str) -> Iterator[str]:
     method = study.methods[name]
     first = study.config["first_seed"]
-    swept_seeds = range(first, first + study.setting("seeds", network, name))
-    if method.is_tuned and (shared := [seed for seed in study.tuning_seeds if seed in swept_seeds]):
+    shared = [seed for seed in study.tuning_seeds if seed in study.swept_seeds(network, name)]
+    if shared and study.has_tuning(network, name):
         yield (
             f"tuning_seeds: {shared[0]} is also swept (first_seed is {first}), "
             "which would score a λ on the draw that chose it"

@@ -1,4 +1,4 @@
-"""The size of a job's work: roughly, to pack fits into jobs, and exactly, to ask a cluster."""
+"""The memory and the time to ask a cluster for, and the size of what a study would store."""
 
 import math
 from collections.abc import Mapping
@@ -9,19 +9,10 @@ from typing import Any
 
 from lapcore.registry import SOLVERS
 from laplearn.lowlevel.files import read_json
+from laplearn_study.runtime.sizes import is_from_samples
 
-MARGIN = 10
-"""A time asked for is about this multiple of the usual."""
-TOP_PRIORITY = 10**7
-"""That of the short jobs which long ones wait for."""
 UNKNOWN_NODES = 64
 """The guess for a network that is yet to be downloaded."""
-FROM_SAMPLES = 2000
-"""The nodes from which `newton` works on the samples, and forms no covariance."""
-LEARNED_FROM_SAMPLES = 5000
-"""And those beyond which `NetworkLearner` never turns to its dense search."""
-MOST_DENSE_NODES = 20_000
-"""Beyond this, researchers' functions and files get sparse matrices in place of dense ones."""
 SPARSE_BYTES_A_NODE = 30_000
 """What `newton` needs from samples besides the draw, with a sparse answer."""
 SPARSE_ENTRIES_A_NODE = 10
@@ -41,13 +32,6 @@ _SECONDS = {
 usual, to allow for fits that run to their cap."""
 _OTHER_METHODS_SECONDS = (20, 3)
 """The same two figures for a method that is no solver."""
-
-
-def sample_count(nodes: int, degree: int, tau: float, unit: str) -> int:
-    """Return N = ⌊τ d² ln p⌋, ⌊τ p⌋ or ⌊τ⌋, but at least the 2 that a covariance needs."""
-    if unit == "degree":
-        return max(2, math.floor(tau * degree**2 * math.log(nodes)))
-    return max(2, math.floor(tau * (nodes if unit == "node" else 1)))
 
 
 def known_nodes(entry: Mapping[str, Any]) -> int | None:
@@ -83,13 +67,6 @@ def network_size(network_file: str) -> tuple[int, int]:
     return len(content["nodes"]), content["max_degree"]
 
 
-def is_from_samples(solver: str, nodes: int) -> bool:
-    """Return whether a fit holds no (p, p) array, provided that Θ is diagonal."""
-    if solver in ("learner", "learner-radial"):
-        return nodes > LEARNED_FROM_SAMPLES
-    return solver == "newton" and nodes >= FROM_SAMPLES
-
-
 def least_bytes(solver: str, nodes: int) -> float:
     """Return the memory that a solver cannot do without."""
     if is_from_samples(solver, nodes):
@@ -114,4 +91,4 @@ def memory_mb(solver: str, nodes: int, samples: int, attempt: int) -> int:
 
 
 def runtime_minutes(solver: str, nodes: int, fits: int, attempt: int) -> int:
-    return math.ceil(5 + fits * fit_seconds(solver, nodes) / 60) * 2 ** (attempt - 1)
+    return math.ceil(2 + fits * fit_seconds(solver, nodes) / 60) * 2 ** (attempt - 1)

@@ -72,7 +72,7 @@ def _is_entry(path: list[str]) -> bool:
 
 def _is_researchers(path: list[str]) -> bool:
     """Return whether the value may go to a researcher's function, which keeps 2.0 apart from 2."""
-    return "options" in path[2:] or (path[0] == "methods" and path[2:3] == ["sweep"])
+    return "options" in path[2:] or (path[0] != "networks" and path[2:3] == ["sweep"])
 
 
 def _as_option(value: Any) -> Any:

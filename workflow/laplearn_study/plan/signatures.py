@@ -5,10 +5,12 @@ import inspect
 import io
 from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 
 from lapcore.errors import InputError
-from laplearn_study.plan.fingerprint import module_files
 from laplearn_study.runtime.loading import load
 from laplearn_study.runtime.worker import Worker, WorkerDiedError
 
@@ -31,16 +33,26 @@ class Signature(NamedTuple):
 
 
 @cache
+def module_file(function: str) -> Path | None:
+    """Return the file of ``module:name`` without running it or its packages, if there is one."""
+    top, *inner = function.partition(":")[0].split(".")
+    spec = PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)
+    for name in inner:
+        spec = spec and PathFinder.find_spec(name, list(spec.submodule_search_locations or ()))
+    return Path(spec.origin) if spec and spec.origin and spec.has_location else None
+
+
+@cache
 def signature(function: str, where: str, positional: int = 1) -> Signature:
     """Return the signature of ``module:name`` after its first ``positional`` arguments.
 
     A plain definition is read from the source. Any other needs the module to be imported, which
     happens in another process. If that fails, the jobs will say why.
     """
-    files = module_files(function)
-    if not files:
+    file = module_file(function)
+    if file is None:
         raise InputError(f"{where}: cannot find {function}")
-    definition = _definition(files[-1].read_bytes(), function.partition(":")[2])
+    definition = _definition(file.read_bytes(), function.partition(":")[2])
     if definition is None or definition.decorator_list:
         try:
             with Worker(_imported) as worker:

@@ -1,49 +1,54 @@
-"""Which jobs a study has, and the files that they pass on."""
+"""What a study fits: its networks and methods, their settings, and their draws."""
 
-import math
 from collections.abc import Iterable
+from functools import cache, cached_property
 from itertools import product
 from pathlib import Path
 from statistics import median_high
 from typing import Any
 
-from lapcore.errors import InputError
 from laplearn_study.plan import resources, scenarios
 from laplearn_study.plan.config import Config
+from laplearn_study.plan.files import files_named_by, locate
 from laplearn_study.plan.methods import Method
-from laplearn_study.plan.names import number_name
-from laplearn_study.plan.scalars import DATASET_FILES
 from laplearn_study.plan.sweeps import all_variants
+from laplearn_study.runtime.names import batch_names, number_name, seed_range
+from laplearn_study.runtime.sizes import sample_count
 
 _NOT_THE_MATRIX = {
     "label", "figure", "published", "methods", "path", "url", "taus", "seeds", "lambdas",
-    "lambda_rule", "keep_estimates", "batch_size", "threshold", "tau_unit", "sampling",
-    "base_label",
+    "lambda_rule", "lambda_unit", "keep_estimates", "batch_size", "threshold", "timeout",
+    "ties", "tau_unit", "sampling", "base_label",
 }  # fmt: skip
-_UNSET = {"lambda_rule": "fixed", "keep_estimates": None}
+_UNSET = {
+    "lambda_rule": "fixed",
+    "lambda_unit": "absolute",
+    "keep_estimates": None,
+    "timeout": None,
+    "ties": None,
+}
 """The settings that the default study leaves out."""
-JOB_SECONDS = 30
-"""The work that is packed into a job. Starting one takes about a second."""
-MOST_JOBS = 200
-"""For one method on one network; beyond this, jobs grow."""
-FITS_A_SCORING_JOB = 20_000
-"""The most that one job scores."""
 MOST_KEPT_BYTES = 1e9
-"""The estimates of one method on one network are kept up to this size, unless the config says."""
+"""Up to this size a study keeps its samples, and a method its estimates on one network."""
+USUAL_DEGREE = 4
+"""The guess at d, for the size of the samples before a network is built."""
 FEWEST_TUNING_SAMPLES = 2
-"""For each node. With fewer, no λ can be chosen."""
+"""With `tau_unit: sample`, a smaller `tuning_tau` gives way to the middle of `taus`."""
+TIE_DRAWS = 10
+"""The draws in all that decide between λ which tie on the tuning draws."""
 
 
 class Study:
-    """A checked config, with the file patterns of its rules.
+    """A checked config.
 
     To the rules, a network under each scenario and at each swept value is one more network, and
     a method at each swept value is one more method.
     """
 
-    def __init__(self, config: Config, root: Path) -> None:
+    def __init__(self, config: Config) -> None:
         self.config = config
-        self.root = root
+        self.results = f"results/{config['study']}"
+        self.work = f"{self.results}/work"
         self.origins = scenarios.origins(config)
         self.networks: dict[str, Config] = {
             name: scenarios.merged(origin, config["tau_unit"])
@@ -62,29 +67,13 @@ class Study:
         self.tuned = [name for name, method in self.methods.items() if method.is_tuned]
         """The methods that have a λ to choose."""
         self.tuning_seeds: list[int] = config["tuning_seeds"]
-
-        self.results = f"results/{config['study']}"
-        self.work = f"{self.results}/work"
-        self.fetched = f"{self.work}/inputs/{{network}}/{{file}}"
-        self.network = f"{self.work}/networks/{{network}}.json"
-        self.samples = f"{self.work}/samples/{{network}}/tau{{tau}}_seeds{{seeds}}.npz"
-        self.tuning = f"{self.work}/tuning/{{network}}/{{method}}/tau{{tau}}_seed{{seed}}.zip"
-        self.choice = f"{self.work}/choice/{{network}}/{{method}}/tau{{tau}}.json"
-        self.sweep = f"{self.work}/sweep/{{network}}/{{method}}/part{{part}}"
-        self.scores = f"{self.work}/scores/{{network}}/part{{part}}.json"
-        self.trace = f"{self.work}/trace/{{network}}/curves"
-        self.single = (
-            f"{self.results}/fit/{{network}}/{{method}}/tau{{tau}}_lam{{lam}}_seed{{seed}}"
-        )
-
+        self.tuning_batches = [f"{seed}-{seed}" for seed in self.tuning_seeds]
         self.nodes = {
-            name: resources.rough_nodes(entry, self.local_file(name))
+            name: resources.rough_nodes(entry, self.users_files(name).get("source"))
             for name, entry in self.networks.items()
         }
-        """Rough counts, for packing jobs."""
-        for network in self.networks:
-            self.network_inputs(network)
-        self.datasets = {name: self._dataset_files(name) for name in config.get("datasets", {})}
+        """Rough counts, for the size of what is stored."""
+        self._shared_draws = cache(self._shared_draws_at)
 
     def pairs(self, methods: Iterable[str] | None = None) -> list[tuple[str, str]]:
         """Return each network with each method, or each of ``methods``, that runs on it."""
@@ -114,8 +103,8 @@ class Study:
         )
         return next(scope[key] for scope in scopes if key in scope)
 
-    def threshold(self, network: str, method: str) -> float:
-        """Return the magnitude above which an entry is an edge."""
+    def threshold(self, network: str, method: str) -> float | str:
+        """Return the magnitude above which an entry is an edge, or "tuned"."""
         if self.methods[method].is_tuned:
             return self.setting("threshold", network, method)
         # Such a method says itself what an edge is, so the study's threshold is not for it.
@@ -126,6 +115,10 @@ class Study:
         """Return how λ follows the sample size; None for a method without λ."""
         is_tuned = self.methods[method].is_tuned
         return self.setting("lambda_rule", network, method) if is_tuned else None
+
+    def has_tuning(self, network: str, method: str) -> bool:
+        """Return whether a method has a λ or a threshold to choose."""
+        return self.methods[method].is_tuned or self.threshold(network, method) == "tuned"
 
     def is_told_precision(self, network: str, method: str) -> bool:
         """Return whether the method is given Θ."""
@@ -157,18 +150,11 @@ class Study:
         return number_name(float(tau)) if is_anew else self.tuning_tau(network)
 
     def tuned_taus(self, network: str, method: str) -> list[str]:
-        """Return every τ at which λ is chosen."""
-        if not self.methods[method].is_tuned:
+        """Return every τ at which λ or the threshold is chosen."""
+        if not self.has_tuning(network, method):
             return []
-        sweep = self.sweep_of(network, method)
-        swept = [self.choice_tau(network, method, tau) for tau in sweep["taus"] if sweep["seeds"]]
+        swept = [self.choice_tau(network, method, tau) for tau in self.swept_taus(network, method)]
         return list(dict.fromkeys([self.tuning_tau(network), *swept]))
-
-    def choice_file(self, network: str, method: str, tau: str | None = None) -> str:
-        """Return the file of the λ that is chosen at ``tau``, by default the tuning τ."""
-        return self.choice.format(
-            network=network, method=method, tau=tau or self.tuning_tau(network)
-        )
 
     def lambdas(self, network: str, method: str) -> list[float]:
         grid = self.setting("lambdas", network, method)
@@ -199,157 +185,144 @@ class Study:
             "tau_unit": entry["tau_unit"],
         }
 
-    def local_file(self, network: str) -> str | None:
-        """Return the network's file, unless it has none or is downloaded."""
-        entry = self.networks[network]
-        if "path" not in entry or "url" in entry:
-            return None
-        return self.locate(entry["path"], f"networks.{self.origins[network].network.base}.path")
-
     def users_files(self, network: str) -> dict[str, str]:
         """Return the files outside the study that a network is built from, by their roles."""
+        entry = self.networks[network]
         files = {}
-        if source := self.local_file(network):
-            files["source"] = source
+        if "path" in entry and "url" not in entry:
+            base = self.origins[network].network.base
+            files["source"] = locate(entry["path"], f"networks.{base}.path")
         theta = self.network_spec(network)["injection_precision"]
         if isinstance(theta, dict) and "path" in theta:
-            files["precision"] = self.locate(theta["path"], "injection_precision.path")
+            files["precision"] = locate(theta["path"], "injection_precision.path")
         return files
 
-    def network_inputs(self, network: str) -> dict[str, str]:
-        """Return `users_files`, with the study's checked copy in place of a pinned file."""
+    def pinned_name(self, network: str) -> str | None:
+        """Return the name of the study's checked copy of a network's file, if that is pinned."""
         entry = self.networks[network]
-        files = self.users_files(network)
-        if "sha256" in entry:
-            files["source"] = self.fetched.format(
-                network=network, file=f"file{Path(entry['path']).suffix}"
-            )
-        return files
+        return f"file{Path(entry['path']).suffix}" if "sha256" in entry else None
 
-    def _dataset_files(self, name: str) -> dict[str, list[str]]:
-        """Return the files and folders that each option names."""
-        entry = self.config["datasets"][name]
-        named = {
-            key: entry[key] if isinstance(entry[key], list) else [entry[key]]
-            for key in DATASET_FILES
-            if key in entry
-        }
-        return {
-            key: [self.locate(path, f"datasets.{name}.{key}", folder=True) for path in paths]
-            for key, paths in named.items()
-        }
+    def sampler_functions(self, network: str) -> list[str]:
+        """Return a network's sampler, if it is a researcher's function."""
+        sampler = self.sampling(network).get("sampler", "")
+        return [sampler] if ":" in sampler else []
 
-    def dataset_inputs(self, name: str) -> list[str]:
-        """Return a dataset's files. Naming each of a folder lets a changed one rerun the job."""
-        paths = (Path(path) for paths in self.datasets[name].values() for path in paths)
-        return [file for path in paths for file in self.files_below(path)]
+    def sampler_files(self, network: str) -> list[str]:
+        """Return the files that the options of a network's sampler name."""
+        return files_named_by(self.sampling(network).get("options"))
 
-    def files_below(self, path: Path) -> list[str]:
-        """Return a file, or a folder's files without hidden ones and this study's own results."""
-        results = Path(self.results).resolve()
-        return [
-            str(file)
-            for file in [path, *sorted(path.rglob("*"))]
-            if file.is_file()
-            and not any(part.startswith(".") for part in file.relative_to(path).parts)
-            and (file == path or not file.resolve().is_relative_to(results))
-        ]
-
-    def locate(self, path: str, key: str = "path", *, folder: bool = False) -> str:
-        """Find a file from the working directory or, failing that, from the Snakefile's."""
-        for candidate in (Path(path).expanduser(), self.root / path):
-            if candidate.is_file() or (folder and candidate.is_dir()):
-                return str(candidate)
-        raise InputError(f"{key}: {path} not found")
-
-    def one_draw(self, network: str, tau: str, seed: str | int) -> str:
-        return self.samples.format(network=network, tau=tau, seeds=f"{seed}-{seed}")
-
-    def stored_draws(self, network: str, batches: Iterable[tuple[str, str]]) -> list[str]:
-        """Return the files of a simulator's draws, which all methods share. Others need none."""
-        if self.sampling(network).get("sampler", "gaussian") == "gaussian":
+    def method_files(self, network: str, method: str) -> list[str]:
+        """Return the files that a method's options name."""
+        if self.methods[method].is_solver:
             return []
-        return [self.samples.format(network=network, tau=tau, seeds=s) for tau, s in batches]
+        return files_named_by(self.fit_settings(network, method)["options"])
 
-    def tuning_files(self, network: str, method: str, tau: str) -> list[str]:
-        """Return the fits over the grid of λ at this τ, a file for each tuning seed."""
-        return [
-            self.tuning.format(network=network, method=method, tau=tau, seed=seed)
-            for seed in self.tuning_seeds
-        ]
+    @cached_property
+    def metric_functions(self) -> list[str]:
+        metrics = self.config.get("metrics", {}).values()
+        return [metric["function"] for metric in metrics if "function" in metric]
 
-    def sweep_of(self, network: str, method: str) -> Config:
-        """Return the draws over τ: `taus`, `seeds`, `batch_size` and `first_seed`."""
-        sweep = {key: self.setting(key, network, method) for key in ("taus", "seeds", "batch_size")}
-        return {**sweep, "first_seed": self.config["first_seed"]}
+    @cached_property
+    def metric_files(self) -> list[str]:
+        """Return the files that the options of the config's metrics name."""
+        metrics = self.config.get("metrics", {}).values()
+        return files_named_by([metric.get("options") for metric in metrics])
+
+    def swept_seeds(self, network: str, method: str) -> range:
+        """Return the seeds of the draws at each τ."""
+        first = self.config["first_seed"]
+        return range(first, first + self.setting("seeds", network, method))
+
+    def swept_taus(self, network: str, method: str) -> list[str]:
+        """Return the τ at which a method has draws, as file names spell them."""
+        taus = self.setting("taus", network, method) if self.swept_seeds(network, method) else []
+        return list(map(number_name, taus))
 
     def sweep_fits(self, network: str, method: str) -> int:
         """Return the number of draws over τ."""
         return len(self.setting("taus", network, method)) * self.setting("seeds", network, method)
 
-    def usual_seconds(self, network: str, method: str) -> float:
-        """Return roughly what one fit takes."""
-        asked = resources.fit_seconds(self.methods[method].solver, self.nodes[network])
-        return asked / resources.MARGIN
+    def takes_smallest(self, network: str, method: str) -> bool:
+        """Return whether a tie between λ goes to the smallest, as in the paper."""
+        ties = self.setting("ties", network, method)
+        return ties == "smallest" if ties else self.methods[method].is_published
 
-    def sweep_files(self, network: str, method: str) -> list[str]:
-        """Return the outputs of the jobs that share the draws over τ."""
-        sweep = self.sweep_of(network, method)
-        batches = len(sweep["taus"]) * math.ceil(sweep["seeds"] / sweep["batch_size"])
-        seconds = self.sweep_fits(network, method) * self.usual_seconds(network, method)
-        count = min(math.ceil(seconds / JOB_SECONDS), batches, MOST_JOBS)
-        return [
-            self.sweep.format(network=network, method=method, part=f"{index + 1}of{count}")
-            for index in range(count)
-        ]
+    def tie_batches(self, network: str, method: str) -> list[str]:
+        """Return the further draws that break a tie between λ; none under the paper's protocol.
+
+        Their seeds follow the tuning seeds, or else the swept ones.
+        """
+        is_searched = self.lambda_rule(network, method) not in (None, "cv")
+        if not is_searched or self.takes_smallest(network, method):
+            return []
+        count = TIE_DRAWS - len(self.tuning_seeds) if len(self.lambdas(network, method)) > 1 else 0
+        first, swept = max(self.tuning_seeds) + 1, self.swept_seeds(network, method)
+        if swept and first < swept.stop and swept.start < first + count:
+            first = swept.stop
+        return batch_names(range(first, first + count), self.setting("batch_size", network, method))
+
+    def fit_batches(self, network: str, method: str) -> list[tuple[str, str, str]]:
+        """Return the wildcards `tau`, `lam` and `seeds` of the fits that fits.csv lists."""
+        tuning = product(self.tuned_taus(network, method), ["grid"], self.tuning_batches)
+        size = self.setting("batch_size", network, method)
+        seeds = batch_names(self.swept_seeds(network, method), size)
+        return [*tuning, *product(self.swept_taus(network, method), ["best"], seeds)]
+
+    def sample_batches(self, network: str, tau: str, seeds: str) -> list[str]:
+        """Return the batches of samples that hold a batch of seeds.
+
+        The draws over τ are made once for all methods, which may take different numbers of them.
+        """
+        wanted, (shared, size) = seed_range(seeds), self._shared_draws(network, tau)
+        if wanted[0] not in shared or wanted[-1] not in shared:
+            return [seeds]
+        first = wanted[0] - shared.index(wanted[0]) % size
+        last = wanted[-1] - shared.index(wanted[-1]) % size
+        return batch_names(range(first, min(last + size, shared.stop)), size)
+
+    def _shared_draws_at(self, network: str, tau: str) -> tuple[range, int]:
+        """Return the seeds that any method takes at this τ, and the size of their batches."""
+        takers = [m for m in self.methods_on(network) if tau in self.swept_taus(network, m)]
+        return (
+            max((self.swept_seeds(network, m) for m in takers), key=len, default=range(0)),
+            min((self.setting("batch_size", network, m) for m in takers), default=1),
+        )
+
+    @cached_property
+    def keeps_samples(self) -> bool:
+        """Return whether the samples are small enough to stay after the fits."""
+        readings = 0
+        for network, nodes in self.nodes.items():
+            unit = self.networks[network]["tau_unit"]
+            taus = {tau for m in self.methods_on(network) for tau in self.swept_taus(network, m)}
+            for tau in taus:
+                draws = len(self._shared_draws(network, tau)[0])
+                readings += (
+                    draws * nodes * sample_count(max(nodes, 2), USUAL_DEGREE, float(tau), unit)
+                )
+        return 8 * readings <= MOST_KEPT_BYTES
 
     def methods_on(self, network: str) -> list[str]:
         """Return the methods that run on a network."""
         return [method for method in self.methods if self.runs(network, method)]
 
-    def fit_files(self, network: str) -> list[str]:
-        """Return the outputs of all the jobs that fit a network."""
-        files = []
-        for method in self.methods_on(network):
-            for tau in self.tuned_taus(network, method):
-                files += self.tuning_files(network, method, tau)
-            files += self.sweep_files(network, method)
-        return files
-
-    def score_files(self, network: str) -> list[str]:
-        """Return the outputs of the jobs among which `fit_files` are dealt for scoring."""
-        fits = sum(self.sweep_fits(network, method) for method in self.methods_on(network))
-        count = min(1 + fits // FITS_A_SCORING_JOB, len(self.fit_files(network)))
-        return [
-            self.scores.format(network=network, part=f"{index + 1}of{count}")
-            for index in range(count)
-        ]
-
-    def choice_files(self) -> list[str]:
-        """Return the files of every λ that is chosen."""
-        return [
-            self.choice_file(network, method, tau)
-            for network, method in self.pairs()
-            for tau in self.tuned_taus(network, method)
-        ]
-
-    @property
+    @cached_property
     def published_methods(self) -> list[str]:
         """Return the methods of Table I and Figures 2–4: the published ones, or else all with λ."""
         return [name for name in self.tuned if self.methods[name].is_published] or self.tuned
 
-    @property
+    @cached_property
     def drawn_methods(self) -> list[str]:
         """Return the first published method and the first other one, whose estimates are drawn."""
         others = [name for name in self.tuned if name not in self.published_methods]
         return self.published_methods[:1] + others[:1]
 
-    @property
+    @cached_property
     def tuned_networks(self) -> list[str]:
         """Return the networks on which a method with λ runs."""
         return list(dict.fromkeys(network for network, _ in self.pairs(self.tuned)))
 
-    @property
+    @cached_property
     def traced_networks(self) -> list[str]:
         """Return the networks on which each method's way to the optimum is followed."""
         is_wanted = self.makes("convergence") or self.makes("optimality")
@@ -367,14 +340,14 @@ class Study:
         traced: list[str] = []
         for name in self.methods_on(network):
             settings = self.fit_settings(network, name)
-            is_twin = self.lambda_rule(network, name) in ("sqrt", "tuned") and any(
+            is_twin = self.lambda_rule(network, name) not in (None, "fixed") and any(
                 settings == self.fit_settings(network, earlier) for earlier in traced
             )
             if not is_twin and (self.methods[name].is_tuned or not self.methods[name].solver):
                 traced.append(name)
         return traced
 
-    @property
+    @cached_property
     def printed(self) -> dict[str, Config]:
         """Return the values that a paper prints, by network and method."""
         printed: dict[str, Config] = {}

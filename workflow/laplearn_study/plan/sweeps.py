@@ -9,14 +9,19 @@ from itertools import product
 from typing import Any
 
 from lapcore.registry import SOLVERS
-from laplearn_study.plan.names import number_name
 from laplearn_study.plan.scalars import normalise
+from laplearn_study.runtime.names import number_name
 
 METHOD_KEYS = {
     "solver", "function", "sees_truth", "takes_gaps", "threshold", "lambda_rule", "seeds",
-    "batch_size", "keep_estimates",
+    "batch_size", "keep_estimates", "lambda_unit", "ties", "timeout",
 }  # fmt: skip
 """The scalar keys of a method that is a function. Any other key of its sweep is an option."""
+SCENARIO_KEYS = {
+    "sampler", "variation", "noise", "rounding", "spread", "silent", "memory", "daily_profile",
+    "gaps", "wrong_readings", "clock_errors", "unmeasured", "tau_unit", "seeds",
+}  # fmt: skip
+"""The scalar keys of a scenario. Any other key of its sweep is an option of its own sampler."""
 _FIT_FOR_A_PATH = re.compile(r"[A-Za-z](-?[A-Za-z0-9_]){0,30}")
 _SYMBOLS = {"rho": "ρ", "lam": "λ"}
 
@@ -60,6 +65,8 @@ def variants(section: str, name: str, entry: Mapping[str, Any] | None) -> list[V
                 place = place[parent]
             place[last] = normalise(value, [section, name, *path])
             swept[key.removeprefix("options.")] = place[last]
+            if place[last] is None and "options" not in path:  # null leaves a key unset
+                del place[last]
         found.append(Variant(name, changed, swept))
     return found
 
@@ -75,11 +82,14 @@ def all_variants(section: str, entries: Mapping[str, Any]) -> dict[str, Variant]
 
 def place_of(section: str, entry: Mapping[str, Any], key: str) -> list[str]:
     """Return the keys that lead from an entry to the value that its sweep calls ``key``."""
-    is_function = section == "methods" and (
-        "function" in entry or ("solver" in entry and str(entry["solver"]) not in SOLVERS)
-    )
+    if section == "scenarios":
+        is_function, keys = ":" in str(entry.get("sampler")), SCENARIO_KEYS
+    else:
+        is_estimator = "solver" in entry and str(entry["solver"]) not in SOLVERS
+        is_function = section == "methods" and ("function" in entry or is_estimator)
+        keys = METHOD_KEYS
     options = entry.get("options")
-    is_option = key not in METHOD_KEYS or (isinstance(options, dict) and key in options)
+    is_option = key not in keys or (isinstance(options, dict) and key in options)
     if is_function and is_option and not key.startswith("options."):
         key = f"options.{key}"
     return key.split(".")

@@ -11,7 +11,7 @@ import yaml
 
 from lapcore.errors import InputError
 from laplearn.lowlevel.files import read_json, replacing
-from laplearn_study.simulate.download import sha256
+from laplearn_study.runtime.loading import sha256
 
 README = """\
 # The study `{study}`

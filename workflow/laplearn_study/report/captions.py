@@ -17,6 +17,8 @@ _TROUBLE = {
 }
 TAU_MEANINGS = {"degree": "N / (d² ln p)", "node": "N / p", "sample": "N"}
 _LAMBDA_RULES = {"sqrt": "falls as 1/√N from its tuned value", "tuned": "is tuned anew at each τ"}
+FEWEST_FOR_INTERVAL = 5
+"""The draws under which no figure shows an interval or a band."""
 MOST_EXCEPTIONS = 3
 """Networks with another number of draws that a caption names."""
 
@@ -42,6 +44,8 @@ class Labels:
     solvers: dict[str, str]
     scenarios: dict[str, str] = field(default_factory=dict)
     tau_units: tuple[str, ...] = ("degree",)
+    tuned_cuts: frozenset[tuple[str, str]] = frozenset()
+    """The networks and methods whose threshold is tuned."""
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "Labels":
@@ -53,6 +57,7 @@ class Labels:
             solvers,
             dict(params["scenarios"]),
             tuple(params["tau_units"]),
+            frozenset(map(tuple, params["tuned_cuts"])),
         )
 
     @property
@@ -76,17 +81,30 @@ class Labels:
         for rule, words in _LAMBDA_RULES.items():
             if len(rows := sweep[sweep["lambda_rule"] == rule]):
                 sentences.append(f"λ {words} for {self._named(rows, sweep)}.")
+        if len(rows := summary[summary["lambda_rule"] == "cv"]):
+            named = self._named(rows, summary)
+            sentences.append(f"λ is chosen by cross-validation, without the truth, for {named}.")
         if len(rows := sweep[sweep["at_grid_end"].eq(other=True)]):
             sentences.append(f"The best λ was at its grid's end for {self._named(rows, sweep)}.")
         return " ".join(sentences)
 
+    def figure_note(self, summary: pd.DataFrame) -> str:
+        """Return `note`, for a figure with intervals."""
+        is_short = (summary["estimates"] < FEWEST_FOR_INTERVAL).any()
+        lack = f"No interval is drawn from under {FEWEST_FOR_INTERVAL} draws. " if is_short else ""
+        return lack + self.note(summary)
+
     def terms_note(self, rows: pd.DataFrame) -> str:
         """Return which threshold each method had, and which methods were told Θ."""
-        by_threshold = rows.groupby("threshold", sort=False)
+        cuts = [
+            "tuned on the truth" if (network, method) in self.tuned_cuts else f"{cut:g}"
+            for network, method, cut in rows[["network", "method", "threshold"]].to_numpy()
+        ]
+        by_threshold = rows.groupby(pd.Series(cuts).to_numpy(), sort=False)
         if by_threshold.ngroups == 1:
-            thresholds = f"Threshold: {rows['threshold'].iloc[0]:g} for every method."
+            thresholds = f"Threshold: {cuts[0]} for every method."
         else:
-            parts = [f"{cut:g} for {self._named(group, rows)}" for cut, group in by_threshold]
+            parts = [f"{cut} for {self._named(group, rows)}" for cut, group in by_threshold]
             thresholds = f"Thresholds: {'; '.join(parts)}."
         is_told = rows["told_precision"].eq(other=True)
         if is_told.all():

@@ -10,7 +10,7 @@ from typing import Any
 from lapcore.lowlevel import kernel_library
 from laplearn import __version__
 from laplearn.lowlevel.files import read_json
-from laplearn_study.simulate.download import sha256
+from laplearn_study.runtime.loading import CHECKOUT, from_here, recorded_modules, sha256
 
 FORMAT_VERSION = 1
 """Of provenance.json."""
@@ -22,13 +22,15 @@ def provenance(
     networks: Mapping[str, str],
     batches: Iterable[str],
     datasets: Iterable[str],
-    code: Mapping[str, Mapping[str, str]],
+    option_files: Iterable[str],
+    project_code: Mapping[str, str],
+    module_records: Iterable[str],
     results: Iterable[str],
     folder: Path,
 ) -> dict[str, Any]:
     """Return a study's description. Machines are those that ran its fits, not the one that asks.
 
-    ``code`` holds the digests of the source files, and ``results`` are the files in ``folder``.
+    ``module_records`` are the folders of `ModuleRecorder`, and ``results`` are files in ``folder``.
     """
     machines = []
     kernel_by_method: dict[str, bool] = {}
@@ -54,19 +56,26 @@ def provenance(
         "machines": machines,
         "packages": dict(sorted((each.name, each.version) for each in metadata.distributions())),
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
-        "code": code,
+        "code": {"project": project_code, "own": _own_code(module_records, project_code)},
         "kernel": {"available": kernel_library() is not None, "ran": kernel_by_method},
         "results": {Path(file).relative_to(folder).as_posix(): sha256(file) for file in results},
+        "option_files": {file: sha256(file) for file in option_files},
     }
 
 
+def _own_code(records: Iterable[str], project_code: Iterable[str]) -> dict[str, str]:
+    """Return the SHA-256 of each module outside the project that a function loaded."""
+    files = {file for record in records for file in recorded_modules(record)}
+    files -= {from_here(CHECKOUT / file) for file in project_code}
+    return {file: sha256(file) for file in sorted(files) if Path(file).is_file()}
+
+
 def _git(*arguments: str) -> str | None:
-    root = Path(__file__).parents[3]
-    if not (root / ".git").exists():
+    if not (CHECKOUT / ".git").exists():
         return None
     try:
         done = subprocess.run(
-            ["git", *arguments], cwd=root, capture_output=True, text=True, check=True
+            ["git", *arguments], cwd=CHECKOUT, capture_output=True, text=True, check=True
         )
     except (OSError, subprocess.CalledProcessError):
         return None

@@ -1,11 +1,10 @@
 """The stored tables of a study: one row a fit, and their summary."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from lapcore.errors import InputError
 from laplearn.lowlevel.data_tables import write_csv
@@ -21,8 +20,7 @@ from laplearn_study.plan.fit_columns import (
     STATUSES,
     TERMS,
 )
-from laplearn_study.plan.metrics import METRICS
-from laplearn_study.plan.names import number_name
+from laplearn_study.score.metrics import METRICS
 
 Record = Mapping[str, Any]
 FORMAT_VERSION = 1
@@ -45,21 +43,6 @@ So do `threshold` and all the columns that follow that."""
 _COUNTS = ["iterations", *FIRM_COUNTS, *(name for name in METRICS if METRICS[name].is_count)]
 
 
-def with_choices(rows: Iterable[Record], choices: Iterable[Record]) -> Iterator[Record]:
-    """Yield the rows, each saying whether its λ is a chosen one, and at the end of its grid."""
-    by_pair: dict[tuple[str, str], dict[str, Record]] = {}
-    for choice in choices:
-        by_pair.setdefault((choice["network"], choice["method"]), {})[choice["tau"]] = choice
-    for row in rows:
-        by_tau = by_pair.get((row["network"], row["method"]), {})
-        # Unless λ is chosen anew at each τ, there is a single choice.
-        choice = by_tau.get(number_name(row["tau"])) or next(iter(by_tau.values()), {})
-        is_chosen = row["lambda"] is not None and (
-            row["stage"] == "sweep" or row["lambda"] == choice["lambda"]
-        )
-        yield {**row, "chosen": is_chosen, "at_grid_end": is_chosen and choice["at_grid_end"]}
-
-
 def fits_frame(rows: Iterable[Record], layout: Record) -> pd.DataFrame:
     """Return the rows in an order that does not depend on how they were batched.
 
@@ -73,6 +56,7 @@ def fits_frame(rows: Iterable[Record], layout: Record) -> pd.DataFrame:
             **layout["networks"][row["network"]],
             **layout["methods"][row["method"]],
             **layout["terms"][row["network"]][row["method"]],
+            **({"threshold": row["threshold"]} if "threshold" in row else {}),  # it may be tuned
         }
         for row in rows
     ]
@@ -131,6 +115,12 @@ def summarise(
     fits = fits.reindex(columns=fits.columns.union(added, sort=False))
     counted = fits.assign(**{status: fits["status"] == status for status in STATUSES})
     counted["exact"] = counted["f_score"] == 1
+    # Cross-validation gives each draw its own λ, and the summary has their mean.
+    is_validated = (counted["lambda_rule"] == "cv") & (counted["stage"] == "sweep")
+    if is_validated.any():
+        settings = counted[is_validated].groupby(["network", "scenario", "method", "tau", *ids])
+        counted.loc[is_validated, "lambda"] = settings["lambda"].transform("mean")
+        counted.loc[is_validated, "at_grid_end"] = settings["at_grid_end"].transform("any")
     groups = counted.groupby([*GROUP, *SIZES, *ids], dropna=False, sort=False)
 
     def intervals(measures: Iterable[str]) -> dict[str, pd.Series]:
@@ -164,5 +154,7 @@ def summarise(
 
 def half_width(deviation: Any, count: Any) -> Any:
     """Return half of Student's 95 % interval for a mean, from the draws' deviation and number."""
+    from scipy.special import stdtrit  # slow to import, and most figures do without
+
     count = count.astype(float)
     return stdtrit(count - 1, 0.975) * deviation.astype(float) / np.sqrt(count)

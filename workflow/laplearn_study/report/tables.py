@@ -29,8 +29,6 @@ def at_best_lambda(
     tuning = labels.select(summary, "tuning")
     rows = []
     for choice in choices:
-        if choice["method"] not in labels.methods:
-            continue
         grid = tuning[
             (tuning["network"] == choice["network"])
             & (tuning["method"] == choice["method"])
@@ -68,9 +66,10 @@ def _names(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 
 def _tuning_caption(best: pd.DataFrame, labels: Labels) -> str:
+    is_validated = (best["lambda_rule"] == "cv").any()
+    how = "its chosen λ" if is_validated else "the λ of its best F-score against the true network"
     return (
-        f"Each method at the λ of its best F-score against the true network, "
-        f"{taus_note(best['tau'])}. {labels.note(best)}{_grid_end_note(best)}"
+        f"Each method at {how}, {taus_note(best['tau'])}. {labels.note(best)}{_grid_end_note(best)}"
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 Record = Mapping[str, Any]
@@ -11,18 +12,18 @@ MESSAGE_LENGTH = 200
 """Characters of an error's message that are shown."""
 
 
-def files_to_retry(rows: Iterable[Record], traces: Mapping[str, str]) -> str:
+def files_to_retry(rows: Iterable[Record], traces: Mapping[tuple[str, str], str]) -> str:
     """Return the outputs of the jobs with a failed fit, a line each.
 
-    ``traces`` holds each network's convergence curves, where the same method may have failed too.
+    ``traces`` holds the convergence curves by network and method, where it may have failed too.
     """
     failed = [row for row in rows if row["status"] == "failed"]
     files = {row["source"] for row in failed}
-    files |= {traces[row["network"]] for row in failed if row["network"] in traces}
+    files |= {traces[pair] for row in failed if (pair := (row["network"], row["method"])) in traces}
     return "".join(f"{file}\n" for file in sorted(files))
 
 
-def account(rows: Sequence[Record], choices: Iterable[Record], retry_file: str) -> str:
+def account(rows: Sequence[Record], retry_file: str) -> str:
     """Return the lines on failed and unconverged fits, and on grids that may be too short."""
     lines = []
     failed = [row for row in rows if row["status"] == "failed"]
@@ -38,12 +39,25 @@ def account(rows: Sequence[Record], choices: Iterable[Record], retry_file: str) 
             f"{unconverged:,} of {len(rows):,} fits did not converge; fits.csv names them."
         )
     at_end = dict.fromkeys(
-        f"{choice['method']} on {choice['network']}" for choice in choices if choice["at_grid_end"]
+        f"{row['method']} on {row['network']}" for row in rows if row["at_grid_end"]
     )
     if at_end:
         pairs = ", ".join(_shortened(list(at_end)))
         lines.append(f"The best λ is at the end of its grid, which may be too short, for {pairs}.")
     return "".join(f"{line}\n" for line in lines)
+
+
+def closing_words(results: str) -> str:
+    """Return the last `account` of a study's fits, and a line if its provenance is out of date."""
+    folder = Path(results)
+    trouble, provenance = folder / "work/trouble.txt", folder / "provenance.json"
+    words = trouble.read_text("utf-8") if trouble.exists() else ""
+    described = [*folder.glob("*.csv"), *folder.glob("tables/*"), *folder.glob("figures/*")]
+    if provenance.exists() and any(
+        file.stat().st_mtime > provenance.stat().st_mtime for file in described
+    ):
+        words += f"{provenance} is older than the results. Run the whole study to renew it."
+    return words.strip()
 
 
 def _by_cause(failed: Iterable[Record]) -> list[str]:

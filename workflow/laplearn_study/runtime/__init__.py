@@ -1,1 +1,1 @@
-"""The frame around a job, and around Snakemake."""
+"""The frame around every job: its log, its worker process, and a researcher's own code."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from lapcore.errors import InputError, MissingExtraError
 from laplearn.lowlevel.files import exiting_on_sigterm, for_a_config
+from laplearn_study.runtime.loading import ModuleRecorder
 
 Job = Any
 """The ``snakemake`` object that Snakemake hands to a script."""
@@ -17,6 +18,8 @@ Job = Any
 
 def run(main: Callable[[Job], None], job: Job) -> None:
     """Call ``main`` with its output in the rule's log, and bad input told in one line."""
+    if tracking := job.params.get("own"):
+        sys.meta_path.insert(0, ModuleRecorder(tracking["record"], tracking["functions"]))
     with Path(job.log[0]).open("w", encoding="utf-8", buffering=1) as log:
         try:
             with redirect_stdout(log), redirect_stderr(log), exiting_on_sigterm():

@@ -5,15 +5,16 @@ import re
 import resource
 import sys
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_info
 
 
 @cache
 def describe_machine() -> dict[str, Any]:
+    import numpy
+    import scipy
+    from threadpoolctl import threadpool_info  # a job that only reads fits does without these
+
     libraries = {
         f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')}), "
         f"threads: {pool['num_threads']}"
@@ -24,8 +25,8 @@ def describe_machine() -> dict[str, Any]:
         "cpu": _processor(),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-        "numpy": metadata.version("numpy"),
-        "scipy": metadata.version("scipy"),
+        "numpy": numpy.__version__,
+        "scipy": scipy.__version__,
         "blas": sorted(libraries),
     }
 

@@ -1,19 +1,20 @@
-"""Call a function in a process of its own, so that a crash costs that call alone."""
+"""Call a function in a process of its own, so that a crash or a hang costs that call alone."""
 
+import gc
 import multiprocessing
+import os
 import signal
 import sys
-import traceback
 from collections.abc import Callable
-from contextlib import suppress
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
+from multiprocessing.connection import wait
 from typing import Any, Self
 
-CHECK_EVERY = 0.5
-"""Seconds between looks at a silent process. Its children may hold its pipe open after it dies."""
-TIME_TO_END = 5
-"""Seconds that an idle process gets to end by itself."""
+import pebble
+
+# Pebble looks after its process this often, in seconds, and each job ends with one such wait.
+pebble.CONSTS.sleep_unit = 0.02
+_served: list[Callable[..., Any]] = []
+"""In a worker's process, its function. That comes by the fork, and is never pickled."""
 
 
 class WorkerDiedError(Exception):
@@ -21,68 +22,59 @@ class WorkerDiedError(Exception):
 
 
 class Worker:
-    """Serves calls of one function. The process starts with the first, and anew after a crash."""
+    """Serves calls of one function. After a crash or a timeout, a new process takes over."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        self.running: tuple[BaseProcess, Connection] | None = None
+        gc.freeze()  # a collection in the worker would copy every page that it shares with the job
+        fork = multiprocessing.get_context("fork")
+        self.pool = pebble.ProcessPool(1, initializer=_start, initargs=[function], context=fork)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._stop(wait=0 if kind else TIME_TO_END)
+    def __exit__(self, *_: object) -> None:
+        self.pool.stop()
+        self.pool.join()
 
-    def call(self, *arguments: Any) -> Any:
-        """Return the function's value, or raise its exception or `WorkerDiedError`."""
-        process, pipe = self.running or self._start()
+    def call(self, *arguments: Any, timeout: float | None = None) -> Any:
+        """Return the function's value, or raise its error, `WorkerDiedError` or `TimeoutError`."""
         try:
-            pipe.send(arguments)
-            while not pipe.poll(CHECK_EVERY):
-                if not process.is_alive() and not pipe.poll():
-                    raise EOFError
-            value, error = pipe.recv()
-        except (EOFError, ConnectionError):
-            self._stop(wait=TIME_TO_END)
-            raise WorkerDiedError(_cause(process.exitcode or 0)) from None
-        if error is not None:
-            raise error
-        return value
-
-    def _start(self) -> tuple[BaseProcess, Connection]:
-        context = multiprocessing.get_context("fork")
-        ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(self.function, theirs, ours))
-        process.start()
-        theirs.close()
-        self.running = process, ours
-        return self.running
-
-    def _stop(self, wait: float) -> None:
-        if self.running:
-            process, pipe = self.running
-            pipe.close()
-            process.join(wait)
-            process.kill()
-            process.join()
-        self.running = None
+            return self.pool.schedule(_call, arguments, timeout=timeout).result()
+        except pebble.ProcessExpired as error:
+            raise WorkerDiedError(_cause(error.exitcode)) from None
 
 
-def _serve(function: Callable[..., Any], pipe: Connection, parents_end: Connection) -> None:
-    """Answer calls until the parent closes the pipe, or dies."""
-    parents_end.close()
+def _start(function: Callable[..., Any]) -> None:
+    _served[:] = [function]
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        while True:
-            arguments = pipe.recv()
-            try:
-                value = function(*arguments)
-            except Exception as error:
-                error.add_note(traceback.format_exc())
-                pipe.send((None, error))
-            else:
-                sys.stdout.flush()
-                pipe.send((value, None))
+    _leave_a_guard()
+
+
+def _call(*arguments: Any) -> Any:
+    try:
+        return _served[0](*arguments)
+    finally:
+        sys.stdout.flush()
+
+
+def _leave_a_guard() -> None:
+    """Fork a process that kills this worker, and all that it starts, once it or its job is gone.
+
+    Neither Pebble nor the job can do that after `kill -9`.
+    """
+    job = multiprocessing.parent_process()
+    assert job is not None
+    worker = os.getpid()
+    os.setpgid(0, 0)
+    if os.fork() == 0:
+        try:
+            # Pebble waits for the worker's files to close.
+            os.closerange(0, job.sentinel)
+            os.closerange(job.sentinel + 1, 4096)
+            while os.getppid() == worker and not wait([job.sentinel], timeout=0.1):
+                pass
+        finally:
+            os.killpg(0, signal.SIGKILL)
 
 
 def _cause(exit_code: int) -> str:

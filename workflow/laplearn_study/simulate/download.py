@@ -1,17 +1,12 @@
 """Get a file that may not be redistributed, and check that it is the pinned one."""
 
-import hashlib
 from pathlib import Path
 
 from lapcore.errors import InputError
 from laplearn.lowlevel.files import PathLike, replacing
+from laplearn_study.runtime.loading import sha256
 
 DEFAULT_DIRECTORY = Path("data")
-
-
-def sha256(path: PathLike) -> str:
-    with Path(path).open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def obtain(name: str, url: str, digest: str, data_dir: str | None) -> Path:

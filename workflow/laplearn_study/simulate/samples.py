@@ -1,22 +1,26 @@
-"""Draw a study's samples: injections, a sampler that turns them into potentials, and meters."""
+"""Draw a study's samples: injections, a sampler that turns them into potentials, and meters.
 
-import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+A job that draws is short, so SciPy is imported only where it is used.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import splu
+from numpy.typing import NDArray
 
-from lapcore.lowlevel import SPARSE_FROM, Array, Mask
-from laplearn.lowlevel.files import PathLike, replacing
-from laplearn.lowlevel.statistics import correlations, standardised
-from laplearn_study.plan.resources import sample_count
+from laplearn.lowlevel.files import PathLike
+from laplearn_study.runtime.sizes import sample_count
+from laplearn_study.simulate.npz import write_npz
 from laplearn_study.simulate.truth import Truth
 
+Array = NDArray[np.float64]
 Sampler = Callable[[Array], Array]
 """Maps injections of unit size to potentials, both of shape (p, N)."""
+SPARSE_FROM = 400
+"""The nodes from which L y = x is solved with a sparse factor."""
 LEAF_ENTRIES = 2
 """In a leaf's row of L: its diagonal entry, and its one line."""
 ROWS_A_DAY = 24
@@ -40,6 +44,8 @@ class Draw:
         """Return the samples (N, p), with each gap filled from the node that correlates best."""
         if not (gaps := np.isnan(self.samples)).any():
             return self.samples
+        from laplearn.lowlevel.statistics import correlations, standardised
+
         scaled = standardised(self.samples)
         likeness = correlations(self.samples)
         guesses = np.zeros(gaps.shape)
@@ -50,6 +56,11 @@ class Draw:
             waiting[now] = False
         guesses = np.nanmean(self.samples, axis=0) + guesses * np.nanstd(self.samples, axis=0)
         return np.where(gaps, guesses, self.samples)
+
+
+def rows_at(truth: Truth, tau: float, sampling: Mapping[str, Any]) -> int:
+    """Return N, the rows of a draw."""
+    return sample_count(len(truth.nodes), truth.max_degree, tau, sampling.get("tau_unit", "degree"))
 
 
 def draw(
@@ -68,9 +79,7 @@ def draw(
     sampling = sampling or {}
     random = np.random.RandomState(seed)
     size = len(truth.nodes)
-    count = sample_count(
-        len(truth.nodes), truth.max_degree, tau, sampling.get("tau_unit", "degree")
-    )
+    count = rows_at(truth, tau, sampling)
     injections = random.randn(size, count)
     shares = random.uniform(0.5, 1.5, (size, 1))
     log_sds = random.randn(size, 1)
@@ -84,19 +93,28 @@ def draw(
     if truth.precision.ndim == 1:
         injections /= np.sqrt(truth.precision)[:, None]
     else:
-        injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, injections)
+        injections = np.linalg.solve(np.linalg.cholesky(truth.precision).T, injections).astype(
+            float
+        )
 
     if share := sampling.get("silent"):
         injections[_silent_nodes(truth, share, seed)] = 0
 
     potentials = sampler(injections) if sampler else _linear_law(truth, injections)
-    deviations = potentials.std(axis=1, keepdims=True)
+    return Draw(tau, seed, as_metered(potentials, sampling, seed, random)[truth.measured].T)
+
+
+def as_metered(
+    potentials: Array, sampling: Mapping[str, Any], seed: int, random: np.random.RandomState
+) -> Array:
+    """Return the potentials (p, N) with the noise, the rounding and the faults of the meters."""
+    deviations = np.nanstd(potentials, axis=1, keepdims=True)
     if level := sampling.get("noise"):
-        potentials = potentials + level * deviations * random.randn(size, count)
+        potentials = potentials + level * deviations * random.randn(*potentials.shape)
     if level := sampling.get("rounding"):
         step = level * deviations.mean()
         potentials = np.round(potentials / step) * step
-    return Draw(tau, seed, _with_faults(potentials, sampling, seed)[truth.measured].T)
+    return _with_faults(potentials, sampling, seed)
 
 
 def _remember(injections: Array, memories: Array) -> None:
@@ -106,7 +124,7 @@ def _remember(injections: Array, memories: Array) -> None:
         injections[:, row] += memories * injections[:, row - 1]
 
 
-def _silent_nodes(truth: Truth, share: float, seed: int) -> Mask:
+def _silent_nodes(truth: Truth, share: float, seed: int) -> NDArray[np.bool_]:
     """Return up to this share of the nodes (p,), at random. None is a leaf, and no two touch."""
     matrix, size = truth.csr, len(truth.nodes)
     is_silent, left = np.zeros(size, bool), max(1, round(share * size))
@@ -126,7 +144,7 @@ def _with_faults(potentials: Array, sampling: Mapping[str, Any], seed: int) -> A
     if share := sampling.get("wrong_readings"):  # spikes of 5 to 500 standard deviations
         sizes = random.choice([-5, 5], potentials.shape) * 100 ** random.rand(*potentials.shape)
         wrong = random.rand(*potentials.shape) < share
-        potentials = potentials + wrong * sizes * potentials.std(axis=1, keepdims=True)
+        potentials = potentials + wrong * sizes * np.nanstd(potentials, axis=1, keepdims=True)
     if share := sampling.get("gaps"):
         potentials = np.where(random.rand(*potentials.shape) < share, np.nan, potentials)
     return potentials
@@ -136,19 +154,29 @@ def _linear_law(truth: Truth, injections: Array) -> Any:
     """Return the potentials (p, N) that solve L y = x for injections (p, N)."""
     if len(truth.nodes) < SPARSE_FROM:
         return np.linalg.solve(truth.laplacian, injections)
+    from scipy.sparse.linalg import splu
+
     return splu(truth.csr.T, "MMD_AT_PLUS_A").solve(injections)
 
 
 def save(path: PathLike, draws: Iterable[Draw]) -> None:
-    """Write an .npz file a draw at a time, so that only one is in memory."""
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-        for drawn in draws:
-            with archive.open(f"{drawn.tau!r}_{drawn.seed}.npy", "w", force_zip64=True) as file:
-                np.save(file, drawn.samples)
+    """Write an .npz file that holds each draw's samples (N, p) under its seed."""
+    write_npz(path, ((str(drawn.seed), drawn.samples) for drawn in draws), compress=False)
 
 
-def load(path: PathLike) -> Iterator[Draw]:
-    with np.load(path) as file:
-        for name in file:
-            tau, seed = name.split("_")
-            yield Draw(float(tau), int(seed), file[name])
+class StoredDraws:
+    """The draws at one τ in some files that `save` wrote. One is in memory at a time."""
+
+    def __init__(self, files: Iterable[PathLike], tau: float) -> None:
+        self.tau = tau
+        self.files: dict[int, PathLike] = {}
+        for file in files:
+            with np.load(file) as stored:
+                self.files |= dict.fromkeys(map(int, stored), file)
+        self.last: Draw | None = None
+
+    def of_seed(self, seed: int) -> Draw:
+        if self.last is None or self.last.seed != seed:
+            with np.load(self.files[seed]) as stored:
+                self.last = Draw(self.tau, seed, stored[str(seed)])
+        return self.last

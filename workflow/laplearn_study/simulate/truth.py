@@ -1,22 +1,25 @@
-"""The true model of a study's network, L and Θ, as jobs pass it on."""
+"""The true model of a study's network, L and Θ, as jobs pass it on.
+
+Most jobs are short and need no SciPy, so it is imported only where it is used.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
 
-from lapcore.lowlevel import Array, Indices, require_memory
 from laplearn.lowlevel.files import PathLike, read_json, write_json
+from laplearn_study.runtime.sizes import MOST_DENSE_NODES
+from laplearn_study.simulate.entries import Entries
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
     nodes: list[str]
     matrix: Any
-    """L, shape (p, p), dense or sparse."""
-    precision: Array
+    """L, shape (p, p): dense, sparse or `Entries`."""
+    precision: np.ndarray
     """Θ: shape (p,) if it is diagonal, else (p, p)."""
     positions: dict[str, Any] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
@@ -26,20 +29,26 @@ class Truth:
     """The nodes that are not measured."""
 
     @cached_property
-    def csr(self) -> sparse.csr_array:
-        """L as a sparse array, without stored zeros."""
-        matrix = sparse.csr_array(self.matrix).sorted_indices()
-        matrix.eliminate_zeros()
-        return matrix
+    def entries(self) -> Entries:
+        """Return L as its non-zero entries."""
+        return self.matrix if isinstance(self.matrix, Entries) else Entries.of(self.matrix)
 
     @cached_property
-    def laplacian(self) -> Array:
+    def csr(self) -> Any:
+        """Return L as a sparse array (p, p)."""
+        return self.entries.sparse()
+
+    @cached_property
+    def laplacian(self) -> np.ndarray:
         """Return L as a dense array (p, p), for what cannot do without."""
-        require_memory(8 * len(self.nodes) ** 2, f"a dense matrix of {len(self.nodes)} nodes")
-        return self.csr.toarray()
+        if len(self.nodes) > MOST_DENSE_NODES:
+            from lapcore.lowlevel import require_memory
+
+            require_memory(8 * len(self.nodes) ** 2, f"a dense matrix of {len(self.nodes)} nodes")
+        return self.entries.dense()
 
     @cached_property
-    def measured(self) -> Indices:
+    def measured(self) -> np.ndarray:
         """Return the nodes (k,) that are not hidden."""
         return np.setdiff1d(np.arange(len(self.nodes)), self.hidden)
 
@@ -48,6 +57,8 @@ class Truth:
         """The network between the measured nodes, by Kron's reduction: what fits are scored on."""
         if not self.hidden:
             return self
+        from scipy import linalg
+
         kept = self.measured
         hidden = np.array(self.hidden)
         matrix = self.laplacian
@@ -60,7 +71,7 @@ class Truth:
 
     @cached_property
     def max_degree(self) -> int:
-        return int(np.diff(self.csr.indptr).max()) - 1
+        return int(np.bincount(self.entries.whole().places // len(self.nodes)).max()) - 1
 
     def save(self, path: PathLike) -> None:
         listed = self.csr.tocoo()
@@ -81,10 +92,11 @@ class Truth:
     @classmethod
     def load(cls, path: PathLike) -> "Truth":
         content = read_json(path)
-        rows, columns, values = zip(*content["entries"], strict=True)
+        size = len(content["nodes"])
+        rows, columns, values = map(np.array, zip(*content["entries"], strict=True))
         return cls(
             content["nodes"],
-            sparse.csr_array((values, (rows, columns)), (len(content["nodes"]),) * 2),
+            Entries.of_listed(size, rows, columns, values),
             np.array(content["precision"]),
             content["positions"],
             content["checksums"],

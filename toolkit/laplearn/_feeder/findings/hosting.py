@@ -221,7 +221,9 @@ def _as_written(learned: LearnedFeeder, table: pd.DataFrame) -> pd.DataFrame:
     table["meter"] = readings.all_names
     table["note"] = table["note"].fillna("The meter has no usable readings.")
     table.loc[table["note"] != "", ["hosting_kw", "hosting_kw_low", "limited_by"]] = np.nan
-    table["limited_by"] = table["limited_by"].map(str, na_action="ignore").fillna("")
+    table["limited_by"] = table["limited_by"].map(
+        lambda meter: "" if pd.isna(meter) else str(meter)
+    )
     # Rounding must not raise the bound.
     table["hosting_kw_low"] = np.floor(100 * table["hosting_kw_low"]) / 100
     return table[HOSTING_COLUMNS].round(FIGURES)

@@ -26,5 +26,5 @@ def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:
         figure,
         "The F-score and the largest error off the diagonal, for every method with a λ. The exact "
         "methods solve one problem, so at one λ they differ only in their draws. Bands are 95 % "
-        f"confidence intervals of the mean. {labels.note(sweep)}",
+        f"confidence intervals of the mean. {labels.figure_note(sweep)}",
     )

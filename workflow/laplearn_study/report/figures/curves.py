@@ -30,5 +30,5 @@ def draw(summary: pd.DataFrame, labels: Labels) -> style.Captioned:
     return style.Captioned(
         figure,
         "The F-score (top) and the largest error off the diagonal (bottom), each method at its "
-        f"best λ. Means, in bands of ± one standard deviation. {labels.note(sweep)}",
+        f"best λ. Means, in bands of ± one standard deviation. {labels.figure_note(sweep)}",
     )

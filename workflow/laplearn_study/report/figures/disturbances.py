@@ -43,7 +43,7 @@ def draw(
     for axes, title in zip(grid[:, 0], titles, strict=True):
         axes.set_ylabel(f"F-score\n{style.wrapped(title, 24)}")
     style.method_legend(figure, labels, pd.concat(shown)["method"])
-    note = labels.note(pd.concat(shown).drop_duplicates())
+    note = labels.figure_note(pd.concat(shown).drop_duplicates())
     return style.Captioned(
         figure, f"The mean F-score as one disturbance grows, with 95 % confidence bands. {note}"
     )

@@ -1,17 +1,17 @@
 """The chance of exact recovery against τ, with a curve for each size."""
 
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.special import ndtri
 
-from laplearn_study.report.captions import Labels
+from laplearn_study.report.captions import FEWEST_FOR_INTERVAL, Labels
 from laplearn_study.report.figures import style
 
-Z_95 = float(ndtri(0.975))
+Z_95 = NormalDist().inv_cdf(0.975)
 """Standard deviations in half of a normal 95 % interval."""
 
 
@@ -30,7 +30,9 @@ def draw(
         for member, nodes in zip(members, sweep["n_nodes"], strict=True)
     ]
     curves = list(sweep.sort_values(["n_nodes", "curve"])["curve"].unique())
-    colours = style.ordered_colours(len(curves))
+    # Shades stand for the sizes of one kind of network, and distinct colours for different kinds.
+    is_one_kind = len({member["name"] for member in members}) == 1
+    colours = (style.ordered_colours if is_one_kind else style.distinct_colours)(len(curves))
     looks = {curve: style.look(colours[slot], slot) for slot, curve in enumerate(curves)}
 
     groups = dict(list(sweep.groupby(["family", "method"])))
@@ -47,17 +49,20 @@ def draw(
             draw_share(panel, rows["tau"], rows, looks[curve])
         style.log_x_at(panel, sweep.loc[sweep["family"] == key[0], "tau"])
     style.legend(figure, looks.items())
+    shades = " Colours run from dark to light in the order of size." if is_one_kind else ""
     return style.Captioned(
         figure,
         "The share of draws in which every edge is found and no other, with Wilson's 95 % "
-        f"intervals. Colours run from dark to light in the order of size. {labels.note(sweep)}",
+        f"intervals.{shades} {labels.figure_note(sweep)}",
     )
 
 
 def draw_share(panel: Axes, x: Any, rows: pd.DataFrame, look: style.Look) -> None:
     """Draw the share of exact recoveries in these rows of the summary. A failed fit is a miss."""
     low, high = wilson(rows["exact"].to_numpy(), rows["draws"].to_numpy())
-    panel.vlines(x, low, high, color=look["color"], alpha=0.4, lw=0.5)
+    has_interval = (rows["draws"] >= FEWEST_FOR_INTERVAL).to_numpy()
+    ends = (np.asarray(values)[has_interval] for values in (x, low, high))
+    panel.vlines(*ends, color=look["color"], alpha=0.4, lw=0.5)
     panel.plot(x, rows["exact"] / rows["draws"], **look)
     panel.set_ylim(-0.05, 1.05)
 

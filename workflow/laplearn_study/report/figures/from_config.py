@@ -6,7 +6,7 @@ title, gets a curve of its own.
 
 import numbers
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,8 @@ def draw(summary: pd.DataFrame, labels: Labels, plot: Plot) -> style.Captioned:
     for panels, in_panel in zip(grid, panel_rows.values(), strict=True):
         for panel, measure in zip(panels, measures, strict=True):
             _draw_panel(panel, _grouped(in_panel, by_curve), looks, plot, measure)
-            means = in_panel[measure].dropna()
-            if measure != "exact" and len(means) and _is_logarithmic(plot, "y", rows[measure]):
-                style.log_y(panel, means)
+    for measure, column in zip(measures, zip(*grid, strict=True), strict=True):
+        _share_scale(column, rows[measure].dropna(), plot, measure)
     if by_curve:
         style.legend(figure, [(_name(plot, by_curve, key), look) for key, look in looks.items()])
 
@@ -72,7 +71,7 @@ def draw(summary: pd.DataFrame, labels: Labels, plot: Plot) -> style.Captioned:
         sentences.append(f"At {taus_note(rows['tau'])}.")
     if rows[plot["x"]].isna().any():
         sentences.append(f"A level line has no value of {x_title}.")
-    sentences.append(labels.note(labels.select(rows, plot["stage"])))
+    sentences.append(labels.figure_note(labels.select(rows, plot["stage"])))
     return style.Captioned(figure, " ".join(sentences))
 
 
@@ -155,7 +154,8 @@ def _name(plot: Plot, columns: list[str], key: Key) -> str:
         for column, value in zip(columns, key, strict=True)
         if value is not None
     ]
-    return ", ".join(filter(None, parts))
+    unset = [described(column, None) for column in columns[:1]]
+    return ", ".join(list(filter(None, parts)) or (unset if None in key else []))
 
 
 def _part(plot: Plot, column: str, value: Any) -> str:
@@ -213,6 +213,16 @@ def _draw_panel(
         panel.set_xticks(range(len(levels)), names, rotation=30, ha="right")
     elif _is_logarithmic(plot, "x", pd.Series(levels, dtype=float)):
         style.log_x_at(panel, levels)
+
+
+def _share_scale(panels: Sequence[Axes], means: pd.Series, plot: Plot, measure: str) -> None:
+    """Give all panels of a measure one y axis, so that they can be compared by eye."""
+    limits = [panel.get_ylim() for panel in panels if panel.lines]
+    for panel in panels:
+        if measure != "exact" and _is_logarithmic(plot, "y", means):
+            style.log_y(panel, means)
+        elif limits:
+            panel.set_ylim(min(low for low, _ in limits), max(high for _, high in limits))
 
 
 def _is_logarithmic(plot: Plot, axis: str, values: pd.Series) -> bool:

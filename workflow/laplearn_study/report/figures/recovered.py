@@ -11,11 +11,11 @@ from matplotlib.collections import LineCollection
 
 from lapcore.lowlevel import Array, Mask
 from laplearn.lowlevel.network_sources import place
-from laplearn_study.fit.entries import Entries
 from laplearn_study.fit.overlay import Overlay
 from laplearn_study.fit.uncertainty import edges
 from laplearn_study.report.captions import Labels, taus_note
 from laplearn_study.report.figures import style
+from laplearn_study.simulate.entries import Entries
 from laplearn_study.simulate.truth import Truth
 
 MOST_DRAWN = 5000
@@ -23,7 +23,7 @@ MOST_DRAWN = 5000
 KINDS: dict[str, dict[str, Any]] = {
     "True edge": {"color": style.GREY, "linestyle": "-", "linewidth": 0.7},
     "Missed": {"color": style.BLUE, "linestyle": ":", "linewidth": 1.3},
-    "Spurious": {"color": style.VERMILION, "linestyle": "-", "linewidth": 1.1},
+    "Spurious": {"color": style.VERMILION, "linestyle": "-", "linewidth": 0.7},
 }
 
 
@@ -57,12 +57,12 @@ def draw(
             found = np.zeros_like(real)
             outcome = "not run" if estimate is None else "failed"
             if estimate and estimate.entries:
-                true = Entries.of(truth.laplacian)
-                outcome = f"F = {Overlay(estimate.entries, true, estimate.threshold).f_score:.2f}"
+                overlay = Overlay(estimate.entries, truth.entries, estimate.threshold)
+                outcome = f"F = {overlay.f_score:.2f}"
                 found = edges(estimate.entries.dense(), estimate.threshold)
             _panel(axes, f"{label}, {outcome}", positions, real, found)
     style.legend(figure, KINDS.items())
-    thresholds = ", ".join(dict.fromkeys(f"{each.threshold:g}" for each in estimates.values()))
+    thresholds = ", ".join(dict.fromkeys(f"{each.threshold:.3g}" for each in estimates.values()))
     return style.Captioned(
         figure,
         "Each true network (left) beside the edges recovered from the tuning draw. 1 draw, "
@@ -77,17 +77,29 @@ def _layout(truth: Truth) -> Array:
     positions = np.array([truth.positions[node] for node in truth.nodes])
     if np.ptp(positions, axis=0).all():
         return positions
-    # Along a straight line the true edges would hide the false ones.
+    # A straight line would leave the panel without height.
     angles = np.linspace(np.pi, 0, len(positions))
     return np.column_stack((np.cos(angles), np.sin(angles)))
 
 
+def _bowed(ends: Array) -> Array:
+    """Return arcs (edges, points, 2) between the ends (edges, 2, 2).
+
+    A false edge mostly skips a node, so as a straight line it would lie along two true ones.
+    """
+    along = np.linspace(0, 1, 12)[:, None]
+    start, span = ends[:, :1], ends[:, 1:] - ends[:, :1]
+    sideways = span[..., ::-1] * [1, -1]
+    return start + along * span + 1.4 * along * (1 - along) * sideways
+
+
 def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) -> None:
     """Draw the ``real`` and the ``found`` edges (p, p) between positions (p, 2)."""
-    for mask, look in zip(
-        (real & found, real & ~found, found & ~real), KINDS.values(), strict=True
-    ):
-        axes.add_collection(LineCollection(list(positions[np.argwhere(mask)]), **look))
+    true, missed, spurious = (
+        positions[np.argwhere(mask)] for mask in (real & found, real & ~found, found & ~real)
+    )
+    for lines, look in zip((true, missed, _bowed(spurious)), KINDS.values(), strict=True):
+        axes.add_collection(LineCollection(list(lines), **look))
     axes.scatter(
         positions[:, 0],
         positions[:, 1],

@@ -30,4 +30,4 @@ def draw(summary: pd.DataFrame, labels: Labels, metric: str) -> style.Captioned:
         else "The share of draws recovered exactly, with Wilson's 95 % intervals. Methods are "
         "set side by side"
     )
-    return style.Captioned(figure, f"{kind}. {labels.note(sweep)}")
+    return style.Captioned(figure, f"{kind}. {labels.figure_note(sweep)}")

@@ -19,8 +19,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 from lapcore.registry import SOLVERS
 from laplearn.lowlevel.files import for_latex, replacing, write_text
 from laplearn_study.plan.catalogue import ESTIMATORS
-from laplearn_study.plan.metrics import METRICS
-from laplearn_study.report.captions import Labels
+from laplearn_study.report.captions import FEWEST_FOR_INTERVAL, Labels
+from laplearn_study.score.metrics import METRICS
 
 Look = dict[str, Any]
 """The keywords of a line: its colour, marker and dashes."""
@@ -199,10 +199,10 @@ def method_styles(labels: Labels) -> dict[str, dict[str, Any]]:
 def curve(
     axes: Axes, rows: pd.DataFrame, x: str, metric: str, style: Look, spread: str = "ci95"
 ) -> None:
-    """Draw a metric's mean, in a band of ± its ``spread``: "ci95" or "sd"."""
+    """Draw a metric's mean, in a band of ± its ``spread``: "ci95" or "sd". Few draws have none."""
     rows = rows.sort_values(x)
     mean = rows[metric].astype(float)
-    half = rows[f"{metric}_{spread}"].astype(float)
+    half = rows[f"{metric}_{spread}"].astype(float).where(rows["estimates"] >= FEWEST_FOR_INTERVAL)
     low = mean - half
     high = mean + half
     if metric in METRICS:  # none of ours is negative
