@@ -168,7 +168,7 @@ def test_service_transformers_are_taken_by_circuit(tmp_path):
 
 @pytest.mark.slow
 def test_power_gives_a_utility_its_verdicts_hosting_and_addresses(tmp_path):
-    tables = example(18, 500, 0)
+    tables = example(18, 1008, 0, has_solar=True)
     files = {"voltage": "volts.csv", "kW": "power_kw.csv", "kvar": "reactive_kvar.csv"}
     columns = {name: tables[file].set_index("time").stack() for name, file in files.items()}
     (tmp_path / "readings").mkdir()

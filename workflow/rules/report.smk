@@ -22,7 +22,7 @@ rule tabulate:
         exhibit=lambda w: exhibits.params(exhibits.tables[w.table]),
         code=code_digest("report"),
     script:
-        "../../scripts/tabulate.py"
+        f"{ROOT}/scripts/tabulate.py"  # from the root, as the extras reuse this rule
 
 
 rule plot:
@@ -48,7 +48,7 @@ rule plot:
         own=lambda w: exhibits.own_code(w.figure),
         code=code_digest("report"),
     script:
-        "../../scripts/plot.py"
+        f"{ROOT}/scripts/plot.py"  # from the root, as the extras reuse this rule
 
 
 rule record_provenance:
