@@ -1,7 +1,7 @@
 """Solve the ℓ1-penalised likelihood of a network that obeys x = L y, to a certified optimum.
 
 The names in ``__all__`` are the public interface. They load on first use, so that the pipeline
-can plan a study without NumPy. __init__.pyi repeats them for type checkers and fingerprints.
+can plan a study without NumPy. __init__.pyi repeats them for type checkers.
 `lapcore.lowlevel`, `lapcore.errors` and `lapcore.registry` serve the toolkit and the pipeline.
 """
 

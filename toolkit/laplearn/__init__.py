@@ -2,7 +2,7 @@
 
 The names in ``__all__`` are the whole public interface. They load on first use, so that
 importing the package costs nothing and the Snakefile can plan a study without NumPy.
-__init__.pyi repeats them for type checkers, and for the pipeline's fingerprints.
+__init__.pyi repeats them for type checkers.
 """
 
 from importlib import import_module

@@ -201,7 +201,7 @@ WARNINGS = {
         POOR,
         "the injections follow too few separate courses to tell the lines",
         "The injections follow only a few separate courses, as when loads are drawn from a few "
-        "profiles. Many networks then fit alike, so near nodes were joined, and no line is firm.",
+        "profiles. Many networks then fit alike, so no line is firm.",
         "Export measured readings of a longer period, or give --candidates or --injections.",
     ),
     "noise_unmodelled": WarningKind(

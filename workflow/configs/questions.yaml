@@ -30,6 +30,13 @@ networks:
   chain_128: {source: tree, children: 1, nodes: 128, grounding: {shift: 1}}
   grid_121: {source: grid, rows: 11, grounding: {shift: 1}}
   tree_128: {source: tree, children: 2, nodes: 128, grounding: {shift: 1}}
+  # For the transition against the degree, which is one more than the children.
+  bushy: {label: Trees + I, source: tree, nodes: 128, grounding: {shift: 1}, sweep: {children: [2, 4, 8, 15]}}
+
+  # The paper's Section II: real weights, the slack removed, and no shift. Most row sums are 0.
+  case30: {<<: &reduced {source: matpower, grounding: {remove: sources}, tau_unit: node}, case: case30}
+  case33bw: {<<: *reduced, case: case33bw}
+  case57: {<<: *reduced, case: case57}
 
 methods:
   # 1. The Riccati equation.
@@ -79,6 +86,19 @@ methods:
     seeds: 20
   signs: {<<: *tuned, nonpositive: true}
   sums: {<<: *tuned, constraint: laplacian}
+  reduced_signs:
+    <<: &relative
+      solver: newton
+      networks: [case30, case33bw, case57]
+      lambda_unit: max
+      lambdas: [0.00003, 0.0003, 0.003, 0.03]
+      lambda_rule: tuned
+      threshold: tuned
+      taus: [1, 4]
+      seeds: 20
+    label: Signs
+    nonpositive: true
+  reduced_sums: {<<: *relative, label: Signs and row sums, constraint: laplacian}
 
   # 4. Sample complexity.
   following:
@@ -86,6 +106,14 @@ methods:
     networks: [chains, grids, trees, chains_shifted, grids_shifted, trees_shifted]
     lambda_rule: sqrt
     taus: [1, 2, 4, 6, 8, 11, 16, 32]
+    seeds: 20
+  by_degree:
+    label: Newton
+    solver: newton
+    networks: [bushy]
+    lambdas: [0.02, 0.04, 0.08, 0.15, 0.3, 0.5]
+    lambda_rule: tuned
+    taus: [0.5, 1, 2, 4, 8]
     seeds: 20
   any_penalty:
     function: laplearn_study.questions.constraints:at_penalty
@@ -129,6 +157,17 @@ figures:
       F against λ at τ = 1, and against τ with a tuned λ that follows N. Under each, the gain of the
       signs over no constraint, and of the row sums over the signs, on the same draws. Means of 20
       simulated draws, with 95 % intervals. Threshold: 0.1.
+  reduced:
+    x: tau
+    y: f_score
+    methods: [reduced_signs, reduced_sums]
+    caption: F-score on reduced Laplacians with their real weights, from simulated draws.
+  degree:
+    x: tau
+    y: exact
+    methods: [by_degree]
+    panels: []
+    caption: The chance of exact recovery on trees of 128 nodes + I, from simulated draws.
   transition:
     function: laplearn_study.questions.figures:transition
     caption: >-

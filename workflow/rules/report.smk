@@ -66,6 +66,8 @@ rule record_provenance:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         networks=list(study.networks),
         config={key: value for key, value in config.items() if key != "data_dir"},

@@ -43,6 +43,8 @@ rule aggregate_fits:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         layout=lambda w: shown.layout(),
         traces=lambda w: [[*pair, file] for pair, file in trace_files().items()],

@@ -44,6 +44,12 @@ def at_merged_nodes(fit: NetworkFit, nodes: Nodes, notes: list[Note]) -> Network
     return replace(fit, support=np.where(is_open, fit.support.clip(max=TOSS_UP), fit.support))
 
 
+def under_low_rank(fit: NetworkFit, notes: list[Note]) -> NetworkFit:
+    """Return the fit with no firm line, which ``notes`` then explains."""
+    notes.append(note("low_rank"))
+    return replace(fit, support=fit.support.clip(max=TOSS_UP))
+
+
 def without_intervals(fit: NetworkFit, notes: list[Note]) -> NetworkFit:
     """Return the fit without standard errors, which ``notes`` then explains."""
     notes.append(note("no_intervals"))

@@ -72,9 +72,9 @@ def learn(
             else task.allowed.toarray() > 0
         )
         data = plain_observations(series, allowed & (moments.count >= FEWEST_ROWS))
-        found = None
+        found, has_low_rank = None, False
         if try_sparse and prior.method == "wald":
-            found = sparse_result(task, data, series, rho, prior)
+            found, has_low_rank = sparse_result(task, data, series, rho, prior)
         result = None
         if prior.injections:
             check_dense_size(len(columns))
@@ -104,6 +104,8 @@ def learn(
         ):
             result = doubts.without_intervals(result, notes)
 
+    if has_low_rank and result.poor:  # common swings did not explain it either
+        result = doubts.under_low_rank(result, notes)
     result = doubts.at_merged_nodes(result, nodes, notes)
     notes += doubts.warnings_about(result, moments.count, series.memory, rho)
     return LearnedNetwork(

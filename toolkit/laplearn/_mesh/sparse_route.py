@@ -98,27 +98,38 @@ def sparse_task(
 
 def sparse_result(
     task: SparseTask, data: Observations, series: NodeSeries, rho: float, prior: PriorKnowledge
-) -> SparseResult | None:
-    """Return the sparse search's result, unless the dense one is needed, or is as quick."""
+) -> tuple[SparseResult | None, bool]:
+    """Return the sparse search's result, and whether that shows injections of low rank.
+
+    The result is None where the dense search is needed, is better, or is as quick.
+    """
     if task.raw.count < FEWEST_SPARSE_ROWS or data.size < FEWEST_SPARSE_NODES:
-        return None
+        return None, False
     search = SparseSearch(replace(task, variances=None))
     is_small = data.size < SPARSE_FROM
     if is_small and (not search.has_exact_meters or is_plain(data, series, rho)):
-        return None
+        return None, False
     found = search.result()
     if not _suffices(search, found, replace(prior, injections=None)):
-        return None
+        return None, False
+    return found if _beats_dense(found, task, series, prior) else None, found.has_low_rank
+
+
+def _beats_dense(
+    found: SparseResult, task: SparseTask, series: NodeSeries, prior: PriorKnowledge
+) -> bool:
+    """Return whether the dense search is unlikely to improve on a result that suffices."""
+    size = task.raw.size
     is_beyond_dense = found.has_low_rank or found.is_silent.any()
-    if data.size > WIDE or (is_beyond_dense and found.has_own_memories):
-        return found
+    if size > WIDE or (is_beyond_dense and found.has_own_memories):
+        return True
     # The dense search is better in pipes, under a few nonlinear common loads, and with few rows.
     if series.moments.rounding is not None or assess.is_water(found.fit, series, prior):
-        return None
+        return False
     if found.has_own_memories or (found.fits and is_beyond_dense):
-        return found
+        return True
     is_simple = found.fits and "common_swings" not in found.fit.components
-    return found if is_simple and task.raw.count >= ROWS_A_NODE * data.size else None
+    return is_simple and task.raw.count >= ROWS_A_NODE * size
 
 
 def _suffices(search: SparseSearch, found: SparseResult, prior: PriorKnowledge) -> bool:

@@ -43,6 +43,8 @@ rule gather_changes:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         code=code_digest("report"),
     script:

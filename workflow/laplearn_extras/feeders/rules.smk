@@ -110,6 +110,8 @@ rule gather_trials:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         code=code_digest("report"),
     script:

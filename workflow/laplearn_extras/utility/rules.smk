@@ -38,6 +38,8 @@ rule simulate_utility:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         meters=UTILITY.get("simulate"),
         code=code_digest("runtime"),
@@ -59,6 +61,8 @@ checkpoint partition_readings:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         folder=FOLDER,
         most=UTILITY.get("batch_meters", 1000),
@@ -119,6 +123,8 @@ rule index_utility:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        local_percent=LOCAL_PERCENT,
     params:
         folder=FOLDER,
         code=code_digest("runtime"),

@@ -52,7 +52,7 @@ def find_season(
     in_summer = by_export
     lack = "the homes' export does not show the long days of summer"
     if hemisphere and isinstance(times, pd.DatetimeIndex):
-        is_northern = pd.Series(times.dayofyear).between(*NORTHERN_SUMMER).to_numpy()
+        is_northern = pd.Series(times.day_of_year).between(*NORTHERN_SUMMER).to_numpy()
         in_summer = is_northern if hemisphere == "north" else ~is_northern
         lack = f"the dates are of the dark half of the year in the {hemisphere}"
 
