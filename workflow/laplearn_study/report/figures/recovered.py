@@ -90,7 +90,7 @@ def _bowed(ends: Array) -> Array:
     along = np.linspace(0, 1, 12)[:, None]
     start, span = ends[:, :1], ends[:, 1:] - ends[:, :1]
     sideways = span[..., ::-1] * [1, -1]
-    return start + along * span + 1.4 * along * (1 - along) * sideways
+    return start + along * span + 0.9 * along * (1 - along) * sideways
 
 
 def _panel(axes: Axes, title: str, positions: Array, real: Mask, found: Mask) -> None:
