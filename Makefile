@@ -54,7 +54,6 @@ test-conda: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python tests/style.py src toolkit workflow scripts
 	$(BIN)/python -m mypy
 	PYTHONPATH=src:toolkit:workflow $(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow

@@ -19,7 +19,6 @@ from lapcore.registry import SOLVERS, Option
 
 SINGLE_ROUNDING = 2 * float(np.finfo(np.float32).eps)  # `Problem.rounding` in single precision
 WIDEST_SPAN = 1e150  # of a node's samples, so that its square is a double
-MATRIX = 2  # dimensions
 
 
 def make_problem(
@@ -27,7 +26,7 @@ def make_problem(
 ) -> Problem:
     """Return the checked problem, if the method has the memory for it."""
     shape: tuple[int, ...] = getattr(covariance, "shape", ())
-    if len(shape) == MATRIX and shape[0] == shape[1]:
+    if len(shape) == 2 and shape[0] == shape[1]:
         require_memory(SOLVERS[method].memory(shape[0]), f"a problem with {shape[0]} nodes")
     problem = stated(check_covariance(covariance), lam, theta, **signs)
     is_single = np.asarray(covariance).dtype == np.float32
@@ -48,7 +47,7 @@ def stated(covariance: Any, lam: Any, theta: Any, **signs: Any) -> Problem:
 def check_samples(samples: ArrayLike) -> Array:
     """Return the samples (N, p) as floats."""
     table = _finite(samples, "samples")
-    if table.ndim != MATRIX or len(table) <= 1 or not table.size:
+    if table.ndim != 2 or len(table) <= 1 or not table.size:
         raise InputError(f"samples must have shape (N, p) with N of 2 or more, not {table.shape}")
     if not (spans := np.ptp(table, axis=0)).all():
         raise InputError(f"samples have a zero variance at node {spans.argmin()}; remove that node")
@@ -60,7 +59,7 @@ def check_samples(samples: ArrayLike) -> Array:
 def check_covariance(covariance: ArrayLike, slack: float = 1e-10) -> Array:
     """Return a positive semidefinite matrix (p, p) as floats, exactly symmetric."""
     matrix = _finite(covariance, "covariance")
-    if matrix.ndim != MATRIX or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"covariance must be a non-empty square matrix, not {matrix.shape}")
     variances = matrix.diagonal()
     node = int(variances.argmin())

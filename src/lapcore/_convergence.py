@@ -1,11 +1,8 @@
 """`ConvergenceWarning`, on its own because scikit-learn takes half a second to import."""
 
-from importlib import import_module
-from typing import Any
-
 # Where scikit-learn is installed, a filter on its warning of this name catches ours too.
 try:
-    _Base: Any = import_module("sklearn.exceptions").ConvergenceWarning
+    from sklearn.exceptions import ConvergenceWarning as _Base
 except ImportError:
     _Base = UserWarning
 

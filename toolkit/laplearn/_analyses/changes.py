@@ -36,8 +36,6 @@ CAUTION = (
 )
 FEWEST_NODES = 3
 """That vary. Two have only one line between them."""
-HALF = 0.5
-"""The share of its weight that a line keeps when one of its two circuits opens."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +65,7 @@ class History:
         if self.least_visible is not None and len(factors := self.least_visible):
             evidence += (
                 f" Midway, a usual line's loss of {1 - 1 / np.median(factors):.0%} of its weight "
-                f"would have shown, and a loss of half on {np.sum(1 / factors >= HALF)} of the "
+                f"would have shown, and a loss of half on {np.sum(1 / factors >= 0.5)} of the "
                 f"{len(factors)} lines."
             )
         return judge(self.notes, evidence, CAUTION)

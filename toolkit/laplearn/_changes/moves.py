@@ -25,8 +25,6 @@ SEARCHED_ROWS = 200
 """The rows on each side of a first guess in which the move may lie."""
 NEIGHBOURS = 3
 """The meters of a group that predict the home."""
-TWO_GROUPS = 2
-"""Their signals show no source apart from themselves, so they are a case apart."""
 
 
 def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
@@ -51,7 +49,7 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
         candidates = signals[:, local]
         if (size := len(members[group])) > 1:
             candidates[:, local.index(group)] += (signals[:, group] - of_meter) / (size - 1)
-        elif len(local) > TWO_GROUPS:  # a lone meter always follows itself
+        elif len(local) > 2:  # a lone meter always follows itself
             continue
         blocks = (
             _leanings(of_meter, candidates)[: count * BLOCK].reshape(count, BLOCK, -1).sum(axis=1)
@@ -116,7 +114,7 @@ def _leanings(meter: Array, signals: Array) -> Array:
     covariance = signals.T @ signals
     ridge = (1e-9 * covariance.trace() + 1e-300) * np.eye(len(covariance))
     weights = np.linalg.solve(covariance + ridge, np.ones(len(covariance)))
-    if len(weights) == TWO_GROUPS:  # the source must lie between them
+    if len(weights) == 2:  # the source must lie between them
         weights = (weights / weights.sum()).clip(0.1, 0.9)
     source = signals @ weights / weights.sum()
     return (meter - source)[:, None] * at_unit_length(signals - source[:, None])

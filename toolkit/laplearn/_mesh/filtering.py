@@ -40,8 +40,6 @@ GAIN_IF_SLOW = -0.005
 """And rows that are slow as a whole, or drift in several ways."""
 GAIN_OTHERWISE = 0.1
 """And any other rows."""
-PAIR = 2
-"""So few nodes cannot show which filter suits them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +132,7 @@ class NodeSeries:
     @property
     def _can_compare(self) -> bool:
         """Return whether there are rows and nodes enough to compare two filters."""
-        return self.moments.count >= FEWEST_ROWS and len(self.columns) > PAIR
+        return self.moments.count >= FEWEST_ROWS and len(self.columns) > 2
 
     def best_filter(self) -> float:
         """Return the ρ to try first: the memory, or 1 if the readings drift and 1 does no harm."""

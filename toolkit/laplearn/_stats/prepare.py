@@ -11,9 +11,6 @@ from laplearn._diagnostics import Note, listed, note
 from laplearn._ids import IdIndex
 from laplearn._stats.nodes import Nodes
 
-ENDS = 2
-"""Of a candidate. A weight may follow them."""
-
 
 def find_reference(reference: Hashable | None, names: Sequence[Hashable]) -> int | None:
     """Return the column of the reference node, if one is named."""
@@ -36,7 +33,7 @@ def candidate_pairs(
     pairs = []
     unknown: dict[Hashable, None] = {}
     for pair in candidates:
-        if isinstance(pair, str) or not np.iterable(pair) or len(pair) < ENDS:
+        if isinstance(pair, str) or not np.iterable(pair) or len(pair) < 2:
             raise InputError(f"candidates must be pairs of nodes, not {pair!r}")
         i, j = (columns.find(name) for name in pair[:2])
         if i is None or j is None:

@@ -6,17 +6,13 @@ from laplearn_study.report.figures import style
 from laplearn_study.report.sources import Sources
 
 METRICS = {"phases": "Phases right", "precision": "Junction precision", "recall": "Junction recall"}
-NARROW_PANELS = 2
-"""That fit side by side in one column of a page."""
 
 
 def draw(sources: Sources) -> style.Captioned:
     trials = sources.trials
     values = tables.pooled(trials)
     kinds = [kind for kind in tables.VARIED if kind in set(values["varied"])] or ["noise"]
-    figure, grid = style.panels(
-        3, len(kinds), 3.8, wide=len(kinds) > NARROW_PANELS, sharex="col", sharey="row"
-    )
+    figure, grid = style.panels(3, len(kinds), 3.8, wide=len(kinds) > 2, sharex="col", sharey="row")
     styles = {
         method: {"color": style.PALETTE[k], "marker": style.MARKERS[k], "ls": style.DASHES[k // 2]}
         for k, method in enumerate(tables.METHODS)

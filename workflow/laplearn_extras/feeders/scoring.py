@@ -27,8 +27,6 @@ from laplearn_extras.feeders.networks import Feeder
 
 LEAST_OHMS = 0.003
 """A junction that is less far below the one above is not asked for."""
-PAIR = 2
-"""Meters. A group of so few has no junction to find."""
 SAME_BUS = 1e-9
 """Ohms. Homes that are no further apart have no relative error."""
 
@@ -69,7 +67,7 @@ def trial(
         below = [
             frozenset(group[list(members)])
             for group in groups
-            if len(group) > PAIR
+            if len(group) > 2
             for members in rival(changes[group].to_numpy())
         ]
         scores = clusters if method == "correlation" else {}

@@ -26,8 +26,6 @@ _TEXT_KEYS = {
 }  # fmt: skip
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TRUTH_VALUES = {"true": True, "false": False}
-ENTRY_DEPTH = 2
-"""The keys that lead to an entry: its section's, and its own."""
 
 
 class Unparsed(str):
@@ -67,7 +65,7 @@ def normalise(value: Any, path: list[str]) -> Any:
 
 def _is_entry(path: list[str]) -> bool:
     """Return whether the path ends in the name of a network, a scenario or a method."""
-    return len(path) == ENTRY_DEPTH and path[0] in SWEPT_SECTIONS
+    return len(path) == 2 and path[0] in SWEPT_SECTIONS
 
 
 def _is_researchers(path: list[str]) -> bool:

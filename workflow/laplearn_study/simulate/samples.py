@@ -21,8 +21,6 @@ Sampler = Callable[[Array], Array]
 """Maps injections of unit size to potentials, both of shape (p, N)."""
 SPARSE_FROM = 400
 """The nodes from which L y = x is solved with a sparse factor."""
-LEAF_ENTRIES = 2
-"""In a leaf's row of L: its diagonal entry, and its one line."""
 ROWS_A_DAY = 24
 """For the daily swing."""
 
@@ -130,7 +128,7 @@ def _silent_nodes(truth: Truth, share: float, seed: int) -> NDArray[np.bool_]:
     is_silent, left = np.zeros(size, bool), max(1, round(share * size))
     for node in np.random.RandomState([seed, 5]).permutation(size):
         star = matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]]
-        if left and len(star) > LEAF_ENTRIES and not is_silent[star].any():
+        if left and len(star) > 2 and not is_silent[star].any():
             is_silent[node], left = True, left - 1
     return is_silent
 

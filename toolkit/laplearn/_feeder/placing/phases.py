@@ -24,8 +24,6 @@ from laplearn._feeder.placing.signals import (
 from laplearn._feeder.placing.zones import SMALLEST_ZONE, centred_by_zone, find_zones
 from laplearn._feeder.settings import PHASES
 
-TWO_PHASES = 2
-"""The count that is treated apart, as it is rare."""
 FEW_ZONES = 2
 """So many may be chance."""
 OPEN = 0.5
@@ -115,7 +113,7 @@ def divide(changes: Array, count: int | None) -> Division:
         return meters.as_one_phase(SHOWN)
     if size < PHASES:
         return meters.as_one_phase(OPEN)
-    if count == TWO_PHASES:
+    if count == 2:
         meters = meters.for_two_phases()
     first = meters.divided(count or PHASES)
     return _among_stated_phases(meters, first, count) if count else _count_phases(meters, first)
@@ -149,7 +147,7 @@ def _count_phases(meters: _Undivided, first: _Attempt) -> Division:
     if may_be_three and first.relations.are_three:
         return replace(first.division, trust=ASSUMED)
     # Two phases are rare, so they must show themselves through the neutral.
-    in_two = meters.divided(TWO_PHASES)
+    in_two = meters.divided(2)
     if in_two.relations.has_neutral:
         return doubt_small_phases(in_two.division)
     if may_be_three and (uncentred := _if_three(meters, np.zeros(len(meters.products)))):
@@ -186,7 +184,7 @@ def _other_centres(labels: Indices) -> Iterator[Array]:
     """
     yield np.zeros(len(labels))
     sets = np.unique(labels)
-    if len(sets) == TWO_PHASES:
+    if len(sets) == 2:
         for label in sets:
             yield np.where(labels == label, 2, 1) / PHASES / np.bincount(labels)[labels]
 

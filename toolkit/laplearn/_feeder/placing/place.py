@@ -11,7 +11,6 @@ from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.known import Known
-from laplearn._feeder.placing.phases import TWO_PHASES
 from laplearn._feeder.placing.signals import class_means, weighted
 from laplearn._feeder.placing.site_phases import Phasing, find_phases
 from laplearn._feeder.placing.substation import name_by_substation
@@ -94,8 +93,8 @@ def _groups(changes: Array, known: Known, phasing: Phasing) -> Groups:
     first_meters = first_meters[order]
 
     phase_names = dict(enumerate(known.phases.labels))
-    if len(phase_names) == TWO_PHASES:
-        phase_names[TWO_PHASES] = third_phase(known.phases.labels)
+    if len(phase_names) == 2:
+        phase_names[2] = third_phase(known.phases.labels)
     notes = [*sites.notes, *(found for patch in phasing.patches for found in patch.phases.notes)]
     return Groups(
         labels=labels,

@@ -23,8 +23,6 @@ _UNIT = re.compile(r"[(\[].*[)\]]")
 Edge = tuple[str, str, float]
 HEADER_WITHIN = 30
 """The first rows, among which a header is looked for."""
-ENDS = 2
-"""The columns that a line needs."""
 
 
 def read_edges(path: PathLike, *, weighted: bool = True) -> list[Edge]:
@@ -71,9 +69,9 @@ def _weight(row: Row, column: int, decimal: str | None, path: PathLike) -> float
 def _by_header(rows: list[Row], path: PathLike) -> tuple[list[Row], list[int | None]] | None:
     """Return the rows below a header, and its source, target and weight; None without one."""
     for header in rows[:HEADER_WITHIN]:
-        if len(set(end_columns(header)[:ENDS]) - {None}) == ENDS:
+        if len(set(end_columns(header)[:2]) - {None}) == 2:
             body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-            if body and all(is_missing(c) or _UNIT.fullmatch(c) for c in body[0].cells[:ENDS]):
+            if body and all(is_missing(c) or _UNIT.fullmatch(c) for c in body[0].cells[:2]):
                 body.pop(0)  # a row of units
             return body, list(end_columns(header))
     source, target, weight = end_columns(rows[0]) if rows else (None, None, None)
@@ -88,12 +86,12 @@ def _by_position(rows: list[Row]) -> tuple[list[Row], list[int | None]]:
     """Return the rows of edges, and the first three columns that hold anything."""
     width = usual_width(rows) if rows else 0
     body = [row for row in rows if len(row.cells) >= width]
-    while body and sum(map(bool, body[0].cells)) < ENDS:  # a title
+    while body and sum(map(bool, body[0].cells)) < 2:  # a title
         body.pop(0)
     filled = [j for j in range(width) if any(row.cells[j] for row in body)]
     source, target, weight = (*filled, None, None, None)[:3]
     if _is_header(body, filled):
-        return body[1:], [source, target, weight if len(filled) == ENDS + 1 else None]
+        return body[1:], [source, target, weight if len(filled) == 3 else None]
     return body, [source, target, weight]
 
 

@@ -19,9 +19,6 @@ from laplearn._io.read.tables.table import open_input
 from laplearn._io.write.escape import from_spreadsheet
 from laplearn._table import Table
 
-PAIR = 2
-"""A name and its variance."""
-
 
 def read_flows(path: Path, kinds: Sequence[str], hints: Hints, nodes: Sequence[str] = ()) -> Table:
     """Return the net flows in a file or folder that was given for them, at these ``nodes``.
@@ -57,12 +54,12 @@ def read_injections(path: Path, names: list[str], hints: Hints) -> Table | pd.Se
 
 def _listing(rows: list[list[str]], names: list[str]) -> dict[str, str] | None:
     """Return variances by node, from a row a node or from one row or column; else None."""
-    if len(rows) == PAIR and len(rows[0]) == len(rows[1]) > PAIR:
+    if len(rows) == 2 and len(rows[0]) == len(rows[1]) > 2:
         rows = [list(pair) for pair in zip(*rows, strict=True) if pair[0]]
     elif len(rows) == 1 or all(len(row) == 1 for row in rows):
         cells = [cell for row in rows for cell in row if number(cell) is not None]
         return dict(zip(names, cells, strict=True)) if len(cells) == len(names) else None
-    if any(len(row) != PAIR for row in rows):
+    if any(len(row) != 2 for row in rows):
         return None
     listing = {from_spreadsheet(name): cell for name, cell in rows}
     columns = IdIndex(names)

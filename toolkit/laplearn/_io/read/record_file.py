@@ -51,8 +51,6 @@ SAMPLED_ROWS = 5000
 """The first rows, from which the columns' roles are judged."""
 MOSTLY = 0.8
 """The share of a column's cells that must be phases, for it to be the phases'."""
-PAIR = 2
-"""Of columns: a meter and its label, or the two ends of a line."""
 
 
 @dataclass(frozen=True)
@@ -219,7 +217,7 @@ def _columns(
     )
     for role in "transformer", "bus", "district", "circuit":
         take(role, _called(role, header))
-    if len(header) == PAIR and not columns and not any(header):
+    if len(header) == 2 and not columns and not any(header):
         columns["meter"] = 0
     free = [j for j in range(len(header)) if j not in columns.values()]
     take("phase", _phase_columns(header, cells, free, is_only_label=len(columns) == len(free) == 1))
@@ -278,13 +276,13 @@ def _entries(
     for line, cells in sheet.rows:
         row = {role: node_name(cells[j]) for role, j in columns.items()}
         ends = [row[end] for end in ("source", "target") if row.get(end)]
-        if len(ends) == PAIR:
+        if len(ends) == 2:
             lines.add_edge(*ends)
         meter = row.get("meter") or next((end for end in ends[::-1] if id_key(end) in known), "")
         is_text = sum(map(bool, cells)) == 1 and (" " in meter or not re.search(r"\w", meter))
         is_footer = is_text or SUMMARY_NAME.fullmatch(meter)
         if (is_unknown(meter) or is_footer) and id_key(meter) not in known:
-            if len(ends) < PAIR:
+            if len(ends) < 2:
                 account.leave_out("line", "as they name no meter", [f"{sheet.name}:{line}"])
             continue
         bus = row.get("bus") or (ends[-1] if ends and meter not in ends else "")

@@ -9,9 +9,6 @@ from laplearn_study.plan.scenarios import DISTURBANCES
 from laplearn_study.report.captions import Labels
 from laplearn_study.report.figures import style
 
-NARROW_PANELS = 2
-"""That fit side by side in one column of a page."""
-
 
 def draw(
     summary: pd.DataFrame, labels: Labels, series: Sequence[Mapping[str, Any]]
@@ -20,7 +17,7 @@ def draw(
     kinds, titles = (
         list(dict.fromkeys(panel[key] for panel in series)) for key in ("kind", "title")
     )
-    wide = len(kinds) > NARROW_PANELS
+    wide = len(kinds) > 2
     figure, grid = style.panels(
         len(titles), len(kinds), 0.7 + 1.15 * len(titles), wide=wide, sharey="row"
     )

@@ -27,8 +27,6 @@ _WORKBOOK_DAMAGE = (
     EOFError,
     TypeError,
 )
-TABLE_DIMENSIONS = 2
-"""Rows and columns."""
 
 
 @contextmanager
@@ -181,11 +179,7 @@ class NumPy(Sheet):
             array = np.load(self.file, mmap_mode="r", allow_pickle=False)
         except (ValueError, EOFError):
             array = None
-        if (
-            not isinstance(array, np.ndarray)
-            or array.dtype.kind not in "fiu"
-            or array.ndim != TABLE_DIMENSIONS
-        ):
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu" or array.ndim != 2:
             raise InputError(f"{self.path} is not a two-dimensional .npy array of real numbers")
         return array
 

@@ -59,14 +59,8 @@ MOST_OFFSETS = 3
 CLEARLY_SHORTER = 5
 """Read in the wrong order, consecutive days lie months apart: about 30 times as far."""
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-DAY_DIGITS = 2
-"""The most of a day's or a month's number. A longer field is a name or a year."""
-CENTURY = 100
-"""A smaller year lacks its century."""
 FIRST_OLD_YEAR = 70
 """Two-digit years from this one on are of the 1900s."""
-SIXTY = 60
-"""Minutes in an hour, and seconds in a minute. A leap second may have this number."""
 
 
 def fields_of(texts: pd.Series) -> pd.DataFrame:
@@ -77,8 +71,8 @@ def fields_of(texts: pd.Series) -> pd.DataFrame:
     found = pc.extract_regex(pc.utf8_trim_whitespace(cells), _FIELDS)
     parts = dict(zip((field.name for field in found.type), found.flatten(), strict=True))
     fields = pd.DataFrame({name: part.fill_null("").to_pandas() for name, part in parts.items()})
-    fields["named_month"] = fields["middle"].str.len() > DAY_DIGITS
-    fields["is_iso"] = fields["first"].str.len() > DAY_DIGITS
+    fields["named_month"] = fields["middle"].str.len() > 2
+    fields["is_iso"] = fields["first"].str.len() > 2
     fields["middle"] = fields["middle"].map(
         {text: _month(text) for text in fields["middle"].unique()}
     )
@@ -101,11 +95,11 @@ def _days(fields: pd.DataFrame, order: str) -> pd.Series:
     first = fields["first"]
     middle = fields["middle"].astype(float)
     last = fields["last"]
-    year_first = fields["is_iso"] | ((order == "ymd") & (last < CENTURY))
+    year_first = fields["is_iso"] | ((order == "ymd") & (last < 100))
     month_first = (order == "mdy") & ~year_first & ~fields["named_month"]
     year = first.where(year_first, last)
     parts = {
-        "year": year.mask(year < CENTURY, year + np.where(year < FIRST_OLD_YEAR, 2000, 1900)),
+        "year": year.mask(year < 100, year + np.where(year < FIRST_OLD_YEAR, 2000, 1900)),
         "month": first.where(month_first, middle),
         "day": last.where(year_first, middle.where(month_first, first)),
     }
@@ -156,7 +150,7 @@ def moments_of(fields: pd.DataFrame, order: str, account: Account) -> pd.Datetim
     hour, minute, second = (fields[name].fillna(0) for name in ("hour", "minute", "second"))
     hour = hour.where(fields["half"] == "", hour % 12 + 12 * (fields["half"] == "p"))
     fraction = ("0." + fields["fraction"] + "0").astype(float)
-    valid = (hour <= LATEST_HOUR) & (minute < SIXTY) & (second <= SIXTY)
+    valid = (hour <= LATEST_HOUR) & (minute < 60) & (second <= 60)
     seconds = (3600 * hour + 60 * minute + second + fraction).where(valid)
     offsets = _offsets(fields, account)
     shift = seconds if offsets is None else seconds - 3600 * offsets

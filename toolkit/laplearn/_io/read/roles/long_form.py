@@ -33,8 +33,6 @@ LONG_LABEL = 9
 """Characters. A phase's label has fewer."""
 SEVERAL_UNITS = 3
 """A column named for units may hold unknown words, if it has fewer kinds."""
-PAIR = 2
-"""Columns: the meters' and their readings."""
 
 
 class LongForm:
@@ -257,7 +255,7 @@ def _named_as_meters(layout: Layout, columns: list[int]) -> list[int]:
 
 def _lone_empty(layout: Layout, columns: list[int]) -> list[int]:
     """Return an empty column beside a single other one. It may be the meters', gone missing."""
-    return [j for j in columns if len(columns) == PAIR and not layout.cells(j)]
+    return [j for j in columns if len(columns) == 2 and not layout.cells(j)]
 
 
 def _counter(layout: Layout, columns: list[int]) -> list[int]:
