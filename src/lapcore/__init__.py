@@ -8,7 +8,7 @@ can plan a study without NumPy. __init__.pyi repeats them for type checkers.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.5.0"
 
 _MODULES = {
     "ConvergenceWarning": "lapcore._convergence",

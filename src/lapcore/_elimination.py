@@ -178,6 +178,11 @@ class InverseColumns:
         return strip[:stop]
 
 
+def sparse_factor(matrix: Symmetric) -> SparseFactor:
+    """Return the factor of one matrix, with a plan of its own."""
+    return SparseFactor(Elimination(len(matrix.diagonal), matrix.rows, matrix.columns), matrix)
+
+
 class Factor(NamedTuple):
     """log det L, and a function that may be called once for W, shape (p, p)."""
 
@@ -192,8 +197,7 @@ def factorise(matrix: Any) -> Factor | None:
         if failed:
             return None
         return Factor(2 * np.log(lower.diagonal()).sum(), lambda: _inverse(lower))
-    entries = Symmetric.of(matrix)
-    factor = SparseFactor(Elimination(matrix.shape[0], entries.rows, entries.columns), entries)
+    factor = sparse_factor(Symmetric.of(matrix))
     return None if np.isnan(factor.log_det) else Factor(factor.log_det, factor.invert)
 
 

@@ -6,13 +6,13 @@ import pytest
 from problems import distance, grounded, laplacian, potentials, precision
 from scipy.sparse import csr_array
 
-from lapcore._symmetric import Symmetric
+from lapcore.lowlevel import Symmetric, sparse_factor
 from laplearn._mesh.model.components import MeterNoise, UnequalVariances
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.likelihood import Likelihood
 from laplearn._mesh.model.maximise import fit
 from laplearn._mesh.model.model import NetworkModel
-from laplearn._stats.selected_inverse import SelectedInverse, sparse_cholesky
+from laplearn._stats.fisher import SparseCovariance
 
 SIZE = 7
 MATRIX = laplacian(np.random.default_rng(0), SIZE)
@@ -123,6 +123,7 @@ def test_no_pair_can_gain_much_more_than_its_screen_allows():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_selected_inverse_is_the_inverse(seed):
     matrix = grounded(seed, 60, 0.02 * seed)
-    selected, dense = SelectedInverse(sparse_cholesky(csr_array(matrix))), np.linalg.inv(matrix)
+    selected = SparseCovariance(sparse_factor(Symmetric.of(csr_array(matrix))))
+    dense = np.linalg.inv(matrix)
     np.testing.assert_allclose(selected.diagonal(), dense.diagonal())
     np.testing.assert_allclose(selected[7], dense[7])

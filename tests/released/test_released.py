@@ -4,6 +4,7 @@ Each folder beside this holds a commit's configs, and small outputs that it wrot
 """
 
 import inspect
+import io
 import json
 import pickle
 from pathlib import Path
@@ -155,6 +156,44 @@ def test_pickled_results_and_estimators_open(release):
     assert stored["network"].to_networkx().number_of_edges() == 2
     assert stored["network"].score(np.random.default_rng(0).normal(size=(50, 3))) < 0
     assert set(stored["feeder"].meters_["meter"]) < set(stored["feeder"].to_networkx())
+
+
+@pytest.mark.parametrize("release", ["2b66681", "0ad3ae8"])
+def test_a_pickled_learner_gives_the_graph_and_score_that_it_gave(release):
+    stored = pickle.loads((RELEASE.with_name(release) / "fitted.pickle").read_bytes())
+    learner = pickle.loads(pickle.dumps(stored["network"]))
+    assert list(learner.to_networkx().nodes(data=True)) == stored["nodes"]
+    assert list(learner.to_networkx().edges(data=True)) == stored["edges"]
+    if "score" in stored:
+        assert learner.score(stored["table"]) == pytest.approx(stored["score"])
+    else:
+        with pytest.raises(ValueError, match="fit it again"):
+            learner.score(stored["table"])
+    assert learner.get_params() == laplearn.NetworkLearner().get_params()
+
+
+class PublicNamesOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert not module.startswith(("laplearn.", "lapcore"))
+        return super().find_class(module, name)
+
+
+@pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
+def test_a_fitted_estimator_is_stored_as_plain_data(tmp_path):
+    assert main(f"simulate --feeder --nodes 12 --samples 300 --out {tmp_path}".split()) == 0
+    volts, power = (
+        pd.read_csv(tmp_path / name, index_col="time", parse_dates=True)
+        for name in ("volts.csv", "power_kw.csv")
+    )
+    volts.iloc[40, 3] = 0  # so that the diagnostics hold a fault
+    fitted = [
+        laplearn.NetworkLearner().fit(volts),
+        laplearn.FeederLearner(power_unit="kW").fit(volts, power=power),
+        *(pickle.loads(file.read_bytes())["network"] for file in RELEASE.parent.glob("*/*.pickle")),
+    ]
+    for learner in fitted:
+        again = PublicNamesOnly(io.BytesIO(pickle.dumps(learner))).load()
+        pd.testing.assert_frame_equal(again.edges_, learner.edges_)
 
 
 def test_a_fit_keeps_its_keys_and_reads_its_old_edges(tmp_path):

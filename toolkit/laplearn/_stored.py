@@ -1,7 +1,7 @@
-"""Let results and estimators that an earlier release pickled open in this one.
+"""Open the results and estimators that earlier releases pickled.
 
-A pickle names each class by the module that held it then. Those modules are served here, as
-empty ones that look their classes up where they are now.
+Before version 0.5, a fitted estimator held private classes, which a pickle names by the module that
+held them then. Those modules are served here, and the estimator's state is turned into plain data.
 """
 
 import sys
@@ -9,26 +9,53 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any, Self
 
+_FIELDS = "laplearn._stored:_Fields"
 _MOVED: dict[str, dict[str, str]] = {
     "laplearn._core": {},
     "laplearn._core.result": {"Result": "lapcore:Result", "Step": "lapcore.lowlevel:Step"},
-    "laplearn._core.symmetric": {"Symmetric": "lapcore.lowlevel:Symmetric"},
+    "laplearn._core.symmetric": {"Symmetric": _FIELDS},
     "laplearn._data": {},
-    "laplearn._data.nodes": {"Nodes": "laplearn._stats.nodes:Nodes"},
+    "laplearn._data.nodes": {"Nodes": _FIELDS},
     "laplearn._feeder.estimator": {"FeederLearner": "laplearn:FeederLearner"},
-    "laplearn._feeder.groups": {"Groups": "laplearn._feeder.placing.groups:Groups"},
+    "laplearn._feeder.groups": {"Groups": _FIELDS},
     "laplearn._learn": {},
     "laplearn._learn.estimator": {"NetworkLearner": "laplearn:NetworkLearner"},
-    "laplearn._learn.result": {
-        "Fit": "laplearn._mesh.result:NetworkFit",
-        "Learned": "laplearn._mesh.result:LearnedNetwork",
-    },
-    "laplearn._notes": {
-        "Note": "laplearn._diagnostics:Note",
-        "Verdict": "laplearn._diagnostics:Verdict",
-    },
+    "laplearn._learn.result": {"Fit": _FIELDS, "Learned": _FIELDS},
+    "laplearn._notes": {"Note": _FIELDS, "Verdict": _FIELDS},
 }
+
+
+class _Fields:
+    """Stands in for a private class, and only receives its attributes."""
+
+    def __new__(cls, *items_of_a_tuple: Any) -> Self:
+        return super().__new__(cls)
+
+
+def upgraded_network_learner(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of a `NetworkLearner` of any release, as they are today."""
+    state = {"clean": True, "quantity": None} | state
+    if (learned := state.pop("_learned", None)) is not None:
+        state["_model"] = {
+            "names": learned.names,
+            "columns": [group[0] for group in learned.nodes.groups],
+            "references": learned.nodes.references,
+            "precision": learned.fit.precision,
+            "differenced": state.pop("_differenced"),
+        }
+    if (graph := state.pop("_graph", None)) is not None:
+        state["_model"] = {"names": list(graph), "columns": range(len(graph)), "references": []}
+    return state
+
+
+def upgraded_feeder_learner(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of a `FeederLearner` of any release, with None for those it lacked."""
+    later = ["n_phases", "wiring", "voltage_limit", "nameplate", "hemisphere"]
+    if "edges_" in state:
+        later += ["cables_", "model_", "hosting_"]
+    return dict.fromkeys(later) | {key: state[key] for key in state if key != "_grouped"}
 
 
 class _ReleasedModules:

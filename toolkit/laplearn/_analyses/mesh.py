@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Array, check_precision
+from lapcore.lowlevel import Array, Indices, check_precision, factorise
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import note
@@ -125,24 +126,33 @@ def analyse_covariance(
 
 
 def log_likelihood(
-    network: LearnedNetwork, readings: CleanedTable, reference: int | None, *, difference: bool
+    precision: Array | sparse.csr_array,
+    columns: Indices,
+    readings: CleanedTable,
+    reference: int | None,
+    *,
+    difference: bool,
 ) -> float:
-    """Return the mean log-likelihood of other readings of the network's columns."""
-    names, columns = network.names, network.nodes.columns
+    """Return (log det(P / 2π) − mean yᵀP y) / 2 for the centred rows y of other readings.
+
+    The precision P (nodes, nodes) is that of the readings' ``columns`` (nodes,).
+    """
     readings.is_mesh = True
-    if any(warning.code == "mean_reference" for warning in network.notes):
-        reference = int(network.nodes.references[0])
+    names = readings.table.names
     if len(names) <= MOST_DENSE:
         moments = measure(readings, names, reference, difference=difference)
         scatter = moments.covariance[np.ix_(columns, columns)] * (1 - 1 / moments.count)
-        return network.log_likelihood(float((network.fit.precision * scatter).sum()))
-    rows = readings.whole().values
-    rows = rows[:, columns] - (0 if reference is None else rows[:, [reference]])
-    rows = np.diff(rows, axis=0) if difference else rows
-    if not len(rows := rows[~np.isnan(rows).any(axis=1)]):
-        raise InputError(f"the score of over {MOST_DENSE:,} nodes needs rows without gaps")
-    rows = rows - rows.mean(axis=0)
-    return network.log_likelihood(float(np.vdot(rows @ network.fit.precision, rows)) / len(rows))
+        squares = (precision * scatter).sum()
+    else:
+        rows = readings.whole().values
+        rows = rows[:, columns] - (0 if reference is None else rows[:, [reference]])
+        rows = np.diff(rows, axis=0) if difference else rows
+        if not len(rows := rows[~np.isnan(rows).any(axis=1)]):
+            raise InputError(f"the score of over {MOST_DENSE:,} nodes needs rows without gaps")
+        rows = rows - rows.mean(axis=0)
+        squares = np.vdot(rows @ precision, rows) / len(rows)
+    factor = factorise(precision / (2 * np.pi))
+    return float(factor.log_det - squares) / 2 if factor else -np.inf
 
 
 def _prior(

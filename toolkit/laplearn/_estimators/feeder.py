@@ -19,6 +19,7 @@ from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.tables.table import ACTIVE, REACTIVE
 from laplearn._io.record import from_labels
+from laplearn._stored import upgraded_feeder_learner
 from laplearn._table import Table
 
 
@@ -53,6 +54,8 @@ class FeederLearner(BaseEstimator):
         n_features_in_: The number of meters, or of their channels.
     """
 
+    __module__ = "laplearn"  # where a pickle looks for it
+
     def __init__(
         self,
         *,
@@ -79,11 +82,7 @@ class FeederLearner(BaseEstimator):
         self.hemisphere = hemisphere
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Take a pickled state. An earlier release's lacks the later parameters."""
-        later = ["n_phases", "wiring", "voltage_limit", "nameplate", "hemisphere"]
-        if "edges_" in state:
-            later.append("hosting_")
-        super().__setstate__(dict.fromkeys(later) | state)
+        super().__setstate__(upgraded_feeder_learner(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "edges_")

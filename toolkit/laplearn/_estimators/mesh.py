@@ -26,7 +26,9 @@ from laplearn._io.frames import FrameInput, as_pandas, has_keys, open_frame
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.quantities import INJECTIONS
 from laplearn._mesh.learn import check_size
+from laplearn._mesh.result import as_graph
 from laplearn._stats.prepare import find_reference
+from laplearn._stored import upgraded_network_learner
 from laplearn._table import Table
 
 
@@ -55,6 +57,8 @@ class NetworkLearner(BaseEstimator):
         diagnostics_: A dict of the fit's statistics, verdict and warnings (docs/own-data.md).
     """
 
+    __module__ = "laplearn"  # where a pickle looks for it
+
     def __init__(
         self,
         *,
@@ -77,6 +81,9 @@ class NetworkLearner(BaseEstimator):
         self.difference = difference
         self.clean = clean
         self.quantity = quantity
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded_network_learner(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -101,8 +108,9 @@ class NetworkLearner(BaseEstimator):
         self._forget()
         readings, chosen, size = self._readings(X, reset=True)
         known = _injections(injections, readings.table.names)
-        self._keep(analyse_mesh(readings, self._options(), known), chosen, size)
-        warn_of(self._learned.notes)
+        analysis = analyse_mesh(readings, self._options(), known)
+        self._keep(analysis, chosen, size)
+        warn_of(analysis.network.notes)
         return self
 
     def fit_covariance(self, covariance: Any, n_samples: int, *, injections: Any = None) -> Self:
@@ -115,29 +123,44 @@ class NetworkLearner(BaseEstimator):
         known = _injections(injections, names)
         analysis = analyse_covariance(matrix, n_samples, names, self._options(), known)
         self._keep(analysis, range(len(names)), len(names))
-        warn_of(self._learned.notes)
+        warn_of(analysis.network.notes)
         return self
 
     def score(self, X: Any, y: None = None) -> float:
         """Return the mean Gaussian log-likelihood of the rows of X, about their own mean."""
         check_is_fitted(self)
+        model = self._model
+        if "precision" not in model:
+            raise InputError("the release that stored this fit had no score; fit it again")
         readings = self._readings(X, reset=False)[0]
-        names = self._learned.names
+        names = model["names"]
         if isinstance(as_pandas(X), pd.DataFrame) and all(isinstance(name, str) for name in names):
             readings = CleanedTable(_in_order_of(names, readings.table), clean=self.clean)
         elif len(readings.table.names) != len(names):
             raise InputError(f"X has {len(readings.table.names)} nodes, and the fit {len(names)}")
         reference = find_reference(self.reference, names)
-        return log_likelihood(self._learned, readings, reference, difference=self._differenced)
+        if any(warning["code"] == "mean_reference" for warning in self.diagnostics_["warnings"]):
+            reference = int(model["references"][0])
+        return log_likelihood(
+            model["precision"],
+            model["columns"],
+            readings,
+            reference,
+            difference=model["differenced"],
+        )
 
     def to_networkx(self) -> nx.Graph:
         """Return the network, with ``weight``, ``std_error`` and ``support`` on its edges."""
         check_is_fitted(self)
-        return self._learned.graph()
+        model = self._model
+        nodes = [model["names"][i] for i in sorted([*model["columns"], *model["references"]])]
+        return as_graph(
+            nodes, self.edges_, self.diagnostics_["reference"], self.diagnostics_["merged"]
+        )
 
     def _forget(self) -> None:
         """Drop an earlier fit, which must not be left standing if this one fails."""
-        for name in [name for name in vars(self) if name.endswith("_") or name == "_learned"]:
+        for name in [name for name in vars(self) if name.endswith("_") or name == "_model"]:
             delattr(self, name)
 
     def _checked(self, frame: Any, *, reset: bool) -> np.ndarray:
@@ -186,10 +209,17 @@ class NetworkLearner(BaseEstimator):
     def _keep(self, analysis: MeshAnalysis, chosen: Sequence[int], size: int) -> None:
         """Set the fitted attributes. The potentials were the ``chosen`` of ``size`` columns."""
         self.n_features_in_ = size
-        self._learned = analysis.network
-        self._differenced = analysis.differenced
-        self.laplacian_ = self._learned.laplacian(np.array(chosen), size)
-        self.edges_ = self._learned.edges()
+        network = analysis.network
+        # Plain data only, so that a stored estimator outlives any renaming of the classes here.
+        self._model: dict[str, Any] = {
+            "names": network.names,
+            "columns": network.nodes.columns,
+            "references": network.nodes.references,
+            "precision": network.fit.precision,
+            "differenced": analysis.differenced,
+        }
+        self.laplacian_ = network.laplacian(np.array(chosen), size)
+        self.edges_ = network.edges()
         self.diagnostics_ = analysis.diagnostics()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
-from lapcore.lowlevel import Array, Indices, Symmetric, factorise
+from lapcore.lowlevel import Array, Indices, Symmetric
 from laplearn._diagnostics import WARNINGS, Note, Verdict, as_records, judge
 from laplearn._firm import FIRM
 from laplearn._mesh.support import CHANCE
@@ -90,11 +90,6 @@ class LearnedNetwork:
         matrix = sparse.csr_array((entries.data, (at[entries.row], at[entries.col])), (size, size))
         return matrix.toarray() if size <= MOST_DENSE else matrix
 
-    def log_likelihood(self, squares: float) -> float:
-        """Return the mean log-likelihood of centred rows y whose mean yᵀ P y is ``squares``."""
-        factor = factorise(self.fit.precision / (2 * np.pi))
-        return (factor.log_det - squares) / 2 if factor else -np.inf
-
     def edges(self) -> pd.DataFrame:
         """Return a row for each line: source, target, weight, std_error and support."""
         fit = self.fit
@@ -144,19 +139,8 @@ class LearnedNetwork:
 
     def graph(self) -> nx.Graph:
         """Return the network as a graph, with reference and merged nodes marked."""
-        graph = nx.Graph()
-        graph.add_nodes_from(
-            self.names[i] for i in sorted([*self.nodes.columns, *self.nodes.references])
-        )
-        nx.set_node_attributes(graph, dict.fromkeys(self.references, True), "reference")
-        merged = {first: ", ".join(map(str, rest)) for first, *rest in self.merged}
-        nx.set_node_attributes(graph, merged, "merged_with")
-        for line in self.edges().to_dict("records"):
-            ends = line.pop("source"), line.pop("target")
-            graph.add_edge(
-                *ends, **{key: value for key, value in line.items() if not np.isnan(value)}
-            )
-        return graph
+        shown = sorted([*self.nodes.columns, *self.nodes.references])
+        return as_graph([self.names[i] for i in shown], self.edges(), self.references, self.merged)
 
     def diagnostics(self) -> dict[str, Any]:
         """Return the fit's keys of summary.json."""
@@ -178,3 +162,21 @@ class LearnedNetwork:
             "time_filter": float(self.time_filter),
             "silent": list(self.silent),
         }
+
+
+def as_graph(
+    nodes: list[Hashable],
+    edges: pd.DataFrame,
+    references: list[Hashable],
+    merged: list[list[Hashable]],
+) -> nx.Graph:
+    """Return a table of edges as a graph, with reference and merged nodes marked."""
+    graph = nx.Graph()
+    graph.add_nodes_from(nodes)
+    nx.set_node_attributes(graph, dict.fromkeys(references, True), "reference")
+    partners = {first: ", ".join(map(str, rest)) for first, *rest in merged}
+    nx.set_node_attributes(graph, partners, "merged_with")
+    for line in edges.to_dict("records"):
+        ends = line.pop("source"), line.pop("target")
+        graph.add_edge(*ends, **{key: value for key, value in line.items() if not np.isnan(value)})
+    return graph

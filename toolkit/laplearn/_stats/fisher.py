@@ -4,12 +4,12 @@ Slopes and information belong to half the objective, which is minus twice a log-
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from lapcore.lowlevel import Array, Explicit, Mask, orthant_step
-from laplearn._stats.selected_inverse import SelectedInverse
+from lapcore.lowlevel import Array, Explicit, Mask, SparseFactor, orthant_step
 
 LONGEST_LOG_STEP = 3
 """Far from the optimum, scoring proposes absurd changes of the unbounded logarithms."""
@@ -146,11 +146,27 @@ class Cut(NamedTuple):
     deviance: float
 
 
+class SparseCovariance:
+    """The inverse of a sparse information matrix. It is read as a dense covariance is."""
+
+    def __init__(self, factor: SparseFactor) -> None:
+        self.factor = factor
+
+    def __getitem__(self, row: int) -> Array:
+        """Return one row (n,)."""
+        return self.factor.solve(np.eye(1, self.factor.plan.size, row)[0])
+
+    def diagonal(self) -> Array:
+        """Return the variances (n,)."""
+        # The selected inverse overwrites the factor, which the rows still need.
+        return deepcopy(self.factor).selected_inverse[: self.factor.plan.size]
+
+
 SPARSE_UPDATES_FROM = 100
 """Eliminations from which it pays to pass over those too far away to matter."""
 
 
-def eliminate(values: Array, covariance: Array | SelectedInverse, limits: Array, most: int) -> Cut:
+def eliminate(values: Array, covariance: Array | SparseCovariance, limits: Array, most: int) -> Cut:
     """Return the forecast for zeroing up to ``most`` values with a low Wald statistic.
 
     The one furthest under its limit goes first, and the others move to their conditional means. A

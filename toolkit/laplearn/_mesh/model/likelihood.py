@@ -19,17 +19,19 @@ from lapcore.lowlevel import (
     Mask,
     Problem,
     Stars,
+    Symmetric,
     cholesky,
     factorise,
     hessian,
     mirror,
+    sparse_factor,
     unit_diagonal,
 )
 from laplearn._mesh.model.components import LatentFactors
 from laplearn._mesh.model.data import Observations
 from laplearn._mesh.model.model import NetworkModel
+from laplearn._stats.fisher import SparseCovariance
 from laplearn._stats.pairs import pair_forms
-from laplearn._stats.selected_inverse import SelectedInverse, sparse_cholesky
 
 Projection = Callable[[Array], Array]
 """Reads a matrix along some vectors b: as BᵀA, or as the forms bᵀA b."""
@@ -305,7 +307,7 @@ class Likelihood:
         inverse /= self.data.count
         return inverse
 
-    def rough_covariance(self) -> Array | SelectedInverse:
+    def rough_covariance(self) -> Array | SparseCovariance:
         """Return a covariance whose variances are seldom too large, and mostly a tenth too small.
 
         In the plain model, the information couples coordinates that share no node only through its
@@ -320,8 +322,8 @@ class Likelihood:
         arms = sparse.eye_array(basis.count, format="csr")[stars.coordinates]
         information = arms.T @ stars.matrix(stars.quadratic(expected, self.whitener**2)) @ arms
         information += sparse.diags_array(self.resistances**2)
-        factor = sparse_cholesky(self.data.count * information.tocsr())
-        return self.covariance() if factor is None else SelectedInverse(factor)
+        factor = sparse_factor(Symmetric.of(self.data.count * information.tocsr()))
+        return self.covariance() if np.isnan(factor.log_det) else SparseCovariance(factor)
 
     def along(self, vectors: Array) -> tuple[Array, Array, Array]:
         """Return the slopes of further coordinates, their own information, and the shared one.
