@@ -19,8 +19,8 @@ from laplearn._mesh.model import maximise
 from laplearn._utility.batch_run import analyse_batch
 from laplearn._utility.partition import partition
 from laplearn_extras.feeders import layouts
-from laplearn_extras.feeders.street_scores import learn_street
 from laplearn_extras.feeders.streets import CONDITIONS, survey_street
+from laplearn_extras.feeders.trials import learn_street
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::laplearn.DataWarning"),

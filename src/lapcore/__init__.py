@@ -11,7 +11,7 @@ from typing import Any
 __version__ = "0.5.0"
 
 _MODULES = {
-    "ConvergenceWarning": "lapcore._convergence",
+    "ConvergenceWarning": "lapcore.errors",
     "Result": "lapcore._result",
     "lambda_max": "lapcore._api",
     "solve": "lapcore._api",

@@ -20,7 +20,7 @@ from lapcore._result import Recorder, Result
 from lapcore._scan import SampleCovariance
 from lapcore._starts import predict
 from lapcore._symmetric import Symmetric
-from lapcore.errors import InputError
+from lapcore.errors import ConvergenceWarning, InputError
 from lapcore.registry import SOLVERS
 
 
@@ -150,8 +150,6 @@ def solve_samples(
 def _reported(problem: Problem, result: Result, max_iter: int | None) -> Result:
     """Return the result, after a warning if it did not converge."""
     if not result.converged:
-        from lapcore._convergence import ConvergenceWarning
-
         bounded = checks.has_minimiser(problem)
         why = "see max_iter" if bounded else "the problem has no minimiser"
         cap = SOLVERS[result.method].max_iter if max_iter is None else max_iter

@@ -4,6 +4,10 @@ from importlib import import_module
 from types import ModuleType
 
 
+class ConvergenceWarning(UserWarning):
+    """A solver stopped before it met its tolerance."""
+
+
 class InputError(ValueError):
     """Bad input. The message names the cause."""
 

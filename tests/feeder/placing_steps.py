@@ -10,7 +10,6 @@ import pandas as pd
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.inputs import readings
 from laplearn._feeder.inputs.currents import GivenPower
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing import (
     district,
     naming,
@@ -24,10 +23,11 @@ from laplearn._feeder.placing import (
 from laplearn._feeder.placing.place import place_meters
 from laplearn._feeder.placing.votes import Votes
 from laplearn._io.record import Record
+from laplearn._options import Wiring
 from laplearn._table import Piece, Table
 from laplearn_extras.feeders import layouts, networks, power_flow
 from laplearn_extras.feeders.networks import Feeder
-from laplearn_extras.feeders.placing import matched
+from laplearn_extras.feeders.scores import matched
 from laplearn_extras.feeders.streets import CONDITIONS, survey_street
 
 

@@ -16,8 +16,8 @@ from laplearn._feeder.cables.joining import join_neighbours
 from laplearn._feeder.cables.strands import find_strands
 from laplearn._feeder.cables.tree import Tree
 from laplearn._feeder.cables.voltage_likelihood import VoltageModel, VoltagePoint
-from laplearn_extras.feeders import layouts, networks, power_flow, scoring
-from laplearn_extras.feeders.engine import load_voltages
+from laplearn_extras.feeders import layouts, networks, power_flow, scores, trials
+from laplearn_extras.feeders.circuit import load_voltages
 from laplearn_extras.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -39,7 +39,7 @@ def depth(learner):
 
 
 def test_junctions_of_all_phases_and_the_model_on_other_loads():
-    plain, powered, *_ = scoring.trial(FEEDER, {}, 3, None)
+    plain, powered, *_ = trials.on_feeder(FEEDER, {}, 3, None)
     for row, precision, recall in (plain, 0.93, 0.7), (powered, 0.96, 0.88):
         assert row["cables_reported_true"] >= precision * row["cables_reported"]
         assert row["cables_wanted_found"] >= recall * row["cables_wanted"]
@@ -92,7 +92,7 @@ def test_the_script_runs_as_it_stands_with_the_mean_loads(learner):
 @pytest.mark.parametrize(("reactive", "volts"), [(None, 0.15), (-REACTIVE, 0.1)])
 def test_without_reactive_power_or_with_its_other_sign(reactive, volts):
     learner = FeederLearner().fit(VOLTS, power=ACTIVE, reactive=reactive)
-    assert scoring.model_error(FEEDER, learner, 0, None) < volts
+    assert scores.model_error(FEEDER, learner, 0, None) < volts
 
 
 def test_no_name_acts_in_the_script(tmp_path, monkeypatch):
@@ -174,7 +174,7 @@ def test_a_real_feeder_whose_trunk_has_no_return_gets_no_false_branches(data_dir
     loads = pd.read_csv(data_dir / "feeders/homes_wh.csv").to_numpy(float)
     volts = power_flow.simulate(street, {"noise": 0.1}, 7, loads).volts
     found, homes = FeederLearner().fit(volts), volts.columns.to_numpy()
-    counts = scoring.junctions(street, [homes], scoring._sets_below(found.cables_, homes))
+    counts = scores.junctions(street, [homes], scores.sets_below(found.cables_, homes))
     assert counts["reported_true"] >= 0.8 * counts["reported"] > 0
     assert "unsure_cables" in codes(found)
 

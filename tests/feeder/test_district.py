@@ -8,11 +8,11 @@ import pytest
 
 from laplearn._datasets.homes import drift
 from laplearn._feeder.inputs.differences import changes_of
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
 from laplearn._io.record import Record
+from laplearn._options import Wiring
 from laplearn._table import Table
-from laplearn_extras.feeders import networks, power_flow, scoring
+from laplearn_extras.feeders import networks, power_flow, scores
 
 
 @cache
@@ -33,7 +33,7 @@ def british_district(data_dir, seed):
 
     def share_right():
         found = place(changes_of(readings, slots), slots, table, Record(), Wiring()).labels
-        return scoring.placed(found, np.concatenate(groups))["meters_right"] / len(found)
+        return scores.placed(found, np.concatenate(groups))["meters_right"] / len(found)
 
     return share_right
 

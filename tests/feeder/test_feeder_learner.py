@@ -12,7 +12,7 @@ from laplearn._datasets.example import example
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.site_trees import site_trees
 from laplearn._feeder.placing.phases import divide
-from laplearn_extras.feeders import networks, power_flow, scoring
+from laplearn_extras.feeders import networks, power_flow, scores, trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 FEEDER = networks.load({"case": "european"})
@@ -22,7 +22,7 @@ GROUPS = [np.flatnonzero(phase == PHASES) for phase in range(3)]
 
 
 def right(learner, phases=PHASES):
-    return scoring.placed(learner.meters_["group"], phases)["meters_right"] / len(phases)
+    return scores.placed(learner.meters_["group"], phases)["meters_right"] / len(phases)
 
 
 def codes(learner):
@@ -50,7 +50,7 @@ def test_the_power_flow_obeys_ohms_law():
     ],
 )
 def test_phases_junctions_and_ohms(scenario, recalls, error):
-    plain, powered, *_ = scoring.trial(FEEDER, scenario, 1, None)
+    plain, powered, *_ = trials.on_feeder(FEEDER, scenario, 1, None)
     for row, recall in zip((plain, powered), recalls, strict=True):
         assert row["meters_right"] == row["meters"]
         assert row["reported_true"] >= 0.9 * row["reported"]
@@ -89,7 +89,7 @@ def test_power_in_any_unit_and_sign_gives_ohms(volts, power, options):
     learner = FeederLearner(**options).fit(
         METERS.volts * volts, power=METERS.kilowatts * power, reactive=METERS.kilovars * power
     )
-    assert scoring.ohm_error(FEEDER, GROUPS, learner.to_networkx()) < 0.03
+    assert scores.ohm_error(FEEDER, GROUPS, learner.to_networkx()) < 0.03
     assert learner.edges_["reactance"].median() > 0
 
 
@@ -181,4 +181,4 @@ def test_two_groups_stay_apart_when_one_follows_the_other():
     shared, first, second = rng.normal(size=(3, 2000, 1))
     changes = np.where(labels, 3 * shared + second, shared + 0.5 * first)
     found = divide(changes + rng.normal(0, 0.3, changes.shape), 2).labels
-    assert scoring.placed(found, labels)["meters_right"] == 20
+    assert scores.placed(found, labels)["meters_right"] == 20

@@ -14,7 +14,7 @@ from laplearn._datasets.example import example
 from laplearn._datasets.homes import drift, household_loads
 from laplearn._feeder.findings.standards import standard_of
 from laplearn._feeder.inputs.nameplates import parse_nameplates
-from laplearn_extras.feeders.engine import load_voltages
+from laplearn_extras.feeders.circuit import load_voltages
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
 TABLES = example(12, 800, 0)

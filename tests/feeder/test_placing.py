@@ -11,7 +11,7 @@ from laplearn._datasets.example import example
 from laplearn._feeder.placing.dendrogram import Dendrogram
 from laplearn._feeder.placing.phases import divide
 from laplearn._feeder.placing.votes import chance_of_record, propagate
-from laplearn_extras.feeders import layouts, networks, placing, power_flow, scoring
+from laplearn_extras.feeders import layouts, networks, power_flow, scores, trials
 from laplearn_extras.feeders.networks import Feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -27,9 +27,9 @@ def codes(learner):
 
 
 def right(learner, truth):
-    return scoring.placed(learner.meters_["group"], truth["phase"].to_numpy())[
-        "meters_right"
-    ] / len(truth)
+    return scores.placed(learner.meters_["group"], truth["phase"].to_numpy())["meters_right"] / len(
+        truth
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def right(learner, truth):
     + [pytest.param(name, marks=pytest.mark.slow) for name in ("feeders", "district", "services")],
 )
 def test_layouts(layout):
-    alone, aided, *_ = placing.trial(case(layout))
+    alone, aided, *_ = trials.on_layout(case(layout))
     assert alone["meters_right"] >= 0.95 * alone["meters"]
     assert aided["meters_right"] >= 0.97 * aided["meters"]
     assert aided["sure_right"] >= max(0.9 * aided["sure_suspects"], 0.7 * aided["errors"])
@@ -139,7 +139,7 @@ def test_a_circuit_without_recorded_phases_has_them_numbered_or_named_by_the_sub
     known = {"transformers": truth["transformer"]}
     numbers = FeederLearner().fit(volts, **known).meters_["group"].str.split().str[-1]
     assert set(numbers) == {"P1", "P2", "P3"}
-    assert scoring.placed(numbers, truth["phase"].to_numpy())["meters_right"] >= 0.95 * len(truth)
+    assert scores.placed(numbers, truth["phase"].to_numpy())["meters_right"] >= 0.95 * len(truth)
     busbar = volts.T.groupby(truth["phase"]).mean().T.add_prefix("V_")
     named = FeederLearner().fit(volts, **known, substation=busbar).meters_["phase"]
     assert (named == truth["phase"].to_numpy()).mean() >= 0.95

@@ -16,7 +16,7 @@ from test_district import british_district
 
 from laplearn._feeder.inputs import readings
 from laplearn._feeder.placing import naming, phases
-from laplearn_extras.feeders.placing import matched
+from laplearn_extras.feeders.scores import matched
 
 pytestmark = pytest.mark.slow
 

@@ -9,9 +9,9 @@ import pytest
 
 from laplearn import FeederLearner
 from laplearn._cli.main import main
-from laplearn_extras.feeders.placing import matched
-from laplearn_extras.feeders.street_scores import learn_street
+from laplearn_extras.feeders.scores import matched
 from laplearn_extras.feeders.streets import CONDITIONS, survey_street
+from laplearn_extras.feeders.trials import learn_street
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::laplearn.DataWarning")]
 

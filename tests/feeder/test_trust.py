@@ -9,8 +9,8 @@ import pytest
 
 from laplearn import FeederLearner, find_changes
 from laplearn._diagnostics import ABSENT
-from laplearn_extras.feeders.street_scores import learn_street, score_street
 from laplearn_extras.feeders.streets import CONDITIONS, survey_street
+from laplearn_extras.feeders.trials import learn_street, score_street
 
 pytestmark = [pytest.mark.filterwarnings("ignore::laplearn.DataWarning"), pytest.mark.slow]
 

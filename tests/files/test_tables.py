@@ -82,6 +82,14 @@ def test_encodings(tmp_path, encoding):
     assert read(saved(tmp_path, CSV, encoding))[0] == NAMES
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_the_first_letter_beyond_ascii_may_come_late(tmp_path, encoding):
+    names = [*(f"m{k}" for k in range(40)), "Süd"]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 41)), TIMES, names)
+    long = frame.rename_axis("time").melt(var_name="meter", ignore_index=False)
+    assert read(saved(tmp_path, long.to_csv(), encoding))[0] == names
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet", "npy"])
 def test_binary_formats(tmp_path, suffix):
     file, frame = tmp_path / f"t.{suffix}", FRAME.set_axis(TIMES).rename(columns={"=1+1": "c"})

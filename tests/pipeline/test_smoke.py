@@ -156,7 +156,7 @@ def edited(file):
         ("workflow/laplearn_study/fit/fitting.py", {"fit"}, {"draw_samples"}),
         ("workflow/laplearn_study/score/metrics.py", {"score_fits"}, {"fit", "choose_lambda"}),
         ("workflow/laplearn_study/report/paired.py", {"tabulate"}, {"fit", "score_fits"}),
-        ("workflow/laplearn_extras/feeders/scoring.py", {"score_feeder"}, {"fit", "plot"}),
+        ("workflow/laplearn_extras/feeders/scores.py", {"score_trials"}, {"fit", "plot"}),
     ],
 )
 def test_an_edit_redoes_its_stage_and_none_before_it(smoke, file, redone, kept):

@@ -219,47 +219,10 @@ $defs:
     required: [table]
     properties:
       command: {enum: [fit, feeder]}
-      table: &paths
+      table:
         description: a path, or a list of paths
         anyOf: [{$ref: "#/$defs/text"}, {type: array, minItems: 1, items: {$ref: "#/$defs/text"}}]
-      compare: *paths
-      radial: {type: boolean}
-      candidates: {$ref: "#/$defs/text"}
-      injections: {$ref: "#/$defs/text"}
-      reference: {$ref: "#/$defs/text"}
-      difference: {type: boolean}
-      covariance: {type: integer, minimum: 2}
-      method: {enum: [wald, l1]}
-      lam:
-        description: a number ≥ 0, "ebic" or "cv"
-        anyOf: [{$ref: "#/$defs/non_negative"}, {enum: [ebic, cv]}]
-      transpose: {type: boolean}
-      power: {$ref: "#/$defs/text"}
-      reactive: {$ref: "#/$defs/text"}
-      phases: {$ref: "#/$defs/text"}
-      substation: {$ref: "#/$defs/text"}
-      <<: &reading
-        header: {type: boolean}
-        decimal: {enum: [".", ","]}
-        encoding: {$ref: "#/$defs/text"}
-        sheet: {$ref: "#/$defs/text"}
-        quantity: {$ref: "#/$defs/text"}
-        phase: {$ref: "#/$defs/text"}
-        clean: {type: boolean}
-        date_order: {enum: [dmy, mdy, ymd]}
-        time_format: {$ref: "#/$defs/text"}
-        id_column: {$ref: "#/$defs/text"}
-        time_column: {$ref: "#/$defs/text"}
-        value_column: {$ref: "#/$defs/text"}
-        record_columns: {$ref: "#/$defs/text"}
-        record_sheet: {$ref: "#/$defs/text"}
-        n_phases: {enum: [1, 2, 3]}
-        wiring: {enum: [four-wire, three-wire, service-transformers]}
-        power_unit: {enum: [W, kW, Wh, kWh, MW, MWh]}
-        nominal_voltage: {$ref: "#/$defs/positive"}
-        voltage_limit: {$ref: "#/$defs/positive"}
-        hemisphere: {enum: [north, south]}
-        nameplate: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/text"}}
+      # The commands' options are added from their declarations, here and under `utility`.
 
   feeders:
     type: object
@@ -324,7 +287,6 @@ $defs:
       record: {$ref: "#/$defs/text"}
       simulate: {$ref: "#/$defs/count"}
       batch_meters: {type: integer, minimum: 1, maximum: 20000}
-      <<: *reading
 
   timing:
     type: object

@@ -19,11 +19,11 @@ from laplearn._diagnostics import Note, Verdict, judge, note
 from laplearn._feeder.findings.doubts import unsure_groups
 from laplearn._feeder.inputs.differences import relative_changes, slots_of
 from laplearn._feeder.inputs.readings import live_rows
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place
 from laplearn._feeder.settings import PHASES
 from laplearn._io.record import Record, against
 from laplearn._mesh.learn import check_dense_size
+from laplearn._options import Wiring
 from laplearn._stats.moments import measure
 from laplearn._stats.nodes import find_nodes
 from laplearn._table import Piece, Table
@@ -187,7 +187,7 @@ def feeders_around(found: History, names: list[Any], n_jobs: int) -> dict[str, F
         title: analyse_feeder(
             CleanedTable(Table.of(names, found.piece.part(span)), clean=False),
             known,
-            FeederOptions(n_jobs=n_jobs, wiring=Wiring(n_phases=1 if is_district else None)),
+            FeederOptions(n_jobs=n_jobs, n_phases=1 if is_district else None),
         )
         for title, span in spans.items()
     }

@@ -18,6 +18,7 @@ from laplearn._feeder.placing.groups import Groups
 from laplearn._firm import FIRM
 from laplearn._io.record import Record
 from laplearn._mesh.result import LearnedNetwork
+from laplearn._options import Wiring
 from laplearn._table import WIDE, Piece, Table
 
 CLEAR_CHANGE = 40
@@ -115,7 +116,6 @@ def _are_customers_meters(readings: CleanedTable, network: LearnedNetwork) -> bo
         return True
     if not settings.PHASES < len(live := usable(head.values)) < MOST_METERS_GROUPED:
         return False
-    from laplearn._feeder.inputs.wiring import Wiring
     from laplearn._feeder.placing.place import place
 
     slots = slots_of(head)

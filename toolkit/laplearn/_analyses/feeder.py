@@ -1,6 +1,5 @@
 """Find the groups, cables and ohms of a feeder, and where its record is wrong."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,35 +23,18 @@ from laplearn._feeder.findings.suspects import find_suspects, whole_transformers
 from laplearn._feeder.findings.verdicts import judge_answers
 from laplearn._feeder.findings.whole_branches import whole_branches
 from laplearn._feeder.inputs.currents import GivenPower
-from laplearn._feeder.inputs.nameplates import Nameplate
+from laplearn._feeder.inputs.nameplates import parse_nameplates
 from laplearn._feeder.inputs.readings import prepare_readings
-from laplearn._feeder.inputs.scales import POWER_UNITS
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.place import place_meters
 from laplearn._io.record import Record, against
+from laplearn._options import SolarOptions, UnitOptions, Wiring
 from laplearn._progress import tell
 from laplearn._table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
-class FeederOptions:
-    power_unit: str | None = None
-    nominal_voltage: float | None = None
-    wiring: Wiring = field(default_factory=Wiring)
+class FeederOptions(UnitOptions, Wiring, SolarOptions):
     n_jobs: int | None = None
-    voltage_limit: float | None = None
-    nameplates: Mapping[str, Nameplate] = field(default_factory=dict)
-    hemisphere: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.power_unit and self.power_unit.lower() not in map(str.lower, POWER_UNITS):
-            raise InputError(f"power_unit must be one of {', '.join(POWER_UNITS)}")
-        if self.nominal_voltage is not None and not 0 < self.nominal_voltage < np.inf:
-            raise InputError("nominal_voltage must be above 0")
-        if self.voltage_limit is not None and not 0 < self.voltage_limit < np.inf:
-            raise InputError("voltage_limit must be above 0")
-        if self.hemisphere not in (None, "north", "south"):
-            raise InputError("hemisphere must be north or south")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +68,7 @@ def analyse_feeder(
     cleaned: CleanedTable, known: FeederKnowledge, options: FeederOptions
 ) -> FeederAnalysis:
     """Return the groups and trees behind customers' voltages."""
+    nameplates = parse_nameplates(options.nameplate)
     unchecked = against(known.unchecked, cleaned.table)[0] if known.unchecked else None
     record, record_counts = against(known.record, cleaned.table)
     readings = prepare_readings(cleaned, _given_power(known, options))
@@ -93,11 +76,9 @@ def analyse_feeder(
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
         with workers_starting(len(readings.live), options.n_jobs):
-            groups = place_meters(readings, record, options.wiring, known.substation)
+            groups = place_meters(readings, record, options, known.substation)
             moves = list(cross_checks.after_feeder(readings.volts, readings.changes, groups))
-        sites = fit_cables(
-            readings, groups, options.wiring.wiring, options.nameplates, options.n_jobs
-        )
+        sites = fit_cables(readings, groups, options.wiring, nameplates, options.n_jobs)
         learned = LearnedFeeder(readings, groups, sites)
         tables = write_tables(learned)
         model, hosting = _model_and_hosting(learned, options)
@@ -137,7 +118,7 @@ def _model_and_hosting(
     """Return the script for OpenDSS and the hosting capacities, as far as there are ohms."""
     currents = learned.readings.currents
     if currents is None or not currents.gives_ohms:
-        if options.voltage_limit or options.nameplates:
+        if options.voltage_limit or options.nameplate:
             learned.readings.table.account.say(
                 "Without ohms, voltage_limit and nameplate had no use."
             )

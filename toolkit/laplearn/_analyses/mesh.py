@@ -22,6 +22,7 @@ from laplearn._mesh.prior import PriorKnowledge
 from laplearn._mesh.result import LearnedNetwork
 from laplearn._mesh.sparse.slack import hidden_slack
 from laplearn._mesh.sparse_route import learn_wide
+from laplearn._options import Options
 from laplearn._stats.injections import Injections, from_samples
 from laplearn._stats.moments import from_covariance, measure
 from laplearn._stats.nodes import find_nodes
@@ -34,7 +35,7 @@ KnownInjections: TypeAlias = Table | pd.Series | None
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeshOptions:
+class MeshOptions(Options):
     """The parameters of `NetworkLearner` that steer the fit."""
 
     method: str = "wald"

@@ -10,11 +10,11 @@ from laplearn._analyses.changes import history
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import as_records
 from laplearn._estimators.given import warn_of
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
 from laplearn._io.record import from_labels
+from laplearn._options import Wiring
 
 
 def find_changes(

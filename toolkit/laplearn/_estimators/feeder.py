@@ -12,8 +12,6 @@ from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_fe
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._estimators.given import warn_of
 from laplearn._feeder.findings.feeder_tables import as_graph
-from laplearn._feeder.inputs.nameplates import parse_nameplates
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.frames import open_frame
 from laplearn._io.read.hints import Hints
@@ -115,15 +113,7 @@ class FeederLearner(BaseEstimator):
         """
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        options = FeederOptions(
-            power_unit=self.power_unit,
-            nominal_voltage=self.nominal_voltage,
-            wiring=Wiring(n_phases=self.n_phases, wiring=self.wiring),
-            n_jobs=self.n_jobs,
-            voltage_limit=self.voltage_limit,
-            nameplates=parse_nameplates(self.nameplate),
-            hemisphere=self.hemisphere,
-        )
+        options = FeederOptions.of(self)
         hints = Hints(most=MOST_METERS, hold=True, clean=self.clean)
         source = open_frame(X, replace(hints, quantity=self.quantity))
         volts = source.potentials()

@@ -1,14 +1,20 @@
-"""What the estimators share: taking what users pass, and raising the warnings."""
+"""Raise an analysis' warnings in Python."""
 
 import warnings
 from collections.abc import Iterable
+
+from sklearn import exceptions
 
 import lapcore
 from laplearn._diagnostics import DataWarning, Note
 
 
+class EstimatorConvergenceWarning(lapcore.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """A fit did not converge. A filter on our warning catches it, and so does scikit-learn's."""
+
+
 def warn_of(notes: Iterable[Note]) -> None:
     """Raise each warning, as from the line that called the estimator."""
     for code, message in notes:
-        category = lapcore.ConvergenceWarning if code == "not_converged" else DataWarning
+        category = EstimatorConvergenceWarning if code == "not_converged" else DataWarning
         warnings.warn(message, category, stacklevel=3)

@@ -194,17 +194,9 @@ class NetworkLearner(BaseEstimator):
         if isinstance(self.candidates, Iterator):  # it could be read only once
             self.candidates = list(self.candidates)
         pairs = as_pandas(self.candidates)
-        return MeshOptions(
-            method=self.method,
-            lam=self.lam,
-            radial=self.radial,
-            candidates=list(pairs.itertuples(index=False))
-            if isinstance(pairs, pd.DataFrame)
-            else pairs,
-            injection_precision=self.injection_precision,
-            reference=self.reference,
-            difference=self.difference,
-        )
+        if isinstance(pairs, pd.DataFrame):
+            pairs = list(pairs.itertuples(index=False))
+        return MeshOptions.of(self, candidates=pairs)
 
     def _keep(self, analysis: MeshAnalysis, chosen: Sequence[int], size: int) -> None:
         """Set the fitted attributes. The potentials were the ``chosen`` of ``size`` columns."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lapcore.errors import InputError, import_extra
-from laplearn._io.read.cells.text import encoding_of, existing
+from laplearn._io.read.cells.text import detect_encoding, existing
 from laplearn._io.write.atomic import PathLike
 
 # Codes from EPANET's epanet2_enums.h.
@@ -122,8 +122,8 @@ class Project:
 def model_bytes(path: PathLike, *, to_simulate: bool = False) -> tuple[bytes, str]:
     """Return the file as EPANET 2.2 can take it, and the encoding of its names."""
     content = existing(path).read_bytes()
-    encoding = encoding_of([content.rstrip(b"\0\x1a\r\n ")]) or "utf-8"
-    if encoding.startswith(("utf-16", "utf-32")):
+    encoding = detect_encoding(path)
+    if encoding.startswith("utf"):
         content = content.decode(encoding, "replace").encode()
         encoding = "utf-8"
     content = re.sub(rb"\r\n?", b"\n", content.removeprefix(codecs.BOM_UTF8))

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from laplearn._analyses.feeder import FeederKnowledge, FeederOptions, analyse_feeder
 from laplearn._clean.cleaned import CleanedTable
-from laplearn._feeder.inputs.nameplates import parse_nameplates
 from laplearn._feeder.settings import MOST_METERS
 from laplearn._io.read.injection_files import read_flows
 from laplearn._io.read.tables.options import refuse_given
 from laplearn._io.read.tables.table import ACTIVE, REACTIVE, open_input
 from laplearn._io.record import Record
+from laplearn._options import SolarOptions, UnitOptions, names_of
 from laplearn._progress import tell
 from laplearn._report import feeder as report
 from laplearn._report.result_files import Outputs
@@ -19,7 +19,6 @@ from laplearn._runs.request import FeederRequest
 from laplearn._table import Table
 
 REQUEST = FeederRequest
-OPTIONS_FOR_POWER = ("power_unit", "nominal_voltage", "voltage_limit", "nameplate", "hemisphere")
 
 
 def run(request: FeederRequest) -> Outputs:
@@ -28,7 +27,7 @@ def run(request: FeederRequest) -> Outputs:
     volts, power, reactive = read_meters(request, request.table)
     record = request.record([*(request.compare or ()), *filter(None, [request.phases])], volts)
     if power is None:
-        refuse_given(request, OPTIONS_FOR_POWER, "voltages without power")
+        refuse_given(request, names_of(UnitOptions, SolarOptions), "voltages without power")
     unchecked = (
         request.record(request.compare, volts) if request.compare and request.phases else None
     )
@@ -70,15 +69,7 @@ def feeder_outputs(
 
     ``unchecked`` is the record without the checks in the field, if ``record`` includes such.
     """
-    options = FeederOptions(
-        power_unit=request.power_unit,
-        nominal_voltage=request.nominal_voltage,
-        wiring=request.known_wiring(),
-        n_jobs=request.jobs,
-        voltage_limit=request.voltage_limit,
-        nameplates=parse_nameplates(request.nameplate),
-        hemisphere=request.hemisphere,
-    )
+    options = FeederOptions.of(request, n_jobs=request.jobs)
     hints = replace(request.hints(MOST_METERS), phase=None)
     substation = read_flows(request.substation, ("voltage",), hints) if request.substation else None
     known = FeederKnowledge(

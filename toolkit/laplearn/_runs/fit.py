@@ -39,14 +39,8 @@ def run(request: FitRequest) -> Outputs:
     # The small files come first: a mistake in one should not wait for a long fit.
     record = read_network(request.compare, names) if request.compare else None
     injections = read_injections(request.injections, names, hints) if request.injections else None
-    options = MeshOptions(
-        method=request.method,
-        lam=request.lam,
-        radial=request.radial,
-        candidates=read_edges(request.candidates, weighted=False) if request.candidates else None,
-        reference=request.reference,
-        difference=request.difference,
-    )
+    candidates = read_edges(request.candidates, weighted=False) if request.candidates else None
+    options = MeshOptions.of(request, candidates=candidates)
     if request.covariance is None:
         analysis = analyse_mesh(readings, options, injections)
     else:

@@ -23,13 +23,14 @@ from laplearn._account import Account
 from laplearn._diagnostics import for_a_config
 from laplearn._ids import IdIndex, split_channel
 from laplearn._io.read.cells.sheets import clean
-from laplearn._io.read.hints import DATE_ORDERS, Hints
+from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.layout import node_name
 from laplearn._io.read.roles.quantities import describe
 from laplearn._io.read.roles.times import settle
 from laplearn._io.read.tables.body import Body
 from laplearn._io.read.tables.export import Export
 from laplearn._io.read.tables.opening import open_exports
+from laplearn._options import DATE_ORDERS
 from laplearn._utility.batching import digest
 
 CELLS_HELD = 12_000_000

@@ -1,4 +1,7 @@
-"""What the homes' meters read, from power-grid-model's unbalanced power flow."""
+"""The homes' loads and meters, and the power flow of a single feeder.
+
+That flow is power-grid-model's, so that model.dss is not checked by the engine that runs it.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

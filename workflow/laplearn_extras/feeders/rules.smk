@@ -3,7 +3,6 @@
 FEEDER_STUDY = config.get("feeders", {})
 LAYOUTS = config.get("layouts", {})
 STREETS = config.get("streets", {})
-FIRST_STREET = STREETS.get("first_seed", 0)
 FEEDER_FILES = {
     name: {
         key: found(path, f"feeders: {key}")
@@ -25,76 +24,42 @@ TRIAL_TABLES = {
 TRIAL_STUDIES = one_of(filter(TRIALS.get, TRIALS))
 
 
-rule score_feeder:
-    """Score every method on one feeder, through the whole sweep."""
+def trial_files(wildcards):
+    return FEEDER_FILES[wildcards.case] if wildcards.table == "feeders" else {}
+
+
+def trial_settings(wildcards):
+    """The study's keys, without its other cases, so that a new case reruns none of them."""
+    study = dict(config[wildcards.table])
+    if wildcards.table == "feeders":
+        study["network"] = study["networks"][wildcards.case]
+    return {key: study[key] for key in study if key not in ("networks", "cases", "conditions")}
+
+
+rule score_trials:
+    """Score every method on all draws of one feeder, one layout or one condition of a street."""
     input:
-        unpack(lambda w: FEEDER_FILES[w.feeder]),
+        unpack(trial_files),
     output:
-        "results/<study>/work/feeders/{feeder}.json",
+        "results/<study>/work/{table}/{case}.json",
     log:
-        "results/<study>/logs/score_feeder/{feeder}.log",
+        "results/<study>/logs/score_trials/{table}/{case}.log",
     benchmark:
-        "results/<study>/benchmarks/score_feeder/{feeder}.tsv"
+        "results/<study>/benchmarks/score_trials/{table}/{case}.tsv"
     wildcard_constraints:
-        feeder=one_of(FEEDER_FILES),
+        table=TRIAL_STUDIES,
+        case=one_of(case for cases in TRIALS.values() for case in cases or ()),
     conda:
         ENVIRONMENT
     resources:
         mem_mb=lambda w, attempt: 2000 * attempt,
         runtime=lambda w, attempt: 60 * attempt,
     params:
-        spec=lambda w: FEEDER_STUDY["networks"][w.feeder],
-        sweep=FEEDER_STUDY.get("sweep", {}),
-        seeds=FEEDER_STUDY.get("seeds", 1),
-        files=lambda w: stamp(*FEEDER_FILES[w.feeder].values()),
+        study=trial_settings,
+        files=lambda w: stamp(*trial_files(w).values()),
         code=code_digest("runtime", "feeders"),
     script:
-        "scripts/score_feeder.py"
-
-
-rule score_layout:
-    """Score every method's phases and transformers on one layout."""
-    output:
-        "results/<study>/work/layouts/{layout}.json",
-    log:
-        "results/<study>/logs/score_layout/{layout}.log",
-    benchmark:
-        "results/<study>/benchmarks/score_layout/{layout}.tsv"
-    wildcard_constraints:
-        layout=one_of(LAYOUTS.get("cases", [])),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=lambda w, attempt: 2000 * attempt,
-        runtime=lambda w, attempt: 60 * attempt,
-    params:
-        seeds=LAYOUTS.get("seeds", 1),
-        days=LAYOUTS.get("days", 21),
-        code=code_digest("runtime", "feeders"),
-    script:
-        "scripts/score_layout.py"
-
-
-rule score_street:
-    """Score the groups, the cables and the ohms of streets under one condition."""
-    output:
-        "results/<study>/work/streets/{condition}.json",
-    log:
-        "results/<study>/logs/score_street/{condition}.log",
-    benchmark:
-        "results/<study>/benchmarks/score_street/{condition}.tsv"
-    wildcard_constraints:
-        condition=one_of(STREETS.get("conditions", [])),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=lambda w, attempt: 2000 * attempt,
-        runtime=lambda w, attempt: 60 * attempt,
-    params:
-        seeds=list(range(FIRST_STREET, FIRST_STREET + STREETS.get("seeds", 1))),
-        code=code_digest("runtime", "feeders"),
-    script:
-        "scripts/score_street.py"
+        "scripts/score_trials.py"
 
 
 rule gather_trials:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from laplearn_extras.feeders.street_scores import RIGHT_CABLES, RIGHT_GROUPS, RIGHT_OHMS
+from laplearn_extras.feeders.trials import RIGHT_CABLES, RIGHT_GROUPS, RIGHT_OHMS
 from laplearn_study.report.render import ResultTable, formatted_columns
 from laplearn_study.report.sources import Sources
 

@@ -4,7 +4,6 @@ A street has a transformer on a medium-voltage grid, solar panels, and a source 
 region's load and sun and has a tap changer.
 """
 
-from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from scipy.linalg import block_diag
 from lapcore.lowlevel import Array, Mask
 from laplearn.lowlevel.datasets import drift, household_loads, solar_output
 from laplearn_extras.feeders import networks, power_flow
-from laplearn_extras.feeders.engine import load_voltages
+from laplearn_extras.feeders.circuit import Circuit
 from laplearn_extras.feeders.networks import Feeder
 
 QUARTER_HOURS = 96
@@ -57,7 +56,6 @@ MOST_HOMES = 45
 """Of a bundled feeder that a street may use."""
 LINK_OHMS = (0.006, 0.002, 0.024, 0.008)
 """The sequence impedances of a link that is left closed."""
-_GRID = "Clear\nNew Circuit.street bus1=grid basekv=20 pu=1 MVAsc3=60 MVAsc1=60 x1r1=1.5 x0r0=1.5"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +118,7 @@ class Street(NamedTuple):
 
 
 class _Network(NamedTuple):
-    script: str
+    circuit: Circuit
     meters: pd.DataFrame
     branches: Mask
 
@@ -137,7 +135,7 @@ def survey_street(condition: Condition, seed: int) -> Street:
         """Return the volts, kW and kvar (rows, meters) in this sun (rows,) and weather."""
         powers = _powers(network.meters, condition, sun, weather, rng)
         source = _source(condition, sun, weather, rng)
-        return load_voltages(network.script, list(network.meters.index), *powers, source), *powers
+        return network.circuit.voltages(*powers, source), *powers
 
     same_homes = deepcopy(rng)
     volts, kilowatts, kilovars = operated(sun, weather, rng)
@@ -176,46 +174,26 @@ def survey_street(condition: Condition, seed: int) -> Street:
 def _network(condition: Condition, rng: np.random.Generator) -> _Network:
     """Return transformers with two of pandapower's feeders each."""
     small = [feeder for feeder in networks.bundled().values() if len(feeder.homes) <= MOST_HOMES]
-    commands = [_GRID]
+    circuit = Circuit("basekv=20 MVAsc3=60 MVAsc1=60 x1r1=1.5 x0r0=1.5")
     meters = []
     paths = []
     for number in range(1, condition.transformers + 1):
         transformer = f"T{number}"
-        commands.append(
-            f"New Transformer.{transformer} buses=[grid {transformer}] conns=[delta wye] "
-            f"kvs=[20 0.416] kvas=[400 400] xhl=3.8 %loadloss=1.3"
-        )
+        circuit.add_transformer(transformer, "kvs=[20 0.416] kvas=[400 400] xhl=3.8 %loadloss=1.3")
         far_ends = []
         for side, choice in zip("ab", rng.choice(len(small), 2, replace=False), strict=True):
             feeder = small[choice]
-            buses = [
-                transformer,
-                *(f"{transformer}{side}{k + 1}" for k in range(len(feeder.lines))),
-            ]
-            for source, target, *ohms in feeder.lines.itertuples(index=False):
-                commands.append(_line(buses[source], buses[target], buses[target], ohms))
-            far_ends.append(
-                buses[feeder.homes["bus"][(feeder.paths() @ feeder.resistances).argmax()]]
-            )
+            buses = circuit.add_feeder(feeder, transformer, f"{transformer}{side}")
+            far_ends.append(buses[(feeder.paths() @ feeder.resistances).argmax()])
             channels = _channels(feeder, f"{transformer}{side}", condition, rng)
-            for meter, home in zip(channels.itertuples(), channels["place"], strict=True):
-                commands.append(
-                    f"New Load.{meter.Index} bus1={buses[feeder.homes['bus'][home]]}."
-                    f"{'ABC'.index(meter.phase) + 1} phases=1 kv=0.24 vminpu=0.5 vmaxpu=1.5"
-                )
+            for meter, _, place, phase in channels.itertuples():
+                circuit.add_meter(meter, buses[place], "ABC".index(phase), transformer)
             meters.append(channels.assign(transformer=transformer))
             paths.append(feeder.paths()[channels["place"]])
         if condition.has_loop:
-            first, second = far_ends
-            commands.append(_line(first, second, f"{transformer}link", LINK_OHMS))
+            circuit.add_line(far_ends[0], far_ends[1], LINK_OHMS, name=f"{transformer}link")
     table = pd.concat(meters).drop(columns="place")
-    return _Network("\n".join(commands), table, block_diag(*paths).astype(bool))
-
-
-def _line(source: str, target: str, name: str, ohms: Sequence[float]) -> str:
-    """Return the command for a line of these sequence impedances."""
-    r1, x1, r0, x0 = np.maximum(ohms, 1e-5)
-    return f"New Line.{name} bus1={source} bus2={target} r1={r1} x1={x1} r0={r0} x0={x0} c1=0 c0=0"
+    return _Network(circuit, table, block_diag(*paths).astype(bool))
 
 
 def _channels(
@@ -275,8 +253,7 @@ def _rises(
     homes = pd.factorize(network.meters["home"])[0]
     shares = np.eye(homes.max() + 1)[:, homes] / np.bincount(homes)[homes]
     solar = np.vstack([ALONE_KW * shares, TOGETHER_KW * shares.sum(axis=0) * is_seen, 0 * kilovars])
-    loads = list(network.meters.index)
-    volts = load_voltages(network.script, loads, kilowatts - solar, kilovars + 0 * solar)
+    volts = network.circuit.voltages(kilowatts - solar, kilovars + 0 * solar)
     *alone, together, _ = volts - volts[-1]
     return np.array(alone)[homes] / ALONE_KW, together / TOGETHER_KW
 

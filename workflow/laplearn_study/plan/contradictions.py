@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from lapcore.registry import SOLVERS, solvers_with
+from laplearn.lowlevel.options import GROUPS, names_of
 from laplearn_study.plan.catalogue import ESTIMATORS
 from laplearn_study.plan.schema import SOLVER_OPTIONS, suggest
 from laplearn_study.plan.sweeps import all_variants
@@ -25,14 +26,6 @@ _TIMING_KEYS = {
     **dict.fromkeys(["network", "tau"], ("solve", "samples", "path", "learn")),
     "table": ("fit",),
 }
-_FIT_KEYS = {
-    "radial", "candidates", "injections", "reference", "difference", "covariance", "method", "lam",
-}  # fmt: skip
-_FEEDER_KEYS = {
-    "power", "reactive", "phases", "substation", "power_unit", "nominal_voltage",
-    "voltage_limit", "nameplate", "hemisphere", "record_columns",
-    "record_sheet", "n_phases", "wiring",
-}  # fmt: skip
 
 
 def contradictions(config: Entry) -> Iterator[str]:
@@ -85,7 +78,7 @@ def _in_solver_options(where: str, solver: str, options: Entry) -> Iterator[str]
 
 def _in_dataset(where: str, entry: Entry) -> Iterator[str]:
     command = entry.get("command", "fit")
-    for key in entry.keys() & (_FEEDER_KEYS if command == "fit" else _FIT_KEYS):
+    for key in entry.keys() - {"command", "table", *names_of(*GROUPS[command])}:
         yield f"{where}.{key}: does not apply to the command {command}"
     if command == "fit" and isinstance(entry.get("compare"), list):
         yield f"{where}.compare: the command fit takes one file"

@@ -7,22 +7,24 @@ inside a nested `--config` as text.
 import math
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from lapcore.errors import InputError
+from laplearn.lowlevel.options import GROUPS, declared
 
-DATASET_FILES = (
-    "table", "compare", "candidates", "injections", "power", "reactive", "phases", "substation",
-)  # fmt: skip
+_KINDS = {
+    option.name: option.metadata["kind"] for option in declared(*GROUPS["fit"], *GROUPS["feeder"])
+}
+DATASET_FILES = ("table", *(name for name, kind in _KINDS.items() if kind is Path))
 SWEPT_SECTIONS = ("networks", "scenarios", "methods")
 """The sections whose entries may have a `sweep`."""
 _TEXT_KEYS = {
-    *DATASET_FILES, "study", "label", "path", "case", "url", "sha256", "data_dir", "remove",
-    "networks", "reference", "sheet", "encoding", "network", "quantity", "phase", "feeder",
-    "readings", "record", "methods", "baseline", "caption", "id_column", "time_column",
-    "value_column",
+    *DATASET_FILES, *(name for name, kind in _KINDS.items() if kind is str),
+    "study", "label", "path", "case", "url", "sha256", "data_dir", "remove", "networks", "network",
+    "feeder", "readings", "record", "methods", "baseline", "caption",
 }  # fmt: skip
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TRUTH_VALUES = {"true": True, "false": False}

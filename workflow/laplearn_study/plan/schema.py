@@ -1,15 +1,18 @@
-"""Hold a config against workflow/schemas/config.schema.yaml and the solvers' options."""
+"""Hold a config against workflow/schemas/config.schema.yaml and the declared options."""
 
 import difflib
 from collections.abc import Iterable, Iterator
+from dataclasses import Field
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError
 
 from lapcore.errors import InputError
 from lapcore.registry import SHARED_OPTIONS, SOLVERS, Option
-from laplearn_study.plan.scalars import SWEPT_SECTIONS
+from laplearn.lowlevel.options import GROUPS, declared, lam_or_rule
+from laplearn_study.plan.scalars import DATASET_FILES, SWEPT_SECTIONS
 from laplearn_study.plan.sweeps import variants
 
 SOLVER_OPTIONS = {
@@ -18,10 +21,16 @@ SOLVER_OPTIONS = {
     for name, option in options.items()
 }
 """The keys of a method that are passed on to `lapcore.solve`."""
-_SCHEMA_OF_KIND = {
+_SCHEMA_OF_KIND: dict[Any, Any] = {
     float: {"$ref": "#/$defs/positive"},
     int: {"$ref": "#/$defs/count"},
     bool: {"type": "boolean"},
+    str: {"$ref": "#/$defs/text"},
+    Path: {"$ref": "#/$defs/text"},
+    lam_or_rule: {
+        "description": 'a number ≥ 0, "ebic" or "cv"',
+        "anyOf": [{"$ref": "#/$defs/non_negative"}, {"enum": ["ebic", "cv"]}],
+    },
 }
 
 
@@ -30,6 +39,15 @@ def validate(config: dict[str, Any], schema: dict[str, Any]) -> None:
     options = {name: _schema_of(option) for name, option in SOLVER_OPTIONS.items()}
     schema["$defs"]["solver_options"]["properties"] = options
     schema["$defs"]["method"]["properties"] |= options
+    of_feeders = list(declared(*GROUPS["feeder"]))
+    schema["$defs"]["dataset"]["properties"] |= {
+        option.name: _schema_of_field(option) for option in [*declared(*GROUPS["fit"]), *of_feeders]
+    }
+    schema["$defs"]["utility"]["properties"] |= {
+        option.name: _schema_of_field(option)
+        for option in of_feeders
+        if option.name not in (*DATASET_FILES, "transpose")
+    }
     sweeps = {"additionalProperties": {"properties": {"sweep": schema["$defs"]["sweep"]}}}
     only_sweeps = {"properties": dict.fromkeys(SWEPT_SECTIONS, sweeps)}
     _require(Draft202012Validator(only_sweeps), [config])
@@ -45,6 +63,18 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def _schema_of(option: Option) -> Any:
     return _SCHEMA_OF_KIND.get(option.kind) or {"enum": list(option.choices)}
+
+
+def _schema_of_field(option: Field[Any]) -> Any:
+    """Return the schema of an option of `laplearn fit` or `laplearn feeder`."""
+    details = option.metadata
+    if "choices" in details:
+        return {"enum": list(details["choices"])}
+    single = _SCHEMA_OF_KIND[details["kind"]]
+    if details.get("repeats"):
+        several = {"type": "array", "minItems": 1, "items": single}
+        return {"description": "a text, or a list of texts", "anyOf": [single, several]}
+    return single
 
 
 def _without_sweeps(config: dict[str, Any]) -> Iterator[dict[str, Any]]:

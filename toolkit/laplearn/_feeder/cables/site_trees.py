@@ -12,10 +12,10 @@ from laplearn._feeder.cables.replacements import find_replacements, merged
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.terms import Terms
 from laplearn._feeder.inputs.common_load import common_load
-from laplearn._feeder.inputs.wiring import THREE_WIRE
 from laplearn._feeder.placing.relations import APART, COUPLED, Relations
 from laplearn._feeder.placing.signals import without_source
 from laplearn._feeder.settings import MOST_IN_A_GROUP
+from laplearn._options import THREE_WIRE
 
 MOST_ON_A_FEEDER = 220
 """The search for cables takes about half a minute at this size."""

@@ -8,9 +8,9 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
+from laplearn._options import POWER_UNITS
 from laplearn._table import HOUR, Table
 
-POWER_UNITS = ("W", "kW", "Wh", "kWh", "MW", "MWh")
 OHM = "ohm"
 RELATIVE = "relative"
 PER_UNIT = "per unit of voltage for each watt"

@@ -9,9 +9,9 @@ import numpy as np
 
 from lapcore.lowlevel import Indices
 from laplearn._feeder.inputs.currents import Currents
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.settings import PHASES
 from laplearn._io.record import Record
+from laplearn._options import Wiring
 from laplearn._table import Table
 
 

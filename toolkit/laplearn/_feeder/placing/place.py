@@ -8,7 +8,6 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.readings import FeederReadings
-from laplearn._feeder.inputs.wiring import Wiring
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.known import Known
 from laplearn._feeder.placing.signals import class_means, weighted
@@ -18,6 +17,7 @@ from laplearn._feeder.placing.transformers import SiteChoice, find_transformers
 from laplearn._feeder.settings import PHASES
 from laplearn._io.labels import third_phase
 from laplearn._io.record import Record
+from laplearn._options import Wiring
 from laplearn._table import Table
 
 

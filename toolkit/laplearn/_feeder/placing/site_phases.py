@@ -8,7 +8,6 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import note
-from laplearn._feeder.inputs.wiring import SERVICE
 from laplearn._feeder.placing.district import find_district, group_confidence, sites_of
 from laplearn._feeder.placing.known import Known
 from laplearn._feeder.placing.naming import (
@@ -34,6 +33,7 @@ from laplearn._feeder.placing.transfers import (
 )
 from laplearn._feeder.placing.transformers import SiteChoice
 from laplearn._feeder.settings import PHASES
+from laplearn._options import SERVICE
 
 MOST_ON_A_SERVICE = 10
 """Transformers that usually have no more meters than this are taken together, as a circuit."""

@@ -1,17 +1,16 @@
 """Find the files in what the user names: files, folders and archives."""
 
-import bz2
-import gzip
 import lzma
+import os
 import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
-import pyarrow as pa
+from xopen import xopen
 
 from lapcore.errors import InputError
 from laplearn._account import Account
@@ -36,12 +35,6 @@ _OUTPUTS = re.compile(
     r"(meters|edges|suspects|changes|cables|transformers)\.csv|summary\.json|network\.graphml"
     r"|(report|index)\.html|model\.dss"
 )
-_OPENERS: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-    rb"\x28\xb5\x2f\xfd": lambda file: pa.input_stream(file, "zstd"),
-}
 _DAMAGE = (
     OSError,
     EOFError,
@@ -144,9 +137,12 @@ class _Unpacker:
     def _members(self, source: Source) -> Iterator[tuple[Path, IO[bytes]]]:
         """Yield the name and the stream of each file in an archive; nothing for a plain file."""
         path, file = source
-        with file.open("rb") as stream:
-            magic = stream.read(262)
-        if magic.startswith(b"PK\x03\x04") and zipfile.is_zipfile(file):
+        # Given no name, xopen goes by the content, and returns a plain file as it is.
+        with os.fdopen(os.open(file, os.O_RDONLY), "rb") as packed:
+            if (stream := xopen(packed, "rb", threads=0)) is not packed:
+                yield path, stream
+                return
+        if zipfile.is_zipfile(file):
             with zipfile.ZipFile(file) as archive:
                 if sum(member.file_size for member in archive.infolist()) > self.limit:
                     raise too_swollen(path, self.limit)
@@ -155,14 +151,11 @@ class _Unpacker:
                 for name in [] if is_workbook else names:
                     if len(names) == 1 or _may_be_table(Path(name), self.account):
                         yield path / name, archive.open(name)
-        elif magic[257:] == b"ustar":
+        elif tarfile.is_tarfile(file):
             with tarfile.open(file) as tar:
                 for member in tar:
                     if member.isfile() and _may_be_table(Path(member.name), self.account):
                         yield path / member.name, tar.extractfile(member)  # type: ignore[misc]
-        for mark, opener in _OPENERS.items():
-            if re.match(mark, magic):
-                yield path, opener(file)
 
     def _unpacked(self, stream: IO[bytes], path: Path) -> Path:
         """Return a temporary file with the stream's content."""

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from lapcore.errors import InputError
 from laplearn._account import Account
 from laplearn._diagnostics import listed
-from laplearn._io.read.hints import DATE_ORDERS
+from laplearn._options import DATE_ORDERS
 
 _MONTH_NAMES = (
     "jan jän ene gen", "feb fév fev", "mar mär mrz mrt", "apr avr abr", "may mai mei mag",

@@ -8,8 +8,9 @@ from laplearn._io.read.cells.binary import Worksheet
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.keys import named_by
 from laplearn._io.read.tables.export import Export
+from laplearn._options import ColumnOptions, names_of
 
-COLUMN_OPTIONS = ("id_column", "time_column", "value_column")
+COLUMN_OPTIONS = names_of(ColumnOptions)
 """The options that name columns by their headers."""
 MOST_LISTED = 12
 """The headers that a refusal shows."""
