@@ -11,7 +11,7 @@ from lapcore._checks import (
 )
 from lapcore._cvx import formulated
 from lapcore._edge_basis import EdgeBasis
-from lapcore._elimination import Elimination, SparseFactor, factorise, sparse_factor
+from lapcore._elimination import Elimination, InverseColumns, SparseFactor, factorise, sparse_factor
 from lapcore._explicit import Explicit, cholesky, hessian
 from lapcore._kernel import library as kernel_library
 from lapcore._memory import require_memory

@@ -12,9 +12,10 @@ import pytest
 from grids import angles, draw, f_score, injections, lattice, lines_of, true_lines
 from scipy import sparse
 
-from lapcore.lowlevel import Problem, descend
+from lapcore.lowlevel import Problem, Symmetric, descend
 from laplearn import NetworkLearner
 from laplearn._cli.main import main
+from laplearn._mesh.sparse.resistance import effective_resistances
 from laplearn_study.fit.methods.ours import l1_ebic
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -53,6 +54,36 @@ def test_a_wide_grid_is_found_whatever_its_injections(kinds):
     assert f_score(learner.edges_, WIDE) > 0.98
     assert learner.diagnostics_["verdict"]["level"] == "good"
     assert set(learner.diagnostics_["silent"]) == set(kinds.get("silent", ()))
+
+
+def test_silent_nodes_in_parallel_or_with_a_distant_line_are_found():
+    """Ten pairs of new nodes each join the same three buses, and five silent ones reach far."""
+    weights = sparse.lil_array(sparse.block_diag([-sparse.triu(WIDE, 1), np.zeros((20, 20))]))
+    for twin in range(20):
+        bus = 22 * 2 * (twin // 2) + 8
+        weights[[bus, bus + 1, bus + 23], 484 + twin] = [
+            30 + 5 * (twin % 2),
+            20,
+            10 + 3 * (twin % 2),
+        ]
+    for node in APART[:25:5]:
+        weights[node, 483 - node] = 0.3
+    weights = sparse.csr_array(weights + weights.T)
+    grid = sparse.diags_array(weights.sum(axis=1) + 50 * np.eye(504)[0]) - weights
+    silent = {*APART, *range(484, 504)}
+    learner = NetworkLearner().fit(draw(grid, 800, silent=silent))
+    assert set(learner.diagnostics_["silent"]) == silent
+    assert lines_of(firm(learner)) <= true_lines(grid)
+    assert not {line for line in lines_of(learner.edges_) if min(line) >= 484}
+
+
+def test_effective_resistances_are_those_of_the_dense_inverse():
+    grid = lattice(45)
+    first, second = np.random.default_rng(0).integers(45**2, size=(2, 5000))
+    inverse = np.linalg.inv(grid.toarray())
+    expected = inverse[first, first] + inverse[second, second] - 2 * inverse[first, second]
+    found = effective_resistances(Symmetric.of(grid), first, second)
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-12)
 
 
 def test_weights_are_those_of_the_exact_solver_and_intervals_hold():

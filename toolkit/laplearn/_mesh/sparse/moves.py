@@ -6,16 +6,14 @@ import numpy as np
 
 from lapcore.lowlevel import (
     Array,
-    Elimination,
     Indices,
     Mask,
-    SparseFactor,
     StarPoint,
     VariancePrior,
-    resistances,
 )
 from laplearn._mesh.sparse.graphs import Graph, by_degree, ends_of, graph, leading, mutual
 from laplearn._mesh.sparse.network import WeightedPairs
+from laplearn._mesh.sparse.resistance import effective_resistances
 from laplearn._mesh.sparse.samples import Samples
 
 NEWCOMERS = 2
@@ -48,10 +46,7 @@ def offered(
 
     numbers = mutual(graph(first, second, size, size + np.arange(len(first), dtype=float)))
     slopes, curvatures = _slopes(samples, network, point.precision, numbers, size + len(first))
-    wide = WeightedPairs.of(network.shunts, weights).with_pairs(first, second)
-    plan = Elimination(size, wide.basis.rows, wide.basis.columns)
-    across = resistances(wide.basis, SparseFactor(plan, wide.basis.matrix(wide.coordinates)))
-    across = np.r_[across[:size], across[len(across) - len(first) :]]
+    across = np.r_[point.resistances[:size], effective_resistances(point.matrix, first, second)]
     scores = (across - slopes) * np.sqrt(samples.count / (curvatures + across**2 / 4))
     passes = (scores > bar) & (curvatures > LEAST_INFORMATION * across**2)
     new = np.flatnonzero(passes[size:])

@@ -22,7 +22,7 @@ from laplearn._mesh.sparse.moves import Gatherings, gathered, gatherings, offere
 from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.newton import CELL, WHOLE_UP_TO, Cells
 from laplearn._mesh.sparse.samples import Residuals, Samples, adapted
-from laplearn._mesh.sparse.stars import StarFits
+from laplearn._mesh.sparse.stars import StarFits, fit_stars
 from laplearn._mesh.sparse.start import LEAST_STRENGTH, grounded, joined, line_penalty
 from laplearn._progress import tell
 
@@ -114,7 +114,10 @@ def search(
 
         prior = _learned_prior(point, count, max(FIRST_STRENGTHS[turn + 1 :], default=0))
         before, misfit, samples = network.weights > 0, residuals.misfit, residuals.samples
-        point = _point(samples, gathered(network, rivals, allowed), prior)
+        network = gathered(network, rivals, allowed)
+        if prior.is_silent.any():
+            network, prior = _with_new_silent_nodes(samples, network, prior)
+        point = _point(samples, network, prior)
         point, _ = descend(point, Cells(point), point.coordinates == 0, count, 1)
         candidates = allowed
         if candidates is None:
@@ -154,6 +157,28 @@ def _pruned(
     penalties = np.full(len(is_barred), penalty)
     penalties[:size] *= _shunt_discount(point.coordinates[:size])
     return descend(point, cells, point.coordinates == 0, count, PRUNING_STEPS, penalties)[0]
+
+
+def _with_new_silent_nodes(
+    samples: Samples, network: WeightedPairs, prior: VariancePrior
+) -> tuple[WeightedPairs, VariancePrior]:
+    """Return the network and prior, with each node silent whose lines now hold an exact star.
+
+    A silent node with a line to a distant one is missed at first. Left among the others, it would
+    gather false lines, until its injection were of the usual size.
+    """
+    weights = network.weights
+    stars = fit_stars(samples, weights, LEAST_STRENGTH)
+    is_new = stars.is_silent & ~prior.is_silent
+    is_new &= stars.shares @ (is_new | prior.is_silent) == 0  # or it would rescale another's star
+    if not is_new.any():
+        return network, prior
+    diagonal = (weights.sum(axis=1) + network.shunts) * is_new
+    others = weights * ~is_new * ~is_new[:, None]
+    exact = mutual(sparse.csr_array(stars.shares * diagonal[:, None]))
+    shunts = np.where(is_new, stars.grounding * diagonal, network.shunts)
+    prior = VariancePrior(prior.centres, prior.strengths * ~is_new, prior.is_silent | is_new)
+    return grounded(samples, WeightedPairs.of(shunts, sparse.csr_array(others + exact))), prior
 
 
 def on_lines(fit: JointFit, lines: Graph) -> JointFit:

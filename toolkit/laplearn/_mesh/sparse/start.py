@@ -39,7 +39,39 @@ def first_stars(raw: Samples, near: Graph, allowed: Graph | None) -> tuple[Sampl
             if is_last or np.median(stars.grounding) > LEAST_STRENGTH:
                 candidates += related(residuals)
         stars = fit_stars(residuals.samples, mutual(candidates), least)
-    return residuals.samples, stars
+    return residuals.samples, _side_by_side(residuals.samples, stars, allowed, least)
+
+
+def _side_by_side(
+    samples: Samples, stars: StarFits, allowed: Graph | None, least: float
+) -> StarFits:
+    """Return the stars, with silent nodes in parallel parted from each other.
+
+    Two silent nodes between the same neighbours read alike, and each is an exact mix of the other
+    and the rest. Such a star is replaced by one on those neighbours alone, if that is no larger.
+    """
+    arms = sparse.csr_array(stars.shares * stars.is_silent[:, None] > 0).astype(float)
+    twins = sparse.csr_array(arms * (arms @ arms.T) * stars.is_silent)
+    twins.eliminate_zeros()
+    if not twins.nnz:
+        return stars
+    has_twin = twins.sum(axis=1) > 0
+    candidates = sparse.csr_array((arms * has_twin[:, None] + twins @ arms) * ~has_twin > 0)
+    candidates = sparse.csr_array(candidates > (twins > 0))
+    if allowed is not None:
+        candidates = sparse.csr_array(candidates * allowed)
+    parted = fit_stars(samples, candidates, least)
+    is_better = parted.is_silent & (np.diff(parted.shares.indptr) <= np.diff(stars.shares.indptr))
+
+    def chosen(new: Graph, old: Graph) -> Graph:
+        """Return the rows of ``new`` (p, p) where it is better, and else those of ``old``."""
+        return sparse.csr_array(new * is_better[:, None] + old * ~is_better[:, None])
+
+    return stars._replace(
+        shares=chosen(parted.shares, stars.shares),
+        strengths=chosen(parted.strengths, stars.strengths),
+        grounding=np.where(is_better, parted.grounding, stars.grounding),
+    )
 
 
 def joined(samples: Samples, stars: StarFits, variances: Array | None) -> WeightedPairs:
