@@ -1,11 +1,18 @@
-"""Each step of the placing with a stand-in that does nothing, and cases to place."""
+"""Each step of the placing with a stand-in that does nothing, and cases to place.
 
+    PYTHONPATH=workflow python tests/feeder/placing_steps.py SEED ...
+
+prints how much each step lowers the mean loss over all kinds of case.
+"""
+
+import sys
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._feeder.inputs import readings
@@ -18,7 +25,6 @@ from laplearn._feeder.placing import (
     site_division,
     site_phases,
     transformers,
-    turning,
 )
 from laplearn._feeder.placing.place import place_meters
 from laplearn._feeder.placing.votes import Votes
@@ -36,11 +42,9 @@ def no_votes(directions, recorded, count, prior, doubt=1):
 
 
 SWITCHED_OFF = {
-    "without_shared_rounding": (readings, lambda volts: volts),
     "source_of": (signals, lambda changes: np.zeros(len(changes))),
     "weigh_rows": (signals, lambda changes, slots: np.ones(len(changes))),
     "find_strangers": (transformers, lambda changes: np.zeros(changes.shape[1], bool)),
-    "follows_an_imbalance": (transformers, lambda rows, meter: False),
     "has_mate_nearby": (transformers, lambda directions, recorded: recorded >= -1),
     "transformers.vote": (transformers, no_votes),
     "check_branches": (site_phases, lambda *given: []),
@@ -50,12 +54,9 @@ SWITCHED_OFF = {
     "shared_imbalance": (district, lambda *given: 1),
     "move_to_best_groups": (district, lambda likeness, labels: labels),
     "join_like_groups": (district, lambda changes, likeness, labels: labels),
-    "divide_around_other_centres": (phases, lambda *given: None),
-    "divide_by_zones": (phases, lambda *given: None),
-    "doubt_small_phases": (phases, lambda division: division),
-    "for_two_phases": (phases._Undivided, lambda meters: meters),
+    "other_centres": (phases, lambda labels: []),
+    "find_zones": (phases, lambda *given: []),
     "turn_branches": (site_division, lambda ties, homes, start: np.eye(3)[start]),
-    "_joined_in_turn": (turning, lambda pull, tree, branches, labels: labels),
     "doubt_turned_feeders": (site_division, lambda ties, chances: chances),
     "settle_by_power": (site_division, lambda division, currents, homes: division),
     "naming.vote": (naming, no_votes),
@@ -160,3 +161,26 @@ def on_one_phase(case):
     record = pd.DataFrame({"phase": "A", "transformer": "T"}, case.volts.columns[kept])
     record.iloc[:2, 0] = ["B", "C"]
     return Case(case.volts.loc[:, kept], case.groups[kept], record)
+
+
+def all_cases(seed):
+    """Yield one draw of every kind of case."""
+    for name in ["street", "flats", "one_phase", "delta", "three_phase", "stranger", "district"]:
+        yield from (layout(name, seed), layout(name, seed, 1))
+    for name in ["half", "week", "three_phase", "moved", "crossed", "no_record", "default_phase"]:
+        yield street(name, seed)
+    yield from (european(seed, counts) for counts in [(21, 4, 4), (14, 10, 0), (4, 4, 4)])
+    yield from (several_transformers(seed, 2), several_transformers(seed, 6, noise=0.3))
+    yield layout("services", seed, 1)
+    yield on_one_phase(layout("feeders", seed))
+
+
+if __name__ == "__main__":
+    cases = [case for seed in sys.argv[1:] for case in all_cases(int(seed))]
+    with_all = np.array([loss(case) for case in cases])
+    print(f"{len(cases)} cases, with a mean loss of {with_all.mean():.4f}. Without each step:")
+    for step in SWITCHED_OFF:
+        with pytest.MonkeyPatch.context() as patch:
+            switch_off(step, patch)
+            rise = pd.Series([loss(case) for case in cases]) - with_all
+        print(f"{step:26} {rise.mean():+.4f} ± {rise.sem():.4f}")

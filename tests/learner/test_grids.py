@@ -61,7 +61,7 @@ def test_silent_nodes_in_parallel_or_with_a_distant_line_are_found():
     weights = sparse.lil_array(sparse.block_diag([-sparse.triu(WIDE, 1), np.zeros((20, 20))]))
     for twin in range(20):
         bus = 22 * 2 * (twin // 2) + 8
-        weights[[bus, bus + 1, bus + 23], 484 + twin] = [
+        weights[[bus, bus + 2, bus + 23], 484 + twin] = [
             30 + 5 * (twin % 2),
             20,
             10 + 3 * (twin % 2),

@@ -127,7 +127,8 @@ def _with_votes(division: Division, votes: Votes, recorded: Indices) -> Array:
     by_record = normalised((votes.others + SUREST) * shown)
     of_branch = UNCONFIRMED * by_record + (1 - UNCONFIRMED) * (1 - by_record) / (count - 1)
     if_phases = normalised((by_readings + SUREST) * of_branch)
-    if sets_are_recorded_phases(division, recorded):
+    may_hide_a_phase = division.trust < FIRM and len(set(division.labels)) < count
+    if sets_are_recorded_phases(division, recorded) and not may_hide_a_phase:
         return if_phases
 
     # Mere branches count for as much as they agree with the sure votes.

@@ -1,7 +1,17 @@
 """The phases of one transformer's meters, from their readings alone.
 
-Three phases that share no return look exactly like three branches of one. So three are assumed,
-unless two of them clearly are pieces of one cable, or the meters form no sets at all.
+`colouring` divides the meters' directions about a centre. Which centre suits depends on how the
+homes are spread over the phases, so several are tried, and the division that scores most wins:
+
+    score = mean chance − continuity − 0.75 [two sets] − [cuts a cable] + 0.4 (zones − 1)
+
+The mean chance is that of each meter's own set, and the continuity (`relations`, at most 1) is high
+if two sets run into each other as pieces of one cable do. The last term is only for the division
+that centres each of up to three zones by itself. Any centre but the mean costs a little more, and
+one phase scores 0.
+
+Three phases that share no return look exactly like three branches of one. The score then prefers
+three, and the division's trust says that this was assumed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,25 +23,32 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
 from laplearn._feeder.placing.district import CHANCE_Z
-from laplearn._feeder.placing.relations import APART, CONTINUOUS, COUPLED, UNRELATED, Relations
+from laplearn._feeder.placing.relations import UNRELATED, Relations
 from laplearn._feeder.placing.signals import (
     at_unit_length,
     likeness_of,
-    off_the_common_load,
     off_the_mean,
     without_source,
 )
 from laplearn._feeder.placing.zones import SMALLEST_ZONE, centred_by_zone, find_zones
 from laplearn._feeder.settings import PHASES
 
-FEW_ZONES = 2
-"""So many may be chance."""
+TWO_SETS_COST = 0.75
+"""What a division into two loses, as transformers with two phases are rare."""
+ZONE_GAIN = 0.4
+"""What each zone after the first adds. One zone may be chance."""
+MOST_ZONES = 3
+"""The most zones that count."""
+OTHER_CENTRE_COST = 0.02
+"""What any centre but the meters' mean loses, so that a near tie goes to the mean."""
+LOPSIDED_COST = 0.1
+"""What a centre loses instead if it takes one set for two phases."""
 OPEN = 0.5
-"""The probability of the number of phases, where it rests on nothing."""
+"""The trust in a number of phases that rests on nothing."""
 ASSUMED = 0.85
-"""And where it rests on custom."""
+"""The trust in a number of phases that rests on custom. It is under what counts as sure."""
 SHOWN = 0.999
-"""And where the readings show it, or the user says it."""
+"""The trust in a number of phases that the readings show, or the user gives."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +66,38 @@ class Division:
         return self.chances.argmax(axis=1)
 
 
-class _Attempt(NamedTuple):
+class _Candidate(NamedTuple):
     division: Division
     relations: Relations
+    bonus: float
+    """The term of the score that depends on the centre."""
+    is_presumed: bool
+    """Whether the centre has assumed what the division finds."""
+
+    @property
+    def sizes(self) -> Indices:
+        """Return the number of meters in each set (sets,)."""
+        return np.unique(self.division.labels, return_counts=True)[1]
+
+    @property
+    def score(self) -> float:
+        """Return the score of the module's docstring."""
+        score = self.division.chances.max(axis=1).mean() - min(self.relations.continuity, 1)
+        if len(self.sizes) < self.division.chances.shape[1]:
+            score -= TWO_SETS_COST
+        if self.relations.cuts_a_cable:
+            score -= 1
+        return float(score + self.bonus)
+
+    @property
+    def shows_three_phases(self) -> bool:
+        """Return whether three sets share a neutral or nothing at all, and so are no branches.
+
+        A lone meter at the busbar looks like a phase, so each set must have two.
+        """
+        are_phases = self.relations.has_neutral or self.relations.continuity < UNRELATED
+        has_sizes = len(self.sizes) == PHASES and self.sizes.min() > 1
+        return bool(are_phases and has_sizes and not self.is_presumed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,27 +124,34 @@ class _Undivided:
         return bool(np.median(best) > CHANCE_Z / len(self.changes) ** 0.5)
 
     def for_two_phases(self) -> "_Undivided":
-        """Return the forms with the differences from the meters' mean as further rows.
+        """Return the forms with each meter's difference from the meters' mean as further rows.
 
-        The steadiest mixture of two phases may lie beyond both, and their mean cannot.
+        The source is estimated as the mixture Σ a_i y_i of least variance, with Σ a_i = 1. If one
+        phase follows the other, some a_i are negative, and y_i less that mixture has one sign on
+        both phases. y_i less the plain mean always has opposite signs on them.
         """
         directions = np.vstack([self.directions, off_the_mean(self.changes)]) / 2**0.5
         return replace(self, directions=directions, likeness=directions.T @ directions)
 
-    def without_sunshine(self) -> "_Undivided":
-        """Return the forms less what all loads do together, which can make two phases alike."""
-        directions = off_the_common_load(self.directions)
-        return replace(self, directions=directions, likeness=directions.T @ directions)
-
     def divided(
         self, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
-    ) -> _Attempt:
+    ) -> _Candidate:
         """Return a division among ``count`` phases, with zones (k,) or a centre (meters,)."""
         directions = centred_by_zone(self.directions, zones) if zones else self.directions
         likeness = directions.T @ directions if zones else self.likeness
         labels, tree = colouring.colour(likeness, count, centre)
         chances = colouring.chances(directions, labels, tree, count, centre)
-        return _Attempt(Division(chances, SHOWN, directions), Relations.of(self.products, labels))
+        bonus = -OTHER_CENTRE_COST if zones or centre is not None else 0
+        if is_lopsided := centre is not None and bool(centre.any()):
+            bonus = -LOPSIDED_COST
+        if zones:
+            bonus += ZONE_GAIN * (min(len(zones), MOST_ZONES) - 1)
+        return _Candidate(
+            Division(chances, SHOWN, directions),
+            Relations.of(self.products, labels),
+            bonus,
+            is_presumed=bool(zones) or is_lopsided,
+        )
 
     def as_one_phase(self, trust: float) -> Division:
         """Return the division that has all meters on one phase."""
@@ -115,8 +168,13 @@ def divide(changes: Array, count: int | None) -> Division:
         return meters.as_one_phase(OPEN)
     if count == 2:
         meters = meters.for_two_phases()
-    first = meters.divided(count or PHASES)
-    return _among_stated_phases(meters, first, count) if count else _count_phases(meters, first)
+    best = max(_candidates(meters, count or PHASES), key=lambda candidate: candidate.score)
+    if count:
+        return best.division
+    are_apart = best.relations.has_neutral or best.relations.continuity < UNRELATED
+    if len(best.sizes) == 1 or best.score < 0 or not (meters.has_sets or are_apart):
+        return meters.as_one_phase(ASSUMED if size >= SMALLEST_ZONE else OPEN)
+    return replace(best.division, trust=SHOWN if best.shows_three_phases else ASSUMED)
 
 
 def divide_three_phase_meters(changes: Array, homes: Sequence[Indices]) -> Division:
@@ -124,60 +182,17 @@ def divide_three_phase_meters(changes: Array, homes: Sequence[Indices]) -> Divis
     return _Undivided.of(changes).divided(PHASES, homes).division
 
 
-def _among_stated_phases(meters: _Undivided, first: _Attempt, count: int) -> Division:
-    """Return the best division among a number of phases that is known."""
-    if count == PHASES and (lopsided := divide_around_other_centres(meters, first)):
-        return replace(lopsided, trust=SHOWN)
-    if first.relations.has_neutral:
-        return first.division
-    return divide_by_zones(meters, first, count) or first.division
+def _candidates(meters: _Undivided, count: int) -> Iterator[_Candidate]:
+    """Yield the divisions among ``count`` phases, about each centre that may suit."""
+    yield (first := meters.divided(count))
+    if count == PHASES:
+        for centre in other_centres(first.division.labels):
+            yield meters.divided(count, centre=centre)
+    if not first.relations.has_neutral and (zones := find_zones(meters.changes, meters.likeness)):
+        yield meters.divided(count, zones)
 
 
-def _count_phases(meters: _Undivided, first: _Attempt) -> Division:
-    """Return the division into three phases if the readings allow it, and else into two or one."""
-    if lopsided := divide_around_other_centres(meters, first):
-        return doubt_small_phases(lopsided)
-    if first.relations.has_neutral:
-        return doubt_small_phases(first.division)
-    if zoned := divide_by_zones(meters, first, PHASES):
-        return replace(zoned, trust=ASSUMED)
-    if first.relations.continuity < UNRELATED:
-        return doubt_small_phases(first.division)
-    may_be_three = meters.has_sets and not first.relations.cuts_a_cable
-    if may_be_three and first.relations.are_three:
-        return replace(first.division, trust=ASSUMED)
-    # Two phases are rare, so they must show themselves through the neutral.
-    in_two = meters.divided(2)
-    if in_two.relations.has_neutral:
-        return doubt_small_phases(in_two.division)
-    if may_be_three and (uncentred := _if_three(meters, np.zeros(len(meters.products)))):
-        return uncentred
-    if meters.has_sets and (in_shade := _if_three(meters.without_sunshine())):
-        return in_shade
-    return meters.as_one_phase(ASSUMED if len(meters.products) >= SMALLEST_ZONE else OPEN)
-
-
-def _if_three(meters: _Undivided, centre: Array | None = None) -> Division | None:
-    """Return the division around a centre (meters,), if it has three sets and cuts no cable."""
-    division, relations = meters.divided(PHASES, centre=centre)
-    is_sound = relations.are_three and not relations.cuts_a_cable
-    return replace(division, trust=ASSUMED) if is_sound else None
-
-
-def divide_around_other_centres(meters: _Undivided, first: _Attempt) -> Division | None:
-    """Return three phases of unequal size that the first attempt missed, or None."""
-    if first.relations.are_three_apart:
-        return None
-    were_two_apart = first.relations.continuity < APART
-    for centre in _other_centres(first.division.labels):
-        division, relations = meters.divided(PHASES, centre=centre)
-        if relations.are_three_apart and (were_two_apart or relations.has_neutral):
-            # A centre that takes one set for two phases has assumed what it finds.
-            return replace(division, trust=ASSUMED if centre.any() else SHOWN)
-    return None
-
-
-def _other_centres(labels: Indices) -> Iterator[Array]:
+def other_centres(labels: Indices) -> Iterator[Array]:
     """Yield the weights (meters,) of centres that suit phases of unequal size.
 
     The first is no centre. If the labels show only two sets, each in turn is taken for two phases.
@@ -187,32 +202,3 @@ def _other_centres(labels: Indices) -> Iterator[Array]:
     if len(sets) == 2:
         for label in sets:
             yield np.where(labels == label, 2, 1) / PHASES / np.bincount(labels)[labels]
-
-
-def divide_by_zones(meters: _Undivided, first: _Attempt, count: int) -> Division | None:
-    """Return the division with each zone's mean taken out, if it is better than the first.
-
-    True phases share conductors, so the division whose parts are coupled more is the better,
-    unless it cuts a cable that the other leaves whole. Three sets that are apart give way only to
-    parts that do share a conductor, or to zones that hold most of the meters.
-    """
-    zones = find_zones(meters.changes, meters.likeness)
-    if not zones:
-        return None
-    division, relations = meters.divided(count, zones)
-    if first.relations.continuity < CONTINUOUS <= relations.continuity:
-        return None
-    hold_most = 2 * sum(map(len, zones)) >= len(meters.products)
-    if first.relations.are_three_apart and not hold_most and abs(relations.coupling) < COUPLED:
-        return None
-    is_coupled_more = abs(relations.coupling) > abs(first.relations.coupling)
-    return division if is_coupled_more or len(zones) > FEW_ZONES else None
-
-
-def doubt_small_phases(division: Division) -> Division:
-    """Return the division, as an assumption unless each of three phases has two meters.
-
-    A small phase may hide in another, and a lone meter at the busbar looks like a phase.
-    """
-    is_shown = np.bincount(division.labels, minlength=PHASES).min() > 1
-    return division if is_shown else replace(division, trust=ASSUMED)

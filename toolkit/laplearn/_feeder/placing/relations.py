@@ -8,7 +8,6 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing.signals import likeness_of
-from laplearn._feeder.settings import PHASES
 
 UNRELATED = 0.08
 """The continuity that chance gives."""
@@ -92,16 +91,6 @@ class Relations:
     def cuts_a_cable(self) -> bool:
         """Return whether two of the sets are clearly pieces of one cable."""
         return bool(((self.continuities >= CONTINUOUS) & (self.closenesses >= SIDE_BY_SIDE)).any())
-
-    @property
-    def are_three(self) -> bool:
-        """Return whether there are three sets, which make three pairs."""
-        return len(self.couplings) == PHASES
-
-    @property
-    def are_three_apart(self) -> bool:
-        """Return whether there are three sets, and all are as far apart as phases."""
-        return self.are_three and self.continuity < APART
 
     @property
     def has_neutral(self) -> bool:

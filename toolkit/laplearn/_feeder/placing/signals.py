@@ -67,12 +67,6 @@ def off_the_mean(columns: Array) -> Array:
     return at_unit_length(columns - columns.mean(axis=1, keepdims=True), overwrite=True)
 
 
-def off_the_common_load(directions: Array) -> Array:
-    """Return the directions (rows, k) less what goes with their mean, as sunshine does."""
-    together = at_unit_length(directions.mean(axis=1, keepdims=True))
-    return at_unit_length(directions - together @ (together.T @ directions), overwrite=True)
-
-
 def likeness_of(products: Array) -> Array:
     """Return the correlations (k, k) that belong to these products (k, k) of columns."""
     lengths = np.maximum(np.sqrt(products.diagonal().clip(0)), 1e-15)

@@ -9,10 +9,8 @@ from laplearn._diagnostics import Note, listed, note
 from laplearn._feeder.placing.district import CHANCE_Z
 from laplearn._feeder.placing.known import Known
 from laplearn._feeder.placing.signals import (
-    at_unit_length,
     directions_of,
     likeness_of,
-    off_the_common_load,
     without_source,
 )
 from laplearn._feeder.placing.votes import ErrorPrior, chance_of_record, normalised, vote
@@ -118,8 +116,6 @@ def find_strangers(changes: Array) -> Mask:
     spreads = np.sqrt(products.diagonal())
     beyond_source = _best_correlations(products)
     is_apart = (beyond_source < 2 * chance) & (np.median(beyond_source) > CLOSE_NEIGHBOUR)
-    for meter in np.flatnonzero(is_apart).tolist():
-        is_apart[meter] = not follows_an_imbalance(rows, meter)
     is_apart &= spreads > STRANGER_SPREAD * np.median(spreads)
 
     with_source = _best_correlations(changes.T @ changes)
@@ -128,17 +124,6 @@ def find_strangers(changes: Array) -> Mask:
     if np.median(with_source) <= CLOSE_NEIGHBOUR:
         least = min(least, 1.5 * chance)
     return is_apart | (with_source < least)
-
-
-def follows_an_imbalance(rows: Array, meter: int) -> bool:
-    """Return whether a meter shares how the others (rows, meters) differ among themselves.
-
-    A home at the busbar has no close neighbour, but it does feel each phase's load. What the
-    others do together is left out, as all loads anywhere go with that.
-    """
-    directions = at_unit_length(rows)
-    others = off_the_common_load(np.delete(directions, meter, axis=1))
-    return bool(np.abs(directions[:, meter] @ others).max() > CHANCE_Z / len(rows) ** 0.5)
 
 
 def _best_correlations(products: Array) -> Array:

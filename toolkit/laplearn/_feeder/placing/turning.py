@@ -1,7 +1,16 @@
-"""Find the phases by turning whole branches: a *turn* is one of the six orders of three phases.
+"""Find the phases by turning whole branches.
 
-The channels of a three-phase meter are on different phases, so it can only be turned as a whole.
-And a feeder's phases are tied firmly to each other and faintly to the rest, so it must be too.
+A *turn* is a permutation π of the three phases, applied to every meter of one branch of the
+dendrogram. A three-phase meter can only be turned as a whole, since its channels differ in phase.
+So must a feeder be, since its phases are tied firmly to each other and faintly to the rest.
+
+Let T be the meters' ties (`ties`), and F_ab the mean of T_ij over the meters i of the branch that
+are on phase a, and the meters j outside it that are on phase b. The gain of a turn is
+
+    gain(π) = Σ_a F_a,π(a) − Σ_a F_aa.
+
+Branches are turned while that is positive. The odds against a turn then follow from −gain(π) over
+its standard error, which is measured between stretches of the rows.
 """
 
 from collections.abc import Callable
@@ -39,10 +48,8 @@ def turn_branches(ties: Ties, homes: list[Indices], start: Indices) -> Array:
     units = [*homes, *alone[:, None]]
     if len(units) == 1:
         return np.eye(PHASES)[guess]
-    tree, branches = _branches(ties.pull, units)
-    starts = [guess, _joined_in_turn(ties.pull, tree, branches, guess)]
-    summits = [_climbed(ties.pull, branches, labels) for labels in starts]
-    best = max(summits, key=lambda labels: ties.pull[np.equal.outer(labels, labels)].sum())
+    branches = _branches(ties.pull, units)
+    best = _climbed(ties.pull, branches, guess)
     return softmax(_log_odds(ties, branches, best, _any_turn), axis=1)
 
 
@@ -52,7 +59,7 @@ def doubt_turned_feeders(ties: Ties, chances: Array) -> Array:
     The neutral keeps each phase of a feeder from moving alone, so ``chances`` from such moves
     overlook that two of them could be exchanged.
     """
-    _, branches = _branches(ties.pull, list(np.arange(len(chances))[:, None]))
+    branches = _branches(ties.pull, list(np.arange(len(chances))[:, None]))
     by_moves = np.log(chances.clip(1e-300) / chances.max(axis=1, keepdims=True))
     by_turns = _log_odds(ties, branches, chances.argmax(axis=1), _among_its_phases)
     return softmax(np.maximum(by_moves, by_turns), axis=1)
@@ -77,8 +84,8 @@ def _on_different_phases(labels: Indices, homes: list[Indices]) -> Indices:
     return labels
 
 
-def _branches(pull: Array, units: list[Indices]) -> tuple[Dendrogram, list[Indices]]:
-    """Return the dendrogram of meters with these channels (k,), and the channels below each node.
+def _branches(pull: Array, units: list[Indices]) -> list[Indices]:
+    """Return the channels below each node of the dendrogram of meters with these channels (k,).
 
     It goes by the size of the ties (meters, meters) alone, so that a cable's phases come together.
     """
@@ -87,9 +94,7 @@ def _branches(pull: Array, units: list[Indices]) -> tuple[Dendrogram, list[Indic
         shares[channels, unit] = 1 / len(channels)
     strengths = np.sqrt(shares.T @ pull**2 @ shares)
     tree = Dendrogram.of(likeness_of(strengths).clip(0, 1), "average")
-    return tree, [
-        np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)
-    ]
+    return [np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)]
 
 
 def _gains(fits: Array, turns: Indices) -> Array:
@@ -99,19 +104,6 @@ def _gains(fits: Array, turns: Indices) -> Array:
     """
     merits = fits[..., range(PHASES), turns].sum(axis=-1)
     return merits - merits[..., :1]
-
-
-def _joined_in_turn(
-    pull: Array, tree: Dendrogram, branches: list[Indices], labels: Indices
-) -> Indices:
-    """Return the labels (meters,), with one side of each merge turned to suit the other."""
-    labels = labels.copy()
-    for children in tree.children:
-        first, second = (branches[child] for child in children)
-        marks = np.eye(PHASES)[labels]
-        fits = marks[first].T @ pull[np.ix_(first, second)] @ marks[second]
-        labels[first] = TURNS[_gains(fits, TURNS).argmax()][labels[first]]
-    return labels
 
 
 def _means(branch: Indices, labels: Indices) -> tuple[Array, Array]:
@@ -126,7 +118,7 @@ def _means(branch: Indices, labels: Indices) -> tuple[Array, Array]:
 
 
 def _climbed(pull: Array, branches: list[Indices], labels: Indices) -> Indices:
-    """Return the labels (meters,) at which no turn of a branch gains any more."""
+    """Return the labels (meters,) once no branch has a turn with a positive gain."""
     labels = labels.copy()
     for _ in range(MOST_SWEEPS):
         before = labels.copy()
