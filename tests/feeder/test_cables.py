@@ -179,6 +179,32 @@ def test_a_real_feeder_whose_trunk_has_no_return_gets_no_false_branches(data_dir
     assert "unsure_cables" in codes(found)
 
 
+@pytest.mark.slow
+def test_loads_that_move_together_do_not_lead_the_search_astray(data_dir):
+    files = {name: data_dir / f"feeders/{name}.csv" for name in ("lines", "customers")}
+    loads = pd.read_csv(data_dir / "feeders/homes_wh.csv").to_numpy(float)
+    counts = pd.DataFrame(
+        list(trials.on_feeder(networks.load({**files, "feeder": name}), {}, seed, loads))[1]
+        for name, seed in [("7_1", 7071), ("7_3", 1), ("11_1", 7031)]
+    ).sum(numeric_only=True)
+    assert counts["cables_reported_true"] >= 0.97 * counts["cables_reported"] > 0
+
+
+def test_a_storage_heater_is_neither_late_nor_wrong():
+    rng = np.random.default_rng(0)
+    active, reactive, source = power_flow.operation(rng, 55, power_flow.DEFAULTS, None)
+    night = np.interp(np.arange(len(active)) % 96, [3, 4, 5, 18, 19, 20], [0, 2, 10, 9, 3, 0])
+    active[:, 20] = 0.08 + night * rng.normal(1, 0.02, len(night))
+    reactive[:, 20] = active[:, 20] * rng.normal(0.3, 0.1, len(night))
+    volts = power_flow.voltages(FEEDER, active, reactive, source).round(1)
+    volts, active, reactive = (
+        pd.DataFrame(rows, VOLTS.index) for rows in (volts, active, reactive)
+    )
+    found = FeederLearner(power_unit="kW").fit(volts, power=active, reactive=reactive)
+    assert found.diagnostics_["reading"] == []
+    assert found.diagnostics_["model_error"] < 0.05
+
+
 def test_a_delta_is_outside_the_model():
     found = FeederLearner().fit(layouts.survey("delta", 100, 7).volts)
     assert "no_cables" in codes(found)

@@ -1,4 +1,11 @@
-"""Look along a table for the row at which some line's weight seems to jump."""
+"""Look along a table for the row at which some line's weight seems to jump.
+
+If the weight of the pair i–j is off, its injections x = L y follow its drop. So each row has the
+score s = (x_i − x_j)(y_i − y_j), whose mean jumps where the weight does. With B blocks of rows,
+whose mean scores have the variance v, the evidence for a jump after block b is
+
+    z² = (Σ_{k ≤ b} (s_k − mean s))² / (v b (1 − b/B)).
+"""
 
 from typing import NamedTuple, TypeAlias
 

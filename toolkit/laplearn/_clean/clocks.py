@@ -2,6 +2,17 @@
 
 Many meters may be off together, and then they confirm each other. So `_offsets` first finds
 every meter's lag to the majority. `_mend_stretches` then looks at single meters.
+
+All steps work on z_i(t), meter i's changes from row to row, standardised and clipped. Neighbours'
+changes correlate, so meter i is k rows late if c_ij(k) = mean of z_i(t + k) z_j(t) peaks at k:
+
+1. `_proposals`: the lags at which a meter follows the sum of the others, or any one meter, better
+   than at 0. Without any, the table is left alone.
+2. `_offsets`: each pair gets the lag of its highest c_ij(k), if that clearly beats c_ij(0). The
+   lags add up along a spanning forest of the strongest pairs, and the commonest clock is right.
+   A meter whose offset differs between the table's two ends has a clock that jumps.
+3. `_trial`: let e(t) be the squared error of z_i as predicted from its best neighbour, and e_k(t)
+   the same after a shift by k. The stretch to move is the one that maximises Σ log(e(t) / e_k(t)).
 """
 
 from collections import Counter

@@ -1,4 +1,8 @@
-"""How far to trust a fitted model."""
+"""How far to trust a fitted model.
+
+The weights' covariance is max(misfit, 1) · I⁻¹ / N, for the Fisher information I of one row.
+Where the lines carry a standing flow, a share of each weight is added to its error in quadrature.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Choose how to filter the rows in time. y_t − ρ y_(t−1) obeys the same law as y_t, for any ρ."""
+"""Choose how to filter the rows in time. y_t − ρ y_(t−1) obeys the same law as y_t, for any ρ.
+
+A principal component of variance v, whose changes from row to row have the variance c, has the
+memory 1 − c / 2v. The filtered rows have the covariance (1 − ρ)² S + ρ S_changes, up to scale. If
+they still have the memory m, N of them are worth N (1 − m²) / (1 + m²) independent rows.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,9 @@
-"""The paper's ℓ1 estimator, with λ given or chosen without the truth."""
+"""The paper's ℓ1 estimator, with λ given or chosen without the truth.
+
+It minimises Tr(S L Θ L) − 2 log det L + λ Σ_{i≠j} |L_ij|. `by_ebic` scores each cut of each
+estimate by N f + edges × (ln N + 4 γ ln p), where f is the objective of the unpenalised refit.
+`by_cross_validation` takes the λ with the least unpenalised objective on held-out rows.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence

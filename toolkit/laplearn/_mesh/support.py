@@ -1,7 +1,19 @@
 """How firmly the readings hold each line, by tests that assume no model of the injections.
 
-Every test is of the sign of some aᵀS b, for a few nodes. Its error is measured between
-stretches of the rows, so heavy tails and slow drifts count against it.
+Every test is of aᵀ S b > 0, where S is the covariance of a few nodes. A line i–j has three:
+
+    unrivalled   Var(y_i − y_k) − Var(y_i − y_j) = Cov(y_j − y_k, 2 y_i − y_j − y_k) > 0
+                 for each rival k, both as read and with every node at unit variance;
+    related      Cov(y_i, y_j) > 0;
+    direct       Cov(y_i, y_j | their neighbours) > 0.
+
+For normal rows, aᵀ S b has the variance (aᵀS a · bᵀS b + (aᵀS b)²) / N. The variance between
+stretches of the rows is used where it is larger, so heavy tails and drifts count against a line.
+With z each test's z-score and Φ the normal distribution, a line's support is the larger of
+
+    Φ(z_related − 2.5) · Π_k Φ(z_unrivalled) · Φ(z_direct + 1)    and    Φ(z_direct − 2.5).
+
+The second serves a line that closes a loop. It counts for 0.75 at most unless the meters are exact.
 """
 
 from dataclasses import dataclass
@@ -24,7 +36,7 @@ BENEFIT_OF_DOUBT = 1
 MOST_UNDER_NOISE = 0.75
 """The support of a line that closes a loop, if noise could have related its ends."""
 TOSS_UP = 0.5
-"""And of one that has a rival which fits exactly as well."""
+"""The support of a line that has a rival which fits exactly as well."""
 FEWEST_PER_STRETCH = 4
 """Rows. With fewer, only the error of normal samples is used."""
 
@@ -94,7 +106,8 @@ def _rivals(
     line, k = (rival & apart).nonzero()
     nodes = np.c_[ends[line], partners[line], k]
     scales = np.ones(nodes.shape), covariance.diagonal()[nodes] ** -0.5
-    return line % len(rows), [_Tests(nodes, s * [0, 1, -1], s * [2, -1, -1]) for s in scales]
+    left, right = np.array([[0, 1, -1], [2, -1, -1]])  # y_j − y_k, and 2 y_i − y_j − y_k
+    return line % len(rows), [_Tests(nodes, scale * left, scale * right) for scale in scales]
 
 
 def _given_neighbours(covariance: Array, linked: Mask, rows: Indices, columns: Indices) -> _Tests:

@@ -1,4 +1,12 @@
-"""Use rows that have gaps: the normal distribution's EM algorithm."""
+"""Use rows that have gaps: the normal distribution's EM algorithm.
+
+With the mean μ and the precision P, a row's gaps g, given its readings o, have
+
+    the mean  μ_g − P_gg⁻¹ P_go (y_o − μ_o)    and the covariance  P_gg⁻¹.
+
+Each step fills the gaps with that mean, adds that covariance to the rows' products, and estimates μ
+and P anew. Rows with the same gaps share one inverse.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Readings rounded to a step, whose errors are not independent between close nodes."""
+"""Readings rounded to a step, whose errors are not independent between close nodes.
+
+In steps, two rounded readings whose true difference has the fractional part f differ by one of the
+two nearest whole numbers. That adds f (1 − f) to the variance of their difference, and 1/6 on
+average over f. A close pair adds less, and half of the shortfall is the covariance of its errors.
+"""
 
 import numpy as np
 from scipy.special import ndtri

@@ -1,6 +1,14 @@
 """The least-squares impedances of one tree, by the law in `four_wire`.
 
 The values are the lines' resistances, and then each further figure of the lines that show it.
+
+The effects of the currents on the drops are linear in the values: E = Σ_k θ_k E_k. With G the
+currents' mean products, C their products with the drops, W the weights and n the rows,
+
+    information_kl = n ⟨E_k, G E_l W⟩ + δ_kl / prior_k²,      target_k = n ⟨E_k, C W⟩.
+
+The values solve information · θ = target, with no resistance negative, and save the deviance
+targetᵀθ. Each E_k is a sum of outer products, one a term, so none is ever formed.
 """
 
 from dataclasses import dataclass

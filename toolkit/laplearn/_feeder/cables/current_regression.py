@@ -2,6 +2,10 @@
 
 What the currents leave is the source's wander, unmetered homes and noise. Its covariance weighs
 the fit, which takes the wander out.
+
+    drops = currents · E + others · B + what is left,      W = (Cov(what is left) + floor · I)⁻¹.
+
+The others are regressed out of both sides first, so B is never needed.
 """
 
 from dataclasses import dataclass, replace

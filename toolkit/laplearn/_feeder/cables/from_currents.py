@@ -1,6 +1,7 @@
 """Fit trees to voltages and the homes' currents, by the least squares of `current_likelihood`."""
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,7 +144,21 @@ class CurrentFitter:
         )
 
     def best_fit(self, start: Tree | None = None) -> TreeFit:
-        """Return the fit of the best tree found. A first tree's errors set the weights."""
+        """Return the fit of the best tree found.
+
+        With the common load held fixed, one mix of the currents has no effect to measure, and the
+        search can end far from the best tree. So it starts from the best tree without that. If the
+        result misfits, the usual start is tried too.
+        """
+        if start is not None or self.regression.regressors is self.plain or not self.phases.any():
+            return self._searched(start)
+        drops = np.where(self.regression.gaps, np.nan, self.regression.drops)
+        freely = replace(self, regression=CurrentRegression.of(drops, self.plain))
+        fit = self._searched(freely._searched(None).tree)
+        return fit if fit.misfit <= 1 else min(fit, self._searched(None), key=attrgetter("misfit"))
+
+    def _searched(self, start: Tree | None) -> TreeFit:
+        """Return where the search ends. A first tree's errors set the weights."""
         first = start or join_neighbours(self.shared_resistance())
         fitter = self.suited_to(first)
         fit = search_junctions(fitter.fit(first), rounds=0 if start else ROUNDS)

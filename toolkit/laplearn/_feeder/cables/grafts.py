@@ -3,6 +3,15 @@
 A phase's meters are tied firmly to each other, and only faintly to the other phases' meters. So a
 branch of one phase may hang at the wrong place of the street, several junctions from the right one,
 where no single step gains enough. Here each branch is cut off and tried along every line at once.
+
+Let R_ij be the resistance that meters i and j share. Cutting off a branch B sets R_ij = 0 for i in
+B and j outside it. Grafting it a length t down line e gives each j the share x_j = d_j + t m_j,
+where d_j is what j shares with the top of e, and m_j is 1 if j lies below e. `Quadratic.towards`
+forecasts the deviance that this saves as
+
+    2 sᵀx − xᵀC x,    which is greatest at    t = mᵀ(s − C d) / mᵀC m,
+
+held to the length of e. The move's gain is that, plus the (negative) gain of the cut.
 """
 
 from typing import NamedTuple
@@ -64,7 +73,12 @@ class _Stock:
         return _Graft(gains[line], line, lengths[line])
 
     def grafted(self, branch: Mask, graft: _Graft) -> "_Stock":
-        """Return the tree with the branch (meters,) in its new place."""
+        """Return the tree with the branch (meters,) in its new place.
+
+        The lines above the graft gain the branch's meters, and all others lose them. The lines
+        within the branch stay. A joint splits the line of the graft, and the branch's stem is as
+        long as keeps its depth from the source.
+        """
         tree = self.tree
         column = branch[:, None]
         feeds_graft = tree.lies_below[graft.line] | tree.is_root

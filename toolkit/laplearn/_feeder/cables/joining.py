@@ -1,4 +1,9 @@
-"""A first tree, by Saitou and Nei's neighbour joining."""
+"""A first tree, by Saitou and Nei's neighbour joining.
+
+If meters i and j share the resistance R_ij, the path between them has d_ij = R_ii + R_jj − 2 R_ij.
+Of n clusters, the two with the least (n − 2) d_ij − Σ_k d_ik − Σ_k d_jk are joined. The lengths are
+then the least-squares fit of R.
+"""
 
 import numpy as np
 

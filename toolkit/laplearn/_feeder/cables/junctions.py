@@ -1,4 +1,12 @@
-"""Keep just the junctions that the data support."""
+"""Keep just the junctions that the data support.
+
+With D the deviance over the misfit, a junction has
+
+    gain = D(without it) − D,      lead = D(with its best rival in its place) − D.
+
+A rival is a set of meters that crosses the junction's. The junction stays if √gain and √lead pass
+the fitter's `Bar`, and its z-score is then √min(gain, 2 lead).
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,12 @@
-"""Search for the best tree: add and drop junctions, and graft whole branches."""
+"""Search for the best tree: add and drop junctions, and graft whole branches.
+
+A tree is a family of sets of meters, one for each line. The search lowers
+
+    deviance / max(misfit, 1) + 2² × lines.
+
+A further set with the slope s and the curvature c, once the fit's other values have followed,
+promises the z-score s / √c. Sets above 2 are added, and lines with a Wald z-score under 2 dropped.
+"""
 
 from typing import NamedTuple
 

@@ -1,13 +1,25 @@
 """The likelihood of a tree for voltages alone, with its slope and information.
 
-Their covariance is Σ = R D Rᵀ + c 11ᵀ + σ² I: independent loads D, the source's wander c, and the
-meters' noise σ². A prior on log D fixes R's unit. Within a phase, R is the resistance that two
-meters share. Across phases it is a fitted share of that. Each phase then also has a wander of its
-own, and the loads may correlate.
+Line e has the resistance r_e, and m_e marks the meters below it. Two meters share the resistance
+R = Σ_e r_e m_e m_eᵀ, so independent loads of the variances D give the voltages the covariance
 
-The values are, in this order: the resistances (lines,), log D (meters,), the variances (c and σ²;
-with several phases also the phases' wander and the loads' correlation), and with several phases
-the two shares of `ACROSS_PATTERNS`.
+    Σ = R D Rᵀ + c 11ᵀ + σ² I,
+
+where c is the source's wander and σ² the meters' noise. With several phases, R_ij across phases is
+multiplied by α ± β, the sign by which phase leads, and Σ gains a wander of each phase and a term
+g (R √d)(R √d)ᵀ for loads that correlate. For n rows of covariance S, the objective is the deviance
+
+    n (log det Σ + tr Σ⁻¹S) + Σ_i (log d_i)² / 0.8²,
+
+whose last term fixes R's unit. With W Σ Wᵀ = I, and A_k = W (∂Σ/∂θ_k) Wᵀ for each value θ_k:
+
+    slope_k = n/2 · tr A_k (W S Wᵀ − I),      information_kl = n/2 · tr A_k A_l.
+
+For a resistance or a load, A_k is a sum of terms u vᵀ + v uᵀ. Two such terms have the information
+n ((u·u′)(v·v′) + (u·v′)(v·u′)), so no A_k is ever formed.
+
+The values are, in this order: the r_e (lines,), log D (meters,), the variances (c and σ²; with
+several phases also the phases' wander and g), and with several phases α and β.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 The source follows the whole region's load, and so it follows this too. Homes without a meter do
 as well. A regression would take both for impedance, unless it holds the common load fixed.
+
+The loads' correlations are factored as Λ Λᵀ + Ψ, with Ψ diagonal, and the factors are loads · Ψ⁻¹Λ.
+Their number is that of the eigenvalues well above Marchenko and Pastur's edge (1 + √(p/N))².
 """
 
 import numpy as np

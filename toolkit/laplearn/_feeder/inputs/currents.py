@@ -9,7 +9,7 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._clean.interpolated import interpolated
 from laplearn._feeder.inputs import scales
 from laplearn._feeder.inputs.power_faults import at_the_voltages_moments, mend_unsigned_export
-from laplearn._feeder.inputs.wild_power import find_extremes, mask_unfelt
+from laplearn._feeder.inputs.wild_power import mask_unfelt, tamed, usual_reach
 from laplearn._io.read.tables.flows import without_registers
 from laplearn._stats.pairing import by_meter, on_common_rows, orientation, step_of
 from laplearn._table import Piece, Table, has_clock
@@ -89,10 +89,16 @@ def currents_of(
     volts, powers = _on_common_rows(volts, pieces, table)
     del pieces
 
-    # A wild reading would decide its meter's sign and lag, so it is judged only after those.
-    extremes = [find_extremes(flow) & clean for flow in powers]
-    ordinary = np.where(extremes[0], np.nan, powers[0])
-    turned = orientation(volts.values, ordinary, account, table.names, moved_alike)
+    # A wild reading would decide its meter's sign and lag, so it is judged only after those. It is
+    # clipped and not left out, as all of a storage heater's readings are extreme. Reactive power
+    # hardly moves a voltage, so it is checked only where the active power would be too.
+    ordinary = powers
+    if clean:
+        reaches = np.maximum.accumulate([usual_reach(flow) for flow in powers])
+        ordinary = [tamed(flow, reach) for flow, reach in zip(powers, reaches, strict=True)]
+    extremes = [np.abs(flow - tame) > 0 for flow, tame in zip(powers, ordinary, strict=True)]
+    turned = orientation(volts.values, ordinary[0], account, table.names, moved_alike)
+    del ordinary
     as_consumption = turned._replace(signs=-turned.signs)
     powers = [as_consumption.applied(flow) for flow in powers]
     if any(map(np.any, extremes)):
@@ -156,6 +162,6 @@ def _as_measured(flow: Table) -> Table:
     made_up = interpolated(values)
     marked = np.isfinite(whole.values) & np.isnan(values)
     for reason, lost in ("as marked bad", marked), ("as made up on a straight line", made_up):
-        flow.account.leave_out("reading of power", reason, [""], lost.sum())
+        flow.account.leave_out("reading", reason, [""], lost.sum())
     measured = replace(whole, values=np.where(made_up, np.nan, values), flagged=None)
     return replace(flow, pieces=lambda: [measured])

@@ -27,14 +27,20 @@ WRONG_Z = 5
 """The standard deviations by which a wrong reading's drop falls short."""
 
 
-def find_extremes(power: Array) -> Mask:
-    """Return which readings (rows, meters) lie far beyond their meter's usual range."""
+def usual_reach(power: Array) -> Array:
+    """Return how far (meters,) a reading (rows, meters) may lie from its median, and be usual."""
     frame = pd.DataFrame(power)
     distances = (frame - frame.median()).abs()
     ranges = distances.quantile(HIGH)
     widest = (LARGE_CUSTOMER * distances.median()).clip(WIDEST_RANGE * ranges.median())
     ranges = distances.where(distances <= EXTREME * widest).quantile(HIGH)
-    return (distances > EXTREME * ranges.clip(ranges.median())).to_numpy()
+    return EXTREME * ranges.clip(ranges.median()).fillna(np.inf).to_numpy()
+
+
+def tamed(power: Array, reach: Array) -> Array:
+    """Return the readings (rows, meters), held within the reach (meters,) of their median."""
+    medians = pd.DataFrame(power).median().to_numpy()
+    return np.clip(power, medians - reach, medians + reach)
 
 
 def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: Table) -> None:
@@ -43,6 +49,7 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
     drops -= drops.median()
     drops = drops.sub(drops.median(axis=1), axis=0)
     counts, contradicted = np.zeros((2, volts.shape[1]), int)
+    is_real = np.zeros(volts.shape, bool)  # a real burst of active power vouches for its reactive
     for power, is_extreme in zip(powers, extremes, strict=True):
         loads = pd.DataFrame(power)
         loads = loads - loads.median()
@@ -51,13 +58,21 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
         least = LEAST_SLOPE * slopes.abs().median()
         expected = loads * slopes.where(slopes.abs() > least, least)
         shortfalls = expected - drops
+        is_felt = is_extreme & (drops / expected > BORNE_OUT)
+        # A size that the voltages mostly bear out, as a storage heater's, is usual for that meter.
+        felt_size = (
+            loads.abs().where(is_felt).median().where(2 * is_felt.sum() > is_extreme.sum(axis=0), 0)
+        )
         is_wrong = (
             is_extreme
-            & ~(drops / expected > BORNE_OUT)
+            & ~is_felt
+            & ~is_real
+            & (loads.abs() > EXTREME * felt_size)
             & ~(shortfalls.fillna(expected).abs() < WRONG_Z * shortfalls.mask(is_extreme).std())
             & expected.notna()
         ).to_numpy()
         power[is_wrong] = np.nan
+        is_real = is_extreme & ~is_wrong
         counts += is_wrong.sum(axis=0)
         contradicted += (is_wrong & np.isfinite(volts)).sum(axis=0)
         drops -= expected.mask(is_wrong).fillna(0)  # reactive power is judged on what is left

@@ -1,4 +1,12 @@
-"""Tell transformers apart where no record does."""
+"""Tell transformers apart where no record does.
+
+Each phase is cut along its dendrogram into groups, whose halves correlate well. Up to three groups
+that pull against each other make a feeder. The feeders are one transformer's only if both hold:
+
+    cohesion   the median correlation of groups on one phase, less that of groups on different ones,
+               is above chance;
+    imbalance  groups on one phase still correlate once each feeder's mean is taken out.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,13 @@
-"""Bring the readings' division and the record's phases together."""
+"""Bring the readings' division and the record's phases together.
+
+For meter i and each label k of the record, the evidence is multiplied and normalised:
+
+    P(k) ∝ (P_readings(k) + 0.001) · P_branch(k).
+
+P_readings is the division's chance, averaged over the ways to match its sets to the labels.
+P_branch comes from the meter's record and its neighbours' (`votes`). It is held to 0.85, since a
+whole branch may be on record wrongly.
+"""
 
 from collections.abc import Sequence
 from itertools import permutations

@@ -1,4 +1,14 @@
-"""How sets of meters go together: as pieces of one cable, or as phases that share a conductor."""
+"""How sets of meters go together: as pieces of one cable, or as phases that share a conductor.
+
+With r_ij the correlation of two meters' changes, less the source's, two sets A and B have
+
+    continuity = max over i of (max r_ij for j in the other set) / (max r_ij for j in i's own),
+    coupling   = the correlation of Σ_A (h_i − mean h) y_i with the same sum over B.
+
+Here h_i is meter i's mean product with its own set, which grows with its depth. A cable that is cut
+in two has neighbours on both sides, and so a continuity near 1. A set's deep meters less its
+shallow ones show that set's own load, which raises the other phases through a neutral.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations

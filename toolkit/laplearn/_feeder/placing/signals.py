@@ -1,4 +1,9 @@
-"""The meters' changes as directions, whose products are correlations."""
+"""The meters' changes as directions, whose products are correlations.
+
+A meter's changes are y_i = s + its own drops, where s is the source's wander. The drops only add
+variance, so s is taken as the mixture Σ a_i y_i of least variance with Σ a_i = 1, which has
+a ∝ (Cov y + ridge)⁻¹ 1. A meter's direction is y_i − s, at unit length.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -2,6 +2,12 @@
 
 A load lowers the voltages of its own phase, even on the transformer's other feeders. That shows
 far sooner than those voltages' likeness does.
+
+    from voltages   T_ij = the correlation of the imbalances of i and j;
+    with power      T_ij = E_ij + E_ji, with E_ij the effect of load i on the imbalance of j, from
+                    a ridge regression on all loads, over that regression's residual spread.
+
+A meter's imbalance is its change of voltage, less what the three phases share.
 """
 
 from dataclasses import dataclass

@@ -18,10 +18,9 @@ from laplearn._limits import too_many_nodes
 
 
 def read_square(path: PathLike, hints: Hints | None = None) -> tuple[list[str] | None, Array]:
-    """Return the names, if a header row gives them, and the matrix.
+    """Return the names, if a header row gives them, and the matrix, shape (p, p).
 
     Being square is what tells a header or a column of labels from the entries.
-    Shapes: the result (p, p).
     """
     hints = hints or Hints(most=10**6)
     sheet = open_sheet(path, hints.encoding, hints.sheet)

@@ -144,28 +144,19 @@ class Likelihood:
 
     @cached_property
     def weighting(self) -> Array:
-        """Return P = Σ⁻¹, with the factors projected out since they are free.
-
-        Shapes: the result (p, p).
-        """
+        """Return P = Σ⁻¹, with the factors projected out since they are free, shape (p, p)."""
         vectors = self.factors.vectors
         vectors = vectors if self.unmix is None else self.unmix.T @ vectors
         return self.resolved - vectors @ vectors.T if vectors.size else self.resolved
 
     @cached_property
     def residual(self) -> Array:
-        """Return P − P S P: the objective's derivative with respect to Σ.
-
-        Shapes: the result (p, p).
-        """
+        """Return P − P S P: the objective's derivative with respect to Σ, shape (p, p)."""
         return self.weigh(np.eye(self.data.size) - self.weigh(self.sample).T)
 
     @cached_property
     def _pull(self) -> Array:
-        """Return the matrix whose form bᵀ A b is minus a coordinate's slope.
-
-        Shapes: the result (p, p).
-        """
+        """Return the matrix whose form bᵀ A b is minus a coordinate's slope, shape (p, p)."""
         if not self._weighted:  # (I − T S Tᵀ) T⁻ᵀ needs no product of two dense matrices
             return self.whiten(
                 self.colouring.T - self.whiten(self.laplacian @ self.data.covariance)
@@ -177,19 +168,13 @@ class Likelihood:
 
     @cached_property
     def _products(self) -> tuple[Array, Array, Array]:
-        """Return the matrices whose forms give aᵀP a, cᵀP c and aᵀP c.
-
-        Shapes: the result (p, p).
-        """
+        """Return the matrices whose forms give aᵀP a, cᵀP c and aᵀP c, shape (p, p)."""
         weighed = self.weigh(self.colouring.T)
         first = self.whiten(self.whiten(self.weighting).T)
         return first, self.colouring @ weighed, self.whiten(weighed)
 
     def precision(self) -> Array:
-        """Return the inverse of the model's covariance of the potentials.
-
-        Shapes: the result (p, p).
-        """
+        """Return the inverse of the model's covariance of the potentials, shape (p, p)."""
         vectors = self.factors.vectors
         variances = self.factors.variances
         vectors = vectors if self.unmix is None else self.unmix.T @ vectors
@@ -236,10 +221,7 @@ class Likelihood:
         return Likelihood(self.data, model.with_parameters(moved))
 
     def information(self) -> Array:
-        """Return the expected curvature in the parameters.
-
-        Shapes: the result (parameters, parameters).
-        """
+        """Return the expected curvature in the parameters, shape (parameters, parameters)."""
         model = self.model
         basis = self.model.basis
         layout = self.model.layout

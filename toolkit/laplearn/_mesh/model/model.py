@@ -90,18 +90,12 @@ class NetworkModel:
 
     @property
     def parameters(self) -> Array:
-        """Return the coordinates, and then the components' values.
-
-        Shapes: the result (parameters,).
-        """
+        """Return the coordinates, and then the components' values, shape (parameters,)."""
         return np.concatenate([self.coordinates, *(c.values for c in self.components.values())])
 
     @property
     def bounded(self) -> Mask:
-        """Return a mask of the parameters that must not be negative.
-
-        Shapes: the result (parameters,).
-        """
+        """Return a mask of the parameters that must not be negative, shape (parameters,)."""
         of_components = [np.full(len(c.values), c.bounded) for c in self.components.values()]
         shunts = np.full(self.basis.size, self.extended)
         return np.concatenate([shunts, np.ones(len(self.weights), bool), *of_components])

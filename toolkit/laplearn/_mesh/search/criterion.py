@@ -1,4 +1,9 @@
-"""The one criterion that the search lowers: deviance, plus a penalty for each part of the model."""
+"""The one criterion that the search lowers: deviance, plus a penalty for each part of the model.
+
+    criterion = N f + φ (cost × lines + the penalties of the shunts and the components),
+
+where f is the objective of `model.likelihood`, φ = max(misfit, 1), and the cost is `line_cost`.
+"""
 
 import numpy as np
 from scipy.special import ndtri

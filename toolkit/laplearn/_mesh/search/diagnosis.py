@@ -1,4 +1,9 @@
-"""Signs that the plain model does not describe the data."""
+"""Signs that the plain model does not describe the data.
+
+The components are added at the plain fit, with the slope s and the information I = C Cᵀ. The scores
+z = −√N C⁻¹ s are independent and standard normal if the plain model holds. Unequal injections show
+in Σ z² over the p variances, and meter noise in its own two scores.
+"""
 
 from dataclasses import replace
 

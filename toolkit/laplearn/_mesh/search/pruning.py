@@ -1,4 +1,9 @@
-"""Drop the edges that the data do not demand."""
+"""Drop the edges that the data do not demand.
+
+An edge of weight w goes if its Wald statistic w² / Var(w) is under φ × cost / (1 + w R / 2). The
+numerator is the penalty of `criterion`. R is the effective resistance between the edge's ends, so
+w R is the share of its own flow that it carries; the statistic understates the deviance by that.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""Pairs that may be lines: those that read alike, and those whose injections are related."""
+"""Pairs that may be lines: those that read alike, and those whose injections are related.
+
+near      Var(y_i − y_j) is among the least, by a k-d tree on the leading principal components;
+related   |corr(x_i, x_j)| > √((2 ln p + 6) / N), for the injections x = L y of the present fit.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 

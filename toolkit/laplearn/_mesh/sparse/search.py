@@ -1,4 +1,11 @@
-"""From the stars to the network that fits all injections at once."""
+"""From the stars to the network that fits all injections at once.
+
+With q_i the variance of node i's filtered injection, and exp(u_i) the model's, the rounds lower
+
+    f = Σ_i [ q_i exp(−u_i) + u_i + λ u_i² ] − 2 log det L + penalty × lines / N.
+
+`lapcore._star_likelihood` has f and its derivatives, and docs/method.md each step of a round.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""Where the sparse search begins: each node's star, and the network that joins the stars."""
+"""Where the sparse search begins: each node's star, and the network that joins the stars.
+
+A star gives the shares a_ij = w_ij / L_ii, and the variance v_i of x_i / L_ii. If injection i has
+the variance d_i, then L_ii = √(d_i / v_i). So each end of a line proposes the weight a_ij L_ii, and
+the start takes their geometric mean.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -99,10 +99,7 @@ def _units_in(label: str) -> set[tuple[str, float]]:
 
 
 def _are_paired(series: Sequence[Channel]) -> Mask:
-    """Return which series share their meter with one of another label or phase.
-
-    Shapes: the result (series,).
-    """
+    """Return which series share their meter with one of another label or phase, shape (series,)."""
     kinds = Counter(meter for meter, _, _ in {channel[:3] for channel in series})
     return np.array([bool(channel.meter) and kinds[channel.meter] > 1 for channel in series], bool)
 

@@ -62,9 +62,6 @@ def _vocabulary(export: "Export", column: int) -> str:
 
 
 def _codes(blocks: list[pa.Array]) -> tuple[Indices, list[str]]:
-    """Return each cell's place among the distinct cells, and those as text.
-
-    Shapes: the result (rows,).
-    """
+    """Return each cell's place among the distinct cells, and those as text, shape (rows,)."""
     places, cells = distinct_cells(pa.chunked_array(blocks))
     return places, [clean(cell).removesuffix(".0") for cell in cells.to_pylist()]
