@@ -35,7 +35,7 @@ CAUTION = (
     "A change shows only with some dozens of rows on each side, and a weak line needs hundreds."
 )
 FEWEST_NODES = 3
-"""That vary. Two have only one line between them."""
+"""The fewest nodes that must vary. Two have only one line between them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from laplearn._stats.moments import measure
 CUT_MARGIN = 30
 """The rows on each side of a cut that neither stretch uses."""
 FEWEST_ROWS = 40
-"""That a stretch keeps beside that margin."""
+"""The fewest rows that a stretch keeps beside the margin at a cut."""
 REFIT_STEPS = 15
 """The most, when a stretch takes in its neighbour's lines."""
 

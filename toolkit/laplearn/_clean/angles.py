@@ -9,7 +9,7 @@ from laplearn._stats.pairs import standardised
 DEGREES = 180 / np.pi
 """In a radian."""
 FEWEST_METERS = 5
-"""That move, for a row to be judged as a whole."""
+"""The fewest meters that must move, for a row to be judged as a whole."""
 FACTOR_SLACK = 0.3
 """How nearly a change of scale must be that factor, as a natural logarithm."""
 CLEAN_SPLIT = 0.97
@@ -19,13 +19,14 @@ FAR_SCALE = 15
 READS_ALIKE = 0.5
 """Converted, it must differ from some column by under this share of its own size."""
 GAP = 5
-"""And no other column may be within this factor of its spread."""
+"""No other column may be within this factor of the spread of a column in another unit."""
 MIX_SLACK = 0.05
 """How nearly the weights of its neighbours must sum to 1."""
 WILD = 8
 """Standard deviations by which most neighbours differ in a diverged row."""
 INCOHERENT = 0.5
-"""And the share of their own offsets. A real event, however large, moves neighbours together."""
+"""The share of their own offsets by which neighbours differ in a diverged row. A real event,
+however large, moves neighbours together."""
 COMPARED_ROWS = 300
 """Evenly spread, from which each column's nearest is found."""
 

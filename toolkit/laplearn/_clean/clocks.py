@@ -43,15 +43,15 @@ PROPOSAL_Z = 4.5
 NEIGHBOURS = 0.5
 """The correlation from which two meters are close neighbours."""
 RELATED = 0.15
-"""And that from which two sets of meters are related at all."""
+"""The correlation from which two sets of meters are related at all."""
 RELATED_Z = 7
-"""The same in standard errors, which counts where rows are few."""
+"""The standard errors that two sets' correlation must reach, for them to be related."""
 CLEARLY_MORE = 1.5
 """The factor by which a lag must raise a correlation."""
 CHANCE = 4
-"""And the standard errors by which it must."""
+"""The standard errors by which a lag must raise a correlation."""
 LESS_LEFT = 2.5
-"""Or else, for readings that change smoothly, it must leave so many times less unexplained."""
+"""For readings that change smoothly, a lag must leave so many times less unexplained."""
 SHORTEST_STRETCH = 25
 """The least readings in a stretch that is moved."""
 LEAST_GAIN = 30

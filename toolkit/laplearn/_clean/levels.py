@@ -36,9 +36,9 @@ ABSURD_RATIO = 4
 FAR_SLACK = 0.12
 """How nearly a ratio beyond `FAR_RATIO` must be a known factor, as a natural logarithm."""
 NEAR_SLACK = 0.04
-"""Likewise a smaller ratio."""
+"""How nearly a ratio under `FAR_RATIO` must be a known factor, as a natural logarithm."""
 FEWEST_METERS = 3
-"""That move, for a common level to show."""
+"""The fewest meters that must move, for a common level to show."""
 
 
 def unwrap(work: Repairs) -> None:

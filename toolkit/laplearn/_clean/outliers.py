@@ -29,7 +29,7 @@ HEAVY_TAILS = 1.05
 ORDINARY_NEAR = 3.5
 """The score, in standard deviations, up to which a suspect's neighbour is unremarkable."""
 ORDINARY_ANYWHERE = 5
-"""And that up to which any other reading of its row is."""
+"""The score up to which any reading in a suspect's row is unremarkable."""
 LEAK = 0.05
 """The share of a large error that spills into the other meters' scores."""
 OWN_DROP = 0.012

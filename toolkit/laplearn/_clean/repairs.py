@@ -15,7 +15,7 @@ SAMPLED_ROWS = 1000
 SPREAD_QUANTILE = 0.4
 """Of the distances from the median. It stays right when half of the readings are wrong."""
 SPREAD_OF_A_NORMAL = 0.524
-"""That quantile for a normal distribution, in standard deviations."""
+"""The spread that a normal distribution gets by this quantile, in standard deviations."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ MOST_REMARKS = 5
 MOST_DETAILS = 10
 """Lines of findings."""
 MOST_WARNINGS = 6
-"""That are printed, the gravest first."""
+"""The most warnings that are printed, the gravest first."""
 LONGEST_LINE = 400
 """Characters."""
 

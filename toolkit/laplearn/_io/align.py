@@ -20,7 +20,7 @@ MOST_CONTRADICTED = 0.05
 HOLE_IF_REGULAR = 1.6
 """Usual steps. Among regular times, a longer step is a hole."""
 HOLE_IF_IRREGULAR = 5
-"""Likewise among irregular times."""
+"""Among irregular times, a step of more than so many usual ones is a hole."""
 _FOLDED = "An hour occurs twice, where the clocks went back; both were kept."
 _UNTIMED = "as their time is missing or unreadable"
 _REPEATED = "as repeats"

@@ -39,11 +39,11 @@ STANDING_DROP = 0.25
 CURVED_SKEW = 0.05
 """The least skew of the drops that shows a curved law."""
 CURVED_Z = 5
-"""And the least standard errors."""
+"""The standard errors that the drops' skew must reach, to show a curved law."""
 SKEW_ROWS = 5000
 """The first rows, from which that skew is measured."""
 SKEW_LINES = 2000
-"""And the lines, evenly spread."""
+"""The most lines, evenly spread, on which the drops' skew is measured."""
 CHANCE_DROP = 10
 """Over the number of rows, what chance gives of that ratio."""
 

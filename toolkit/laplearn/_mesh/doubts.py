@@ -15,7 +15,7 @@ from laplearn._stats.nodes import Nodes
 GOOD_SHARE = 0.8
 """For "good", the share of the lines that must be firm."""
 FAIR_SHARE = 0.5
-"""And for "fair"."""
+"""For "fair", the share of the lines that must be firm."""
 FEWEST_ROWS = 20
 """However small the network is, fewer rows get a warning."""
 ROWS_PER_LOG_NODE = 10

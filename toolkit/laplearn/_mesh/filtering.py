@@ -19,7 +19,7 @@ from laplearn._stats.trees import variance_tree
 NOTABLE_MEMORY = 0.3
 """The correlation from row to row under which no filter is used."""
 MEMORY_Z = 4
-"""It must reach so many standard errors too."""
+"""The standard errors that a memory must reach, for a filter to be used."""
 LONG_MEMORY = 0.6
 """From here the user is told that the readings change slowly."""
 NEARLY_DIFFERENCED = 0.8
@@ -42,9 +42,9 @@ MOSTLY_GAPS = 0.9
 GAIN_WITH_ONE_DRIFT = -0.05
 """The least gain for which rows with one drifting component are differenced."""
 GAIN_IF_SLOW = -0.005
-"""And rows that are slow as a whole, or drift in several ways."""
+"""The least gain for which rows are differenced that are slow, or drift in several ways."""
 GAIN_OTHERWISE = 0.1
-"""And any other rows."""
+"""The least gain for which rows are differenced that neither are slow nor drift."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ EXACT_MISFIT = 0.5
 DOUBTFUL_MISFIT = 1.8
 """From which the other time filter is tried too."""
 CLEARLY_BETTER = 0.8
-"""It is taken if it leaves this share of the misfit. Noise fits any model, so it must lead."""
+"""The other time filter is taken if it leaves this share of the misfit. Noise fits any model."""
 CHECKED_UP_TO = 30
 """Nodes. In a larger network a misfit of about 1 is proof enough that the injections fit."""
 SUPPORT_SLACK = 0.3

@@ -50,7 +50,7 @@ MOST_STEPS = 200
 PATH_TOL = 1e-5
 """The optimality residual along the path."""
 REFIT_TOL = 1e-3
-"""And that of an unpenalised fit, which only scores a support."""
+"""The optimality residual of an unpenalised fit, which only scores a support."""
 REFIT_STEPS = 30
 """Of such a fit."""
 GRID = np.geomspace(1, 1e-4, 33)

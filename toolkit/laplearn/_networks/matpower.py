@@ -17,23 +17,23 @@ from laplearn._networks.network import Network, from_edges
 BUS_NUMBER = 0
 """The column of `bus` that names it. All columns count from 0."""
 BUS_TYPE = 1
-"""Its type."""
+"""The column of `bus` with its type."""
 ACTIVE = 2
-"""Its active demand."""
+"""The column of `bus` with its active demand."""
 REACTIVE = 3
-"""Its reactive demand."""
+"""The column of `bus` with its reactive demand."""
 BASE_KV = 9
-"""Its base voltage."""
+"""The column of `bus` with its base voltage."""
 FROM_BUS = 0
 """The column of `branch` that has one end."""
 TO_BUS = 1
-"""Its other end."""
+"""The column of `branch` with its second end."""
 RESISTANCE = 2
-"""Its resistance."""
+"""The column of `branch` with its resistance."""
 REACTANCE = 3
-"""Its reactance."""
+"""The column of `branch` with its reactance."""
 TAP = 8
-"""Its tap ratio, or 0 for a line."""
+"""The column of `branch` with its tap ratio, or 0 for a line."""
 STATUS = 10
 """Whether it is closed."""
 SLACK = 3

@@ -27,29 +27,29 @@ JUNCTION = 0
 CHECK_VALVE = 0
 """The type of a pipe with a check valve."""
 PIPE = 1
-"""Of a plain pipe."""
+"""The type of a plain pipe."""
 PUMP = 2
-"""Of a pump."""
+"""The type of a pump."""
 DIAMETER = 0
 """The code for a link's diameter."""
 LENGTH = 1
-"""For its length."""
+"""The code for a link's length."""
 ROUGHNESS = 2
-"""For its roughness."""
+"""The code for a link's roughness."""
 INITIAL_STATUS = 4
-"""For its status at the start."""
+"""The code for a link's status at the start."""
 STATUS = 11
-"""For its present status."""
+"""The code for a link's present status."""
 PUMP_PATTERN = 15
-"""For a pump's pattern of speeds."""
+"""The code for a pump's pattern of speeds."""
 HEAD = 10
-"""For a node's head."""
+"""The code for a node's head."""
 TRIALS = 0
 """The option that limits the solver's iterations."""
 ACCURACY = 1
-"""That for its tolerance."""
+"""The option for the solver's tolerance."""
 HEADLOSS_FORMULA = 7
-"""That for the formula of head loss."""
+"""The option for the formula of head loss."""
 FOOT = 0.3048
 """In metres."""
 _UNKNOWN_SECTION = re.compile(

@@ -18,7 +18,7 @@ FILES = ("changes.csv", "summary.json", "report.html")
 WIDTH = 900
 """Of the drawing of the evidence, in pixels."""
 HEIGHT = 230
-"""Likewise."""
+"""The height of the drawing of the evidence, in pixels."""
 LEFT = 50
 """The pixels left of its axis."""
 LITTLE_DOUBT = 50

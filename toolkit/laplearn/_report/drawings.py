@@ -19,12 +19,12 @@ TALLEST = 620
 MARGIN = 50
 """Pixels, on each side."""
 MOST_LABELS = 300
-"""That show before zooming in."""
+"""The most labels that show before zooming in."""
 DOUBTFUL = f"Support under {FIRM}"
 LETTER = 7
 """The pixels of a label's letter."""
 LINE_HEIGHT = 14
-"""And of its height."""
+"""The height of a label, in pixels."""
 LONGEST_LABEL = 24
 """The letters at which the page cuts a label."""
 

@@ -24,7 +24,7 @@ MOST_HALVINGS = 20
 STALLED = 0.02
 """A negligible step that achieves under this share of its forecast ends the fit."""
 MOST_ACTIVE_SETS = 20
-"""That `nonnegative` tries."""
+"""The most active sets that `nonnegative` tries."""
 
 
 class ScoringPoint(Protocol):

@@ -24,11 +24,11 @@ FEWEST_READINGS = 30
 ENOUGH_SHARE = 0.08
 """Of the rows, what a column needs readings in to be used."""
 ENOUGH_PER_NODE = 20
-"""Or else so many readings for each node."""
+"""A column is used in any case if it has so many readings for each node."""
 READINGS_PER_LINE = 3
 """A row tells of a line only if it has both ends and about one neighbour."""
 FEWEST_SAMPLES = 2
-"""That have a covariance."""
+"""The fewest samples that have a covariance."""
 
 
 @dataclass(frozen=True, eq=False)

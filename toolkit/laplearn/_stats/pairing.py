@@ -24,7 +24,7 @@ SAME_STEP = 0.1
 LONGEST_LAG = 60
 """Rows by which all flows may be late or early. It covers any time zone in quarter hours."""
 LONGEST_OWN_LAG = 12
-"""And rows by which one flow may be, beyond that."""
+"""The rows by which one flow may be later or earlier than the others."""
 SAMPLED_ROWS = 6000
 """The first rows, from which lags and signs are judged."""
 SAMPLED_METERS = 60
@@ -32,7 +32,7 @@ SAMPLED_METERS = 60
 CLEARLY_MORE = 1.5
 """The factor by which another lag must raise a correlation."""
 CHANCE = 4
-"""And the standard errors by which it must."""
+"""The standard errors by which another lag must raise a correlation."""
 SIGN_Z = 5
 """The standard errors from which a flow has a sign of its own."""
 ROWS_PER_POTENTIAL = 4

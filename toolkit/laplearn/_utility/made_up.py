@@ -20,7 +20,7 @@ NOISE = 0.1
 WRONG_PHASE = 0.03
 """The share of the meters whose recorded phase is wrong."""
 WRONG_TRANSFORMER = 0.01
-"""Likewise their transformer."""
+"""The share of the meters whose recorded transformer is wrong."""
 
 
 def write_made_up_utility(folder: Path, meters: int) -> None:

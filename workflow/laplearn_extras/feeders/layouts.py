@@ -14,7 +14,7 @@ NOISE = {"noise": 0.1, "rounding": 0.1}
 WRONG_PHASE = 0.1
 """The share of the record's phases that is wrong."""
 WRONG_TRANSFORMER = 0.03
-"""Likewise its transformers."""
+"""The share of the record's transformers that is wrong."""
 MOST_HOMES = 70
 """Of a bundled feeder that a layout may use."""
 SERVICES = 90

@@ -20,7 +20,7 @@ DEFAULTS = {"noise": 0, "rounding": 0.1, "days": 21, "minutes": 15, "metered": 1
 VOLTS = 230
 """Of the source, on average."""
 WANDER = 1.5
-"""Its standard deviation, in volts."""
+"""The standard deviation of the source, in volts."""
 MEAN_KILOWATTS = 0.5
 """Of a home."""
 SOLAR_KILOWATTS = 4

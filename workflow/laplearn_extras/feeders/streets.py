@@ -21,7 +21,7 @@ from laplearn_extras.feeders.networks import Feeder
 QUARTER_HOURS = 96
 """Of a day."""
 REGION_HOMES = 200
-"""Those that the source follows."""
+"""The homes of the region, whose load the source follows."""
 WEATHER = 0.15
 """The standard deviation of the factor by which all homes' loads move together."""
 SOURCE_BY_LOAD = -0.012
@@ -37,7 +37,7 @@ SUNNY = 0.4
 ALONE_KW = 5
 """The solar with which one home's rise is measured."""
 TOGETHER_KW = 2
-"""And that on every home, with which the street's is."""
+"""The solar on every home, with which the street's rise is measured."""
 LIMIT = 253
 """The volts to which solar may raise a home."""
 ALLOWANCE = 0.1
@@ -51,7 +51,7 @@ BRANCH_METERS = 8
 WRONG_PHASE = 0.1
 """The share of the record's phases that is wrong, where its errors are scattered."""
 WRONG_TRANSFORMER = 0.04
-"""Likewise its transformers."""
+"""The share of the record's transformers that is wrong, where its errors are scattered."""
 MOST_HOMES = 45
 """Of a bundled feeder that a street may use."""
 LINK_OHMS = (0.006, 0.002, 0.024, 0.008)

@@ -21,7 +21,7 @@ from laplearn_study.simulate.truth import Truth
 GLOBAL_STREAM = 2
 """With a draw's seed, this seeds the global generators. The samples take streams of their own."""
 RNG_STREAM = 3
-"""The same for the generator that a function asks for."""
+"""With a draw's seed, this seeds the generator that a function asks for."""
 
 
 class Answer(NamedTuple):

@@ -31,7 +31,7 @@ _SECONDS = {
 """A fit's seconds at 120 nodes, and the power of p by which they grow. They are several times the
 usual, to allow for fits that run to their cap."""
 _OTHER_METHODS_SECONDS = (20, 3)
-"""The same two figures for a method that is no solver."""
+"""For a method that is no solver: a fit's seconds at 120 nodes, and their power of p."""
 
 
 def known_nodes(entry: Mapping[str, Any]) -> int | None:

@@ -26,7 +26,7 @@ MOST_ITERATIONS = 50_000
 MEASURED_FROM = 1e-10
 """The step of V, over the norm of L, at which the measurement of the rate begins."""
 MEASURED_TO = 1e-12
-"""And that at which it ends."""
+"""The step of V, over the norm of L, at which the measurement of the rate ends."""
 DISPLACEMENT = 1e-4
 """The standard deviation of a random start's entries about those of the fixed point."""
 INNER_TOL = 1e-14

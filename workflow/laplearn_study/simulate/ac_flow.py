@@ -18,7 +18,7 @@ from laplearn.lowlevel.network_sources import matpower
 MAGNITUDE = 7
 """The column of `bus` with the voltage's magnitude."""
 ANGLE = 8
-"""That with its angle, in degrees."""
+"""The column of `bus` with the voltage's angle, in degrees."""
 GENERATOR_SETPOINT = 5
 """The column of `gen` with the magnitude that it holds."""
 MISMATCH = 1e-10

@@ -19,7 +19,7 @@ UNSOLVED = (1, 2, 3)
 DURATION = 0
 """EPANET's code for the length of a run."""
 HYDRAULIC_STEP = 1
-"""For its step."""
+"""EPANET's code for the step of a run."""
 PATTERN_STEP = 3
 """For the step of its patterns."""
 PATTERN_START = 4

@@ -61,7 +61,7 @@ ACTIVE_ALONE = (
     LineFigure(loop=0, back=1, prior=0.15, prior_at_root=0.5),
     LineFigure(loop=0, back=1j, prior=0.2, prior_at_root=1),
 )
-"""The same without reactive power, where the loop's reactance does not show."""
+"""A line's figures without reactive power, where the loop's reactance does not show."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

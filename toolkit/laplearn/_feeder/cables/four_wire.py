@@ -25,7 +25,7 @@ SCALE_RANGE = (0.3, 2)
 TURNS = np.exp(-2j * np.pi / 3 * (np.arange(3) - np.arange(3)[:, None]))
 """By the phase of a meter and of a load. Phase k lags phase 0 by k times 120°."""
 SPLIT_TURNS = 2 * np.eye(3) - 1 + 0j
-"""The same for the two legs of split phase, which are 180° apart."""
+"""The turn between a meter's leg of split phase and a load's. The legs are 180° apart."""
 
 
 def cable_effects(loop: complex, back: complex, turns: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ LEAST_GAIN = 4
 LEAST_RETURN = 0.12
 """The return's share of the cables that join phases."""
 DELTA_RETURN = -0.15
-"""Its share of all lines, under which the wiring is a delta."""
+"""The return's share of all lines, under which the wiring is a delta."""
 ROWS_PER_METER = 3
 """With fewer, no loop is sought: chance makes patterns too."""
 LEGS = 2

@@ -27,7 +27,7 @@ LEAST_ROW_SIZE = 0.05
 FIRST_WANDER = 0.9
 """The share, of the most that it could be, at which the source's wander starts."""
 FIRST_NOISE = 0.5
-"""Likewise the meters' noise."""
+"""The share, of the most that it could be, at which the meters' noise starts."""
 MOST_STEPS = 40
 """Of one fit."""
 NEGLIGIBLE_GAIN = 0.7

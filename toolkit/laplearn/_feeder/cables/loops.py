@@ -15,7 +15,7 @@ from laplearn._feeder.cables.quadratic import Quadratic
 from laplearn._feeder.cables.search import graft_branches, search_junctions
 
 FEWEST_METERS = 4
-"""That a pattern must involve. One meter's power may just be another's."""
+"""The fewest meters in a loop's pattern. One meter's power may just be another's."""
 INVOLVED = 0.35
 """Of the largest entry of the pattern, what a meter needs to count as on the loop."""
 BEYOND_CHANCE = 0.9

@@ -14,7 +14,7 @@ from laplearn._feeder.cables.tree import Tree
 from laplearn._stats.fisher import nonnegative
 
 RIDGE = 1e-9
-"""It keeps the limits' correlations definite."""
+"""Added to the limits' correlations, to keep them definite."""
 AT_ZERO = 1e-3
 """Of its standard error. A figure so near zero is held there."""
 NAMEPLATE_SHARE = 0.8

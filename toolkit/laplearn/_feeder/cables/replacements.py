@@ -15,7 +15,7 @@ SAME_PLACE = 2.0
 """The old meter's neighbours leave at most so many times as much of the new one's variance as
 the new one's best neighbours do."""
 ROWS_PER_NEIGHBOUR = 10
-"""That each of the two needs, for that to be judged."""
+"""The rows that an old and a new meter each need, for every neighbour that predicts them."""
 
 
 def find_replacements(rows: SiteRows) -> dict[int, int]:

@@ -22,7 +22,7 @@ MOST_ON_A_FEEDER = 220
 JOINED_SHARE = 0.3
 """Of the meters, those that must share a branch with another phase for the phases to be joined."""
 BRANCHED_SHARE = 0.6
-"""That is asked only if this share of them is on some branch."""
+"""The share of the meters that must be on some branch, before `JOINED_SHARE` is asked for."""
 ROUGH_SCORE = 2.5
 """The most that a junction scores if the phases may be joined wrongly: two in three are right."""
 NO_NEUTRAL = "its phases show no common return, as in a delta or where loads are balanced"

@@ -13,9 +13,9 @@ from laplearn._feeder.cables.tree import crossing
 from laplearn._feeder.findings.feeder_tables import FeederTables
 
 FEWEST_METERS = 4
-"""That both trees must share, for them to be compared."""
+"""The fewest meters that two trees must share, for them to be compared."""
 LEAST_CERTAINTY = 0.3
-"""That its record is wrong, for a meter to be listed."""
+"""The probability of a wrong record from which a meter is listed."""
 RIVAL_DISCOUNT = 0.6
 """What a meter's certainty loses if another is just as much to blame."""
 ONE_PHASE_SHARE = 0.75

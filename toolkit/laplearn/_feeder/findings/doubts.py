@@ -24,7 +24,7 @@ FAIR_CONFIDENCE = 0.7
 GOOD_JUNCTIONS = 0.7
 """For "good", the share of the junctions within phases that must be firm."""
 GOOD_CABLES = 0.25
-"""And that of the cables' junctions. The phases are tied only faintly, so fewer of those are."""
+"""For "good", the share of the cables' junctions that must be firm. Phases are tied faintly."""
 FEWEST_CABLES = 4
 """Junctions, from which that share says something."""
 MOST_AT_JUNCTIONS = 0.45

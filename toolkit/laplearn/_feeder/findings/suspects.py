@@ -16,7 +16,7 @@ from laplearn._io.labels import conductors
 from laplearn._io.record import Record
 
 LEAST_CERTAINTY = 0.5
-"""That its record is wrong, for a meter to be listed."""
+"""The probability of a wrong record from which a meter is listed."""
 
 
 class Suspect(NamedTuple):

@@ -19,7 +19,7 @@ PATTERN_Z = 4
 NEARLY_AS_ALIKE = 0.8
 """Of the best period's autocorrelation. The shortest period that reaches this is the day."""
 SAMPLED_METERS = 200
-"""Those that are searched for a daily pattern."""
+"""The most meters that are searched for a daily pattern."""
 FEWEST_CHANGES = 20
 """Of a meter's reading, for that meter to be placed."""
 

@@ -14,7 +14,7 @@ LEAST_RESPONSE = 0.03
 BETWEEN_INTERVALS = 0.15
 """The share of a voltage's response that must belong to the next or the last interval's power."""
 TIMING_Z = 4
-"""And the standard errors by which that interval must beat the other neighbour."""
+"""The standard errors by which the next interval's power must beat the last one's, or back."""
 WINDOWS = 8
 """Parts of the day, in each of which a meter's power must lower its voltage."""
 REVERSED_Z = 3
@@ -22,7 +22,7 @@ REVERSED_Z = 3
 USUAL_ZEROS = 0.02
 """An export that is left out shows as zeros. A usual part of the day has at most this share."""
 SUNNY_ZEROS = 0.3
-"""And a sunny part has at least this share."""
+"""The least share of zeros in the sunny part of the day, where export is left out."""
 SPOILT_SHARE = 0.6
 """Of the best part of the day, what the effect at such meters must reach for a part to be used."""
 

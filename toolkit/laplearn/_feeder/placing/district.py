@@ -33,7 +33,7 @@ COHESION_PER_METER = 1e-4
 """Feeders of one transformer correlate by phase, through its impedance. The more meters there
 are, the less likely is one transformer, and the more of that cohesion is asked for."""
 MOST_COHESION = 0.12
-"""That is ever asked for."""
+"""The most cohesion that is ever asked of one transformer's feeders."""
 CHANCE_COHESION = 2
 """Standard errors of a correlation, which a division of unrelated groups reaches by its choice."""
 LEAST_IMBALANCE = 0.055

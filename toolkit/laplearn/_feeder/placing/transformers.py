@@ -32,9 +32,9 @@ the street fell under 0.7."""
 STRANGER_SPREAD = 0.8
 """A stranger moves by at least this share of a usual meter. One at the busbar hardly moves."""
 STRANGER_CONFIDENCE = 0.5
-"""That a meter which is like no other has a transformer to itself."""
+"""The probability that a meter which is like no other has a transformer to itself."""
 STRANGER_DOUBT = 0.8
-"""That such a meter's recorded transformer is wrong."""
+"""The probability that a stranger's recorded transformer is wrong."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

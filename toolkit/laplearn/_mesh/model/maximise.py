@@ -13,9 +13,9 @@ from laplearn._stats.fisher import fisher_scoring
 SEARCH_TOL = 1e-4
 """The optimality residual to which the search's fits are solved."""
 FRUGAL_TOL = 2e-3
-"""That on a network so large that the search is frugal."""
+"""The optimality residual of the search's fits, on a network so large that it is frugal."""
 FINAL_TOL = 1e-7
-"""And that of the last fit."""
+"""The optimality residual of the last fit."""
 FINAL_CARE = 10
 """The factor by which an extended fit's negligible gain is smaller at the end."""
 NODES_PER_GAIN = 50

@@ -20,7 +20,7 @@ NODES_PER_SCREENED_PAIR = 3
 NEAR_PER_FAR_PAIR = 4
 """A round tries one pair of distant nodes for so many near ones."""
 FEWEST_FAR_PAIRS = 5
-"""And so many more."""
+"""The pairs of distant nodes that a round always tries."""
 
 
 def improve(data: Observations, model: NetworkModel, rounds: int | None = None) -> NetworkModel:

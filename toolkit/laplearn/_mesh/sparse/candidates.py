@@ -24,7 +24,7 @@ STRIP = 512
 MOST_A_STRIP = 8 * STRIP
 """The pairs that one strip may report."""
 MOST_A_NODE = 2
-"""And those that one node may bring."""
+"""The pairs that one node may bring from the scan."""
 WEAK_LEVERAGE = 0.1
 """A line that carries less of its own flow is weak."""
 FEWEST_STAND_INS = 3

@@ -29,9 +29,9 @@ STRAGGLERS = 1e-3
 LEAST_DAMPING = 1e-3
 """Of the variances' freedom, the share that is always held back."""
 FIRST_DAMPING = 0.03
-"""And the share at the first step."""
+"""The share of the variances' freedom that the first step holds back."""
 LENGTHS = (1, 0.5, 0.25, 0.1, 0.03)
-"""Those tried of a step."""
+"""The shares of a step that are tried, in turn."""
 NEGLIGIBLE_GAIN = 0.01
 """The deviance for each node under which a step ends the fit."""
 

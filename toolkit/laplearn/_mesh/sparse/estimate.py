@@ -27,13 +27,13 @@ from laplearn._mesh.support import CHANCE, MOST_UNDER_NOISE, TOSS_UP
 LITTLE_NOISE = 0.02
 """Of a usual star's variance. If noise cannot be more, the meters may pass for exact."""
 NO_NOISE = 1e-4
-"""And if it cannot be more than this, they are."""
+"""If noise cannot be more than this share of a usual star's variance, the meters are exact."""
 NOISE_Z = ((400, 1000), (2, 3))
 """Numbers of nodes, and the scores from which there is noise. A false alarm costs only time."""
 MISFIT_EXCESS = 10
 """Over p, the misfit beyond 1 that chance may give. Its standard deviation is 2."""
 MISFIT_BIAS = 0.05
-"""And what the weak lines that are missed may add."""
+"""The misfit that weak lines may add by being missed."""
 LOW_RANK = 1 / 16
 """With this mean squared correlation left, the injections have too few courses to tell a star."""
 CLEAR_STRENGTH = 0.1
@@ -41,9 +41,9 @@ CLEAR_STRENGTH = 0.1
 MEMORY_ROWS = 1000
 """The first rows, from which that memory is judged."""
 MEMORY_NODES = 100
-"""And the first nodes."""
+"""The first nodes, from which the injections' own memory is judged."""
 FEWEST_COURSES = 3
-"""That have a median."""
+"""The fewest injections whose principal courses have a median memory."""
 UNEQUAL_SPREAD = 0.1
 """Of the logarithm of the injections' standard deviations, from which it is reported."""
 

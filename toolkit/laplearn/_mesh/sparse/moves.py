@@ -25,7 +25,7 @@ LARGE = 400
 TRIED_SHARE = 0.1
 """A line is tried as a leaf's if it has this share of either end's weight."""
 TRIED_WEIGHTS = np.geomspace(1e-3, 3, 30)
-"""And at these multiples of the weight that would make the two injections equal."""
+"""A leaf's line is tried at these multiples of the weight that makes two injections equal."""
 
 
 def offered(

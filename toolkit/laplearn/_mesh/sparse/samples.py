@@ -21,7 +21,7 @@ FACTOR_MARGINS = (1.3, 2)
 """How far a common factor stands above the largest eigenvalue that chance gives: among few
 injections, and among as many as there are rows, where a few wrong lines reach that edge too."""
 LEAST_FACTOR = 2
-"""And the least eigenvalue that it has, in units of one injection's variance."""
+"""The least eigenvalue of a common factor, in units of one injection's variance."""
 MOST_FACTORS = 0.25
 """For each injection. With more, too little would be left to tell the lines."""
 MOST_COMPARED = 4000

@@ -40,7 +40,7 @@ FIRST_STRENGTHS = (0.1, 0.01)
 PRUNING_STEPS = 5
 """Newton's steps in which a round prunes."""
 LAST_STEPS = 30
-"""And those of the last fit."""
+"""The most Newton steps of the last fit."""
 LAST_CELL = 3000
 """The nodes of a cell of the last fit, whose factor gives the standard errors."""
 ROUNDS = 14
@@ -50,11 +50,11 @@ SETTLED = 0.003
 LOOP_NEIGHBOURS = 10
 """Each node's nearest others, which are tried once the first lines have settled."""
 LEAST_SCORE = 3
-"""That a pair needs to be offered."""
+"""The z-score that a pair needs to be offered."""
 SILENT_VARIANCE = 1e-4
 """Of a usual injection's. A node under it may be silent but for the readings' last digit."""
 SILENT_RESIDUAL = 1e-3
-"""It is, if its star leaves no more of the variance of its shortest arm."""
+"""A quiet node is silent if its star leaves under this share of its shortest arm's variance."""
 FITTED_SPREAD = 0.1
 """A variance of the log variances that is well under this comes mostly from their own errors."""
 STRONGEST = 50

@@ -18,7 +18,7 @@ from laplearn._io.read.cells.text import existing
 from laplearn._io.scratch import scratch_file
 
 MAX_BYTES = 100 * 10**9
-"""That an archive may unpack to."""
+"""The most that a file may hold, once it is unpacked."""
 MOST_EXPANSION = 100
 """Tables of readings shrink by 3 to 30 times. A file that swells far more is refused early."""
 ANY_EXPANSION_UP_TO = 200 * 10**6

@@ -20,7 +20,7 @@ BLOCK_CELLS = 500_000
 SAMPLED_PLACES = 12
 """Spread over a file, at which its later rows are looked at."""
 ROWS_PER_PLACE = 4
-"""That are read at each."""
+"""The rows that are read at each sampled place of a file."""
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\u200b\ufeff\ufffe\uffff]")
 
 

@@ -29,13 +29,13 @@ PHASE_STEP = 20
 ENERGIES = {8, 9, 10, 29, 30}
 """The values of group D for integrals over time."""
 REGISTERS = {8, 9, 10}
-"""Those of them that run on, and are not of one interval."""
+"""The values of group D for integrals that run on, and are not of one interval."""
 PRESENT_VALUES = {4, 5, 7, 14, 15, 24, 25, 27, 28}
-"""Those for an instant or a mean. Most others count events, or hold their thresholds."""
+"""The values of group D for an instant or a mean. Most others are about events."""
 EXTREMES = {3: "min", 13: "min", 23: "min", 6: "max", 16: "max", 26: "max"}
-"""Those for a least or a greatest value."""
+"""The values of group D for a least or a greatest value."""
 UNMISTAKABLE = {7, 8, 29}
-"""Those with which three numbers inside a longer name are a code."""
+"""The values of group D with which three numbers inside a longer name are a code."""
 TOTALS = {0, 255}
 """The values of group E that name no tariff and no harmonic."""
 MOST_TARIFFS = 8

@@ -27,7 +27,7 @@ EPOCH_SECONDS = (6e8, 4.2e9)
 SPREADSHEET_DAYS = (35_000, 70_000)
 """The numbers that a spreadsheet gives to days from 1995 to 2091."""
 SPREADSHEET_EPOCH = 25_569
-"""Its number for 1 January 1970."""
+"""A spreadsheet's number for 1 January 1970."""
 _CLOCK = (
     r"(?i)\d{1,4}[:h]\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?"
     r"( ?[-–] ?\d\d?:\d\d|[+-]\d\d:?\d\d| ?[a-z]{1,4})?"
