@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn import clone, exceptions
 from sklearn.utils.estimator_checks import check_estimator
 
+import laplearn
 from laplearn import DataWarning, NetworkLearner, solve
 from laplearn._mesh.settings import Settings
 
@@ -293,9 +294,11 @@ def test_the_score_is_the_held_out_log_likelihood():
     assert learn(SAMPLES, radial=True).score(held) < best - 0.2
 
 
-def test_filters_on_scikit_learns_warning_catch_ours():
-    with pytest.warns(exceptions.ConvergenceWarning):
-        solve(np.cov(SAMPLES.T), 0.01, max_iter=1)
+@pytest.mark.parametrize("category", [exceptions.ConvergenceWarning, laplearn.ConvergenceWarning])
+def test_filters_on_scikit_learns_warning_and_on_ours_catch_the_estimators(category, monkeypatch):
+    monkeypatch.setattr("laplearn._mesh.penalised.MOST_STEPS", 1)
+    with pytest.warns(category):
+        NetworkLearner(method="l1", lam=0.01).fit(SAMPLES)
 
 
 @pytest.mark.parametrize("branch", ["frugal_from", "large_from"])

@@ -66,7 +66,7 @@ class Division:
         return self.chances.argmax(axis=1)
 
 
-class _Candidate(NamedTuple):
+class _CandidateDivision(NamedTuple):
     division: Division
     relations: Relations
     bonus: float
@@ -135,7 +135,7 @@ class _Undivided:
 
     def divided(
         self, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
-    ) -> _Candidate:
+    ) -> _CandidateDivision:
         """Return a division among ``count`` phases, with zones (k,) or a centre (meters,)."""
         directions = centred_by_zone(self.directions, zones) if zones else self.directions
         likeness = directions.T @ directions if zones else self.likeness
@@ -146,7 +146,7 @@ class _Undivided:
             bonus = -LOPSIDED_COST
         if zones:
             bonus += ZONE_GAIN * (min(len(zones), MOST_ZONES) - 1)
-        return _Candidate(
+        return _CandidateDivision(
             Division(chances, SHOWN, directions),
             Relations.of(self.products, labels),
             bonus,
@@ -182,7 +182,7 @@ def divide_three_phase_meters(changes: Array, homes: Sequence[Indices]) -> Divis
     return _Undivided.of(changes).divided(PHASES, homes).division
 
 
-def _candidates(meters: _Undivided, count: int) -> Iterator[_Candidate]:
+def _candidates(meters: _Undivided, count: int) -> Iterator[_CandidateDivision]:
     """Yield the divisions among ``count`` phases, about each centre that may suit."""
     yield (first := meters.divided(count))
     if count == PHASES:

@@ -2,6 +2,9 @@
 
 `fields_of` takes each text apart without deciding anything. `date_order` then settles, once for
 the whole input, which field is the day. `moments_of` puts the fields together.
+
+dateutil is not used: it refuses 24:00, 14.15 and German months, and takes the end of an interval
+such as 14:15-14:30 for a zone.
 """
 
 import re

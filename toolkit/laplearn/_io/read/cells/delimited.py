@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-import clevercsv
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -16,13 +15,9 @@ import pyarrow.csv
 from lapcore.errors import InputError
 from laplearn._io.read.cells import sheets
 from laplearn._io.read.cells.archives import Source
+from laplearn._io.read.cells.numbers import number
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet, clean
 from laplearn._io.read.cells.text import LEGACY, detect_encoding, open_text
-
-SNIFFED_LINES = 30
-"""The lines from which the delimiter is judged. They lie well below any titles."""
-SNIFFED_WIDTH = 300
-"""The characters of each of those lines."""
 
 
 class Delimited(Sheet):
@@ -142,7 +137,21 @@ def _to_closing_quote(lines: Iterator[str]) -> Iterator[str]:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """Return the mark between the cells of these lines; None for white space."""
-    sample = "\n".join(line[:SNIFFED_WIDTH].replace("\0", "") for line in lines[-SNIFFED_LINES:])
-    dialect = clevercsv.Detector().detect(sample, delimiters="\t;|, ")
-    return dialect.delimiter if dialect and dialect.delimiter not in ("", " ") else None
+    """Return the first mark that splits most lines into several cells; None for white space.
+
+    The sniffers of `csv` and CleverCSV go by how evenly a mark splits the lines. They take the
+    spaces in a date, or decimal commas, for the delimiter.
+    """
+    body = [line for line in lines if not line.startswith("#")] or lines
+    for mark in "\t;|,":
+        rows = [
+            next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True))
+            for line in body
+        ]
+        if sum(len(row) > 1 for row in rows) > len(rows) / 2:
+            last = body[-1].split()
+            spaced = (
+                mark == "," and len(last) > 1 and all(number(cell) is not None for cell in last)
+            )
+            return None if spaced else mark
+    return None

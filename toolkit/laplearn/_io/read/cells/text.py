@@ -1,5 +1,6 @@
 """Open a text file that is in Unicode or in Windows-1252."""
 
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -12,7 +13,7 @@ LEGACY = "cp1252"
 """The one code page on offer, as a table has too few letters to tell code pages apart."""
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", LEGACY]
 SAMPLE_BYTES = 1 << 16
-"""The least that the encoding is judged on."""
+"""The size of a block. The encoding is judged on two."""
 
 
 def existing(path: PathLike) -> Path:
@@ -28,9 +29,11 @@ def existing(path: PathLike) -> Path:
 def detect_encoding(path: PathLike, known_as: PathLike | None = None) -> str:
     """Return the encoding of a text file, which errors call ``known_as``."""
     with existing(path).open("rb") as stream:
-        blocks = iter(lambda: (stream.read(SAMPLE_BYTES) + stream.readline()).rstrip(b"\0"), b"")
-        # Plain ASCII suits every encoding, so the sample is the first block that is not.
+        blocks = iter(lambda: stream.read(SAMPLE_BYTES), b"")
+        # Plain ASCII suits every encoding, so the sample starts at the first block that is not.
         sample = next((block for block in blocks if b"\0" in block or not block.isascii()), b"")
+        sample += stream.read(SAMPLE_BYTES)
+    sample = re.sub(rb"(?<=[^\0])\0{4,}\Z", b"", sample)  # a logger may pad its file
     found = chardet.detect(sample, include_encodings=ENCODINGS, compat_names=False)["encoding"]
     if found is None:
         raise InputError(f"{known_as or path} is not a text file")
