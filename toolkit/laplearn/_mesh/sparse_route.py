@@ -31,6 +31,8 @@ FEWEST_SPARSE_ROWS = 50
 """With fewer, a star can fit by chance."""
 ROWS_A_NODE = 2
 """With fewer, the dense search finds more lines."""
+MOST_DENSE_PIPES = 1500
+"""The nodes up to which water gets the dense search, which is slow but errs less on pipes."""
 SAMPLED_LINES = 2000
 """Evenly spread, from which a standing flow is judged."""
 
@@ -58,7 +60,17 @@ def learn_wide(
         found = search.result()
     if may_be_dense and not _suffices(search, found, prior):
         return None
+    suits_dense = size <= MOST_DENSE_PIPES and not found.is_silent.any()
+    if suits_dense and _is_water(found, task, table.means, prior):
+        return None
     return as_learned(found, task, table.means, names, nodes, prior, notes)
+
+
+def _is_water(found: SparseResult, task: SparseTask, means: Array, prior: PriorKnowledge) -> bool:
+    """Return whether readings with these means (p,) are named as those of pipes, or behave so."""
+    if prior.is_water or not task.raw.is_ordered:
+        return prior.is_water
+    return assess.is_curved(found.fit, task.raw.root.T * np.sqrt(task.raw.count + 1), means)
 
 
 def samples_of(series: NodeSeries, rho: float) -> Samples:
@@ -158,9 +170,7 @@ def as_learned(
         (means[first] - means[second])[some], np.vecdot(drops, drops), count
     ):
         fit = replace(fit, errors=np.hypot(fit.errors, SETTINGS.linearisation_error * values))
-    if prior.is_water or (
-        task.raw.is_ordered and assess.is_curved(fit, root.T * np.sqrt(count), means)
-    ):
+    if _is_water(found, task, means, prior):
         fit = doubts.without_intervals(fit, notes)
     if silent := [names[column] for column in nodes.columns[found.is_silent]]:
         notes.append(note("silent_nodes", count=len(silent), nodes=listed(silent, 20)))
