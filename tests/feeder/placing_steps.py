@@ -25,6 +25,7 @@ from laplearn._feeder.placing import (
     site_division,
     site_phases,
     transformers,
+    turning,
 )
 from laplearn._feeder.placing.place import place_meters
 from laplearn._feeder.placing.votes import Votes
@@ -57,6 +58,7 @@ SWITCHED_OFF = {
     "other_centres": (phases, lambda labels: []),
     "find_zones": (phases, lambda *given: []),
     "turn_branches": (site_division, lambda ties, homes, start: np.eye(3)[start]),
+    "_joined_in_turn": (turning, lambda pull, tree, branches, labels: labels),
     "doubt_turned_feeders": (site_division, lambda ties, chances: chances),
     "settle_by_power": (site_division, lambda division, currents, homes: division),
     "naming.vote": (naming, no_votes),

@@ -3,12 +3,12 @@
 `colouring` divides the meters' directions about a centre. Which centre suits depends on how the
 homes are spread over the phases, so several are tried, and the division that scores most wins:
 
-    score = mean chance − continuity − 0.75 [two sets] − [cuts a cable] + 0.4 (zones − 1)
+    score = mean chance − continuity − 0.75 [two sets] − [cuts a cable] + 0.4 c (zones − 1)
 
 The mean chance is that of each meter's own set, and the continuity (`relations`, at most 1) is high
 if two sets run into each other as pieces of one cable do. The last term is only for the division
-that centres each of up to three zones by itself. Any centre but the mean costs a little more, and
-one phase scores 0.
+that centres each zone by itself; up to three count, and c is the share of the meters in them. Any
+centre but the mean costs a little more, and one phase scores 0.
 
 Three phases that share no return look exactly like three branches of one. The score then prefers
 three, and the division's trust says that this was assumed.
@@ -145,7 +145,8 @@ class _Undivided:
         if is_lopsided := centre is not None and bool(centre.any()):
             bonus = -LOPSIDED_COST
         if zones:
-            bonus += ZONE_GAIN * (min(len(zones), MOST_ZONES) - 1)
+            covered = sum(map(len, zones)) / len(labels)
+            bonus += ZONE_GAIN * covered * (min(len(zones), MOST_ZONES) - 1)
         return _CandidateDivision(
             Division(chances, SHOWN, directions),
             Relations.of(self.products, labels),

@@ -48,8 +48,10 @@ def turn_branches(ties: Ties, homes: list[Indices], start: Indices) -> Array:
     units = [*homes, *alone[:, None]]
     if len(units) == 1:
         return np.eye(PHASES)[guess]
-    branches = _branches(ties.pull, units)
-    best = _climbed(ties.pull, branches, guess)
+    tree, branches = _branches(ties.pull, units)
+    starts = [guess, _joined_in_turn(ties.pull, tree, branches, guess)]
+    summits = [_climbed(ties.pull, branches, labels) for labels in starts]
+    best = max(summits, key=lambda labels: ties.pull[np.equal.outer(labels, labels)].sum())
     return softmax(_log_odds(ties, branches, best, _any_turn), axis=1)
 
 
@@ -59,7 +61,7 @@ def doubt_turned_feeders(ties: Ties, chances: Array) -> Array:
     The neutral keeps each phase of a feeder from moving alone, so ``chances`` from such moves
     overlook that two of them could be exchanged.
     """
-    branches = _branches(ties.pull, list(np.arange(len(chances))[:, None]))
+    _, branches = _branches(ties.pull, list(np.arange(len(chances))[:, None]))
     by_moves = np.log(chances.clip(1e-300) / chances.max(axis=1, keepdims=True))
     by_turns = _log_odds(ties, branches, chances.argmax(axis=1), _among_its_phases)
     return softmax(np.maximum(by_moves, by_turns), axis=1)
@@ -84,8 +86,8 @@ def _on_different_phases(labels: Indices, homes: list[Indices]) -> Indices:
     return labels
 
 
-def _branches(pull: Array, units: list[Indices]) -> list[Indices]:
-    """Return the channels below each node of the dendrogram of meters with these channels (k,).
+def _branches(pull: Array, units: list[Indices]) -> tuple[Dendrogram, list[Indices]]:
+    """Return the dendrogram of meters with these channels (k,), and the channels below each node.
 
     It goes by the size of the ties (meters, meters) alone, so that a cable's phases come together.
     """
@@ -94,7 +96,9 @@ def _branches(pull: Array, units: list[Indices]) -> list[Indices]:
         shares[channels, unit] = 1 / len(channels)
     strengths = np.sqrt(shares.T @ pull**2 @ shares)
     tree = Dendrogram.of(likeness_of(strengths).clip(0, 1), "average")
-    return [np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)]
+    return tree, [
+        np.concatenate([units[k] for k in tree.leaves(node)]) for node in range(tree.root)
+    ]
 
 
 def _gains(fits: Array, turns: Indices) -> Array:
@@ -104,6 +108,19 @@ def _gains(fits: Array, turns: Indices) -> Array:
     """
     merits = fits[..., range(PHASES), turns].sum(axis=-1)
     return merits - merits[..., :1]
+
+
+def _joined_in_turn(
+    pull: Array, tree: Dendrogram, branches: list[Indices], labels: Indices
+) -> Indices:
+    """Return the labels (meters,), with one side of each merge turned to suit the other."""
+    labels = labels.copy()
+    for children in tree.children:
+        first, second = (branches[child] for child in children)
+        marks = np.eye(PHASES)[labels]
+        fits = marks[first].T @ pull[np.ix_(first, second)] @ marks[second]
+        labels[first] = TURNS[_gains(fits, TURNS).argmax()][labels[first]]
+    return labels
 
 
 def _means(branch: Indices, labels: Indices) -> tuple[Array, Array]:
