@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "README.md"])
+@pytest.mark.parametrize("page", ["docs/own-data.md", "README.md"])
 def test_the_commands_print_what_is_shown(page, tmp_path):
     path, printed = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", ""
     for kind, block in re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / page).read_text()):

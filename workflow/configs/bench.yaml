@@ -26,8 +26,8 @@ benchmark:
   ky4: {network: ky4, tau: 2, lam: 0.2, peers: [admm, admm-paper, cvx, skglm], time_limit: 15}
   Net6: {network: Net6, tau: 2, lam: 0.2, repeats: 3}
   ACTIVSg10k: {network: ACTIVSg10k, tau: 2, lam: 0.2, threads: 2, repeats: 1, time_limit: 600}
-  # The paper's kind of network, Laplacian + 0.1 I, made large. For these, τ is N.
-  watts_strogatz: {<<: &hard {group: the paper's kind, repeats: 7}, network: watts_strogatz, tau: 400, lam: 0.33}
+  # Unit weights + 0.1 I, as in the paper's experiments, made large. For these, τ is N.
+  watts_strogatz: {<<: &hard {group: the shifted networks, repeats: 7}, network: watts_strogatz, tau: 400, lam: 0.33}
   barabasi_albert: {<<: *hard, network: barabasi_albert, tau: 1000, lam: 0.5}
   grid_32: {<<: *hard, network: grid_32, tau: 220, lam: 0.33}
   pegase: {<<: *hard, network: pegase, tau: 600, lam: 0.5}

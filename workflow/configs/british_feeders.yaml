@@ -1,4 +1,4 @@
-# The study of feeders on real layouts with real loads; the results are in docs/feeders.md.
+# The study of feeders on real layouts with real loads; the results are in docs/feeder-accuracy.md.
 # It needs other people's data in data/feeders/, which docs/development.md lists.
 study: british_feeders
 

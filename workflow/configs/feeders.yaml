@@ -1,4 +1,4 @@
-# Phases and junctions from customers' meters; the results are in docs/feeders.md.
+# Phases and junctions from customers' meters; the results are in docs/feeder-accuracy.md.
 study: feeders
 
 feeders:

@@ -1,4 +1,4 @@
-# Phases and transformers on every kind of wiring; the results are in docs/groups.md.
+# Phases and transformers on every kind of wiring; the results are in docs/feeder-accuracy.md.
 study: layouts
 
 layouts:

@@ -1,4 +1,4 @@
-# The paper's open questions; docs/questions.md has the answers. It needs no download.
+# The paper's open questions; docs/questions.md has the findings. It needs no download.
 study: questions
 standard: [] # each question has a figure of its own
 tuning_tau: 1

@@ -1,4 +1,4 @@
-# Which method recovers physical networks; the results are in docs/recovery.md.
+# Which method recovers physical networks; the results are in docs/method.md.
 study: recovery
 tau_unit: node # N = τ p
 taus: [10]

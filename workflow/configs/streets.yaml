@@ -1,4 +1,4 @@
-# Trust and hosting capacity on streets as utilities meter them; the results are in docs/hosting.md.
+# Trust and hosting capacity on streets as utilities meter them; the results are in docs/feeder-accuracy.md.
 study: streets
 
 streets:
