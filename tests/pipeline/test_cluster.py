@@ -57,8 +57,12 @@ def test_slurm_gives_the_metrics_of_a_local_run(tmp_path, monkeypatch):
     assert max(counts) == 2, "the profile's local-cores"
     jobs = [line.split() for line in listing.splitlines()]
     assert {state for state, *_ in jobs} == {"COMPLETED"}
-    fitting = len(list(cluster.glob("results/smoke/benchmarks/fit/**/*.tsv")))
-    assert 5 < len(jobs) < fitting, "groups pack the short jobs"
+    logs = cluster / "results/smoke/logs"
+    grouped = {"draw_samples", "fit", "score_fits"}
+    others = tuple(f"rule_{log.stem}" for log in logs.iterdir() if log.stem not in grouped)
+    packs = [job for job in jobs if not job[-1].startswith(others)]
+    short = [log for rule in grouped for log in (logs / rule).rglob("*.log")]
+    assert 5 < len(packs) < len(short), "groups pack the short jobs"
     assert {cores for _, _, cores, *_ in jobs} == {"1"}
     assert len(list(cluster.glob("results/smoke/benchmarks/analyse_batch/*.tsv"))) == 2
     assert len(pd.read_csv(cluster / "results/smoke/utility/meters.csv")) == 150
