@@ -1,5 +1,5 @@
 # MATPOWER's grids with their real weights 1/x and the slack removed, from simulated angles.
-# The results are in docs/method.md. The largest grid needs about 5 GB.
+# The results are in docs/method.md. The largest grid needs 5.3 GB.
 study: grids
 tau_unit: sample
 taus: [1000]
