@@ -60,3 +60,9 @@ use rule plot as plot_timings with:
     params:
         exhibit=lambda w: {"maker": f"laplearn_extras.benchmark.makers:{w.figure}"},
         code=code_digest("report", "benchmark"),
+
+
+# A rule that is used again does not inherit `localrule`.
+localrules:
+    tabulate_timings,
+    plot_timings,

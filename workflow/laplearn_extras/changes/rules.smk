@@ -59,3 +59,8 @@ use rule tabulate as tabulate_changes with:
     params:
         exhibit={"maker": "laplearn_extras.changes.table:changes"},
         code=code_digest("report", "changes"),
+
+
+# A rule that is used again does not inherit `localrule`.
+localrules:
+    tabulate_changes,

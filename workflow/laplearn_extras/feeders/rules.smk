@@ -105,3 +105,9 @@ use rule plot as plot_trials with:
     params:
         exhibit=lambda w: {"maker": f"laplearn_extras.feeders.{w.figure}_figure:draw"},
         code=code_digest("report", "feeders"),
+
+
+# A rule that is used again does not inherit `localrule`.
+localrules:
+    tabulate_trials,
+    plot_trials,
