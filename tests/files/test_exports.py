@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from exports import BAD, NAMES, ROWS, SIZE, TIMES, feeder, long, spoilt
 
@@ -245,6 +246,14 @@ def test_a_cut_off_archive_is_refused(tmp_path):
     (tmp_path / "t.gz").write_bytes(gzip.compress(VOLTS.to_csv().encode())[:-99])
     with pytest.raises(ValueError, match=r"t\.gz cannot be unpacked"):
         read_table(tmp_path / "t.gz")
+
+
+@pytest.mark.parametrize("codec", ["gzip", "zstd"])
+def test_a_damaged_archive_is_refused(tmp_path, codec):
+    packed = pa.compress(VOLTS.to_csv().encode(), codec, asbytes=True)
+    (tmp_path / "t.csv").write_bytes(packed[:5] + b"\xff" * 40 + packed[45:])
+    with pytest.raises(ValueError, match=r"t\.csv cannot be unpacked"):
+        read_table(tmp_path / "t.csv")
 
 
 @pytest.mark.parametrize("order", [1, -1])

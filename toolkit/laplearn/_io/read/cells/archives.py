@@ -1,11 +1,9 @@
 """Find the files in what the user names: files, folders and archives."""
 
-import lzma
 import os
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -34,15 +32,6 @@ _NEVER_TABLES = re.compile(
 _OUTPUTS = re.compile(
     r"(meters|edges|suspects|changes|cables|transformers)\.csv|summary\.json|network\.graphml"
     r"|(report|index)\.html|model\.dss"
-)
-_DAMAGE = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    tarfile.TarError,
 )
 
 
@@ -127,7 +116,9 @@ class _Unpacker:
                 Source(name, self._unpacked(stream, source.path))
                 for name, stream in (self._members(source) if depth < DEEPEST_ARCHIVE else ())
             ]
-        except _DAMAGE as error:
+        except InputError:
+            raise
+        except Exception as error:  # each of xopen's codecs has an error class of its own
             raise InputError(f"{source.path} cannot be unpacked ({error})") from None
         if not members:
             yield source
