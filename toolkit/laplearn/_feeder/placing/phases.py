@@ -23,7 +23,7 @@ import numpy as np
 from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.placing import colouring
 from laplearn._feeder.placing.district import CHANCE_Z
-from laplearn._feeder.placing.relations import UNRELATED, Relations
+from laplearn._feeder.placing.relations import Relations
 from laplearn._feeder.placing.signals import (
     at_unit_length,
     likeness_of,
@@ -95,9 +95,8 @@ class _CandidateDivision(NamedTuple):
 
         A lone meter at the busbar looks like a phase, so each set must have two.
         """
-        are_phases = self.relations.has_neutral or self.relations.continuity < UNRELATED
         has_sizes = len(self.sizes) == PHASES and self.sizes.min() > 1
-        return bool(are_phases and has_sizes and not self.is_presumed)
+        return bool(self.relations.are_phases and has_sizes and not self.is_presumed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,8 +171,7 @@ def divide(changes: Array, count: int | None) -> Division:
     best = max(_candidates(meters, count or PHASES), key=lambda candidate: candidate.score)
     if count:
         return best.division
-    are_apart = best.relations.has_neutral or best.relations.continuity < UNRELATED
-    if len(best.sizes) == 1 or best.score < 0 or not (meters.has_sets or are_apart):
+    if len(best.sizes) == 1 or best.score < 0 or not (meters.has_sets or best.relations.are_phases):
         return meters.as_one_phase(ASSUMED if size >= SMALLEST_ZONE else OPEN)
     return replace(best.division, trust=SHOWN if best.shows_three_phases else ASSUMED)
 

@@ -106,3 +106,8 @@ class Relations:
     def has_neutral(self) -> bool:
         """Return whether the sets are apart, and move each other as through a neutral."""
         return self.coupling < -COUPLED and self.continuity < APART
+
+    @property
+    def are_phases(self) -> bool:
+        """Return whether the sets share a neutral or nothing at all, unlike a cable's branches."""
+        return self.has_neutral or self.continuity < UNRELATED
