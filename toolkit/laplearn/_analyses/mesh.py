@@ -15,7 +15,7 @@ from lapcore.lowlevel import Array, Indices, check_precision, factorise
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import note
-from laplearn._io.read.tables.flows import without_registers
+from laplearn._io.registers import without_registers
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.learn import check_size, learn
 from laplearn._mesh.prior import PriorKnowledge

@@ -18,13 +18,12 @@ from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles.first_values import Levels
+from laplearn._io.read.roles.first_values import LEVEL_ROWS, Levels
 from laplearn._io.read.roles.headers import from_names
 from laplearn._io.read.roles.layout import find_layout
 from laplearn._io.read.roles.quantities import Channel
 from laplearn._io.read.roles.times import settle, stamps_of
 from laplearn._io.read.tables.body import SENTINELS, as_doubles, without_sentinels
-from laplearn._io.read.tables.export import LEVEL_ROWS
 from laplearn._io.read.tables.opening import exports_of
 from laplearn._io.read.tables.table import FileInput, Input, channels_of_series
 from laplearn._table import Piece, Table, has_clock

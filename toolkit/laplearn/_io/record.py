@@ -15,7 +15,7 @@ from laplearn._diagnostics import listed
 from laplearn._ids import IdIndex, id_key, split_channel
 from laplearn._io.labels import is_unknown, one_spelling, tidy_phases
 from laplearn._io.read.cells.sheets import clean
-from laplearn._io.read.roles.layout import node_name
+from laplearn._io.read.roles.words import node_name
 from laplearn._table import Table
 
 FEWEST_MATCHED = 0.5

@@ -24,9 +24,9 @@ from laplearn._diagnostics import for_a_config
 from laplearn._ids import IdIndex, split_channel
 from laplearn._io.read.cells.sheets import clean
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles.layout import node_name
 from laplearn._io.read.roles.quantities import describe
 from laplearn._io.read.roles.times import settle
+from laplearn._io.read.roles.words import node_name
 from laplearn._io.read.tables.body import Body
 from laplearn._io.read.tables.export import Export
 from laplearn._io.read.tables.opening import open_exports
@@ -134,7 +134,9 @@ def _check_times(export: Export, table: pa.Table, hints: Hints) -> None:
     """Refuse a file whose times cannot be read in any order. Its batches settle the order."""
     if export.roles.own_times:
         return
-    stamps, _ = export.stamps([[table[str(j)].combine_chunks() for j in export.roles.times]])
+    stamps, _ = export.stamps(
+        [table[str(j)].chunks for j in export.roles.times], export.roles.times
+    )
     for order in [hints.date_order] if hints.date_order else DATE_ORDERS:
         try:
             settle([stamps], replace(hints, date_order=order), Account())
@@ -182,7 +184,7 @@ def _columns_by_batch(
     by_batch: dict[str, set[int]] = defaultdict(set)
     for j, series in zip(roles.values, export.column_series, strict=True):
         times = [roles.own_times[j]] if roles.own_times else roles.times
-        batch = batch_of(series.meter or export.layout.name(j))
+        batch = batch_of(series.meter or export.layout.columns[j].name)
         by_batch[batch] |= {j, roles.quality.get(j, j), *times, *roles.keys.values()}
     for batch, columns in by_batch.items():
         if batch:
@@ -191,9 +193,9 @@ def _columns_by_batch(
 
 def _header(export: Export, j: int) -> str:
     """Return a column's header, with any unit that the file gives elsewhere."""
-    layout = export.layout
-    unit = j in export.roles.values and export.unit(j)
-    return f"{layout.name(j)} ({unit})" if unit else layout.name(j) or f"column {j + 1}"
+    column = export.layout.columns[j]
+    unit = j in export.roles.values and column.unit
+    return f"{column.name} ({unit})" if unit else column.title
 
 
 def _row_sum(part: pa.Table, stem: str) -> int:

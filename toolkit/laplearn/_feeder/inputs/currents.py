@@ -10,7 +10,7 @@ from laplearn._clean.interpolated import interpolated
 from laplearn._feeder.inputs import scales
 from laplearn._feeder.inputs.power_faults import at_the_voltages_moments, mend_unsigned_export
 from laplearn._feeder.inputs.wild_power import mask_unfelt, tamed, usual_reach
-from laplearn._io.read.tables.flows import without_registers
+from laplearn._io.registers import without_registers
 from laplearn._stats.pairing import by_meter, on_common_rows, orientation, step_of
 from laplearn._table import Piece, Table, has_clock
 

@@ -7,7 +7,7 @@ from lapcore.errors import InputError
 from laplearn._io.read.cells.formats import open_sheet
 from laplearn._io.read.cells.numbers import decimal_mark, is_missing, number, parse
 from laplearn._io.read.cells.sheets import Row, usual_width
-from laplearn._io.read.roles.layout import SUMMARY_NAME, bare, node_name
+from laplearn._io.read.roles.words import SUMMARY, bare, node_name
 from laplearn._io.write.atomic import PathLike
 
 _NODE = "(node|bus|junction|id|vertex)"
@@ -41,7 +41,7 @@ def read_edges(path: PathLike, *, weighted: bool = True) -> list[Edge]:
     for row in body:
         ends = [node_name(_cell(row, j)) for j in (source, target)]
         if not all(ends):
-            if row is body[-1] and (" " in row.cells[0] or SUMMARY_NAME.fullmatch(row.cells[0])):
+            if row is body[-1] and (" " in row.cells[0] or SUMMARY.fullmatch(row.cells[0])):
                 continue  # a footer
             raise InputError(f"{path}, line {row.line}: an edge needs both a source and a target")
         value = 1.0 if weight is None else _weight(row, weight, decimal, path)

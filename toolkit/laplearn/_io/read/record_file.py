@@ -20,8 +20,7 @@ from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.sheets import Row, Sheet
 from laplearn._io.read.cells.text import existing
 from laplearn._io.read.edge_list import end_columns
-from laplearn._io.read.roles.keys import ID_SUFFIX, METER_WORDS
-from laplearn._io.read.roles.layout import SUMMARY_NAME, bare, node_name
+from laplearn._io.read.roles.words import ID_SUFFIX, METER_WORDS, SUMMARY, bare, node_name
 from laplearn._io.record import LABELS, Entries, Record, tidied
 
 _PREFIX = r"((lv|ns|dist(ribution)?|secondary|service|connect(ed|ion)|recorded|gis|supply)[ _-]?)?"
@@ -280,7 +279,7 @@ def _entries(
             lines.add_edge(*ends)
         meter = row.get("meter") or next((end for end in ends[::-1] if id_key(end) in known), "")
         is_text = sum(map(bool, cells)) == 1 and (" " in meter or not re.search(r"\w", meter))
-        is_footer = is_text or SUMMARY_NAME.fullmatch(meter)
+        is_footer = is_text or SUMMARY.fullmatch(meter)
         if (is_unknown(meter) or is_footer) and id_key(meter) not in known:
             if len(ends) < 2:
                 account.leave_out("line", "as they name no meter", [f"{sheet.name}:{line}"])

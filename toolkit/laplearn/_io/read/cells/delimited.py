@@ -63,6 +63,7 @@ class Delimited(Sheet):
 
     def later_rows(self) -> Iterator[Row]:
         if codecs.lookup(self.encoding).name.startswith(("utf-16", "utf-32")):
+            yield from super().later_rows()
             return
         size = self.file.stat().st_size
         with self.file.open("rb") as stream:
@@ -139,8 +140,8 @@ def _to_closing_quote(lines: Iterator[str]) -> Iterator[str]:
 def _delimiter(lines: list[str]) -> str | None:
     """Return the first mark that splits most lines into several cells; None for white space.
 
-    The sniffers of `csv` and CleverCSV go by how evenly a mark splits the lines. They take the
-    spaces in a date, or decimal commas, for the delimiter.
+    The sniffers of `csv`, CleverCSV and DuckDB go by how evenly a mark splits the lines. They take
+    the spaces in a date, or decimal commas, for the delimiter.
     """
     body = [line for line in lines if not line.startswith("#")] or lines
     for mark in "\t;|,":

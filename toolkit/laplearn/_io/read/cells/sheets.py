@@ -21,6 +21,10 @@ SAMPLED_PLACES = 12
 """Spread over a file, at which its later rows are looked at."""
 ROWS_PER_PLACE = 4
 """The rows that are read at each sampled place of a file."""
+STRIDE = 20
+"""Of a file that cannot be read at random, one row in so many is looked at."""
+SAMPLED_CELLS = 200_000
+"""The cells of such a file that are read for that."""
 _INVISIBLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\u200b\ufeff\ufffe\uffff]")
 
 
@@ -73,8 +77,12 @@ class Sheet:
         raise NotImplementedError
 
     def later_rows(self) -> Iterator[Row]:
-        """Yield a few rows from all over the file, if it can be read at random."""
-        return iter(())
+        """Yield a few rows from all over the file, or as far as it is quickly read."""
+        cells = 0
+        for row in islice(self.rows(), STRIDE, None, STRIDE):
+            yield row
+            if (cells := cells + STRIDE * len(row.cells)) > SAMPLED_CELLS:
+                return
 
     def count_rows(self, first_line: int, most: int) -> int:
         """Return the number of rows from this line on, counting no further than ``most``."""

@@ -13,6 +13,7 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import Indices
 from laplearn._io.read.cells.coded import combined, distinct_cells
 from laplearn._io.read.cells.sheets import Batch, Sheet
+from laplearn._io.read.roles.column import Column
 from laplearn._io.read.roles.layout import Layout
 
 MOST_FILES = 24
@@ -26,21 +27,23 @@ _FILE = -1
 class Census:
     """Some columns of the files that share a header. They are read when a count is first wanted."""
 
-    def __init__(self, laid_out: Sequence[tuple[Sheet, Layout]], columns: Collection[int]) -> None:
+    def __init__(
+        self, laid_out: Sequence[tuple[Sheet, Layout]], columns: Collection[Column]
+    ) -> None:
         spread = np.linspace(0, len(laid_out) - 1, min(len(laid_out), MOST_FILES))
         self.laid_out = [laid_out[place] for place in spread.round().astype(int)]
-        self.columns = columns
+        self.places = {column.place for column in columns}
 
     @cached_property
     def _codes(self) -> dict[int, Indices]:
-        """By column, a number for each row's cell; shape (rows,)."""
-        blocks: dict[int, list[pa.Array]] = {column: [] for column in self.columns}
+        """By the place of a column, a number for each row's cell; shape (rows,)."""
+        blocks: dict[int, list[pa.Array]] = {place: [] for place in self.places}
         counts = []
         for sheet, layout in self.laid_out:
             counts.append(0)
             for cells, lines in _sound_batches(sheet, layout):
-                for column in self.columns:
-                    blocks[column].append(_coded_as_text(cells[column]))
+                for place in self.places:
+                    blocks[place].append(_coded_as_text(cells[place]))
                 counts[-1] += len(lines)
                 if counts[-1] * layout.width * len(self.laid_out) > MOST_CELLS:
                     break
@@ -52,16 +55,17 @@ class Census:
         """Return the number of rows that were counted."""
         return len(self._codes[_FILE])
 
-    def distinct(self, columns: Sequence[int]) -> int:
+    def distinct(self, columns: Sequence[Column], *, by_file: bool = False) -> int:
         """Return the number of different entries that these columns have together."""
-        return int(combined([self._codes[column] for column in columns]).max()) + 1
+        places = [_FILE] * by_file + [column.place for column in columns]
+        return int(combined([self._codes[place] for place in places]).max()) + 1
 
-    def repeats(self, columns: Sequence[int]) -> int:
+    def repeats(self, columns: Sequence[Column]) -> int:
         """Return the number of rows that have, in these columns, the cells of an earlier row.
 
         Only rows of the same file count: files may overlap, or be of a meter each.
         """
-        return self.rows - self.distinct([_FILE, *columns])
+        return self.rows - self.distinct(columns, by_file=True)
 
 
 def _sound_batches(sheet: Sheet, layout: Layout) -> Iterator[Batch]:

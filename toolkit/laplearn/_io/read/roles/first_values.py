@@ -7,6 +7,8 @@ import numpy as np
 
 from lapcore.lowlevel import Array, Mask
 
+LEVEL_ROWS = 120
+"""The first readings of a series, which give its level."""
 STEADY = 10
 """A column this many of its usual movements away from zero is steady, as voltages are."""
 ALIKE_WITHIN = 0.2

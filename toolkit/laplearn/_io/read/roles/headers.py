@@ -5,15 +5,16 @@ the same pattern, or where the values are unlike the others'. The values can vet
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
+from itertools import compress
 
 import numpy as np
 
-from lapcore.lowlevel import Mask
+from lapcore.lowlevel import Indices, Mask
 from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles.first_values import Levels
-from laplearn._io.read.roles.layout import SUMMARY_NAME
 from laplearn._io.read.roles.quantities import POTENTIALS, TOKEN, Channel, classify, describe
+from laplearn._io.read.roles.words import SUMMARY
 
 NEARLY_ALL = 0.8
 """The share of the names that makes a pattern of the whole table."""
@@ -105,10 +106,7 @@ def _are_paired(series: Sequence[Channel]) -> Mask:
 
 
 def _borne_out(names: Sequence[str], series: list[Channel], levels: Levels) -> Mask:
-    """Return which series' labels are borne out by the other names, or by the values.
-
-    Shapes: the result (series,).
-    """
+    """Return which series' labels (series,) are borne out by the other names, or by the values."""
     kinds = np.array([channel.kind for channel in series])
     in_pairs = _are_paired(series) & ~_are_false_pairs(series, levels)
     in_pattern = _follow_a_pattern(names, series, levels)
@@ -119,57 +117,59 @@ def _borne_out(names: Sequence[str], series: list[Channel], levels: Levels) -> M
 
 
 def _likeliest_kind(kinds: np.ndarray) -> str:
-    """Return the commonest kind of potential, or else the commonest kind.
-
-    Shapes: ``kinds`` (series,).
-    """
+    """Return the commonest potential among the kinds (series,), or else the commonest kind."""
     counts = Counter(kinds.tolist())
     return max(counts, key=lambda kind: (kind in POTENTIALS, counts[kind]))
 
 
 def _are_false_pairs(series: list[Channel], levels: Levels) -> Mask:
-    """Return which series' meters would have two quantities, and yet only a home's voltages.
-
-    Shapes: the result (series,).
-    """
+    """Return which series (series,) would give a meter two quantities, both at a home's voltage."""
     claims = defaultdict(set)
     supplied = defaultdict(list)
     for channel, is_supplied in zip(series, levels.are_supplied, strict=True):
-        claims[channel.meter].add(UNITS.get(channel.unit, (channel.kind, 1)))
+        claims[channel.meter].add(_claim(channel))
         supplied[channel.meter].append(is_supplied)
     return np.array([len(claims[s.meter]) > 1 and all(supplied[s.meter]) for s in series], bool)
 
 
 def _follow_a_pattern(names: Sequence[str], series: list[Channel], levels: Levels) -> Mask:
-    """Return which series are labelled as nearly all are, and not against their values.
+    """Return which series (series,) are labelled as nearly all are, and not against their values.
 
-    Shapes: the result (series,).
+    A label in brackets is always in form, and one in words is if another name has it too.
     """
     has_stems = _have_stems(series)
     forms = [_form(name, s, has_stems=has_stems) for name, s in zip(names, series, strict=True)]
     usual_form, count = Counter(forms).most_common(1)[0]
     if not usual_form or count < NEARLY_ALL * len(series):
         return np.zeros(len(series), bool)
-    labels = Counter(channel.label.lower() for channel in series)
-    claims = [UNITS.get(channel.unit, (channel.kind, 1)) for channel in series]
-    are_common = levels.are_common
-    are_supplied = levels.are_supplied
-    at_common_level = Counter(
-        claim for claim, common in zip(claims, are_common, strict=True) if common
-    )
-    follows = []
-    for place, channel in enumerate(series):
-        is_label = forms[place] == usual_form or forms[place] == "brackets"
-        if usual_form == "words":
-            is_label &= (
-                forms[place] == "brackets" or labels[channel.label.lower()] > 1 or not has_stems
-            )
-        if are_supplied[place] and forms[place] != "brackets" and has_stems:
-            is_potential = usual_form == "words" and channel.kind in POTENTIALS
-            is_label &= is_potential or claims[place] == UNITS["v"]
-        is_outvoted = at_common_level[claims[place]] < NEARLY_ALL * are_common.sum()
-        follows.append(is_label and not (are_common[place] and is_outvoted))
-    return np.array(follows, bool)
+    in_brackets = np.array(forms) == "brackets"
+    in_form = np.array(forms) == usual_form
+    if usual_form == "words" and has_stems:
+        in_form &= _counts([channel.label.lower() for channel in series]) > 1
+
+    # At a home's voltage, only volts or the word for a potential can be a label.
+    claims = list(map(_claim, series))
+    suits_a_supply = np.array([claim == UNITS["v"] for claim in claims])
+    suits_a_supply |= (usual_form == "words") & np.isin([s.kind for s in series], POTENTIALS)
+    is_denied = levels.are_supplied & ~suits_a_supply & ~in_brackets & has_stems
+    # Columns at one level are one quantity, so the few that claim another are wrong.
+    common = levels.are_common
+    is_denied[common] |= _counts(list(compress(claims, common))) < NEARLY_ALL * common.sum()
+    # A column that is empty at first goes with the others.
+    is_known = np.isfinite(levels.centres)
+    is_denied |= is_known.any() and is_denied[is_known].all()
+    return (in_form | in_brackets) & ~is_denied
+
+
+def _claim(channel: Channel) -> tuple[str, float]:
+    """Return the quantity and the size of the unit that a series' label names."""
+    return UNITS.get(channel.unit, (channel.kind, 1))
+
+
+def _counts(entries: Sequence[Hashable]) -> Indices:
+    """Return how often each entry (k,) occurs."""
+    counts = Counter(entries)
+    return np.array([counts[entry] for entry in entries], int)
 
 
 def _form(name: str, channel: Channel, *, has_stems: bool) -> str:
@@ -192,9 +192,7 @@ def _named_by_their_level(series: list[Channel], levels: Levels) -> list[Channel
     if len({channel[3:5] for channel in series if channel.kind}) == 1:
         is_alike = ~levels.are_unlike(is_labelled) & (is_labelled.mean() > MANY)
     labelled = Counter(series[place][2:5] for place in np.flatnonzero(is_alike & is_labelled))
-    is_total = np.array(
-        [not s.kind and bool(SUMMARY_NAME.fullmatch(s.meter)) for s in series], bool
-    )
+    is_total = np.array([not s.kind and bool(SUMMARY.fullmatch(s.meter)) for s in series], bool)
     is_total &= levels.are_unlike(~is_total) if is_total.any() else False
     found = []
     for channel, alike, total in zip(series, is_alike, is_total, strict=True):

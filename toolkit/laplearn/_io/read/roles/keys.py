@@ -1,79 +1,161 @@
-"""The roles that columns can have, and the words by which people call them."""
+"""Find the keys of a table that has a row a reading: its meter, phase, quantity and unit.
 
-import re
-from dataclasses import dataclass, field
+1. A column whose cells are phases, units or quantities has that role.
+2. If many rows share a time, the id is the column that tells them apart (`identity`).
+3. If not, the rows are of one meter or each has its own moments. The id is then the column that
+   looks most like one, unless the table has a column a node.
+"""
 
-from laplearn._io.read.cells.numbers import number
-from laplearn._io.read.roles.layout import Layout, bare
+from collections.abc import Collection, Sequence
 
-ID_SUFFIX = r"([ _.-]?(id|name|no\.?|nr\.?|n°|#|number|nummer|num|code|serial|ref|reference|key))*"
-METER_WORDS = (
-    r"(smart[ _]?)?meter([ _]?point)?|serial|mpan|mprn|nmi|icp|ean|cups|pod|pdl|prm|malo|melo"
-    r"|z[äa]e?hler|z[äa]e?hlpunkt|compteur|contador|contatore|medidor|m[äåa]tare|m[åa]ler|licznik"
-    r"|сч[её]тчик"
-)
-"""What a meter is called, wherever one is looked for."""
-MOST_LONG_COLUMNS = 40
-"""Of a table that has a row a reading."""
-METER_NAMES = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        rf"(node|bus|junction|{METER_WORDS}){ID_SUFFIX}",
-        rf"(sensor|device|logger|tag|point|customer|household|home|premise|asset){ID_SUFFIX}",
-        rf"(station|location|site|channel){ID_SUFFIX}|name|variable|id",
+from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles import identity, quality, words
+from laplearn._io.read.roles.census import Census
+from laplearn._io.read.roles.column import Column
+from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
+
+MOST_PHASE_LABELS = 4
+"""Three phases and a neutral, or a total."""
+LONGEST_PHASE_LABEL = 8
+"""The most characters of a phase's label."""
+SHORTEST_CODE = 4
+"""The fewest digits of an id that nothing else shows to be one. A slack bus's 1.0 has fewer."""
+
+Keys = dict[str, Column]
+"""By role: any of meter, phase, quantity, direction and unit."""
+
+
+def keys_by_cells(labels: Sequence[Column]) -> Keys:
+    """Return the columns that hold phases, units or quantities."""
+    keys: Keys = {}
+    for column in labels:
+        cells = set(column.cells)
+        is_short = all(len(cell) <= LONGEST_PHASE_LABEL for cell in cells)
+        if column.is_called(words.PHASE) and len(cells) <= MOST_PHASE_LABELS and is_short:
+            keys["phase"] = column
+        elif column.is_numeric or column.is_called(words.METER, words.DEVICE):
+            continue
+        elif column.is_called(words.UNIT) and (
+            len(cells) <= 2 or any(map(_tells_a_quantity, cells))
+        ):
+            keys["unit"] = column
+        elif all(cell.lower() in UNITS for cell in cells) and cells != {quality.ACTUAL}:
+            keys.setdefault("unit", column)
+        elif all(
+            (named := describe(cell, has_meter=False)).kind and not named.meter for cell in cells
+        ):
+            keys["quantity"] = column
+    return keys
+
+
+def has_node_columns(columns: Sequence[Column]) -> bool:
+    """Return whether the columns of readings are mostly called like no quantity, as nodes are."""
+    named = sum(column.is_called_a_reading for column in columns)
+    others = sum(
+        not (column.is_called_a_reading or column.is_label or column.is_counter)
+        for column in columns
     )
-]
-QUANTITY_NAME = re.compile(
-    rf"(quantity|measure(ment|and)?|variable|channel|parameter|register|"
-    rf"obis([ _-]?kennzahl)?|direction|metric|signal|"
-    rf"attribute|field|reading|type|kind)([ _]?type)?{ID_SUFFIX}",
-    re.IGNORECASE,
-)
-UNIT_NAME = re.compile(r"units?([ _]of[ _]measure)?|uom|einheit|unité", re.IGNORECASE)
-PHASE_NAME = re.compile(r"phases?([ _]?(id|name))?|ph", re.IGNORECASE)
-VALUE = re.compile(r"value|reading|measurement|val|y|wert|valeur", re.IGNORECASE)
-STATISTIC = re.compile(r"(?i)min(imum)?|max(imum)?|mean|avg|average|median|std(dev)?|count")
+    return others > named + 1
 
 
-@dataclass
-class Roles:
-    values: list[int] = field(default_factory=list)
-    times: list[int] = field(default_factory=list)
-    keys: dict[str, int] = field(default_factory=dict)
-    """Columns that say what a row is of: any of meter, phase, quantity and unit."""
-    quality: dict[int, int] = field(default_factory=dict)
-    """For a column of values, the one that says whether they are good."""
-    own_times: dict[int, int] = field(default_factory=dict)
-    """For a column of values, its own column of times, if each has one."""
-    ignored: list[int] = field(default_factory=list)
+def find_id(
+    census: Census, known: Sequence[Column], columns: Sequence[Column], nodes: Collection[str]
+) -> Column | None:
+    """Return the one of these columns that names the meters, or None.
+
+    ``known`` are the times, and then the other keys. ``nodes`` are names that another input has.
+    """
+    labels = [
+        c for c in columns if c.is_label and not c.is_called_a_reading and not _numbers_rows(c)
+    ]
+    labels.sort(
+        key=lambda c: (set(c.cells).isdisjoint(nodes), _rank_by_name(c), -len(set(c.cells)))
+    )
+    likely = [column for column in labels if _looks_like_an_id(column)]
+    is_wide = has_node_columns(columns)
+    is_plain = len(likely) == len(labels) == 1 and not is_wide  # so nothing needs to be counted
+    if labels and not is_plain and (counted := _counted_id(census, known, labels)):
+        # A table with a column a node may hold a few cases, one below the other.
+        is_a_case = is_wide and census.distinct([counted]) < len(columns) - len(labels)
+        return None if is_a_case and not counted.is_called(*words.IDS) else counted
+    if not likely:
+        return None
+    has_figures = any(column.is_called_a_reading for column in columns)
+    is_sure = likely[0].is_called(words.METER) and has_figures
+    return likely[0] if is_sure or not is_wide else None
 
 
-def names_a_key(name: str) -> bool:
-    """Return whether a header names a meter, a phase, a quantity or a unit."""
-    return any(
-        pattern.fullmatch(bare(name))
-        for pattern in (*METER_NAMES, PHASE_NAME, QUANTITY_NAME, UNIT_NAME)
+def further_keys(
+    census: Census, times: Sequence[Column], keys: Keys, labels: Sequence[Column]
+) -> Keys:
+    """Return the keys that only headers suggest, if they name or tell apart a meter's rows."""
+    found = {
+        role: column for role, column in _keys_by_name(labels, keys).items() if role not in keys
+    }
+    for role, column in list(found.items()):
+        if not any(map(_tells_a_quantity, column.cells)):
+            others = [*times, *keys.values(), *(key for key in found.values() if key is not column)]
+            is_needed = census.repeats(others) > census.repeats([*others, column])
+            if not (is_needed and identity.lasting(census, times, [column])):
+                del found[role]
+    return found
+
+
+def _counted_id(census: Census, known: Sequence[Column], labels: list[Column]) -> Column | None:
+    """Return the label that tells apart the rows which the ``known`` columns leave alike."""
+    if not identity.leave_rows_alike(census, known):
+        return None
+    lasting = identity.lasting(census, known[:1], labels)
+    further = list(_keys_by_name(lasting, {}).values())
+    candidates = [column for column in lasting if column not in further]
+    if candidates and identity.leave_rows_alike(census, [*known, *further]):
+        return identity.id_column(census, [*known, *further], candidates)
+    # What seemed a further key is enough, as a "channel" may be. An id would be constant beside it.
+    return next(
+        (column for column in lasting if column.is_called(*words.IDS)), next(iter(further), None)
     )
 
 
-def named_by(layout: Layout, option: str | None) -> list[int]:
-    """Return the columns that an option names, by their headers; none unless all are there."""
-    if not option or not layout.header:
-        return []
-    spellings = [{name.lower(), bare(name).lower()} for name in layout.header]
-    for names in [option], option.split(","):
-        found = [
-            [j for j, spelt in enumerate(spellings) if name.strip().lower() in spelt]
-            for name in names
-        ]
-        if all(found):
-            return [j for columns in found for j in columns]
-    return []
+def _keys_by_name(labels: Sequence[Column], known: Keys) -> Keys:
+    """Return the columns that may hold a quantity, a direction or a phase."""
+    keys: Keys = {}
+    for column in labels:
+        if column.is_called(words.QUANTITY):
+            if "quantity" not in known | keys:
+                keys["quantity"] = column
+            elif all(Channel("", label=cell).direction for cell in column.cells):
+                keys.setdefault("direction", column)
+        elif not (column.is_numeric or column.is_called(*words.KEYS)) and all(
+            map(PHASE.fullmatch, column.cells)
+        ):
+            keys.setdefault("phase", column)
+    return keys
 
 
-def may_label(layout: Layout, column: int) -> bool:
-    """Return whether a column could say what a row is of: it holds text or whole numbers."""
-    if column not in layout.numeric:
-        return True
-    is_whole = all((number(cell) or 0) % 1 == 0 for cell in layout.cells(column))
-    return is_whole and column not in layout.alike
+def _tells_a_quantity(cell: str) -> bool:
+    """Return whether a cell names a quantity, a unit, or import or export."""
+    return bool(classify(cell)[0] or Channel("", label=cell).direction)
+
+
+def _rank_by_name(column: Column) -> int:
+    """Return how surely a header is that of the ids; 0 is the surest."""
+    return next(
+        (rank for rank, ids in enumerate(words.IDS) if column.is_called(ids)), len(words.IDS)
+    )
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Return whether a column counts up, under a counter's name or none. An "id" may be either."""
+    return (
+        column.is_called(words.COUNTER) and not column.is_called(*words.IDS) and column.is_counter
+    )
+
+
+def _looks_like_an_id(column: Column) -> bool:
+    """Return whether a label is called an id, or holds names, or long numbers that repeat."""
+    if column.is_called(*words.IDS):
+        return not (column.is_called(words.COUNTER) and column.is_counter)
+    if not column.is_numeric:
+        return not quality.is_quality(column)
+    cells = column.cells
+    return len(set(cells)) < len(cells) and len(cells[0]) >= SHORTEST_CODE and cells[0].isdigit()

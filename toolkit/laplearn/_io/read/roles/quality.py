@@ -2,6 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+
+from laplearn._io.read.roles import words
+from laplearn._io.read.roles.column import Column
+from laplearn._io.read.roles.quantities import describe
 
 NAME = re.compile(
     r"(?:(.*?)[ _.:-]+)?(?:data[ _]?)?(?:quality|qualität|qual|status|flags?|valid(?:ity)?|qc)"
@@ -17,6 +22,45 @@ BAD = re.compile(
 _NEGATION = re.compile(r"(?i)^(no|non|not|without|zero)|\bnone$|(less|free)$")
 ACTUAL = "A"
 """Among the markets' letters, the one for an actual reading."""
+MOST_CODES = 8
+"""The most distinct numbers in a column of quality."""
+
+
+def is_quality(column: Column) -> bool:
+    """Return whether a column says of readings that they are good or bad."""
+    cells = set(column.cells)
+    if NAME.fullmatch(column.name):
+        are_codes = (
+            len(cells) <= MOST_CODES
+            and column.is_label
+            and all(cell[0].isdigit() for cell in cells)
+        )
+        return not column.is_numeric or are_codes
+    if column.is_numeric or column.is_called(*words.KEYS):
+        return False
+    return any(map(GOOD.fullmatch, cells)) and all(
+        GOOD.fullmatch(cell) or BAD.match(cell) for cell in cells
+    )
+
+
+def judges(marks: Sequence[Column], values: Sequence[Column]) -> dict[int, int]:
+    """Return, by the place of a column of values, that of the column of quality that speaks of it.
+
+    Such a column speaks of those that its header names; else of all, if it is the only one; else
+    of the one before it.
+    """
+    found = {}
+    for mark in marks:
+        owner = (named := NAME.fullmatch(mark.name)) and named[1]
+        owned = [
+            c
+            for c in values
+            if owner and owner in (c.name, words.bare(c.name), describe(c.name).meter)
+        ]
+        before = [column for column in values if column.place < mark.place]
+        for column in owned or (values if len(marks) == 1 else before[-1:]):
+            found[column.place] = mark.place
+    return found
 
 
 def says_bad(code: str) -> bool:

@@ -12,8 +12,9 @@ import pyarrow as pa
 from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.sheets import Batch, Row, Sheet
-from laplearn._io.read.roles.keys import names_a_key
-from laplearn._io.read.roles.layout import SUMMARY_NAME, Layout
+from laplearn._io.read.roles import words
+from laplearn._io.read.roles.column import Column
+from laplearn._io.read.roles.layout import Layout
 from laplearn._io.read.roles.quantities import classify
 from laplearn._io.read.roles.times import SLOTS_PER_DAY, clock_text, slot_minutes
 
@@ -29,9 +30,6 @@ _DATE_KEYS = ("date", "dt", "year", "month", "day")
 LEAST_DATE = 1e4
 """A smaller number counts neither days nor seconds from an epoch."""
 MINUTES_PER_DAY = 1440
-"""Which the columns of a row must fill."""
-LEAST_EPOCH_SECONDS = 1e8
-"""A larger number has a time of day, and is no mere date."""
 
 
 class Reshaped(Sheet):
@@ -57,16 +55,18 @@ class Reshaped(Sheet):
 
 def with_folder_keys(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     """Return the sheet with a column for each Hive key, such as ``meter=m7``, that it needs."""
-    pairs = (part.partition("=") for part in sheet.path.parts[:-1] if "=" in part)
-    has_dates = any(_holds_dates(layout, j) for j in range(min(layout.width, FEWEST_SLOTS)))
-    header = [name.lower() for name in layout.header or ()]
+    pairs = [part.partition("=") for part in sheet.path.parts[:-1] if "=" in part]
+    if not pairs or not layout.header:
+        return sheet, layout
+    has_dates = any(map(_holds_dates, layout.columns[:FEWEST_SLOTS]))
+    header = [name.lower() for name in layout.header]
     keys = {
         key: unquote(value)
         for key, _, value in pairs
         if key.lower() not in header
-        and (names_a_key(key) or (key.lower() in _DATE_KEYS and not has_dates))
+        and (words.is_called(key, *words.KEYS) or (key.lower() in _DATE_KEYS and not has_dates))
     }
-    if not keys or not layout.header:
+    if not keys:
         return sheet, layout
     values = list(keys.values())
 
@@ -87,11 +87,11 @@ def with_folder_keys(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     return Reshaped(sheet, layout, rearrange), wider
 
 
-def _holds_dates(layout: Layout, column: int) -> bool:
+def _holds_dates(column: Column) -> bool:
     """Return whether a column has dates or epoch times, and not mere times of day."""
-    cell = next(iter(layout.cells(column)), "")
+    cell = next(iter(column.cells), "")
     is_date = is_time(cell) and not re.match(r"\d+:", cell)
-    return is_date or (layout.holds_times(column) and layout.level(column) > LEAST_DATE)
+    return is_date or (column.holds_times and column.level > LEAST_DATE)
 
 
 def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
@@ -99,11 +99,8 @@ def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]
     if (found := _intervals(layout)) is None:
         return sheet, layout
     label, clocks = found
-    kept = [
-        j
-        for j in range(layout.width)
-        if j not in clocks and layout.cells(j) and not _is_daily_figure(layout, j)
-    ]
+    others = [column for column in layout.columns if column.place not in clocks and column.cells]
+    kept = [column.place for column in others if not _is_daily_figure(column.name)]
     texts = pa.array(clocks.values())
 
     def unfolded(rows: Sequence[Row], most: int) -> list[Row]:
@@ -122,7 +119,7 @@ def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]
         return Batch([*keys, texts.take(slot), values.take(slot * count + row)], batch.lines[row])
 
     long = Layout(
-        header=[*map(layout.name, kept), "time", label],
+        header=[*(layout.columns[j].name for j in kept), "time", label],
         body=unfolded(layout.body, 3),
         decimal=layout.decimal,
         numeric=frozenset({k for k, j in enumerate(kept) if j in layout.numeric} | {len(kept) + 1}),
@@ -131,19 +128,20 @@ def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]
     return Reshaped(sheet, layout, rearrange), long
 
 
-def _is_daily_figure(layout: Layout, column: int) -> bool:
+def _is_daily_figure(name: str) -> bool:
     """Return whether a column sums up the day's intervals."""
-    return any(SUMMARY_NAME.fullmatch(word) for word in re.split(r"[\W_]+", layout.name(column)))
+    return any(words.SUMMARY.fullmatch(word) for word in re.split(r"[\W_]+", name))
 
 
 def _intervals(layout: Layout) -> tuple[str, dict[int, str]] | None:
     """Return the intervals' quantity and each one's clock by column, if a row is a day."""
-    days = [j for j in range(min(layout.width, FEWEST_SLOTS)) if _holds_dates(layout, j)]
-    if not layout.header or not days or layout.width < FEWEST_SLOTS:
+    if not layout.header or layout.width < FEWEST_SLOTS:
+        return None
+    if not (day := next(filter(_holds_dates, layout.columns[:FEWEST_SLOTS]), None)):
         return None
     label, minutes = _clock_headers(layout.header)
     if len(minutes) < FEWEST_SLOTS:
-        label, minutes = _numbered_headers(layout, days[0])
+        label, minutes = _numbered_headers(layout.header, day)
     if len(minutes) < FEWEST_SLOTS:
         return None
     return label if classify(label)[0] else "value", {j: clock_text(m) for j, m in minutes.items()}
@@ -177,24 +175,22 @@ def _clock_headers(header: list[str]) -> tuple[str, dict[int, float]]:
     return (label, minutes) if is_spelt_as_clock or fills_a_day else ("", {})
 
 
-def _numbered_headers(layout: Layout, day: int) -> tuple[str, dict[int, float]]:
+def _numbered_headers(header: list[str], day: Column) -> tuple[str, dict[int, float]]:
     """Return the label and the minutes of headers such as H1 to H24.
 
     Nodes may be numbered alike, so the dates must repeat or the headers must name an interval.
     """
-    label, family = _largest_family(layout.header or [], _NUMBERED)
+    label, family = _largest_family(header, _NUMBERED)
     numbers = [int(found[2]) for found in family.values()]
     fills_a_day = any(0 <= len(numbers) - usual <= usual / 24 for usual in SLOTS_PER_DAY)
     if not fills_a_day or numbers[0] > 1 or set(np.diff(numbers)) != {1}:
         return "", {}
-    dates = layout.cells(day)
-    has_meters = any(map(names_a_key, layout.header or []))
+    has_clock = day.is_epoch or any(
+        re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in day.cells
+    )
+    has_meters = any(words.is_called(name, *words.KEYS) for name in header)
     is_interval = bool(label and _SLOT_WORD.fullmatch(label))
-    if (
-        any(re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in dates)
-        or layout.level(day) > LEAST_EPOCH_SECONDS
-    ):
-        return "", {}
-    if not (has_meters or is_interval or 2 * len(set(dates)) <= len(dates)):
+    dates_repeat = 2 * len(set(day.cells)) <= len(day.cells)
+    if has_clock or not (has_meters or is_interval or dates_repeat):
         return "", {}
     return label, {j: k * slot_minutes(len(numbers)) for k, j in enumerate(family)}

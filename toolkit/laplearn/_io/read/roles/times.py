@@ -13,11 +13,9 @@ from laplearn._account import Account
 from laplearn._io.read.cells import dates
 from laplearn._io.read.cells.numbers import is_missing, number
 from laplearn._io.read.hints import Hints
+from laplearn._io.read.roles import words
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
-SLOT_NAME = re.compile(
-    r"(?i)(settlement|trading)?[ _]?(hour|period|interval|slot)([ _]?(no|number))?"
-)
 SLOTS_PER_DAY = (24, 48, 96, 144, 288)
 """At the intervals that meters use."""
 MOST_UNREAD = 0.01
@@ -34,8 +32,6 @@ _CLOCK = (
 )
 LOOKED_AT = 99
 """The first cells of a column, from which its kind is judged."""
-MOST = 0.5
-"""The share from which something holds for most cells."""
 
 
 class Stamps(NamedTuple):
@@ -47,10 +43,7 @@ class Stamps(NamedTuple):
 
 
 def stamps_of(file: str, columns: Sequence[pa.Array], names: Sequence[str]) -> Stamps:
-    """Return what each row of these columns says of its time.
-
-    Shapes: ``columns`` (rows,).
-    """
+    """Return what each row of these columns, which have these headers, says of its time."""
     cells = [column.to_pandas() for column in columns]
     parts = {name.lower().rstrip("s"): cell for name, cell in zip(names, cells, strict=True)}
     if {*_PARTS[:3]} <= parts.keys():
@@ -83,9 +76,7 @@ def _text(cells: pd.Series) -> pd.Series:
 
 def _mostly(text: pd.Series, pattern: str) -> bool:
     """Return whether most of the first texts match."""
-    return bool(
-        np.mean([bool(re.fullmatch(pattern, cell)) for cell in text.head(LOOKED_AT)]) > MOST
-    )
+    return bool(np.mean([bool(re.fullmatch(pattern, cell)) for cell in text.head(LOOKED_AT)]) > 0.5)
 
 
 def _only_dates(text: pd.Series) -> bool:
@@ -122,7 +113,7 @@ def _with_clock(
     """Return the dates, each followed by its time of day if another column gives that."""
     if not _only_dates(days):
         return days
-    slots = next((cells for name, cells in numeric.items() if SLOT_NAME.fullmatch(name)), None)
+    slots = next((cells for name, cells in numeric.items() if words.SLOT.fullmatch(name)), None)
     if not clocks and slots is not None:
         minutes = (slots - min(slots.min(), 1)) * slot_minutes(
             int(slots.max() - min(slots.min(), 1)) + 1
@@ -159,7 +150,7 @@ def _from_numbers(cells: pd.Series) -> pd.Index:
         if least < middle < 1.05 * least:
             digits = cells.map("{:.0f}".format)
             return pd.DatetimeIndex(pd.to_datetime(digits, format=spelling, errors="coerce"))
-    if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and (cells % 1 > 0).mean() > MOST:
+    if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and (cells % 1 > 0).mean() > 0.5:
         seconds = ((cells - SPREADSHEET_EPOCH) * 86_400).round()
         return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s", errors="coerce"))
     for power in 0, 3, 6, 9:

@@ -14,20 +14,13 @@ from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._io import align
 from laplearn._io.align import Readings
-from laplearn._io.read.cells.dates import is_time
-from laplearn._io.read.cells.numbers import number
-from laplearn._io.read.cells.sheets import clean
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.quantities import Channel
-from laplearn._io.read.roles.times import settle, stamps_of
-from laplearn._io.read.tables.body import Body, without_sentinels
+from laplearn._io.read.roles.times import settle
+from laplearn._io.read.tables.body import without_sentinels
 from laplearn._io.read.tables.export import Export, SheetReadings
-from laplearn._io.write.escape import from_spreadsheet
-from laplearn._limits import too_many_nodes
+from laplearn._io.read.tables.wide import WideExport
 from laplearn._table import Piece, Table, has_clock, joined, rows_per_piece, ticks
-
-FEWEST_SNAPSHOTS = 50
-"""The rows from which a table of named columns may be as wide as it likes."""
 
 
 def gathered(
@@ -82,10 +75,8 @@ def _merged(parts: list[Readings]) -> Readings:
         return parts[0]
     zones = [getattr(part.times, "tz", None) for part in parts]
     if (
-        len(
-            {(part.times.dtype.kind, zone is None) for part, zone in zip(parts, zones, strict=True)}
-        )
-        > 1
+        len({part.times.dtype.kind for part in parts}) > 1
+        or len({zone is None for zone in zones}) > 1
     ):
         raise InputError(
             "the times are of different kinds: some have a date or a time zone, and some do not"
@@ -101,7 +92,7 @@ def _merged(parts: list[Readings]) -> Readings:
 
 
 def streamed(
-    export: Export, chosen: list[int], names: list[str], factors: Array, hints: Hints
+    export: WideExport, chosen: list[int], names: list[str], factors: Array, hints: Hints
 ) -> Table:
     """Return a wide table, which is held in memory only if it is short or out of order.
 
@@ -145,11 +136,11 @@ def _row_times(export: Export, clocks: list[list[pa.Array]], hints: Hints) -> pd
     """Return the time of each row of a wide table, or None if its rows go by their order."""
     if not export.roles.times:
         return None
-    stamps, codes = export.stamps(clocks)
+    stamps, codes = export.stamps(list(zip(*clocks, strict=True)), export.roles.times)
     (times,) = settle([stamps], hints, export.account)
     wraps = isinstance(times, pd.TimedeltaIndex) and not times[codes].is_monotonic_increasing
     if times is None or wraps:
-        which = listed(export.layout.name(j) or f"column {j + 1}" for j in export.roles.times)
+        which = listed(export.layout.columns[j].title for j in export.roles.times)
         export.account.say(
             f"No dates were read from {which}, so the rows were taken in their order."
         )
@@ -181,60 +172,3 @@ def numbered_apart(names: list[str], account: Account) -> list[str]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         account.say(f"Repeated column names were numbered: {listed(repeated)}.")
     return list(taken)
-
-
-def transposed(export: Export, hints: Hints) -> Table:
-    """Return a table that has a row a node."""
-    layout = export.layout
-    account = export.account
-    account.say("The table was read with a node a row.")
-    columns = [j for j in sorted(layout.numeric) if layout.cells(j)]
-    first_is_header = layout.header is not None and not layout.name(0)[-1:].isdigit()
-    is_named = 0 not in columns or layout.counts(0) or first_is_header
-    body = Body(export.sheet, layout, columns := [j for j in columns if j > 0 or not is_named])
-    names = []
-    rows = []
-    for values, cells in body:
-        rows.append(values)
-        names += [from_spreadsheet(clean(cell)) for cell in cells[0].to_pylist()]
-        if len(names) > hints.most:
-            raise too_many_nodes(len(names), hints.most)
-    body.report_to(account)
-    names = numbered_apart(names if is_named else list(map(str, range(len(names)))), account)
-    times = None
-    if layout.header and is_time(layout.name(columns[-1])):
-        stamps = stamps_of(str(export.sheet.path), [pa.array(map(layout.name, columns))], [""])
-        (times,) = settle([stamps], hints, account)
-    whole = Piece(without_sentinels(np.concatenate(rows).T.copy()), times)
-    return Table.of(names, align.in_order(whole, names, account), account)
-
-
-def refuse_other_shapes(export: Export) -> None:
-    """Refuse a wide table that looks like a covariance, or like one with a node a row."""
-    layout = export.layout
-    path = export.sheet.path
-    roles = export.roles
-    if any(layout.holds_times(j) for j in roles.ignored):
-        return
-    width = len(roles.values)
-    if width > export.hints.most and len(layout.body) > 1:
-        raise too_many_nodes(width, export.hints.most)
-    count = export.sheet.count_rows(layout.body[0].line, width + 1)
-    if count == width > 1:
-        square = np.concatenate(
-            [block.values for block in Body(export.sheet, layout, roles.values)]
-        )
-        if square.shape == (width, width) and np.allclose(square, square.T, rtol=1e-4, atol=0):
-            raise InputError(
-                f"{path} is square and symmetric, so it looks like a covariance and not like "
-                "samples; if it is, give the number of samples with the option 'covariance'"
-            )
-    dated = 2 * sum(is_time(layout.name(j)) for j in roles.values) > width
-    named_rows = 0 in roles.ignored and 0 not in layout.numeric
-    # A large grid has far more buses than snapshots, and names for them.
-    is_grid = count >= FEWEST_SNAPSHOTS and number(layout.name(roles.values[-1]) or "0") is None
-    if dated or (width > 3 * count and not is_grid) or (named_rows and width > count):
-        raise InputError(
-            f"{path} looks transposed: it should have a column for each node and a row for "
-            "each sample. Answer with the option 'transpose' (--transpose or --no-transpose)"
-        )

@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lapcore.errors import InputError
-from lapcore.lowlevel import Array, Mask
+from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import UNIT_SUFFIX, is_missing, number, parse
 from laplearn._io.read.cells.sheets import Batch, Sheet, clean
-from laplearn._io.read.roles.layout import LABEL_COLUMNS, SUMMARY_NAME, Layout
+from laplearn._io.read.roles.layout import LABEL_COLUMNS, Layout
+from laplearn._io.read.roles.words import SUMMARY
 
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, 9999, 99999, 999999)
 """What loggers write for a missing reading."""
@@ -29,7 +30,7 @@ SLIP_LETTERS = 2
 SHORT_WORD = 3
 """Characters. A longer word for a gap is named in the account."""
 MANY_EMPTY_ROWS = 1000
-"""From which they are looked at all at once."""
+"""From so many rows without a reading, they are not looked at one by one."""
 LEAST_SENTINEL = 999
 """The size of the smallest code that loggers write for a gap."""
 
@@ -68,60 +69,60 @@ class Body:
         """Return a batch's numbers, without its lines of text."""
         cells, lines = batch
         values, odd, texts = self._numbers([cells[j] for j in self.columns])
-        skip = np.zeros(len(lines), dtype=bool)
+        is_text = np.zeros(len(lines), dtype=bool)
+        is_blank = is_text.copy()
         if pa.types.is_string(cells[0].type):
-            first = pc.unique(cells[0])
-            pattern = f"^# |^({SUMMARY_NAME.pattern})$" if 0 not in self.columns else "^# "
-            marks = first.filter(pc.match_substring_regex(first, pattern, ignore_case=True))
-            skip = _mask(pc.is_in(cells[0], marks))
-            for row in np.flatnonzero(skip):  # with a time, "Max" is a meter's name
-                label, *others = (clean(cell[row].as_py()) for cell in cells[:LABEL_COLUMNS])
-                skip[row] = label.startswith("# ") or not any(map(is_time, others))
-            if (header := self.layout.header) and pc.index(first, header[0]).as_py() >= 0:
-                same = (
-                    _mask(pc.equal(c.cast(pa.string()), name))
-                    for c, name in zip(cells[:9], header, strict=False)
+            is_text = self._are_totals_or_headers(cells)
+            # A row without a number is data only if it has a time, or marks its gaps.
+            for row in self._empty_rows(cells[0], np.isnan(values).all(axis=1) & ~is_text):
+                words = [word for cell in cells[:12] if (word := clean(cell[row].as_py()))]
+                is_blank[row] = not words
+                is_text[row] = not any(
+                    is_time(w) or is_missing(w) or number(w) is not None for w in words
                 )
-                skip |= np.logical_and.reduce(list(same))
-        # A row without a number is data only if it has a time, or marks its gaps.
-        blank = np.zeros(len(lines), dtype=bool)
-        for row in (
-            np.flatnonzero(np.isnan(values).all(axis=1) & ~skip)
-            if self._may_be_text(cells, values)
-            else ()
-        ):
-            words = [word for cell in cells[:12] if (word := clean(cell[row].as_py()))]
-            blank[row] = not words
-            skip[row] = not any(is_time(w) or is_missing(w) or number(w) is not None for w in words)
-        self.skipped.update(lines[skip & ~blank].tolist())
-        odd[skip] = -1
+        self.skipped.update(lines[is_text & ~is_blank].tolist())
+        odd[is_text] = -1
+        self._require_gaps(odd, texts, lines)
+        if is_text.any():
+            return Block(values[~is_text], [column.filter(~is_text) for column in cells])
+        return Block(values, cells)
+
+    def _are_totals_or_headers(self, cells: list[pa.Array]) -> Mask:
+        """Return which rows (rows,) are comments, totals or the header again."""
+        starts = pc.unique(cells[0])
+        pattern = "^# " if 0 in self.columns else f"^# |^({SUMMARY.pattern})$"
+        marks = starts.filter(pc.match_substring_regex(starts, pattern, ignore_case=True))
+        found = _mask(pc.is_in(cells[0], marks))
+        for row in np.flatnonzero(found):  # with a time, "Max" is a meter's name
+            label, *others = (clean(cell[row].as_py()) for cell in cells[:LABEL_COLUMNS])
+            found[row] = label.startswith("# ") or not any(map(is_time, others))
+        if (header := self.layout.header) and pc.index(starts, header[0]).as_py() >= 0:
+            pairs = zip(cells[:9], header, strict=False)
+            found |= np.all(
+                [_mask(pc.equal(c.cast(pa.string()), name)) for c, name in pairs], axis=0
+            )
+        return found
+
+    def _empty_rows(self, starts: pa.Array, is_empty: Mask) -> Indices:
+        """Return the empty rows (k,) that need a look. Many that all start with a time do not."""
+        if is_empty.sum() >= MANY_EMPTY_ROWS and 0 not in self.columns:
+            is_empty = is_empty & ~_mask(pc.match_substring_regex(starts, r"\d"))
+        return np.flatnonzero(is_empty)
+
+    def _require_gaps(self, odd: Indices, texts: list[str], lines: Indices) -> None:
+        """Refuse the texts that are no marks of a gap. ``odd`` (rows, columns) says where they are.
+
+        One strange word may be a slip of the hand, while a system's word for a gap comes again.
+        """
         for code, count in Counter(odd[odd >= 0].tolist()).items():
-            # One strange word may be a slip of the hand; a system's word for a gap comes again.
-            if (text := texts[code]).strip(" +-").lower() in ("inf", "infinity") or not (
-                is_missing(text) or (count > 1 and sum(map(str.isalpha, text)) > SLIP_LETTERS)
-            ):
+            text = texts[code]
+            is_infinite = text.strip(" +-").lower() in ("inf", "infinity")
+            is_a_habit = count > 1 and sum(map(str.isalpha, text)) > SLIP_LETTERS
+            if is_infinite or not (is_missing(text) or is_a_habit):
                 row, column = np.argwhere(odd == code)[0]
                 raise self._refusal(text, lines[row], self.columns[column])
             if len(text) > SHORT_WORD:
-                self.words.update([text])
-        if skip.any():
-            values = values[~skip]
-            cells = [column.filter(~skip) for column in cells]
-        return Block(values, cells)
-
-    def _may_be_text(self, cells: list[pa.Array], values: Array) -> bool:
-        """Return whether the empty rows need a look. Many that all have a time do not.
-
-        Shapes: ``values`` (rows, columns).
-        """
-        empty = np.isnan(values).all(axis=1)
-        if (
-            empty.sum() < MANY_EMPTY_ROWS
-            or 0 in self.columns
-            or not pa.types.is_string(cells[0].type)
-        ):
-            return pa.types.is_string(cells[0].type)
-        return not pc.all(pc.match_substring_regex(cells[0].filter(empty), r"\d")).as_py()
+                self.words.add(text)
 
     def _numbers(self, columns: list[pa.Array]) -> tuple[Array, np.ndarray, list[str]]:
         """Return the numbers, and for the cells that hold none, places in a list of texts.
@@ -174,9 +175,10 @@ class Body:
         why = "is not a finite number"
         if np.isfinite(number(cell) or np.inf):
             why = f"does not use the decimal mark '{self.layout.decimal}' of the other cells"
+        name = self.layout.columns[column].name or column + 1
         return InputError(
-            f"{self.sheet.path}, line {line}, column {self.layout.name(column) or column + 1}: "
-            f"{cell!r} {why}; mend it, or leave the cell empty"
+            f"{self.sheet.path}, line {line}, column {name}: {cell!r} {why}; mend it, or leave the "
+            "cell empty"
         )
 
 

@@ -1,5 +1,6 @@
-"""Registers of energy, and flows that are given as import and export apart."""
+"""Add up flows that are given as import and export, or by tariff."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,42 +10,43 @@ import pandas as pd
 from laplearn._account import Account
 from laplearn._io.align import in_order
 from laplearn._io.read.cells.units import UNITS
+from laplearn._io.read.roles.quantities import Channel
+from laplearn._io.registers import without_registers
 from laplearn._table import Piece, Table
 
-MOST_FALLS = 0.01
-"""A register only grows, but for a reset or a wrong reading: this share of its steps may fall."""
-RESTARTING = 0.8
-"""The share of the registers that fall in a row in which all restart, as at midnight."""
-MOST_RESTARTS = 0.1
-"""The largest share of the rows that can be such restarts."""
 TERSE_GAPS = 0.25
 """The share of gaps from which a term without any zero is taken to leave its zeros out."""
-_ENERGY_OF = {"w": "wh", "kw": "kwh", "mw": "mwh", "var": "varh", "kvar": "kvarh"}
 
 
-def without_registers(table: Table, account: Account) -> Table:
-    """Return the table with each register of energy as the energy since the row before."""
-    whole = table.whole()
-    steps = np.diff(whole.masked().values, axis=0, prepend=np.nan)
-    has_counted = np.isfinite(steps) & (whole.values - steps > 0)
-    restarts = (steps < 0).sum(axis=1) > RESTARTING * has_counted.sum(axis=1)
-    if restarts.mean() < MOST_RESTARTS:
-        steps[restarts] = np.nan
-    rises = (steps > 0).sum(axis=0)
-    falls = (steps < 0).sum(axis=0)
-    moving = rises + falls > 0
-    if not moving.any() or np.median(falls[moving] / (rises + falls)[moving]) > MOST_FALLS:
-        return replace(table, pieces=lambda: [whole])
-    account.say("Flows that only grow were read as registers of energy.")
-    is_net = falls > MOST_FALLS * rises
-    piece = replace(whole, values=np.where((steps < 0) & ~is_net, np.nan, steps), flagged=None)
-    return replace(
-        table,
-        pieces=lambda: [piece],
-        kind="energy",
-        unit=_ENERGY_OF.get(table.unit, table.unit),
-        unit_in_name=_ENERGY_OF.get(table.unit_in_name, table.unit_in_name),
-    )
+def terms_of(series: list[Channel]) -> list[list[Channel]]:
+    """Return the sets of series whose sum is the net flow: one for each direction and tariff."""
+    by_node = defaultdict(list)
+    terms = defaultdict(list)
+    for channel in series:
+        by_node[channel[:2]].append(channel)
+    for channels in by_node.values():
+        for channel in _without_copies(channels):
+            terms[channel.direction, channel.share, channel.is_register].append(channel)
+    return list(terms.values())
+
+
+def _without_copies(channels: list[Channel]) -> list[Channel]:
+    """Return a node's series without those that others hold already."""
+    profiles = {channel.direction for channel in channels if not channel.is_register}
+    channels = [c for c in channels if not (c.is_register and profiles & {0, c.direction})]
+    signed = [channel for channel in channels if not channel.is_absolute]
+    directions = {channel.direction for channel in signed}
+    if directions == {-1, 0, 1}:
+        signed = [channel for channel in signed if not channel.direction]
+    elif directions <= {-1} and len(signed) < len(channels):
+        signed = [channel for channel in channels if channel.is_absolute]
+    return [
+        part
+        for part in signed
+        if not any(
+            whole.direction == part.direction and whole.share < part.share for whole in signed
+        )
+    ]
 
 
 def netted(terms: Sequence[tuple[int, Table]], account: Account) -> Table:

@@ -15,14 +15,15 @@ from laplearn._io.read.cells.formats import open_sheets
 from laplearn._io.read.cells.nem12 import Nem12
 from laplearn._io.read.cells.sheets import Sheet
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles import columns
+from laplearn._io.read.roles.assign import MOST_LONG_COLUMNS, Roles, assign
 from laplearn._io.read.roles.first_values import Levels
-from laplearn._io.read.roles.keys import MOST_LONG_COLUMNS, Roles
 from laplearn._io.read.roles.layout import Layout, NoReadings, find_layout, pooled
 from laplearn._io.read.roles.quantities import INJECTIONS, Channel, classify, describe
 from laplearn._io.read.roles.reshape import with_day_rows_unfolded, with_folder_keys
-from laplearn._io.read.tables.export import MOST_SERIES, Export
+from laplearn._io.read.tables.export import Export
+from laplearn._io.read.tables.long import MOST_SERIES, LongExport
 from laplearn._io.read.tables.marks import QualityMarks
+from laplearn._io.read.tables.wide import WideExport
 from laplearn._limits import too_many_nodes
 
 FILES_PER_NODE = 20
@@ -115,25 +116,25 @@ def exports_of(
         header = tuple(name.lower() for name in layout.header or [""] * layout.width)
         alike[header, type(sheet), sheet.delimiter, sheet.index_columns].append(place)
     exports: dict[int, Export] = {}
+    marks = QualityMarks(account, are_heeded=hints.clean)
     for places in alike.values():
         first = laid_out[places[0]][0]
         shared = pooled([laid_out[place][1] for place in places], first, hints.decimal)
         sheets = [laid_out[place] for place in places]
-        roles = Roles() if hints.transpose else columns.assign(shared, sheets, hints)
+        roles = Roles() if hints.transpose else assign(shared, sheets, hints)
         for place in places:
             sheet, found = laid_out[place]
             layout = replace(found, decimal=shared.decimal)
-            exports[place] = Export(sheet, layout, roles, hints, account)
-            if sheet.title or not alone:
-                exports[place].stem = sheet.title or stem_of(sheet.path)
+            stem = sheet.title or ("" if alone else stem_of(sheet.path))
+            shape = LongExport if roles.keys else WideExport
+            exports[place] = shape(sheet, layout, roles, hints, account, marks, stem)
         if not hints.transpose:
             _tell_of_roles(shared, roles, account)
     if legacy := [sheet.name for sheet, _ in laid_out if sheet.guessed_encoding]:
         account.warn("encoding_assumed", files=listed(legacy))
     ordered = [exports[place] for place in sorted(exports)]
-    marks = QualityMarks(ordered, hints, account)
     for export in ordered:
-        export.marks = marks
+        marks.sources.append(export.marked)
         account.leave_out("stream", "as copies or other quantities", export.sheet.unused)
     return ordered
 
@@ -163,7 +164,7 @@ def _tell_of_roles(layout: Layout, roles: Roles, account: Account) -> None:
         account.say(f"The table was read as one row for each time and {' and '.join(roles.keys)}.")
     elif not layout.header:
         account.say("The table has no header, so nodes are numbered from 0.")
-    unused = (layout.name(j) or f"column {j + 1}" for j in roles.ignored if j not in roles.times)
+    unused = (layout.columns[j].title for j in roles.ignored if j not in roles.times)
     account.leave_out("column", "as an index, text or another quantity", unused)
 
 
@@ -189,9 +190,7 @@ def label_by_names(exports: list[Export]) -> None:
     """Give files such as volts.csv and power.csv their quantities, where those differ."""
     names = [export.sheet.title or export.sheet.path.name for export in exports]
     labels = [" ".join(_QUANTITY_IN_NAME.findall(name)).lower() for name in names]
-    firsts = (
-        export.layout.values(export.roles.values[0]) for export in exports if export.roles.values
-    )
+    firsts = (column.numbers for export in exports for column in export.value_columns[:1])
     if Levels.of(firsts).are_supplied.all():
         return  # all are voltages, so the words are part of the meters' names
     if len({(classify(label)[0], Channel("", label=label).direction) for label in labels}) > 1:

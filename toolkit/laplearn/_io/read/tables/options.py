@@ -6,7 +6,6 @@ from lapcore.errors import InputError
 from laplearn._diagnostics import listed
 from laplearn._io.read.cells.binary import Worksheet
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles.keys import named_by
 from laplearn._io.read.tables.export import Export
 from laplearn._options import ColumnOptions, names_of
 
@@ -22,7 +21,7 @@ def refuse_idle_options(exports: Sequence[Export], hints: Hints) -> None:
         refuse_given(hints, ("quantity", "phase", *COLUMN_OPTIONS), "a table with a node a row")
     for option in COLUMN_OPTIONS:
         wanted = getattr(hints, option)
-        if wanted and not any(named_by(export.layout, wanted) for export in exports):
+        if wanted and not any(export.layout.named_by(wanted) for export in exports):
             headers = listed(exports[0].layout.header or ["none"], MOST_LISTED)
             raise InputError(
                 f"the option {option!r} ({_flag(option)}) names {wanted!r}, and the table's "

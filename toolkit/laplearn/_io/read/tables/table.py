@@ -1,7 +1,7 @@
 """The one reader: from files or frames to the tables of the quantities in them."""
 
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +15,16 @@ from laplearn._diagnostics import listed
 from laplearn._ids import channels_of
 from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.hints import Hints
-from laplearn._io.read.roles.keys import STATISTIC
 from laplearn._io.read.roles.quantities import POTENTIALS, Channel
+from laplearn._io.read.roles.words import STATISTIC
 from laplearn._io.read.tables import assemble, choice
 from laplearn._io.read.tables.choice import Parts
 from laplearn._io.read.tables.export import Export
-from laplearn._io.read.tables.flows import netted
+from laplearn._io.read.tables.flows import netted, terms_of
 from laplearn._io.read.tables.opening import label_by_names, open_exports, unit_in_name
 from laplearn._io.read.tables.options import refuse_idle_options
+from laplearn._io.read.tables.other_shapes import refuse_other_shapes, transposed
+from laplearn._io.read.tables.wide import WideExport
 from laplearn._io.write.atomic import PathLike
 from laplearn._limits import too_many_nodes
 from laplearn._table import Table
@@ -76,21 +78,13 @@ class Input:
                 f"Readings in {listed(sorted(units.keys() - {unit}))} were converted to {unit}."
             )
         kind = next((channel.kind for channel in chosen if channel.kind), "")
-        return self._heeding_marks(replace(self.build(chosen, factors), unit=unit, kind=kind))
-
-    def _heeding_marks(self, table: Table) -> Table:
-        """Return the table, without its marks of quality if the user believes every reading."""
-        if self.hints.clean:
-            return table
-        return replace(
-            table, pieces=lambda: (replace(piece, flagged=None) for piece in table.pieces())
-        )
+        return replace(self.build(chosen, factors), unit=unit, kind=kind)
 
     def potentials(self) -> Table:
         """Return the quantity that the hints name, or else the voltages, angles or pressures."""
         if declared := choice.declared(self.series, self.hints.quantity):
             self.used.update(chosen := choice.on_phase(self.series, self.hints.phase))
-            table = self._heeding_marks(self.build(chosen, np.ones(len(chosen))))
+            table = self.build(chosen, np.ones(len(chosen)))
             return replace(table, kind=declared.kind, unit=declared.unit)
         return self.table(choice.choose(self.parts, POTENTIALS, self.hints) if self.series else [])
 
@@ -111,7 +105,7 @@ class Input:
                 channel for channel in series if channel.phase or channel.meter not in by_phase
             ]
             series = choice.on_phase(series, self.hints.phase)
-        terms = _terms(series)
+        terms = terms_of(series)
         if any(choice.is_ambiguous(self.parts, term) for term in terms):
             labels = listed(choice.labels_of(series))
             if is_required:
@@ -136,37 +130,6 @@ class Input:
         self.account.leave_out("series", "as of another phase or an unknown quantity", names)
 
 
-def _terms(series: list[Channel]) -> list[list[Channel]]:
-    """Return the sets of series whose sum is the net flow: one for each direction and tariff."""
-    by_node = defaultdict(list)
-    terms = defaultdict(list)
-    for channel in series:
-        by_node[channel[:2]].append(channel)
-    for channels in by_node.values():
-        for channel in _without_copies(channels):
-            terms[channel.direction, channel.share, channel.is_register].append(channel)
-    return list(terms.values())
-
-
-def _without_copies(channels: list[Channel]) -> list[Channel]:
-    """Return a node's series without those that others hold already."""
-    profiles = {channel.direction for channel in channels if not channel.is_register}
-    channels = [c for c in channels if not (c.is_register and profiles & {0, c.direction})]
-    signed = [channel for channel in channels if not channel.is_absolute]
-    directions = {channel.direction for channel in signed}
-    if directions == {-1, 0, 1}:
-        signed = [channel for channel in signed if not channel.direction]
-    elif directions <= {-1} and len(signed) < len(channels):
-        signed = [channel for channel in channels if channel.is_absolute]
-    return [
-        part
-        for part in signed
-        if not any(
-            whole.direction == part.direction and whole.share < part.share for whole in signed
-        )
-    ]
-
-
 class FileInput(Input):
     def __init__(self, exports: list[Export], hints: Hints, account: Account) -> None:
         if hints.transpose and len(exports) > 1:
@@ -174,9 +137,11 @@ class FileInput(Input):
         label_by_names(exports)
         self.exports = exports = _without_rival_sheets(exports, account)
         first = exports[0]
-        self.is_one_wide_table = len(exports) == 1 and not first.is_long
-        if self.is_one_wide_table and hints.transpose is None and first.roles.values:
-            assemble.refuse_other_shapes(first)
+        is_alone = len(exports) == 1 and not first.roles.own_times
+        self.lone_table = first if is_alone and isinstance(first, WideExport) else None
+        """The only export, if its rows are the result's rows, so that it can be streamed."""
+        if self.lone_table and hints.transpose is None and first.roles.values:
+            refuse_other_shapes(first)
         account.files += [export.sheet.name for export in exports]
         super().__init__([] if hints.transpose else [e.series for e in exports], hints, account)
 
@@ -204,7 +169,7 @@ class FileInput(Input):
         """Return the table with a node a row, if the hints say that it is one."""
         if not self.hints.transpose:
             return None
-        table = assemble.transposed(self.exports[0], self.hints)
+        table = transposed(self.exports[0])
         return replace(table, unit_in_name=unit_in_name(self.exports[0]))
 
     def build(self, chosen: list[Channel], factors: Array) -> Table:
@@ -215,13 +180,13 @@ class FileInput(Input):
         holders = [
             export for export in self.exports if not factor_of.keys().isdisjoint(export.series)
         ]
-        if self.is_one_wide_table:
+        if self.lone_table:
             places = [k for k, channel in enumerate(holders[0].series) if channel in factor_of]
             nodes = [holders[0].series[k] for k in places]
             names = assemble.numbered_apart(choice.node_names(nodes), self.account)
             self._check_size(names)
             in_order = np.array([factor_of[channel] for channel in nodes])
-            table = assemble.streamed(holders[0], places, names, in_order, self.hints)
+            table = assemble.streamed(self.lone_table, places, names, in_order, self.hints)
         else:
             nodes, columns = self._nodes(chosen)
             self._check_size(names := choice.node_names(nodes))
