@@ -84,8 +84,6 @@ dependencies:
       - "pip==26.3.1"
       - "platformdirs==4.15.1"
       - "pluggy==1.7.0"
-      - "power-grid-model==1.12.110 ; python_full_version < '3.12'"
-      - "power-grid-model==1.13.213 ; python_full_version >= '3.12'"
       - "psutil==7.2.2"
       - "pulp==3.3.2"
       - "pyarrow==26.0.1"

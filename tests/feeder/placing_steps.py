@@ -21,6 +21,7 @@ from laplearn._feeder.placing import (
     district,
     naming,
     phases,
+    place,
     signals,
     site_division,
     site_phases,
@@ -44,15 +45,17 @@ def no_votes(directions, recorded, count, prior, doubt=1):
 
 SWITCHED_OFF = {
     "source_of": (signals, lambda changes: np.zeros(len(changes))),
-    "weigh_rows": (signals, lambda changes, slots: np.ones(len(changes))),
+    "weigh_rows": (place, lambda changes, slots: np.ones(len(changes))),
     "find_strangers": (transformers, lambda changes: np.zeros(changes.shape[1], bool)),
     "has_mate_nearby": (transformers, lambda directions, recorded: recorded >= -1),
     "transformers.vote": (transformers, no_votes),
     "check_branches": (site_phases, lambda *given: []),
     "move_clear_transfers": (site_phases, lambda sites, checks: None),
     "sites_have_one_phase": (site_phases, lambda *given: False),
-    "find_district": (site_phases, lambda *given, **options: district.District(None)),
-    "shared_imbalance": (district, lambda *given: 1),
+    "doubt_tied_transformers": (site_phases, lambda changes, sites, phases: sites),
+    "refined": (site_phases, lambda division, *given: division),
+    "find_district": (site_phases, lambda *given, **options: district.District(0)),
+    "weakest_tie": (district, lambda *given: np.nan),
     "move_to_best_groups": (district, lambda likeness, labels: labels),
     "join_like_groups": (district, lambda changes, likeness, labels: labels),
     "other_centres": (phases, lambda labels: []),
@@ -62,7 +65,7 @@ SWITCHED_OFF = {
     "doubt_turned_feeders": (site_division, lambda ties, chances: chances),
     "settle_by_power": (site_division, lambda division, currents, homes: division),
     "naming.vote": (naming, no_votes),
-    "sets_are_recorded_phases": (naming, lambda division, recorded: True),
+    "score_accounts": (naming, lambda tallies, prior: naming.Accounts(1, 0, 0)),
     "only_name_the_phases": (naming, lambda division, chances: chances),
     "on_different_phases": (site_phases, lambda chances, meters: chances),
 }
@@ -102,7 +105,7 @@ def loss(case):
         *(dict(known[key].dropna()) if key in known else {} for key in ("phase", "transformer"))
     )
     with np.errstate(all="ignore"):
-        found = place_meters(ready, record, Wiring(n_phases=case.n_phases), None)
+        found = place_meters(ready, record, Wiring(n_phases=case.n_phases))
     is_right = matched(found.labels, case.groups.iloc[ready.live])
     chances = np.where(is_right, found.confidence, 1 - found.confidence).clip(1e-3)
     return float(np.mean(~is_right) - np.log(chances).mean())

@@ -1,4 +1,4 @@
-"""One tree of cables, and its model, against power-grid-model and OpenDSS."""
+"""One tree of cables, and its model, against OpenDSS."""
 
 import json
 import re

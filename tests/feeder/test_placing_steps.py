@@ -19,7 +19,7 @@ CASES = {
     "check_branches": lambda seed: street("moved", seed, days=10),
     "move_clear_transfers": lambda seed: street("moved", seed, days=10),
     "find_district": lambda seed: several_transformers(seed, 2),
-    "shared_imbalance": lambda seed: several_transformers(seed, 2),
+    "weakest_tie": lambda seed: several_transformers(seed, 2),
     "turn_branches": lambda seed: street("week", seed),
     "settle_by_power": lambda seed: street("week", seed),
 }

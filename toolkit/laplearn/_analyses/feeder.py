@@ -1,6 +1,11 @@
-"""Find the groups, cables and ohms of a feeder, and where its record is wrong."""
+"""Find the groups, cables and ohms of a feeder, and where its record is wrong.
 
-from dataclasses import dataclass, field
+The readings pass once through each stage, and no stage calls an earlier one's work again:
+
+    read → clean → inputs → placing → cables → findings → report
+"""
+
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +15,7 @@ from lapcore.errors import InputError
 from lapcore.lowlevel import single_thread
 from laplearn._analyses import cross_checks
 from laplearn._clean.cleaned import CleanedTable
+from laplearn._clean.flows import cleaned_flow
 from laplearn._diagnostics import Note
 from laplearn._feeder.cables.sites import fit_cables, workers_starting
 from laplearn._feeder.findings import summary
@@ -26,6 +32,7 @@ from laplearn._feeder.inputs.currents import GivenPower
 from laplearn._feeder.inputs.nameplates import parse_nameplates
 from laplearn._feeder.inputs.readings import prepare_readings
 from laplearn._feeder.placing.place import place_meters
+from laplearn._io.read.roles.quantities import describe
 from laplearn._io.record import Record, against
 from laplearn._options import SolarOptions, UnitOptions, Wiring
 from laplearn._progress import tell
@@ -71,17 +78,19 @@ def analyse_feeder(
     nameplates = parse_nameplates(options.nameplate)
     unchecked = against(known.unchecked, cleaned.table)[0] if known.unchecked else None
     record, record_counts = against(known.record, cleaned.table)
-    readings = prepare_readings(cleaned, _given_power(known, options))
+    readings = prepare_readings(
+        cleaned, _given_power(cleaned, known, options), _by_phase(known.substation)
+    )
 
     tell("finding the groups")
     with single_thread(), np.errstate(all="ignore"):
         with workers_starting(len(readings.live), options.n_jobs):
-            groups = place_meters(readings, record, options, known.substation)
-            moves = list(cross_checks.after_feeder(readings.volts, readings.changes, groups))
+            groups = place_meters(readings, record, options)
         sites = fit_cables(readings, groups, options.wiring, nameplates, options.n_jobs)
         learned = LearnedFeeder(readings, groups, sites)
         tables = write_tables(learned)
         model, hosting = _model_and_hosting(learned, options)
+        moves = list(cross_checks.after_feeder(readings.volts, readings.changes, groups))
     suspects = find_suspects(learned, tables, record, unchecked)
     notes = [*cleaned.notes(), *find_doubts(learned, tables, hosting), *moves]
 
@@ -133,13 +142,27 @@ def _model_and_hosting(
     return write_model(learned, standard.nominal), hosting
 
 
-def _given_power(known: FeederKnowledge, options: FeederOptions) -> GivenPower | None:
-    """Return the power with the options that bear on it, if there is any."""
-    if known.power is None:
-        return None
-    return GivenPower(
-        active=known.power,
-        reactive=known.reactive,
+def _given_power(
+    cleaned: CleanedTable, known: FeederKnowledge, options: FeederOptions
+) -> GivenPower | None:
+    """Return the cleaned power with the options that bear on it, if there is any."""
+    active, reactive = (
+        flow and cleaned_flow(flow, cleaned.table.account, clean=cleaned.clean)
+        for flow in (known.power, known.reactive)
+    )
+    return active and GivenPower(
+        active=active,
+        reactive=reactive,
         unit=options.power_unit,
         nominal_voltage=options.nominal_voltage,
+    )
+
+
+def _by_phase(substation: Table | None) -> Table | None:
+    """Return the substation's voltages with each column called by its phase, as A for V_A."""
+    if substation is None:
+        return None
+    names = map(str, substation.names)
+    return replace(
+        substation, names=[describe(name, has_meter=False).phase or name for name in names]
     )

@@ -3,8 +3,9 @@
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._clean.repairs import FEWEST_READINGS, Repairs, quantile, sampled, typical
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs
 from laplearn._stats.pairs import standardised
+from laplearn._stats.robust import quantile, sampled, typical
 
 DEGREES = 180 / np.pi
 """In a radian."""

@@ -7,7 +7,8 @@ nearly as the printed digits allow.
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._clean.repairs import FEWEST_READINGS, Repairs, sampled
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs
+from laplearn._stats.robust import sampled
 
 MOST_DECIMALS = 9
 """Readings with more are taken as not rounded."""

@@ -3,20 +3,14 @@
 import numpy as np
 
 from lapcore.lowlevel import Array
-from laplearn._clean.repairs import FEWEST_READINGS, Repairs, quantile, typical
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs
+from laplearn._stats.robust import FAR_FROM_ZERO, quantile, typical
+from laplearn._units import are_two_supplies, is_supply_voltage, usual_factor
 
-FACTORS = np.array(
-    [*10.0 ** np.arange(1, 7), 2, 3**0.5, 9.80665, 10.1972, 14.5038, 6.89476, 57.29578]
-)
-"""Between units, registers, and phase and line voltages."""
-FAR_FROM_ZERO = 10
-"""Standard deviations: beyond this, 0 is no reading, and a ratio of levels means something."""
 NEAR_NOMINAL = 0.2
 """Supply standards keep voltages within a tenth of nominal; this is twice that."""
 MOST_AT_NOMINAL = 0.6
 """The share of the meters that must be near one level for it to be the nominal one."""
-SUPPLY_LEVELS = ((0.9, 1.1), (108, 132), (200, 255), (370, 430), (1000, np.inf))
-"""Per unit, low voltages, and higher ones in volts. Pressures and heads are seldom there."""
 DEAD_BEYOND = 0.5
 """A constant meter this far from nominal, as a share of it, is no slack bus."""
 OUTAGE_LEVEL = 0.05
@@ -79,20 +73,6 @@ def nominal_level(values: Array) -> float:
     return level if shared[live].mean() > MOST_AT_NOMINAL else np.nan
 
 
-def is_supply_voltage(level: float) -> bool:
-    """Return whether a level is one at which power is supplied."""
-    return any(low < level < high for low, high in SUPPLY_LEVELS)
-
-
-def are_two_supplies(level: float, other: float) -> bool:
-    """Return whether two levels are the two at which North American homes are supplied."""
-    low, high = sorted([level, other])
-    return (
-        SUPPLY_LEVELS[1][0] < low < SUPPLY_LEVELS[1][1]
-        and SUPPLY_LEVELS[2][0] < high < SUPPLY_LEVELS[2][1]
-    )
-
-
 def mask_outages(work: Repairs, nominal: float, kind: str) -> None:
     """Mask dead meters, outages, zeros, and meters that never move from an ordinary level.
 
@@ -121,20 +101,6 @@ def mask_outages(work: Repairs, nominal: float, kind: str) -> None:
     among = (centre > moving.min(initial=np.inf)) & (centre < moving.max(initial=-np.inf))
     odd = np.array([float(f"{level:.{SET_POINT_DIGITS}g}") != level for level in centre.round(12)])
     work.mask(present & constant & among & odd & are_voltages, "stuck")
-
-
-def usual_factor(ratio: float, slack: float) -> float | None:
-    """Return the known factor, or its inverse, that is within ``slack`` of ``ratio``.
-
-    Powers of ten are by far the commonest, so they win a near tie.
-    """
-    if not ratio > 0:
-        return None
-    known = np.r_[FACTORS, 1 / FACTORS]
-    misses = np.abs(np.log(ratio / known))
-    is_power_of_ten = np.log10(known).round(6) % 1 == 0
-    best = np.argmin(misses - slack / 2 * is_power_of_ten)
-    return float(known[best]) if misses[best] < slack else None
 
 
 def convert_units(work: Repairs, nominal: float) -> None:

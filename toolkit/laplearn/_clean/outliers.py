@@ -11,10 +11,12 @@ reading is wrong only if its row is ordinary without it. The steps are:
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask, unit_diagonal
-from laplearn._clean.levels import NEAR_NOMINAL, usual_factor
-from laplearn._clean.repairs import FEWEST_READINGS, Repairs, quantile, runs, typical
+from laplearn._clean.levels import NEAR_NOMINAL
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs, runs
 from laplearn._stats.blocks import row_blocks
 from laplearn._stats.gaps import Filled, Normal, fitted
+from laplearn._stats.robust import quantile, typical
+from laplearn._units import usual_factor
 
 WRONG = 8
 """Standard deviations from what the others predict, if the data have normal tails."""

@@ -6,16 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
+from laplearn._stats.robust import sampled
 from laplearn._stats.rounding import find_steps
 
 FEWEST_READINGS = 30
 """With fewer, a meter can neither be judged nor judge."""
-SAMPLED_ROWS = 1000
-"""Rows, evenly spread, that are enough for a meter's centre, spread and step."""
-SPREAD_QUANTILE = 0.4
-"""Of the distances from the median. It stays right when half of the readings are wrong."""
-SPREAD_OF_A_NORMAL = 0.524
-"""The spread that a normal distribution gets by this quantile, in standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -61,36 +56,6 @@ class Repairs:
     def steps(self) -> Array:
         """Return what each meter is rounded to (meters,)."""
         return find_steps(sampled(self.values))
-
-
-def sampled(values: Array, most: int = SAMPLED_ROWS) -> Array:
-    """Return at most so many of the rows of (rows, meters), evenly spread."""
-    return values[:: 1 + len(values) // most]
-
-
-def quantile(values: Array, share: float) -> Array:
-    """Return the reading at this share of each column's order; NaN if it has none.
-
-    Shapes: ``values`` (rows, meters); the result (meters,).
-    """
-    ordered = np.sort(values.T, axis=1)
-    counts = np.count_nonzero(~np.isnan(ordered), axis=1)
-    return ordered[np.arange(len(ordered)), (share * (counts - 1)).astype(int)]
-
-
-def typical(values: Array) -> tuple[Array, Array]:
-    """Return each column's centre and standard deviation, even if half of it is wrong.
-
-    Shapes: ``values`` (rows, meters); the result (meters,) and (meters,).
-    """
-    values = sampled(values)
-    centre = quantile(values, 0.5)
-    distances = np.abs(values - centre)
-    scale = quantile(distances, SPREAD_QUANTILE) / SPREAD_OF_A_NORMAL
-    if (flat := scale == 0).any():  # coarse rounding: the least step stands in
-        moved = distances[:, flat]
-        scale[flat] = np.nan_to_num(quantile(np.where(moved > 0, moved, np.nan), 0))
-    return centre, scale
 
 
 def runs(flags: Mask, bridge: int = 0) -> list[Indices]:

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._clean.repairs import Repairs, quantile, sampled, typical
+from laplearn._clean.repairs import Repairs
 from laplearn._stats.pairs import correlations
+from laplearn._stats.robust import quantile, sampled, typical
 
 SHORTEST_RUN = 3
 """Of equal readings, that can be a fault."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lapcore.lowlevel import Array, Indices, Mask, Symmetric
-from laplearn._clean.levels import NEAR_NOMINAL, is_supply_voltage
+from laplearn._clean.levels import NEAR_NOMINAL
 from laplearn._diagnostics import Note, listed, note
 from laplearn._mesh.filtering import NodeSeries
 from laplearn._mesh.model.data import Observations
@@ -25,6 +25,7 @@ from laplearn._mesh.support import Evidence, support
 from laplearn._stats.fisher import eliminate
 from laplearn._stats.moments import Moments
 from laplearn._stats.pairs import pair_forms, standardised
+from laplearn._units import is_supply_voltage
 
 DOUBTFUL_PENALTIES = 2
 """A line whose Wald statistic is under this many penalties only just stands out."""

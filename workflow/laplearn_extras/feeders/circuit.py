@@ -55,7 +55,9 @@ class Circuit:
 
     def voltages(self, kilowatts: Array, kilovars: Array, source: Array | None = None) -> Array:
         """Return the volts (rows, meters) for such powers, and a source (rows,) per unit."""
-        script = "\n".join([*self.commands, "Set MaxControlIter=50"])
+        script = "\n".join(
+            [*self.commands, "Set MaxControlIter=50 MaxIterations=100 Tolerance=1e-6"]
+        )
         return load_voltages(script, list(self.meters), kilowatts, kilovars, source)
 
 

@@ -1,24 +1,22 @@
-"""The homes' loads and meters, and the power flow of a single feeder.
-
-That flow is power-grid-model's, so that model.dss is not checked by the engine that runs it.
-"""
+"""The homes' loads and meters, and the readings of a single feeder."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import power_grid_model as pgm
-from power_grid_model.errors import PowerGridError
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn.lowlevel.datasets import drift, household_loads, solar_output
-from laplearn_extras.feeders.networks import IMPEDANCES, Feeder
+from laplearn_extras.feeders.circuit import Circuit
+from laplearn_extras.feeders.networks import Feeder
 
 DEFAULTS = {"noise": 0, "rounding": 0.1, "days": 21, "minutes": 15, "metered": 1, "solar": 0}
 VOLTS = 230
 """Of the source, on average."""
+SOURCE_OHMS = "r1=0.00228 x1=0.0076 r0=0.00228 x0=0.0076"
+"""Of a single feeder's source, which has a short-circuit power of 20 MVA."""
 WANDER = 1.5
 """The standard deviation of the source, in volts."""
 MEAN_KILOWATTS = 0.5
@@ -93,55 +91,9 @@ def metered(rng: np.random.Generator, volts: Array, setting: Mapping[str, Any]) 
 
 
 def voltages(feeder: Feeder, active: Array, reactive: Array, source: Array) -> Array:
-    """Return each home's voltage to the neutral, a row a moment.
-
-    Shapes: ``active``, ``reactive`` and the result (rows, homes); ``source`` (rows,).
-    """
-    lines = feeder.lines
-    homes = feeder.homes
-    (rows, count) = active.shape
-    buses = len(lines) + 1
-    ids = np.split(np.arange(2 * buses + count), [buses, 2 * buses - 1, 2 * buses])
-
-    def table(dataset: str, kind: str, shape: Any, **columns: Any) -> Any:
-        array = pgm.initialize_array(pgm.DatasetType[dataset], pgm.ComponentType[kind], shape)
-        for name, values in columns.items():
-            array[name] = values
-        return array
-
-    closed = {"from_status": 1, "to_status": 1, "c1": 0, "tan1": 0, "c0": 0, "tan0": 0}
-    ends = {"from_node": lines["source"], "to_node": lines["target"]}
-    inputs: dict[str, dict[str, Any]] = {
-        "node": {"id": ids[0], "u_rated": VOLTS * 3**0.5},
-        "line": {"id": ids[1], **ends, **closed, **{name: lines[name] for name in IMPEDANCES}},
-        "source": {"id": ids[2], "node": 0, "status": 1, "u_ref": 1, "sk": 2e7, "rx_ratio": 0.3},
-        "asym_load": {
-            "id": ids[3],
-            "node": homes["bus"],
-            "status": 1,
-            "type": pgm.LoadGenType.const_power,
-        },
-    }
-    on_phase = 1000 * np.eye(3)[homes["phase"]]
-    powers = {
-        "p_specified": active[:, :, None] * on_phase,
-        "q_specified": reactive[:, :, None] * on_phase,
-    }
-    model: Any = pgm.PowerGridModel(
-        {
-            pgm.ComponentType[kind]: table("input", kind, len(columns["id"]), **columns)
-            for kind, columns in inputs.items()
-        }
-    )
-    update = {
-        "asym_load": table("update", "asym_load", (rows, count), id=ids[3], **powers),
-        "source": table("update", "source", (rows, 1), id=ids[2], u_ref=source[:, None] / VOLTS),
-    }
-    try:
-        result = model.calculate_power_flow(
-            symmetric=False, update_data=update, calculation_method="iterative_current",
-            error_tolerance=1e-7, max_iterations=200, output_component_types={"node": ["u"]},
-        )  # fmt: skip
-    except PowerGridError:
-        raise InputError("the feeder cannot carry these loads: its power flow diverges") from None
-    return result["node"]["u"][:, homes["bus"], homes["phase"]]
+    """Return the homes' volts (rows, homes), for such powers and a source's volts (rows,)."""
+    circuit = Circuit(f"basekv={VOLTS * 3**0.5 / 1000} {SOURCE_OHMS}")
+    buses = circuit.add_feeder(feeder, "grid", "b")
+    for home, (bus, phase) in enumerate(zip(buses, feeder.homes["phase"], strict=True)):
+        circuit.add_meter(f"h{home}", bus, phase, "")
+    return circuit.voltages(active, reactive, source / VOLTS)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from laplearn._clean.repairs import sampled
 from laplearn._diagnostics import Note, listed, note
 from laplearn._feeder.cables.sites import Site
 from laplearn._feeder.findings.feeder_tables import FeederTables, junction_supports
@@ -16,6 +15,7 @@ from laplearn._feeder.findings.model_doubts import LOCAL_SHARE, about_the_hostin
 from laplearn._feeder.inputs.scales import LOW_VOLTAGE
 from laplearn._feeder.settings import MOST_AT_ONCE
 from laplearn._firm import FIRM
+from laplearn._stats.robust import sampled
 
 GOOD_METERS = 0.95
 """For "good", the share of the meters whose group must be firm."""

@@ -6,11 +6,9 @@ import numpy as np
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices
-from laplearn._clean.interpolated import interpolated
 from laplearn._feeder.inputs import scales
 from laplearn._feeder.inputs.power_faults import at_the_voltages_moments, mend_unsigned_export
 from laplearn._feeder.inputs.wild_power import mask_unfelt, tamed, usual_reach
-from laplearn._io.registers import without_registers
 from laplearn._stats.pairing import by_meter, on_common_rows, orientation, step_of
 from laplearn._table import Piece, Table, has_clock
 
@@ -20,7 +18,7 @@ KINDS = ("power", "reactive power")
 
 @dataclass(frozen=True, kw_only=True)
 class GivenPower:
-    """The power as it was read, and what the user says of the units."""
+    """The cleaned power, and what the user says of the units."""
 
     active: Table
     reactive: Table | None
@@ -78,8 +76,7 @@ def currents_of(
     """
     account = table.account
     scales.require_power(power.active, power.unit)
-    given = [power.active] if power.reactive is None else [power.active, power.reactive]
-    flows = [without_registers(_as_measured(flow) if clean else flow, account) for flow in given]
+    flows = [power.active] if power.reactive is None else [power.active, power.reactive]
     pieces = [by_meter(flow, table, kind) for flow, kind in zip(flows, KINDS, strict=False)]
     if np.isnan(pieces[0].values).all():
         _require_common_meters(power.active, table)
@@ -89,23 +86,7 @@ def currents_of(
     volts, powers = _on_common_rows(volts, pieces, table)
     del pieces
 
-    # A wild reading would decide its meter's sign and lag, so it is judged only after those. It is
-    # clipped and not left out, as all of a storage heater's readings are extreme. Reactive power
-    # hardly moves a voltage, so it is checked only where the active power would be too.
-    ordinary = powers
-    if clean:
-        reaches = np.maximum.accumulate([usual_reach(flow) for flow in powers])
-        ordinary = [tamed(flow, reach) for flow, reach in zip(powers, reaches, strict=True)]
-    extremes = [np.abs(flow - tame) > 0 for flow, tame in zip(powers, ordinary, strict=True)]
-    turned = orientation(volts.values, ordinary[0], account, table.names, moved_alike)
-    del ordinary
-    as_consumption = turned._replace(signs=-turned.signs)
-    powers = [as_consumption.applied(flow) for flow in powers]
-    if any(map(np.any, extremes)):
-        moved = [np.abs(turned.applied(marks.astype(float))) > 0 for marks in extremes]
-        mask_unfelt(volts.values, powers, moved, table)
-    mend_unsigned_export(volts, powers, table)
-    powers = at_the_voltages_moments(volts.values, powers, account)
+    powers = _as_felt(volts, powers, table, moved_alike, clean=clean)
 
     scale = scales.voltage_scale(volts.values, table.unit, power.nominal_voltage, account)
     stated = scales.stated_power_unit(flows[0], power.unit)
@@ -135,6 +116,29 @@ def currents_of(
     )
 
 
+def _as_felt(
+    volts: Piece, powers: list[Array], table: Table, moved_alike: list[Indices], *, clean: bool
+) -> list[Array]:
+    """Return the powers (rows, meters) as consumption, in step with the voltages that they move."""
+    # A wild reading would decide its meter's sign and lag, so it is judged only after those. It is
+    # clipped and not left out, as all of a storage heater's readings are extreme. Reactive power
+    # hardly moves a voltage, so it is checked only where the active power would be too.
+    ordinary = powers
+    if clean:
+        reaches = np.maximum.accumulate([usual_reach(flow) for flow in powers])
+        ordinary = [tamed(flow, reach) for flow, reach in zip(powers, reaches, strict=True)]
+    extremes = [np.abs(flow - tame) > 0 for flow, tame in zip(powers, ordinary, strict=True)]
+    turned = orientation(volts.values, ordinary[0], table.account, table.names, moved_alike)
+    del ordinary
+    as_consumption = turned._replace(signs=-turned.signs)
+    powers = [as_consumption.applied(flow) for flow in powers]
+    if any(map(np.any, extremes)):
+        moved = [np.abs(turned.applied(marks.astype(float))) > 0 for marks in extremes]
+        mask_unfelt(volts.values, powers, moved, table)
+    mend_unsigned_export(volts, powers, table)
+    return at_the_voltages_moments(volts.values, powers, table.account)
+
+
 def _require_common_meters(power: Table, volts: Table) -> None:
     """Refuse power that names none of the voltages' meters."""
     if not {meter for meter, _ in power.meters} & {meter for meter, _ in volts.meters}:
@@ -153,15 +157,3 @@ def _on_common_rows(volts: Piece, flows: list[Piece], table: Table) -> tuple[Pie
             raise InputError(f"the {kind} has neither the voltages' times nor their number of rows")
         powers.append(flow)
     return volts, powers
-
-
-def _as_measured(flow: Table) -> Table:
-    """Return a table of power without the readings that are marked as bad, or are made up."""
-    whole = flow.whole()
-    values = whole.masked().values
-    made_up = interpolated(values)
-    marked = np.isfinite(whole.values) & np.isnan(values)
-    for reason, lost in ("as marked bad", marked), ("as made up on a straight line", made_up):
-        flow.account.leave_out("reading", reason, [""], lost.sum())
-    measured = replace(whole, values=np.where(made_up, np.nan, values), flagged=None)
-    return replace(flow, pieces=lambda: [measured])

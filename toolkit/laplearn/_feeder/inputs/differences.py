@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from lapcore.lowlevel import Array, Indices
-from laplearn._clean.levels import FAR_FROM_ZERO
-from laplearn._clean.repairs import typical
 from laplearn._stats.blocks import row_blocks
+from laplearn._stats.robust import FAR_FROM_ZERO, typical
 from laplearn._stats.time_filter import filter_rows
 from laplearn._table import HOUR, Piece, has_clock, ticks
 

@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array, Indices
+from laplearn._account import Account
 from laplearn._clean.cleaned import CleanedTable
 from laplearn._diagnostics import listed
 from laplearn._feeder import settings
@@ -16,6 +18,7 @@ from laplearn._feeder.inputs.differences import relative_changes, slots_of, usab
 from laplearn._feeder.inputs.shared_rounding import without_shared_rounding
 from laplearn._feeder.inputs.supply import turns_ratios
 from laplearn._limits import too_many_nodes
+from laplearn._stats.pairing import paired
 from laplearn._table import Piece, Table
 
 
@@ -34,6 +37,8 @@ class FeederReadings:
     ratios: Array
     """The factor that each meter's voltages were multiplied by, shape (meters,)."""
     currents: Currents | None
+    busbar: pd.DataFrame | None
+    """The substation's voltages on the same rows, a column a phase."""
 
     @cached_property
     def slots(self) -> Indices | None:
@@ -53,8 +58,10 @@ class FeederReadings:
         return np.nan
 
 
-def prepare_readings(cleaned: CleanedTable, power: GivenPower | None) -> FeederReadings:
-    """Return the usable meters' voltages, and their currents if power is given."""
+def prepare_readings(
+    cleaned: CleanedTable, power: GivenPower | None, substation: Table | None = None
+) -> FeederReadings:
+    """Return the usable meters' voltages, with any currents and the substation's voltages."""
     volts, live = live_rows(cleaned)
     table = cleaned.table.columns(live.tolist())
     ratios = turns_ratios(volts.values)
@@ -81,7 +88,17 @@ def prepare_readings(cleaned: CleanedTable, power: GivenPower | None) -> FeederR
         live=live[order],
         ratios=ratios[order],
         currents=currents.columns(order) if currents else None,
+        busbar=substation and _beside(volts, substation, table.account),
     )
+
+
+def _beside(volts: Piece, substation: Table, account: Account) -> pd.DataFrame:
+    """Return the substation's voltages on the meters' rows."""
+    busbar = paired(substation.whole().masked(), volts)
+    if busbar is None:
+        raise InputError("the substation has neither the voltages' times nor their number of rows")
+    account.absorb(substation.account, "substation")
+    return pd.DataFrame(busbar, columns=substation.names)
 
 
 def live_rows(cleaned: CleanedTable) -> tuple[Piece, Indices]:

@@ -7,9 +7,9 @@ import numpy as np
 from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._account import Account
-from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
 from laplearn._options import POWER_UNITS
 from laplearn._table import HOUR, Table
+from laplearn._units import FROM_ENERGY, UNITS
 
 OHM = "ohm"
 RELATIVE = "relative"

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import svds
 
 from lapcore.lowlevel import Array
-from laplearn._clean.repairs import sampled
+from laplearn._stats.robust import sampled
 from laplearn._stats.rounding import find_steps
 
 HARMONICS = np.array([1, 2])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lapcore.lowlevel import Array
-from laplearn._clean.levels import are_two_supplies, usual_factor
-from laplearn._clean.repairs import typical
+from laplearn._stats.robust import typical
+from laplearn._units import are_two_supplies, usual_factor
 
 SLACK = 0.08
 """How nearly the two levels must be in a transformer's ratio, as a natural logarithm."""

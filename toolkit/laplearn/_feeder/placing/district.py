@@ -1,17 +1,23 @@
 """Tell transformers apart where no record does.
 
 Each phase is cut along its dendrogram into groups, whose halves correlate well. Up to three groups
-that pull against each other make a feeder. The feeders are one transformer's only if both hold:
+that pull against each other make a feeder. A transformer's impedance ties its feeders together, so
+one score says whether they have the same transformer:
 
-    cohesion   the median correlation of groups on one phase, less that of groups on different ones,
-               is above chance;
-    imbalance  groups on one phase still correlate once each feeder's mean is taken out.
+    tie = the correlation of the imbalances of groups on one phase, across the weakest cut between
+          the feeders. A group's imbalance is its mean direction less its feeder's.
+
+    P(several transformers) = expit((0.045 − tie) / 0.014)
+
+The two figures are those of a logistic regression on 300 simulated streets and districts. Feeders
+without a neutral show no imbalance. There the tie is half of the cohesion: the median
+correlation of groups on one phase, less that of groups on different ones.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from lapcore.lowlevel import Array, Indices, Mask
 from laplearn._feeder.placing.dendrogram import Dendrogram
@@ -29,16 +35,12 @@ ONE_GROUP = 0.4
 """The halves of one phase of one feeder correlate better than this."""
 SMALLEST_GROUP = 3
 """Meters."""
-COHESION_PER_METER = 1e-4
-"""Feeders of one transformer correlate by phase, through its impedance. The more meters there
-are, the less likely is one transformer, and the more of that cohesion is asked for."""
-MOST_COHESION = 0.12
-"""The most cohesion that is ever asked of one transformer's feeders."""
-CHANCE_COHESION = 2
-"""Standard errors of a correlation, which a division of unrelated groups reaches by its choice."""
-LEAST_IMBALANCE = 0.055
-"""The feeders of ten British transformers shared 0.07 to 0.2 of their imbalance. Those of different
-transformers seldom reached 0.05."""
+EVEN_TIE = 0.045
+"""The tie at which one transformer is as likely as several."""
+EVEN_TIE_ON_RECORD = 0.015
+"""The tie under which the readings overrule a record which has one transformer."""
+TIE_SCALE = 0.014
+"""The fall of the tie that raises the log odds of several transformers by 1."""
 CHANCE_Z = 4
 """Standard errors of a correlation that chance does not reach."""
 ROUNDS = 3
@@ -48,10 +50,10 @@ FLAT = 1e-6
 
 
 class District(NamedTuple):
-    labels: Indices | None
-    """Each meter's group (meters,), if the phases fall apart into several transformers'."""
-    is_open: bool = False
-    """Whether the feeders may be on several transformers, though they are taken for one's."""
+    chance: float
+    """The probability of several transformers."""
+    labels: Indices | None = None
+    """Each meter's group (meters,), if that is the likelier."""
 
 
 def find_district(
@@ -59,20 +61,17 @@ def find_district(
 ) -> District:
     """Return whether meters with these phases (meters,) are on several transformers.
 
-    ``changes`` and ``directions`` have the shape (rows, meters). A record of one transformer is
-    overruled only where the phases do not hold together at all.
+    ``changes`` and ``directions`` have the shape (rows, meters). A record of one transformer
+    stands if either the imbalances or the cohesion bear it out.
     """
-    error = 1 / len(directions) ** 0.5
     if phases.min() == phases.max():
-        return District(None)
-    if is_one_on_record and CHANCE_COHESION * error > MOST_COHESION:  # too few rows to tell
-        return District(None)
+        return District(0)
     likeness = _likeness_off_the_mean(directions)
     parts = []
     for phase in np.unique(phases):
         parts += _coherent_parts(changes, likeness, np.flatnonzero(phases == phase))
     if sum(len(part) >= SMALLEST_GROUP for part in parts) < 2 * PHASES:
-        return District(None)
+        return District(0)
     labels = np.empty(len(phases), int)
     for label, part in enumerate(parts):
         labels[part] = label
@@ -81,30 +80,37 @@ def find_district(
     same_phase = np.equal.outer(phase_of_part, phase_of_part)
     of_parts = _likeness_of_groups(likeness, labels)
     cohesion = np.median(of_parts[np.triu(same_phase, 1)]) - np.median(of_parts[~same_phase])
-    needed = max(min(COHESION_PER_METER * len(phases), MOST_COHESION), CHANCE_COHESION * error)
-    imbalance = 1 if is_one_on_record else shared_imbalance(directions, labels, same_phase)
-    if cohesion > needed and imbalance > LEAST_IMBALANCE:
-        return District(None, is_open=imbalance < CHANCE_Z * error)
-    return District(join_like_groups(changes, likeness, move_to_best_groups(likeness, labels)))
+    tie = weakest_tie(directions, labels, same_phase)
+    if np.isnan(tie) or is_one_on_record:
+        tie = np.fmax(tie, cohesion / 2)
+    chance = expit(((EVEN_TIE_ON_RECORD if is_one_on_record else EVEN_TIE) - tie) / TIE_SCALE)
+    if chance <= 0.5:
+        return District(chance)
+    return District(
+        chance, join_like_groups(changes, likeness, move_to_best_groups(likeness, labels))
+    )
 
 
-def shared_imbalance(directions: Array, labels: Indices, same_phase: Mask) -> float:
-    """Return how alike the feeders' phases depart from their feeder's mean; 1 if unknown.
+def weakest_tie(directions: Array, labels: Indices, same_phase: Mask) -> float:
+    """Return the tie of the module's docstring; NaN unless two feeders show a neutral.
 
-    Only a common transformer makes them alike. A feeder's phases are known by their neutral.
     ``labels`` (meters,) are groups, and ``same_phase`` has the shape (groups, groups).
     """
     feeders = sites_of(directions, labels)
     means = class_means(directions, labels, labels.max() + 1)
     on_one_feeder = np.equal.outer(feeders, feeders)
     has_mates = on_one_feeder.sum(axis=1) > 1
-    pairs = np.triu(same_phase & ~on_one_feeder & has_mates & has_mates[:, None], 1)
-    if not pairs.any():
-        return 1
-    if np.median(likeness_of(means.T @ means)[np.triu(on_one_feeder, 1)]) > -COUPLED:
-        return 1
-    means -= class_means(means, feeders, feeders.max() + 1)[:, feeders]
-    return float(np.median(likeness_of(means.T @ means)[pairs]))
+    pairs = same_phase & ~on_one_feeder & has_mates & has_mates[:, None]
+    if (
+        not pairs.any()
+        or np.median(likeness_of(means.T @ means)[np.triu(on_one_feeder, 1)]) > -COUPLED
+    ):
+        return np.nan
+    imbalances = means - class_means(means, feeders, feeders.max() + 1)[:, feeders]
+    marks = np.equal.outer(feeders, np.unique(feeders[pairs.any(axis=1)])).astype(float)
+    sums = marks.T @ (likeness_of(imbalances.T @ imbalances) * pairs) @ marks
+    by_feeders = sums / (marks.T @ pairs @ marks).clip(1)
+    return float(Dendrogram.of(by_feeders, "average").merge_likeness(by_feeders)[-1])
 
 
 def _likeness_off_the_mean(directions: Array) -> Array:

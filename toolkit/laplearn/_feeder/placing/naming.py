@@ -1,21 +1,33 @@
 """Bring the readings' division and the record's phases together.
 
-For meter i and each label k of the record, the evidence is multiplied and normalised:
+Let t_sk be the number of meters in the readings' set s that the record has on phase k. Four
+accounts of these tallies compete, and under each t_s is Dirichlet-multinomial with parameters α_sk:
 
-    P(k) ∝ (P_readings(k) + 0.001) · P_branch(k).
+    phases     each set has a phase π(s) of its own     α = 0.1 + 1.7 [k = π(s)]
+    branches   some sets share their phase              the same
+    default    most of the record was filled with d     the same + (5 or 50) [k = d]
+    random     the record knows nothing                 α = 8
+
+So a tenth of a set is usually wrong, and now and then most of it, as behind a crossed joint. An
+account's score is its prior times its mean likelihood over π. If the last two together score most,
+the record is not used.
+
+For meter i and each label k, the evidence is then multiplied and normalised:
+
+    P(k) ∝ (P_readings(k) + 0.001) · P_record(k).
 
 P_readings is the division's chance, averaged over the ways to match its sets to the labels.
-P_branch comes from the meter's record and its neighbours' (`votes`). It is held to 0.85, since a
-whole branch may be on record wrongly.
+P_record comes from the meter's record and its neighbours' (`votes`). If the sets are phases it is
+held to 0.85, as a whole branch may be on record wrongly. If not, P_readings is softened instead.
 """
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import bdtrc, softmax
+from scipy.special import gammaln, logsumexp, softmax
 
 from lapcore.lowlevel import Array, Indices
 from laplearn._diagnostics import Note, note
@@ -34,12 +46,8 @@ MOSTLY_WRONG = 0.35
 """A record with this share of errors is not used."""
 MOSTLY_RECORDED = 0.5
 """With a smaller share of the meters on record, the record only names the phases."""
-DEFAULT_SHARE = 0.55
-"""Of the meters outside a label's own set, the share that has that label if it is a default."""
-CHANCE_MATCH = 0.05
-"""A phase is a set's own if scattered errors are less likely than this to put it on its record."""
-CROSSED = 0.4
-"""The probability that coupled sets are phases, though the record puts two on one phase."""
+USELESS_PRIOR = 0.02
+"""The prior probability of a record that is mostly a default, and of one that is random."""
 SAME_PHASE_CHANNELS = 0.003
 """The prior odds that two channels of one meter are on the same phase."""
 
@@ -50,6 +58,15 @@ class PhaseChances(NamedTuple):
     is_named: bool
     """Whether the columns are the record's phases."""
     notes: list[Note]
+
+
+class Accounts(NamedTuple):
+    """The probabilities of the accounts in the module's docstring."""
+
+    phases: float
+    branches: float
+    useless: float
+    """That the record is a default or random."""
 
 
 def weigh_the_record(
@@ -64,44 +81,67 @@ def weigh_the_record(
     if not is_known.any() or n_labels > MOST_PERMUTED:
         return PhaseChances(unnamed, is_named=False, notes=assumed)
 
-    tallies = _tallies(division, recorded)
-    is_default = _is_mostly_a_default(tallies)
-    if is_default and (is_count_known or not _are_unrelated(division)):
-        matches = tallies[linear_sum_assignment(tallies, maximize=True)].sum()
-        unreliable = note("record_unreliable", share=1 - matches / tallies.sum(), what="phases")
-        return PhaseChances(unnamed, is_named=False, notes=[unreliable, *assumed])
-
     count = max(n_labels, division.chances.shape[1])
+    tallies = np.zeros((division.chances.shape[1], count), int)
+    np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
+    # Sets that share no conductor may as well be the feeders of one phase.
+    is_open = not is_count_known and _are_unrelated(division)
+    accounts = score_accounts(tallies, 0.5 if is_open else 0.001 + 0.1 * (1 - division.trust))
     votes = vote(division.directions, recorded, count, USUAL_ERROR)
-    if votes.error >= MOSTLY_WRONG:
-        unreliable = note("record_unreliable", share=votes.error, what="phases")
-        return PhaseChances(unnamed, is_named=False, notes=[unreliable, *assumed])
-    chances = _with_votes(division, votes, recorded)
-    if is_default:  # the sets may be feeders of one phase, or phases that share no return
+    if accounts.useless > 0.5 or votes.error >= MOSTLY_WRONG:
+        matches = tallies[linear_sum_assignment(tallies, maximize=True)].sum()
+        share = max(1 - matches / tallies.sum(), votes.error)
+        notes = [note("record_unreliable", share=share, what="phases"), *assumed]
+        return PhaseChances(unnamed, is_named=False, notes=notes)
+
+    by_readings = _under_recorded_labels(division, recorded, tallies)
+    chances = _with_votes(by_readings, division.trust, votes, recorded, accounts.branches)
+    if is_known.mean() < MOSTLY_RECORDED:
+        return PhaseChances(only_name_the_phases(division, chances), is_named=True, notes=assumed)
+    if accounts.branches > accounts.phases and accounts.useless > 1 - FIRM:
         notes = [note("phases_assumed", count=1)]
         return PhaseChances(UNCONFIRMED * chances, is_named=True, notes=notes)
-    if is_known.mean() >= MOSTLY_RECORDED:
-        return PhaseChances(chances, is_named=True, notes=[])
-    return PhaseChances(only_name_the_phases(division, chances), is_named=True, notes=assumed)
+    return PhaseChances(chances, is_named=True, notes=[])
 
 
-def _tallies(division: Division, recorded: Indices) -> Indices:
-    """Return how many meters of each set have each recorded phase (sets with records, labels)."""
-    is_known = recorded >= 0
-    tallies = np.zeros((division.chances.shape[1], recorded.max() + 1), int)
-    np.add.at(tallies, (division.labels[is_known], recorded[is_known]), 1)
-    return tallies[tallies.any(axis=1)]
+def score_accounts(tallies: Indices, branch_prior: float) -> Accounts:
+    """Return how probable each account of the tallies (sets, labels) is."""
+    tallies = tallies[tallies.any(axis=1)]
+    n_sets, count = tallies.shape
+    if n_sets == 1:
+        return Accounts(phases=0, branches=1, useless=0)
+    ways = np.array(list(product(range(count), repeat=n_sets)))
+    are_distinct = np.array([len(set(way)) == n_sets for way in ways])
+    alphas = _alphas(ways, count)
+    commonest = np.eye(count)[tallies.sum(axis=0).argmax()]
+    accounts = [
+        (1 - branch_prior, alphas[are_distinct]),
+        (branch_prior, alphas[~are_distinct]),
+        (
+            (1 - branch_prior) * USELESS_PRIOR,
+            np.vstack([alphas[are_distinct] + weight * commonest for weight in (5, 50)]),
+        ),
+        ((1 - branch_prior) * USELESS_PRIOR, np.full((1, n_sets, count), 8.0)),
+    ]
+    scores = [
+        np.log(prior / len(alphas)) + logsumexp(_log_likelihoods(tallies, alphas))
+        for prior, alphas in accounts
+    ]
+    phases, branches, *useless = softmax(scores)
+    return Accounts(phases, branches, sum(useless))
 
 
-def _is_mostly_a_default(tallies: Indices) -> bool:
-    """Return whether one label has most of the tallies (sets, labels), even outside its own set.
+def _alphas(ways: Indices, count: int) -> Array:
+    """Return α (ways, sets, labels) for some ways (ways, sets) to give each set a phase."""
+    return 0.1 + 1.7 * np.eye(count)[ways]
 
-    A record whose field was filled with a default looks so, whatever the true phases are.
-    """
-    commonest = tallies[:, tallies.sum(axis=0).argmax()]
-    others = np.delete(np.c_[commonest, tallies.sum(axis=1)], commonest.argmax(), axis=0)
-    in_others, size_of_others = others.sum(axis=0)
-    return bool(in_others > DEFAULT_SHARE * size_of_others and 2 * commonest.sum() > tallies.sum())
+
+def _log_likelihoods(tallies: Indices, alphas: Array) -> Array:
+    """Return the log likelihoods (ways,) of tallies (sets, labels), for α (ways, sets, labels)."""
+    totals = alphas.sum(axis=-1)
+    by_set = gammaln(totals) - gammaln(totals + tallies.sum(axis=1))
+    by_set += (gammaln(alphas + tallies) - gammaln(alphas)).sum(axis=-1)
+    return by_set.sum(axis=1)
 
 
 def _are_unrelated(division: Division) -> bool:
@@ -110,59 +150,39 @@ def _are_unrelated(division: Division) -> bool:
     return relations.continuity < APART and np.abs(relations.couplings).max() < COUPLED
 
 
-def _under_recorded_labels(division: Division, recorded: Indices, votes: Votes) -> Array:
-    """Return the division's chances (meters, labels), over all ways to match it to the record."""
-    count = votes.others.shape[1]
-    shown = chance_of_record(recorded, count, votes.error)
-    orders = list(permutations(range(count), division.chances.shape[1]))
-    fits = np.array([np.log((division.chances * shown[:, order]).sum(axis=1)) for order in orders])
-    # A meter's record is left out of the match that judges it.
-    weights = softmax(fits.sum(axis=1, keepdims=True) - fits, axis=0)
+def _under_recorded_labels(division: Division, recorded: Indices, tallies: Indices) -> Array:
+    """Return the division's chances (meters, labels), averaged over π by the likelihood of each."""
+    n_sets, count = tallies.shape
+    ways = np.array(list(permutations(range(count), n_sets)))
+    alphas = _alphas(ways, count)
+    # A meter's record is left out of the match that judges it. Its own factor is α + t − 1.
+    own = np.where(recorded >= 0, (alphas + tallies - 1)[:, division.labels, recorded], 1)
+    weights = softmax(_log_likelihoods(tallies, alphas)[:, None] - np.log(own), axis=0)
     chances = np.zeros((len(recorded), count))
-    for order, weight in zip(orders, weights, strict=True):
-        chances[:, order] += weight[:, None] * division.chances
+    for way, weight in zip(ways, weights, strict=True):
+        chances[:, way] += weight[:, None] * division.chances
     return chances
 
 
-def _with_votes(division: Division, votes: Votes, recorded: Indices) -> Array:
-    """Return the probabilities (meters, labels) of the recorded phases, from all the evidence.
+def _with_votes(
+    by_readings: Array, trust: float, votes: Votes, recorded: Indices, branch_chance: float
+) -> Array:
+    """Return the probabilities (meters, labels) of the recorded phases, by readings and record.
 
     The records of a meter and of its neighbours give the label of their branch. But a whole branch
     may be on record wrongly, so however many of them agree, clear readings overrule them.
     """
     count = votes.others.shape[1]
-    by_readings = _under_recorded_labels(division, recorded, votes)
     shown = chance_of_record(recorded, count, votes.error)
     by_record = normalised((votes.others + SUREST) * shown)
-    of_branch = UNCONFIRMED * by_record + (1 - UNCONFIRMED) * (1 - by_record) / (count - 1)
+    of_branch = UNCONFIRMED * by_record + (1 - UNCONFIRMED) * (1 - by_record) / max(count - 1, 1)
     if_phases = normalised((by_readings + SUREST) * of_branch)
-    may_hide_a_phase = division.trust < FIRM and len(set(division.labels)) < count
-    if sets_are_recorded_phases(division, recorded) and not may_hide_a_phase:
-        return if_phases
-
     # Mere branches count for as much as they agree with the sure votes.
     is_sure = votes.others.max(axis=1) > FIRM
     misses = (by_readings.argmax(axis=1) != votes.others.argmax(axis=1))[is_sure].sum()
-    slip = min(2 * (misses + 1 - division.trust) / (is_sure.sum() + 2), 1)
+    slip = min(2 * (misses + 1 - trust) / (is_sure.sum() + 2), 1)
     if_branches = normalised(((1 - slip) * by_readings + slip / count + SUREST) * by_record)
-    if division.chances.shape[1] == 1 or _are_unrelated(division):
-        return if_branches
-    # A crossed joint that holds most of a set looks like a phase that the readings cut in two.
-    return (1 - CROSSED) * if_branches + CROSSED * if_phases
-
-
-def sets_are_recorded_phases(division: Division, recorded: Indices) -> bool:
-    """Return whether each of the readings' sets has a phase of its own on record (meters,).
-
-    If not, the sets may be mere branches of one phase.
-    """
-    tallies = _tallies(division, recorded)
-    sets, phases = linear_sum_assignment(tallies, maximize=True)
-    if not len(sets) == len(tallies) > 1:
-        return False
-    matches = tallies[sets, phases]
-    by_chance = bdtrc(matches - 1, tallies.sum(axis=1), USUAL_ERROR.share)
-    return bool(((matches == tallies.max(axis=1)) | (by_chance < CHANCE_MATCH)).all())
+    return branch_chance * if_branches + (1 - branch_chance) * if_phases
 
 
 def only_name_the_phases(division: Division, chances: Array) -> Array:

@@ -10,7 +10,7 @@ from laplearn._feeder.inputs.currents import Currents
 from laplearn._feeder.inputs.readings import FeederReadings
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.known import Known
-from laplearn._feeder.placing.signals import class_means, weighted
+from laplearn._feeder.placing.signals import class_means, weigh_rows
 from laplearn._feeder.placing.site_phases import Phasing, find_phases
 from laplearn._feeder.placing.substation import name_by_substation
 from laplearn._feeder.placing.transformers import SiteChoice, find_transformers
@@ -21,18 +21,14 @@ from laplearn._options import Wiring
 from laplearn._table import Table
 
 
-def place_meters(
-    readings: FeederReadings, record: Record, wiring: Wiring, substation: Table | None
-) -> Groups:
+def place_meters(readings: FeederReadings, record: Record, wiring: Wiring) -> Groups:
     """Return the meters' groups, named by the substation's voltages if there are any."""
-    if substation is not None and not wiring.count and len(substation.names) == PHASES:
+    if readings.busbar is not None and not wiring.count and readings.busbar.shape[1] == PHASES:
         wiring = replace(wiring, n_phases=PHASES)
     groups = place(
         readings.changes, readings.slots, readings.table, record, wiring, readings.currents
     )
-    if substation is None:
-        return groups
-    return name_by_substation(groups, readings, substation, record)
+    return name_by_substation(groups, readings, record)
 
 
 def place(
@@ -45,8 +41,8 @@ def place(
 ) -> Groups:
     """Return the groups for relative changes (rows, meters), which have 0 for gaps."""
     known = Known.of(table, record, wiring, currents)
-    with weighted(changes.astype(np.float32, copy=False), slots) as rows:
-        phasing = find_phases(rows, known, find_transformers(rows, known))
+    rows = np.multiply(changes, weigh_rows(changes, slots)[:, None], dtype=np.float32)
+    phasing = find_phases(rows, known, find_transformers(rows, known))
     return _groups(changes, known, phasing)
 
 

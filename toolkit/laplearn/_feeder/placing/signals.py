@@ -5,8 +5,6 @@ variance, so s is taken as the mixture Σ a_i y_i of least variance with Σ a_i 
 a ∝ (Cov y + ridge)⁻¹ 1. A meter's direction is y_i − s, at unit length.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +16,6 @@ WINDOWS = 12
 """Parts of the day, which are weighted apart."""
 QUIET_SHARE = 0.35
 """The windows in which meters move together least count in full, up to this share of them."""
-LEAST_WEIGHT = 1e-6
-"""Of a row. The weights are divided out again, so none may be 0."""
 ROWS_PER_SOURCE_METER = 8
 """The source is a mixture of some of the meters, evenly spread. Each needs so many rows."""
 MOST_SOURCE_METERS = 400
@@ -78,19 +74,11 @@ def likeness_of(products: Array) -> Array:
     return products / lengths / lengths[:, None]
 
 
-@contextmanager
-def weighted(changes: Array, slots: Indices | None) -> Iterator[Array]:
-    """Yield the changes (rows, meters), weighted in place. A copy would double the memory."""
-    weights = weigh_rows(changes, slots).clip(LEAST_WEIGHT)[:, None].astype(changes.dtype)
-    changes *= weights
-    yield changes
-    changes /= weights
-
-
 def weigh_rows(changes: Array, slots: Indices | None) -> Array:
     """Return weights (rows,) that are lower in the hours in which all loads move together.
 
-    Sunshine and tariffs make meters of different phases alike.
+    Sunshine and tariffs make meters of different phases alike. With t the share of a window's
+    variance that all meters have in common, its weight is min(1, quiet t / t)² over its spread.
     """
     if slots is None:
         return np.ones(len(changes))

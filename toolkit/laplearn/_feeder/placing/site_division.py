@@ -55,12 +55,6 @@ def divide_site(
     return settle_by_power(division, known.currents.columns(members), homes)
 
 
-def are_feeders_tied(division: Division) -> bool:
-    """Return whether each feeder's turn was tested and is sure, as only one transformer allows."""
-    size, count = division.chances.shape
-    return count == PHASES and size <= MOST_TURNED and division.chances.max(axis=1).min() >= FIRM
-
-
 def settle_by_power(division: Division, currents: Currents, homes: list[Indices]) -> Division:
     """Return a division into three phases, corrected by what the loads do to the voltages.
 

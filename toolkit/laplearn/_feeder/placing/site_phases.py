@@ -24,7 +24,7 @@ from laplearn._feeder.placing.phases import (
 )
 from laplearn._feeder.placing.services import refined
 from laplearn._feeder.placing.signals import class_means
-from laplearn._feeder.placing.site_division import are_feeders_tied, columns_of, divide_site
+from laplearn._feeder.placing.site_division import columns_of, divide_site
 from laplearn._feeder.placing.transfers import (
     as_sure_as_their_branches,
     check_branches,
@@ -33,6 +33,7 @@ from laplearn._feeder.placing.transfers import (
 )
 from laplearn._feeder.placing.transformers import SiteChoice
 from laplearn._feeder.settings import PHASES
+from laplearn._firm import FIRM
 from laplearn._options import SERVICE
 
 MOST_ON_A_SERVICE = 10
@@ -162,8 +163,6 @@ def _of_site_or_district(
     if is_one_phase and len(members) > MOST_ON_ONE_PHASE and not known.wiring.count:
         # Groups that the division cut in two look like one phase.
         in_three = divide_site(changes, known, members, PHASES)
-    if sites.names and are_feeders_tied(division):
-        return sites, [_patch(division, known, members)]
     district = find_district(
         columns_of(changes, members),
         in_three.directions,
@@ -172,7 +171,7 @@ def _of_site_or_district(
     )
     if district.labels is not None:
         return _of_district(in_three.directions, district.labels, known, sites, members)
-    if district.is_open:
+    if district.chance > 1 - FIRM and not sites.names:
         chance = sites.chance.copy()
         chance[members] = ASSUMED
         notes = [*sites.notes, note("transformers_assumed", count=1)]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from lapcore.errors import InputError
 from lapcore.lowlevel import Array
 from laplearn._feeder.inputs.differences import changes_of
 from laplearn._feeder.inputs.readings import FeederReadings
@@ -13,27 +12,20 @@ from laplearn._feeder.placing.district import CHANCE_Z
 from laplearn._feeder.placing.groups import Groups
 from laplearn._feeder.placing.signals import at_unit_length, class_means, off_the_mean
 from laplearn._io.labels import conductors
-from laplearn._io.read.roles.quantities import describe
 from laplearn._io.record import Record
-from laplearn._stats.pairing import paired
-from laplearn._table import Table
 
 
-def name_by_substation(
-    groups: Groups, readings: FeederReadings, substation: Table, record: Record
-) -> Groups:
+def name_by_substation(groups: Groups, readings: FeederReadings, record: Record) -> Groups:
     """Return the groups under the substation's names, in the record's spelling where they agree."""
-    busbar = paired(substation.whole().masked(), readings.volts)
+    busbar = readings.busbar
     if busbar is None:
-        raise InputError("the substation has neither the voltages' times nor their number of rows")
-    readings.table.account.absorb(substation.account, "substation")
+        return groups
     phase_of_group = groups.shared_phases
     matches = _matches(
         class_means(groups.signals, phase_of_group, phase_of_group.max() + 1),
-        np.nan_to_num(changes_of(busbar, readings.slots)),
+        np.nan_to_num(changes_of(busbar.to_numpy(), readings.slots)),
     )
-    labels = [describe(str(name), has_meter=False).phase or str(name) for name in substation.names]
-    seen = [labels[matches[phase]] if phase in matches else "" for phase in phase_of_group]
+    seen = [busbar.columns[matches[phase]] if phase in matches else "" for phase in phase_of_group]
     recorded = [record.phases.get(str(name)) for name in readings.table.names]
     return _renamed(groups, seen, recorded)
 

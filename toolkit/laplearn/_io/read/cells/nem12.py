@@ -14,7 +14,7 @@ from lapcore.errors import InputError
 from laplearn._io.read.cells.archives import Source
 from laplearn._io.read.cells.binary import InMemory
 from laplearn._io.read.cells.delimited import Delimited
-from laplearn._io.read.cells.units import FROM_ENERGY, UNITS
+from laplearn._units import FROM_ENERGY, UNITS
 
 STREAMS = {
     ("power", 1): "EDFN",

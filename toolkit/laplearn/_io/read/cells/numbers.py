@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from laplearn._io.read.cells.units import UNITS
+from laplearn._units import UNITS
 
 MISSING = {
     "", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "nan", "-nan", "null", "none", "nil",

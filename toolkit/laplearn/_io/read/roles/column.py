@@ -10,10 +10,10 @@ import numpy as np
 from lapcore.lowlevel import Array
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import is_missing, number, parse, unit_of
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles import words
 from laplearn._io.read.roles.quantities import describe
 from laplearn._io.read.roles.times import EPOCH_SECONDS
+from laplearn._units import UNITS
 
 TRIED_AS_TIMES = 12
 """The first cells of a column, which are tried as times."""

@@ -11,10 +11,10 @@ from itertools import compress
 import numpy as np
 
 from lapcore.lowlevel import Indices, Mask
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.read.roles.quantities import POTENTIALS, TOKEN, Channel, classify, describe
 from laplearn._io.read.roles.words import SUMMARY
+from laplearn._units import UNITS
 
 NEARLY_ALL = 0.8
 """The share of the names that makes a pattern of the whole table."""

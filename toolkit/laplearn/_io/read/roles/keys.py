@@ -8,11 +8,11 @@
 
 from collections.abc import Collection, Sequence
 
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles import identity, quality, words
 from laplearn._io.read.roles.census import Census
 from laplearn._io.read.roles.column import Column
 from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
+from laplearn._units import UNITS
 
 MOST_PHASE_LABELS = 4
 """Three phases and a neutral, or a total."""

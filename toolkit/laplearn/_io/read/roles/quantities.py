@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles import obis
+from laplearn._units import UNITS
 
 _WORDS = {
     word: kind

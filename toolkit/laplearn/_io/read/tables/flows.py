@@ -9,10 +9,10 @@ import pandas as pd
 
 from laplearn._account import Account
 from laplearn._io.align import in_order
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.roles.quantities import Channel
 from laplearn._io.registers import without_registers
 from laplearn._table import Piece, Table
+from laplearn._units import UNITS
 
 TERSE_GAPS = 0.25
 """The share of gaps from which a term without any zero is taken to leave its zeros out."""

@@ -13,7 +13,6 @@ from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._ids import channels_of
-from laplearn._io.read.cells.units import UNITS
 from laplearn._io.read.hints import Hints
 from laplearn._io.read.roles.quantities import POTENTIALS, Channel
 from laplearn._io.read.roles.words import STATISTIC
@@ -28,6 +27,7 @@ from laplearn._io.read.tables.wide import WideExport
 from laplearn._io.write.atomic import PathLike
 from laplearn._limits import too_many_nodes
 from laplearn._table import Table
+from laplearn._units import UNITS
 
 ACTIVE = ("power", "energy")
 REACTIVE = ("reactive", "reactive energy")
