@@ -1,4 +1,8 @@
-"""Anderson acceleration of a fixed-point iteration, with a safeguard."""
+"""Anderson acceleration of a fixed-point iteration, with a safeguard.
+
+For the map g and the residual f = g(x) − x, the next point is g(x) − ΔG γ, where γ minimises
+‖f − ΔF γ‖. The columns of ΔG and ΔF are the last few changes of g and of f.
+"""
 
 import numpy as np
 from scipy.linalg import lapack

@@ -55,10 +55,7 @@ def after_fit(
 
 
 def after_feeder(volts: Piece, changes: Array, groups: Groups) -> Iterator[Note]:
-    """Yield a warning if a home seems to move from one group to another.
-
-    Shapes: ``changes`` (rows, meters).
-    """
+    """Yield a warning if, by the changes (rows, meters), a home seems to move to another group."""
     from laplearn._changes import moves  # `fit` should not wait for SciPy's clustering to load
 
     for move in moves.find(changes, groups)[0][:1]:

@@ -150,7 +150,9 @@ def _given_power(
         flow and cleaned_flow(flow, cleaned.table.account, clean=cleaned.clean)
         for flow in (known.power, known.reactive)
     )
-    return active and GivenPower(
+    if active is None:
+        return None
+    return GivenPower(
         active=active,
         reactive=reactive,
         unit=options.power_unit,

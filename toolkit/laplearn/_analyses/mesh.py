@@ -109,10 +109,7 @@ def analyse_covariance(
     injections: KnownInjections = None,
     files: Sequence[str] = (),
 ) -> MeshAnalysis:
-    """Return the network behind the covariance of ``count`` samples.
-
-    Shapes: ``covariance`` (p, p).
-    """
+    """Return the network behind the covariance (p, p) of ``count`` samples."""
     check_size(len(names), MOST_DENSE)
     reference = find_reference(options.reference, names)
     moments = from_covariance(covariance, count, reference, difference=options.difference)

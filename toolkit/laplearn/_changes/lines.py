@@ -2,6 +2,13 @@
 
 The table is cut wherever a scan finds a jump, and a network is learned for each stretch. A line
 has changed if one stretch demands it and the next rules it out, or if its weights there differ.
+
+The evidence that a line of weight w is there on one side alone is the lesser of two deviances,
+each divided by its side's misfit:
+
+    demanded     N × the rise of the objective, when the line is dropped and the rest refitted;
+    ruled out    N w (2 s + w I) on the other side, where s is the slope of half the objective along
+                 that pair, and I its information once the other weights have followed.
 """
 
 from collections.abc import Iterator
@@ -87,10 +94,7 @@ def _worth_a_cut(stretch: Stretch) -> float:
 
 
 def _scanned(values: Array, stretch: Stretch) -> Scan:
-    """Return the scan of a stretch under its own network.
-
-    Shapes: ``values`` (rows, p).
-    """
+    """Return the scan of a stretch of readings (rows, p) under its own network."""
     laplacian = stretch.model.laplacian.dense()
     small = len(laplacian) <= ALL_PAIRS_UP_TO
     pairs = np.triu(stretch.data.allowed) if small else near_pairs(laplacian, HOPS)
@@ -99,10 +103,9 @@ def _scanned(values: Array, stretch: Stretch) -> Scan:
 
 
 def differs_at(values: Array, row: int) -> bool:
-    """Return whether some line differs between the rows before this one and those after.
+    """Return whether some line differs between the readings (rows, p) before a row and after it.
 
     If the model misfits on either side, the two may differ for that reason alone.
-    Shapes: ``values`` (rows, p).
     """
     sides = []
     for side in sides_of(values, 0, row, len(values)):
@@ -113,10 +116,7 @@ def differs_at(values: Array, row: int) -> bool:
 
 
 def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]:
-    """Yield the lines that one stretch demands and the next rules out, or whose weight differs.
-
-    Shapes: ``values`` (rows, p).
-    """
+    """Yield the lines that differ between two stretches of readings (rows, p)."""
     # Each side may use the other's lines, so that a near tie between two wirings is no change.
     sides = [before.widened(after), after.widened(before)]
     weights = [side.model.adjacency for side in sides]

@@ -1,4 +1,14 @@
-"""Homes that move from one group to another."""
+"""Homes that move from one group to another.
+
+With y a home's changes, g_k the mean changes of group k and s the source's, the home's *leaning*
+to k is (y − s)(g_k − s) / ‖g_k − s‖, summed over a block of rows. Its *lead* l is that less its
+leaning to its usual group, squashed by tanh. The candidate stretch is the one with the largest Σ l.
+With n blocks inside or outside it, and v the variance of l about the two means,
+
+    evidence = min(n_inside · mean(l_inside)², n_outside · mean(l_outside)²) / v,
+
+where the first mean must be positive and the second negative. `_timed` then finds the row.
+"""
 
 from collections.abc import Iterator
 
@@ -70,7 +80,7 @@ def find(changes: Array, groups: Groups) -> tuple[list[Change], Scan]:
 def _by_phase(changes: Array, groups: Groups) -> tuple[Array, Indices]:
     """Return the signals and labels of a circuit's phases. Its services are too small to follow.
 
-    Shapes: ``changes`` (rows, meters); the result (rows, phases) and (meters,).
+    Shapes: ``changes`` (rows, meters); the results (rows, phases) and (meters,).
     """
     labels = np.unique(groups.circuit_phases, return_inverse=True)[1]
     return class_means(changes, labels, labels.max() + 1).astype(float), labels
@@ -132,28 +142,29 @@ def _switches(blocks: Array, evidence: Array) -> Iterator[tuple[int, int, int, f
     leads = blocks - blocks[:, [usual]]
     # Loads come in bursts, so no one block may say too much.
     leads = np.tanh(leads / (np.median(np.abs(leads), axis=0) + 1e-300))
-    sums = np.vstack([np.zeros(leads.shape[1]), leads.cumsum(axis=0)])
-    stop, other = divmod(int((sums - np.minimum.accumulate(sums)).argmax()), leads.shape[1])
-    start = int(sums[: stop + 1, other].argmin())
-    lead = leads[:, other]
     count = len(leads)
+    other, start, stop = _largest_sum(leads)
     start = start if start >= FEWEST_BLOCKS else 0
     stop = stop if stop <= count - FEWEST_BLOCKS else count
-    inside = lead[start:stop]
-    outside = np.r_[lead[:start], lead[stop:]]
+    inside = leads[start:stop, other]
+    outside = np.r_[leads[:start, other], leads[stop:, other]]
     if min(len(inside), len(outside)) < FEWEST_BLOCKS:
         return
-    variance = max(
-        (inside.var() * len(inside) + outside.var() * len(outside)) / count, LEAST_VARIANCE
-    )
-    strength = min(len(part) * max(part.mean(), 0) ** 2 for part in (inside, -outside)) / variance
+    variance = (inside.var() * len(inside) + outside.var() * len(outside)) / count
+    squares = (len(part) * max(part.mean(), 0) ** 2 for part in (inside, -outside))
+    strength = min(squares) / max(variance, LEAST_VARIANCE)
     for block, old, new in (start, usual, other), (stop, other, usual):
         if 0 < block < count:
-            tent = np.minimum(
-                np.arange(1, count) / block, np.arange(count - 1, 0, -1) / (count - block)
-            )
-            np.maximum(evidence, strength * tent, out=evidence)
+            peak = np.interp(np.arange(1, count), [0, block, count], [0, strength, 0])
+            np.maximum(evidence, peak, out=evidence)
             yield block, old, new, float(strength)
+
+
+def _largest_sum(series: Array) -> tuple[int, int, int]:
+    """Return the column, start and stop of the stretch of (rows, k) with the largest sum."""
+    sums = np.vstack([np.zeros(series.shape[1]), series.cumsum(axis=0)])
+    stop, column = divmod(int((sums - np.minimum.accumulate(sums)).argmax()), series.shape[1])
+    return column, int(sums[: stop + 1, column].argmin()), stop
 
 
 def _timed(home: Array, groups: list[Array], guess: int) -> int:

@@ -59,10 +59,7 @@ class Scan(NamedTuple):
 
 
 def near_pairs(laplacian: Matrix, hops: int) -> Mask:
-    """Return a mask of the pairs i < j that are at most ``hops`` lines apart.
-
-    Shapes: ``laplacian`` and the result (p, p).
-    """
+    """Return a mask (p, p) of the pairs i < j that are at most ``hops`` lines apart."""
     linked = reached = sparse.csr_array(laplacian != 0, dtype=float)
     for _ in range(hops - 1):
         reached = reached @ linked
@@ -165,11 +162,10 @@ def _cumulated(scores: Array, ends: Indices) -> Array:
 
 
 def level_jump(values: Array) -> int | None:
-    """Return the first row after a large and sudden move of the levels.
+    """Return the first row after a large and sudden move of the levels (rows, p).
 
     Switching a line that carries a standing flow makes one. A model of the whole table takes it
     for a common swing, and is then blind to that very line.
-    Shapes: ``values`` (rows, p).
     """
     count, size = values.shape
     if count < max(2 * SHORTEST + 1, JUMP_ROWS_PER_NODE * size):

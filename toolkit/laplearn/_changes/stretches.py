@@ -53,10 +53,9 @@ class Stretch:
 
 
 def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = None) -> Stretch:
-    """Return the network of the rows from ``start`` to before ``stop``.
+    """Return the network of the readings (rows, p) from ``start`` to before ``stop``.
 
     A large network's search starts from that of the ``whole`` of which these rows are a part.
-    Shapes: ``values`` (rows, p).
     """
     tell(f"learning the network of rows {start:,} to {stop:,}")
     size = values.shape[1]
@@ -72,10 +71,7 @@ def learn_stretch(values: Array, start: int, stop: int, whole: Stretch | None = 
 def sides_of(
     values: Array, start: int, cut: int, stop: int, whole: Stretch | None = None
 ) -> Iterator[Stretch]:
-    """Yield the stretches before and after a cut, which is only roughly placed.
-
-    Shapes: ``values`` (rows, p).
-    """
+    """Yield the stretches of readings (rows, p) before and after a cut, which is roughly placed."""
     margin = min(CUT_MARGIN, (min(cut - start, stop - cut) - FEWEST_ROWS) // 2)
     yield learn_stretch(values, start, cut - margin, whole)
     yield learn_stretch(values, cut + margin, stop, whole)

@@ -1,4 +1,13 @@
-"""The row at which some lines switched."""
+"""The row at which some lines switched.
+
+One model, with those lines and without them, gives each row y the loss
+
+    (y − μ)ᵀ P (y − μ) − log det P
+
+under the precision P and the mean μ from before, and under those from after. With D(t) the sum of
+the second loss less the first up to row t, a switch after t has the posterior ∝ exp(D(t) / 2). Its
+median is the answer. The means may differ only as flows through the switched lines would make them.
+"""
 
 from dataclasses import replace
 
@@ -21,10 +30,7 @@ Switches = dict[tuple[int, int], float | None]
 
 
 def first_row_after(values: Array, before: Stretch, after: Stretch, pairs: Switches) -> int:
-    """Return the likeliest first row after the change, under one model with and without it.
-
-    Shapes: ``values`` (rows, p).
-    """
+    """Return the likeliest first row after the change in readings (rows, p)."""
     base = max(before, after, key=lambda side: side.data.count)
     changed = _switched(base, after if base is before else before, pairs)
     models = (base.model, changed) if base is before else (changed, base.model)

@@ -1,4 +1,12 @@
-"""Faults of angles from power-flow tools: radians among degrees, and snapshots that diverged."""
+"""Faults of angles from power-flow tools: radians among degrees, and snapshots that diverged.
+
+rows       log median |y| of the rows jumps by log(180/π) at one row, and so does the spread.
+           That row is where the cumulative sum of those logarithms strays furthest.
+columns    a spread is far from all others', and the converted column is Σ a_j y_j over its
+           nearest columns with Σ a_j = 1, as a bus's angle nearly is.
+diverged   in most columns, the difference from the most correlated other column is 8 spreads
+           out, and over half of the column's own offset from its centre.
+"""
 
 import numpy as np
 

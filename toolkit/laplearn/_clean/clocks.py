@@ -102,19 +102,13 @@ def _shift(
 
 
 def _shifted(series: np.ndarray, lag: int, outside: float) -> np.ndarray:
-    """Return a series that is ``lag`` rows late as it should be.
-
-    Shapes: ``series`` and the result (rows,).
-    """
+    """Return a series (rows,) that is ``lag`` rows late as it should be."""
     padded = np.pad(series, abs(lag), constant_values=outside)
     return padded[abs(lag) + lag :][: len(series)]
 
 
 def _proposals(changes: Array) -> list[tuple[int, int]]:
-    """Return the columns and lags at which a meter follows the others more than is usual.
-
-    Shapes: ``changes`` (rows, meters).
-    """
+    """Return the columns of (rows, meters) that follow the others best at a lag, with that lag."""
     count, size = changes.shape
     reach = min(LONGEST_LAG, count // 4)
     length = min(k * 2 ** int(np.ceil(np.log2((count + reach) / k))) for k in (1, 3, 5, 9))
@@ -142,10 +136,7 @@ def _proposals(changes: Array) -> list[tuple[int, int]]:
 
 
 def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, int, int]]:
-    """Yield the column, lag, start and stop of faults that reach to either end of the table.
-
-    Shapes: ``changes`` (rows, meters).
-    """
+    """Yield the column, lag, start and stop of faults in (rows, meters) that reach either end."""
     count = len(changes)
     end = min(max(count // 6, FEWEST_AT_AN_END), count, SAMPLED_ROWS)
     first = _offsets(changes[:end], lags)
@@ -232,7 +223,7 @@ def _from_commonest(offsets: Indices, sets: Indices) -> Indices:
 def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indices]:
     """Return each series' lag along a spanning forest of the best correlations, and its tree.
 
-    Shapes: ``series`` (rows, k); the result (k,) and (k,).
+    Shapes: ``series`` (rows, k); both results (k,).
     """
     unit = series / np.sqrt(_squares(series))
     now = unit.T @ unit

@@ -1,13 +1,16 @@
 """Readings that an export has made up, by drawing straight lines between real ones.
 
-A real reading bends its series. A made-up one lies on the line through its two neighbours, as
-nearly as the printed digits allow.
+A row is *straight* if its bend |y_(t+1) − 2 y_t + y_(t−1)| is no more than rounding can give. Real
+readings are straight now and then, with a chance c that each meter's own runs show. Made up are:
+
+    across an outage         a run of n ≥ log(0.0001 / rows) / log c straight rows on one slope;
+    between slow readings    the straight rows of a meter whose bends keep a regular beat.
 """
 
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._clean.repairs import FEWEST_READINGS, Repairs
+from laplearn._clean.repairs import FEWEST_READINGS, Repairs, run_ends
 from laplearn._stats.robust import sampled
 
 MOST_DECIMALS = 9
@@ -131,27 +134,19 @@ def _across_outages(readings: Array, bends: Array, tolerance: float, calm: Array
     ``calm`` is the share of the other meters that are straight in each of those rows. It is
     None if the readings are printed so finely that no calm looks straight.
     """
-    is_straight = bends <= tolerance
     on_lines = np.zeros(len(bends), bool)
-    edges = np.flatnonzero(np.diff(np.r_[False, is_straight, False]))
-    starts = edges[::2]
-    ends = edges[1::2]
-    if not len(starts) or (ends - starts).max() < SHORTEST_LINE:
+    starts, ends = run_ends(bends <= tolerance)
+    lengths = ends - starts
+    if lengths.max(initial=0) < SHORTEST_LINE:
         return on_lines
     # Lines are cut to the usual length first, so that a made-up one does not pass for habit.
-    usual = (
-        np.minimum(ends - starts, 2 * np.median(ends - starts) + 1).sum()
-        if len(starts) > FEW_LINES
-        else 0
-    )
+    usual = np.minimum(lengths, 2 * np.median(lengths) + 1).sum() if len(lengths) > FEW_LINES else 0
     chance = (usual + 1) / (usual + (bends > tolerance).sum() + 2)
-    if (
-        calm is not None
-        and len(long := (ends - starts)[ends - starts >= SHORTEST_LINE]) >= HABIT_RUNS
-    ):
+    long = lengths[lengths >= SHORTEST_LINE]
+    if calm is not None and len(long) >= HABIT_RUNS:
         # Calm nights come again and again, and make long runs likelier than the rows' share does.
         chance = max(chance, 0.25 ** (1 / (np.quantile(long, 0.75) - SHORTEST_LINE + 1)))
-    for run in np.flatnonzero(ends - starts >= _shortest(chance, len(bends))):
+    for run in np.flatnonzero(lengths >= _shortest(chance, len(bends))):
         start = starts[run]
         end = ends[run]
         here = chance if calm is None else max(chance, float(calm[start:end].mean()))

@@ -1,4 +1,12 @@
-"""Faults that show in a meter's level: wrapped angles, outages, dead meters, and units."""
+"""Faults that show in a meter's level: wrapped angles, outages, dead meters, and units.
+
+Each meter has a centre m and a spread s (`robust`). The *nominal* level is the median m, if most
+meters are within a fifth of it. Where |m| > 10 s, a reading near 0 is no reading.
+
+    another unit    m / nominal is a known factor, and s is larger or smaller by about that too;
+    wrapped         the angles fill the circle, yet their phasors e^(iy) turn together. Each reading
+                    then gets the whole turns that bring it nearest to the unwrapped common angle.
+"""
 
 import numpy as np
 
@@ -59,10 +67,7 @@ def unwrap(work: Repairs) -> None:
 
 
 def nominal_level(values: Array) -> float:
-    """Return the level that most meters share, as voltages do, or NaN.
-
-    Shapes: ``values`` (rows, meters).
-    """
+    """Return the level that most columns of (rows, meters) share, as voltages do, or NaN."""
     centre, scale = typical(np.where(values == 0, np.nan, values))
     if (live := scale > 0).sum() < FEWEST_METERS:
         return np.nan

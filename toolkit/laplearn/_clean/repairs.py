@@ -35,20 +35,14 @@ class Repairs:
         """The rows that resampling has added to the whole table, if it was resampled."""
 
     def mask(self, cells: Mask, kind: str) -> None:
-        """Turn these cells into gaps, and record why.
-
-        Shapes: ``cells`` (rows, meters).
-        """
+        """Turn these cells (rows, meters) into gaps, and record why."""
         cells = cells & ~np.isnan(self.values)
         for column in np.flatnonzero(cells.any(axis=0)).tolist():
             self.findings.append(Finding(column, kind, np.flatnonzero(cells[:, column])))
         self.values[cells] = np.nan
 
     def repair(self, column: int, rows: Indices, new: Array, kind: str, how: str) -> None:
-        """Replace some of a meter's readings, and record why and how.
-
-        Shapes: ``rows`` and ``new`` (k,).
-        """
+        """Replace some of a meter's readings (k,), and record why and how."""
         self.findings.append(Finding(column, kind, rows[~np.isnan(self.values[rows, column])], how))
         self.values[rows, column] = new
 
@@ -56,6 +50,12 @@ class Repairs:
     def steps(self) -> Array:
         """Return what each meter is rounded to (meters,)."""
         return find_steps(sampled(self.values))
+
+
+def run_ends(flags: Mask) -> tuple[Indices, Indices]:
+    """Return the starts and the stops, both (runs,), of the runs of True in flags (rows,)."""
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False]))
+    return edges[::2], edges[1::2]
 
 
 def runs(flags: Mask, bridge: int = 0) -> list[Indices]:

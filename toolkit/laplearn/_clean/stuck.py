@@ -1,16 +1,25 @@
-"""Meters that repeat a reading far more than is their habit, while others move."""
+"""Meters that repeat a reading far more than is their habit, while others move.
+
+A meter that repeats its last reading with the chance c has a run of n repeats with the chance cⁿ.
+Among its m changes, a run is therefore suspect if
+
+    n ≥ log(0.0001 / m) / log c,
+
+and if it is far longer than the meter's other runs. It is masked if the meters most like this one
+show that it should have moved by several steps, or if the whole table stands still.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from lapcore.lowlevel import Array, Indices, Mask
-from laplearn._clean.repairs import Repairs
+from laplearn._clean.repairs import Repairs, run_ends
 from laplearn._stats.pairs import correlations
 from laplearn._stats.robust import quantile, sampled, typical
 
 SHORTEST_RUN = 3
-"""Of equal readings, that can be a fault."""
+"""The fewest repeats that can be a fault."""
 FALSE_ALARMS = 1e-4
 """The chance that a meter's habit alone gives a run as long as one that is called stuck."""
 HABIT_RUNS = 20
@@ -45,36 +54,35 @@ def mask_stuck(work: Repairs) -> None:
     for column in candidates.tolist():
         readings = values[:, column]
         moves = np.abs(np.diff(readings))
-        step = moves[moves > 0].min()
-        usual_move = np.median(moves[moves > 0])
-        if RARELY * changes[column] < np.median(changes[changes > 0]):
-            finest = np.diff(np.unique(readings[np.isfinite(readings)])).min()
-            if usual_move > RARELY * min(finest, np.median(work.steps)):
-                stuck[:, column] = True  # it hardly ever reports, and not for want of digits
-                continue
-        edges = np.flatnonzero(np.diff(np.r_[False, same[:, column], False]))
-        starts = edges[::2]
-        lengths = edges[1::2] - edges[::2]
-        chance, shortest = _habit(lengths, int(changes[column]))
-        for start, length in zip(
-            starts[lengths >= shortest], lengths[lengths >= shortest], strict=True
-        ):
-            rows = np.arange(start, start + length)
-            # A meter that reports by exception holds its reading until it has moved enough.
-            should_have_moved = witnesses.travel(column, rows, ~same[:, column]) > CLEAR_MOVE * max(
-                step, 2 * chance * usual_move
+        moves = moves[moves > 0]
+        is_rare = RARELY * changes[column] < np.median(changes[changes > 0])
+        if is_rare and np.median(moves) > RARELY * _finest_step(readings, work.steps):
+            stuck[:, column] = True  # it hardly ever reports, and not for want of digits
+            continue
+        starts, ends = run_ends(same[:, column])
+        chance, shortest = _habit(ends - starts, len(moves))
+        # A meter that reports by exception holds its reading until it has moved enough.
+        dead_band = max(moves.min(), 2 * chance * np.median(moves))
+        for run in np.flatnonzero(ends - starts >= shortest):
+            rows = np.arange(starts[run], ends[run])
+            has_missed_a_move = (
+                witnesses.travel(column, rows, ~same[:, column]) > CLEAR_MOVE * dead_band
             )
-            stuck[rows + 1, column] = should_have_moved or (
+            stuck[rows + 1, column] = has_missed_a_move or (
                 all_frozen[rows].all() and chance < LIVELY
             )
     work.mask(stuck, "stuck")
 
 
+def _finest_step(readings: Array, steps: Array) -> float:
+    """Return the least distance between a meter's readings (rows,), or a usual meter's step."""
+    return min(np.diff(np.unique(readings[np.isfinite(readings)])).min(), np.median(steps))
+
+
 def _habit(lengths: Indices, changes: int) -> tuple[float, float]:
-    """Return the chance that a meter repeats a reading, and the shortest run that is suspect.
+    """Return a meter's chance c of a repeat, and its shortest suspect run, from its runs (runs,).
 
     Runs are capped near their median first, so that a stuck one does not pass for habit.
-    Shapes: ``lengths`` (runs,).
     """
     with_empty_runs = np.r_[lengths, np.zeros(max(changes - len(lengths), 0))]
     repeats = np.minimum(lengths, 2 * np.median(with_empty_runs) + 1).sum()
@@ -96,7 +104,7 @@ class _Witnesses:
     def _state(self) -> tuple[Array, Array, Array]:
         """Return the readings without wild values, their spreads, and their likeness.
 
-        Shapes: the result (rows, meters) and (meters,) and (meters, meters).
+        Shapes: the results (rows, meters), (meters,) and (meters, meters).
         """
         centre, scale = typical(self.values)
         tame = np.clip(

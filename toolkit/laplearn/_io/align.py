@@ -91,7 +91,7 @@ def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray,
 
     The second pass of the hour, and all after it, move on by an hour. ``again`` marks a meter's
     second, different reading at a time.
-    Shapes: ``at`` and ``again`` (readings,); the result (readings,) and (folds,).
+    Shapes: ``at`` and ``again`` (readings,); the results (readings,) and (folds,).
     """
     folds: list[int] = []
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and again.any():
@@ -110,10 +110,7 @@ def _unfolded(times: pd.Index, at: np.ndarray, again: Mask) -> tuple[np.ndarray,
 
 
 def with_holes(piece: Piece, at: np.ndarray) -> Piece:
-    """Return the piece with a row of NaN wherever time jumps, so nothing is differenced across.
-
-    Shapes: ``at`` (rows,).
-    """
+    """Return the piece with a row of NaN wherever its times (rows,) jump."""
     steps = np.diff(at)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     regular = np.mean(np.abs(steps - usual) < usual / 4) > REGULAR_SHARE if len(steps) else True
@@ -207,10 +204,7 @@ def _refuse_rounded_id(name: str) -> None:
 
 
 def _refuse_or_report(again: Mask, example: str, account: Account) -> None:
-    """Refuse many readings that contradict each other, and record a few as left out.
-
-    Shapes: ``again`` (readings,).
-    """
+    """Refuse many readings (readings,) that contradict each other, and record a few as left out."""
     if again.mean() > MOST_CONTRADICTED:
         raise InputError(
             f"the table has two different readings of {example}, and many more like it. If a "
@@ -231,7 +225,7 @@ def _resampled(
 
     Here ``moment`` holds the times themselves. Readings move to the nearest point of a grid, or
     are interpolated on it if the meters then agree better.
-    Shapes: the result (rows, meters) and (rows, meters) and (rows,).
+    Shapes: the results (rows, meters), (rows, meters) and (rows,).
     """
     times, at, meter, values, flagged = readings
     if has_clock(times):
@@ -256,10 +250,7 @@ def _resampled(
 
 
 def _again(at: np.ndarray, meter: np.ndarray) -> Mask:
-    """Return which sorted readings have the meter and the time of the one before.
-
-    Shapes: ``at``, ``meter`` and the result (readings,).
-    """
+    """Return which sorted readings (readings,) have the meter and the time of the one before."""
     return np.r_[False, (np.diff(at) == 0) & (np.diff(meter) == 0)]
 
 

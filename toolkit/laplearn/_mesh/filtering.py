@@ -60,10 +60,7 @@ class NodeSeries:
 
     @classmethod
     def of(cls, moments: Moments, columns: Indices) -> "NodeSeries":
-        """Return the series of these columns.
-
-        Shapes: ``columns`` (p,).
-        """
+        """Return the series of these columns (p,)."""
         covariance = moments.covariance[np.ix_(columns, columns)]
         if moments.changes is None:
             return cls(moments, columns, covariance, None, np.zeros(0))
@@ -92,11 +89,8 @@ class NodeSeries:
     def slow(self) -> int:
         """Return the number of components that are much slower than the rest."""
         rest = 1 - (self.autocorrelation or 0.0)
-        return int(
-            (
-                1 - self.memories < rest * min(SLOW_SHARE, 1 - SLOW_Z / np.sqrt(self.moments.count))
-            ).sum()
-        )
+        least = rest * min(SLOW_SHARE, 1 - SLOW_Z / np.sqrt(self.moments.count))
+        return int((1 - self.memories < least).sum())
 
     def filtered(self, rho: float) -> Evidence:
         """Return the rows y_t − ρ y_(t−1), in the unit of the levels.

@@ -44,10 +44,7 @@ class Searched:
 
 
 def plain_observations(series: NodeSeries, allowed: Mask | None = None) -> Observations:
-    """Return the observations of a series whose injections are unknown.
-
-    Shapes: ``allowed`` (p, p).
-    """
+    """Return the observations of a series, on the allowed pairs (p, p), with unknown injections."""
     size = len(series.columns)
     allowed = ~np.eye(size, dtype=bool) if allowed is None else allowed
     return Observations(
@@ -116,10 +113,7 @@ def fit_network(data: Observations, series: NodeSeries, rho: float, *, radial: b
 
 
 def _without_shared_rounding(covariance: Array, series: NodeSeries) -> Array:
-    """Return the covariance less the errors that close nodes share, kept positive semidefinite.
-
-    Shapes: ``covariance`` and the result (p, p).
-    """
+    """Return the covariance (p, p) less the errors that close nodes share, kept semidefinite."""
     if series.moments.rounding is None:
         return covariance
     covariance = covariance - series.moments.rounding[np.ix_(series.columns, series.columns)]

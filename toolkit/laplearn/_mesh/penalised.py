@@ -128,9 +128,9 @@ def path(problem: Problem, lams: Sequence[float] | Array) -> Iterator[tuple[floa
 def ebic(
     problem: Problem, count: int, support: Mask, start: Symmetric | None
 ) -> tuple[float, Symmetric]:
-    """Return a support's score and its unpenalised fit; a shrunken one favours dense supports.
+    """Return the score and the unpenalised fit of a support (p, p).
 
-    Shapes: ``support`` (p, p).
+    A shrunken fit would favour dense supports.
     """
     refit = descend(replace(problem, penalty=0.0, allowed=support), start, REFIT_TOL, REFIT_STEPS)
     penalty_per_edge = np.log(count) + 4 * GAMMA * np.log(problem.size)

@@ -64,11 +64,10 @@ class _Tests(NamedTuple):
 
 
 def support(evidence: Evidence, rows: Indices, columns: Indices, *, exact_meters: bool) -> Array:
-    """Return the chance that each line would hold in another stretch of the same length.
+    """Return the chance that each line (lines,) would hold in another stretch of the same length.
 
     A line holds if no other node is a nearer partner for either end. A line that closes a loop
     may have one; with exact meters it holds if its ends are related given their neighbours.
-    Shapes: ``rows``, ``columns`` and the result (lines,).
     """
     if not len(rows):
         return np.zeros(0)

@@ -9,9 +9,6 @@ BLOCK_CELLS = 10**6
 
 
 def row_blocks(table: np.ndarray) -> Iterator[slice]:
-    """Yield consecutive slices of the rows, of about `BLOCK_CELLS` cells each.
-
-    Shapes: ``table`` (rows, columns).
-    """
+    """Yield consecutive slices of a table (rows, columns), of about `BLOCK_CELLS` cells each."""
     step = max(1, BLOCK_CELLS // max(table.shape[1], 1))
     return (slice(start, start + step) for start in range(0, len(table), step))

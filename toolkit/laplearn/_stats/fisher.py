@@ -1,6 +1,10 @@
 """Fisher scoring with parameters that must not be negative, and what it forecasts for zeroing some.
 
 Slopes and information belong to half the objective, which is minus twice a log-likelihood.
+
+Each step d minimises gᵀd + ½ dᵀI d under the bounds, for the slope g and the information I.
+With C = I⁻¹, zeroing the value θ_k is forecast to cost θ_k² / C_kk, which is Wald's statistic. The
+others then move by −C_·k θ_k / C_kk, and C loses C_·k C_k· / C_kk.
 """
 
 from collections.abc import Callable

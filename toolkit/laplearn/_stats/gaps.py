@@ -118,7 +118,7 @@ Patterns = list[tuple[Indices, Indices, Indices]]
 def _patterns(gaps: Mask) -> Iterator[tuple[Indices, Indices, Indices]]:
     """Yield rows with equally many gaps, each row's pattern, and each pattern's columns.
 
-    Shapes: ``gaps`` (rows, p); the result (k,) and (k,) and (patterns, gaps).
+    Shapes: ``gaps`` (rows, p); the results (k,), (k,) and (patterns, gaps).
     """
     counts = gaps.sum(axis=1)
     for count in np.unique(counts[counts > 0]):
@@ -175,10 +175,7 @@ def _unexplained(covariance: Array) -> Array:
 
 
 def fitted(rows: Array, tol: float = 1e-3) -> tuple[Scatter, Normal]:
-    """Return what `estimate` does, for rows of which any may have gaps.
-
-    Shapes: ``rows`` (rows, p).
-    """
+    """Return what `estimate` does, for rows (rows, p) of which any may have gaps."""
     gaps = np.isnan(rows)
     partial = gaps.any(axis=1)
     return estimate(

@@ -1,4 +1,8 @@
-"""What measured injections say: their covariance and, paired with the potentials, more."""
+"""What measured injections say: their covariance and, paired with the potentials, more.
+
+Their covariance is Θ⁻¹. It is taken as diagonal unless the correlations r of its k pairs are beyond
+chance in N rows: N · mean r² ≥ 1 + 4 √(2/k).
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -11,11 +15,11 @@ from lapcore.lowlevel import Array, unit_diagonal
 from laplearn._diagnostics import listed
 from laplearn._stats.moments import measure
 from laplearn._stats.nodes import Nodes
+from laplearn._stats.orientation import orientation
 from laplearn._stats.pairing import (
     SAME_STEP,
     by_meter,
     on_common_rows,
-    orientation,
     paired,
     step_of,
 )

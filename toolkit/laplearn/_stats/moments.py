@@ -1,4 +1,9 @@
-"""Reduce a table of any length to (p, p) statistics, a block of rows at a time."""
+"""Reduce a table of any length to (p, p) statistics, a block of rows at a time.
+
+They are the covariances of the rows y_t and of their changes y_t − y_(t−1), from which that of any
+filter y_t − ρ y_(t−1) follows. Complete rows are summed as they come. Rows with gaps are held, and
+enter by the EM algorithm (`gaps`).
+"""
 
 import numbers
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -125,10 +130,7 @@ class _Reader:
     used: Mask
 
     def prepared(self, block: Array) -> Array:
-        """Return the block less the reference, with 0 in the unused columns.
-
-        Shapes: ``block`` and the result (rows, p).
-        """
+        """Return the block (rows, p) less the reference, with 0 in the unused columns."""
         if self.reference is not None:
             block = block - block[:, [self.reference]]
         if not self.used.all():
@@ -169,10 +171,7 @@ class _Reader:
 def from_covariance(
     matrix: Array, count: int, reference: int | None, *, difference: bool
 ) -> Moments:
-    """Return the moments that a checked covariance of ``count`` samples gives.
-
-    Shapes: ``matrix`` (p, p).
-    """
+    """Return the moments that a checked covariance (p, p) of ``count`` samples gives."""
     if difference:
         raise InputError("difference needs the samples, not their covariance")
     if not isinstance(count, numbers.Integral) or count < FEWEST_SAMPLES:
@@ -187,10 +186,7 @@ def from_covariance(
 
 
 def _relative_to(reference: int | None, covariance: Array) -> Array:
-    """Return the covariance of the columns less the reference's.
-
-    Shapes: ``covariance`` and the result (p, p).
-    """
+    """Return the covariance (p, p) of the columns less the reference's."""
     if reference is None:
         return covariance
     covariance = covariance - covariance[reference]
@@ -208,10 +204,7 @@ class _Rows:
         self.partial = [self.first]
 
     def add(self, block: Array) -> Array:
-        """Return the block, after counting it in.
-
-        Shapes: ``block`` and the result (rows, p).
-        """
+        """Return the block (rows, p), after counting it in."""
         present = ~np.isnan(block)
         some = present.any(axis=1)
         every = present.all(axis=1)
@@ -230,9 +223,6 @@ class _Rows:
         return estimate(self.complete, rows) if len(rows) else (self.complete, None)
 
     def worth(self, columns: Mask) -> float:
-        """Return what a row says of a line, as a share of what a complete row does.
-
-        Shapes: ``columns`` (p,).
-        """
+        """Return what a row says of a line among some columns (p,), over what a complete row does."""
         shares = self.readings[columns] / max(self.count, 1)
         return float(min(shares.mean() ** READINGS_PER_LINE, shares.min())) if len(shares) else 1.0

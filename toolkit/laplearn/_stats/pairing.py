@@ -1,46 +1,29 @@
-"""Put flows beside the potentials that they move: by meter, by time, and with the right sign."""
+"""Put flows beside the potentials that they move: by meter and by time.
+
+Where the intervals differ, both are averaged over a common one. Either may be stamped at its start
+or its end, so the shift between them is the one at which flows and potentials correlate most.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 
-from lapcore.lowlevel import Array, Indices
+from lapcore.lowlevel import Array
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._ids import IdIndex
-from laplearn._stats.pairs import standardised
+from laplearn._stats.orientation import own_changes
 from laplearn._table import Piece, Table, has_clock, ticks
 
 FEWEST_PAIRS = 10
 """Of rows that two tables must share, to be paired."""
 SAME_STEP = 0.1
 """Intervals within this share of each other are the same."""
-LONGEST_LAG = 60
-"""Rows by which all flows may be late or early. It covers any time zone in quarter hours."""
-LONGEST_OWN_LAG = 12
-"""The rows by which one flow may be later or earlier than the others."""
-SAMPLED_ROWS = 6000
-"""The first rows, from which lags and signs are judged."""
 SAMPLED_METERS = 60
 """The first meters, from which the shift between two kinds of interval is judged."""
-CLEARLY_MORE = 1.5
-"""The factor by which another lag must raise a correlation."""
-CHANCE = 4
-"""The standard errors by which another lag must raise a correlation."""
-SIGN_Z = 5
-"""The standard errors from which a flow has a sign of its own."""
-ROWS_PER_POTENTIAL = 4
-"""The rows needed for all potentials together to judge a lag."""
-MOST_EXPLAINING = 1500
-"""The potentials that are taken together, to explain each other."""
-FEWEST_EXPLAINING = 3
-"""Potentials. Two would only show the same difference twice."""
 
 
 def step_of(times: pd.Index | None) -> float:
@@ -68,16 +51,12 @@ def by_meter(flows: Table, potentials: Table, what: str) -> Piece:
         owner = None if (place := owners.find(meter)) is None else list(counts)[place]
         places = names.find(name), channels.find(f"{meter}_{channel}"), only.get(owner or "")
         if (j := next((j for j in places if j is not None), None)) is None:
-            why = (
-                "as a total cannot be shared out among phases"
-                if owner
-                else "as no node has their name"
-            )
+            why = "a total cannot be shared out among phases" if owner else "no node has their name"
+            is_a_loss = not owner and len(flows.names) <= len(
+                meters
+            )  # or else it is a further meter
             account.leave_out(
-                f"{what} column",
-                why,
-                [name],
-                lost=1 / len(flows.names) * (not owner) * (len(flows.names) <= len(meters)),
+                f"{what} column", f"as {why}", [name], lost=is_a_loss / len(flows.names)
             )
             continue
         flow = whole.values[:, k]
@@ -190,137 +169,3 @@ def on_common_rows(
         f"they were compared as means of {length / 6e7:.3g} minutes."
     )
     return Piece(values, times), [flow if np.isfinite(flow).any() else None for flow in rest]
-
-
-def own_changes(potentials: Array, flows: Array) -> tuple[Array, Array]:
-    """Return the standardised changes of both; the potentials' less what the other nodes explain.
-
-    What is left of a node's potential is mostly its own flow's doing.
-    Shapes: ``potentials`` and ``flows`` (rows, p); the result (rows − 1, p).
-    """
-    unshared, changes = (
-        standardised(np.diff(series[:SAMPLED_ROWS], axis=0)) for series in (potentials, flows)
-    )
-    present = unshared != 0
-    means = unshared.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)
-    unshared = np.where(present, unshared, means)
-    if unshared.shape[1] >= FEWEST_EXPLAINING:
-        for start in range(0, unshared.shape[1], MOST_EXPLAINING):
-            part = unshared[:, start : start + MOST_EXPLAINING]
-            gram = part.T @ part
-            spread = np.median(((part - means) ** 2).sum(axis=0))
-            ridge = (part.shape[1] / len(part)) ** 2 * spread + 1e-9 * len(part)
-            part[:] = part @ np.linalg.inv(gram + ridge * np.eye(len(gram)))
-    return standardised(np.where(present, unshared, np.nan)), changes
-
-
-class Orientation(NamedTuple):
-    """By column: how many rows a flow is late, and the sign with which it raises its potential."""
-
-    lags: Indices
-    signs: Array
-
-    def applied(self, flows: Array) -> Array:
-        """Return the flows (rows, p), moved and signed."""
-        result = np.full(flows.shape, np.nan)
-        for lag in np.unique(self.lags).tolist():
-            columns = self.lags == lag
-            count = len(flows) - abs(lag)
-            result[max(-lag, 0) :][:count, columns] = flows[max(lag, 0) :][:count, columns]
-        result *= self.signs
-        return result
-
-
-def orientation(
-    potentials: Array,
-    flows: Array,
-    account: Account,
-    names: list[Any],
-    moved_alike: Sequence[Indices] = (),
-) -> Orientation:
-    """Return the lag and the sign at which each node's own flow moves its potential.
-
-    ``moved_alike`` are sets of nodes whose potentials' clocks were mended in the same way. Each
-    set has a usual lag of its own, which serves the flows that are too faint to show theirs.
-    Shapes: ``potentials`` and ``flows`` (rows, p).
-    """
-    unshared, changes = own_changes(potentials, flows)
-    count, size = unshared.shape
-    length = fft.next_fast_len(2 * count, real=True)
-    reach = min(LONGEST_LAG, count // 10)
-    spectra = (
-        fft.rfft(changes.T.astype(np.float32), length)
-        * fft.rfft(unshared.T.astype(np.float32), length).conj()
-    )
-    lags = np.arange(-reach, reach + 1)
-    correlations = fft.irfft(spectra, length)[:, lags] / count
-
-    def best(by_lag: Array, usual: int, within: int, error: float) -> int:
-        near = np.flatnonzero(np.abs(lags - lags[usual]) <= within)
-        found = near[np.abs(by_lag[near]).argmax()]
-        return (
-            int(found)
-            if abs(by_lag[found]) > CLEARLY_MORE * abs(by_lag[usual]) + CHANCE * error
-            else usual
-        )
-
-    usual = best(correlations.mean(axis=0), reach, reach, (count * size) ** -0.5)
-    places = np.full(size, usual)
-    for nodes in filter(len, moved_alike):
-        pooled = correlations[nodes].mean(axis=0)
-        places[nodes] = best(pooled, usual, LONGEST_OWN_LAG, (count * len(nodes)) ** -0.5)
-    for node, of_node in enumerate(correlations):
-        places[node] = best(of_node, places[node], LONGEST_OWN_LAG, count**-0.5)
-    if len(used := np.unique(places)) > 1 and ROWS_PER_POTENTIAL * size < count:
-        places = used[_best_explained(unshared, changes, lags[used], used.searchsorted(places))]
-    for lag in sorted(set(lags[places]) - {0}):
-        which = listed(names[j] for j in np.flatnonzero(lags[places] == lag))
-        account.say(
-            f"Flows stamped {abs(lag)} row(s) {'late' if lag > 0 else 'early'} were moved: {which}."
-        )
-    moved = Orientation(lags[places], np.ones(size)).applied(flows[:SAMPLED_ROWS])
-    signs = _signs(potentials[:SAMPLED_ROWS], moved, correlations[np.arange(size), places])
-    if len(set(signs)) > 1:
-        odd = np.flatnonzero(signs != (np.sign(signs.sum()) or 1))
-        account.say(f"These count their flow with the other sign: {listed(names[j] for j in odd)}.")
-    return Orientation(lags[places], signs)
-
-
-def _best_explained(unshared: Array, changes: Array, lags: Indices, chosen: Indices) -> Indices:
-    """Return for each flow the place of the lag at which all potentials together explain it best.
-
-    A flow that hardly moves its own node alone still moves its branch.
-    Shapes: ``unshared`` and ``changes`` (rows, p); ``lags`` (k,); ``chosen`` and the result (p,).
-    """
-    basis = np.linalg.qr(unshared)[0]
-    (count, size) = unshared.shape
-    shares = np.array(
-        [((basis.T @ np.roll(changes, -lag, axis=0)) ** 2).sum(axis=0) / count for lag in lags]
-    )
-    shares = (shares - size / count).clip(0)
-    is_clear = (
-        shares.max(axis=0)
-        > CLEARLY_MORE**2 * shares[chosen, np.arange(size)] + CHANCE * (2 * size) ** 0.5 / count
-    )
-    return np.where(is_clear, shares.argmax(axis=0), chosen)
-
-
-def _signs(potentials: Array, flows: Array, correlations: Array) -> Array:
-    """Return each flow's sign: the usual one, unless its own effect clearly has the other.
-
-    With enough rows, its own effect is that with all other flows held fixed.
-    Shapes: ``potentials`` and ``flows`` (rows, p); ``correlations`` and the result (p,).
-    """
-    x, y = (standardised(np.diff(rows, axis=0)) for rows in (flows, potentials))
-    live = np.flatnonzero(x.any(axis=0) & y.any(axis=0))
-    usual = np.sign(correlations.sum()) or 1
-    scores = correlations * len(x) ** 0.5
-    if len(x) > 5 * len(live) > 0:
-        x = x[:, live]
-        y = y[:, live]
-        inverse = np.linalg.pinv(x.T @ x, 1e-10, hermitian=True)
-        slopes = inverse @ (x.T @ y)
-        errors = np.sqrt(inverse.diagonal() * (y - x @ slopes).var(axis=0)) + 1e-300
-        agrees = np.sign(slopes.diagonal()) == np.sign((x * y).sum(axis=0))
-        scores[live] = agrees * slopes.diagonal() / errors
-    return np.where(np.abs(scores) > SIGN_Z, np.sign(scores), usual)

@@ -6,19 +6,13 @@ from lapcore.lowlevel import Array, Indices
 
 
 def pair_forms(matrix: Array) -> Array:
-    """Return (e_i − e_j)ᵀ A (e_i − e_j) for all pairs: Var(y_i − y_j), if A is a covariance.
-
-    Shapes: ``matrix`` and the result (p, p).
-    """
+    """Return (e_i − e_j)ᵀ A (e_i − e_j), shape (p, p). For a covariance, that is Var(y_i − y_j)."""
     diagonal = matrix.diagonal()
     return diagonal[:, None] + diagonal - matrix - matrix.T
 
 
 def standardised(rows: Array) -> Array:
-    """Return each column centred and scaled over its readings; gaps and constants become 0.
-
-    Shapes: ``rows`` and the result (rows, p).
-    """
+    """Return the columns of (rows, p), centred and scaled. Gaps and constants become 0."""
     present = ~np.isnan(rows)
     counts = np.maximum(present.sum(axis=0), 1)
     centred = rows - rows.sum(axis=0, where=present) / counts

@@ -89,11 +89,10 @@ def _narrow_errors(covariance: Array, narrow: Indices, steps: Array) -> Array:
 
 
 def _added_variance(variances: Array, means: Array) -> Array:
-    """Return how much of each difference's variance comes from rounding, all in steps.
+    """Return how much of each difference's variance (pairs,) comes from rounding, all in steps.
 
     A true difference whose fractional part is f gains f (1 − f). That is averaged over normal
     differences of each standard deviation, which is then read off from the variance seen.
-    Shapes: ``variances``, ``means`` and the result (pairs,).
     """
     offsets = np.abs(means - means.round())
     excess = variances - offsets * (1 - offsets)

@@ -32,10 +32,7 @@ def variance_tree(
 
 
 def nearest_pairs(distances: Array, count: int) -> Mask:
-    """Return a symmetric mask of the pairs in which one is among the other's ``count`` nearest.
-
-    Shapes: ``distances`` and the result (p, p).
-    """
+    """Return the pairs (p, p) in which one is among the other's ``count`` nearest."""
     rank = min(count, len(distances)) - 1
     near = distances <= np.partition(distances, rank, axis=1)[:, [rank]]
     return near | near.T

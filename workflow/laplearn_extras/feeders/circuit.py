@@ -55,9 +55,7 @@ class Circuit:
 
     def voltages(self, kilowatts: Array, kilovars: Array, source: Array | None = None) -> Array:
         """Return the volts (rows, meters) for such powers, and a source (rows,) per unit."""
-        script = "\n".join(
-            [*self.commands, "Set MaxControlIter=50 MaxIterations=100 Tolerance=1e-6"]
-        )
+        script = "\n".join([*self.commands, "Set MaxControlIter=50"])
         return load_voltages(script, list(self.meters), kilowatts, kilovars, source)
 
 
@@ -79,21 +77,20 @@ def load_voltages(
     dss.Text.Commands(script)
     dss.Solution.Solve()
     nodes = {name: place for place, name in enumerate(dss.Circuit.AllNodeNames())}
-    numbers = []
     ends = []
-    for name in loads:
+    for name, active, reactive in zip(loads, kilowatts.T, kilovars.T, strict=True):
+        dss.Text.Command(f"New Loadshape.{name} npts={len(active)} interval=1 useactual=yes")
+        dss.LoadShape.Name(name)
+        dss.LoadShape.PMult(np.ascontiguousarray(active, float))
+        dss.LoadShape.QMult(np.ascontiguousarray(reactive, float))
         dss.Loads.Name(name)
-        numbers.append(dss.Loads.Idx())
+        dss.Loads.Yearly(name)
         bus = dss.CktElement.BusNames()[0].partition(".")[0]
         ends.append([nodes.get(f"{bus}.{node}", -1) for node in dss.CktElement.NodeOrder()[:2]])
     first, second = np.array(ends).T
     volts = np.empty(kilowatts.shape)
-    interface = dss.Loads
-    for row, powers in enumerate(zip(kilowatts.tolist(), kilovars.tolist(), strict=True)):
-        for number, active, reactive in zip(numbers, *powers, strict=True):
-            interface.Idx(number)
-            interface.kW(active)
-            interface.kvar(reactive)
+    dss.Text.Command("Set mode=yearly number=1 stepsize=1h")  # each solution takes the next row
+    for row in range(len(volts)):
         if source is not None:
             dss.Vsources.First()
             dss.Vsources.PU(source[row])

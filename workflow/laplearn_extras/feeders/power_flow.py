@@ -63,7 +63,7 @@ def operation(
 ) -> tuple[Array, Array, Array]:
     """Return kW, kvar at a power factor of about 0.95, and the source's volts.
 
-    Shapes: ``real`` (rows, homes); the result (rows, homes) and (rows, homes) and (rows,).
+    Shapes: ``real`` (rows, homes); the results (rows, homes), (rows, homes) and (rows,).
     """
     minutes = min(setting["minutes"], 15)
     rows = round(setting["days"] * 1440 / minutes)
@@ -93,6 +93,7 @@ def metered(rng: np.random.Generator, volts: Array, setting: Mapping[str, Any]) 
 def voltages(feeder: Feeder, active: Array, reactive: Array, source: Array) -> Array:
     """Return the homes' volts (rows, homes), for such powers and a source's volts (rows,)."""
     circuit = Circuit(f"basekv={VOLTS * 3**0.5 / 1000} {SOURCE_OHMS}")
+    circuit.commands.append("Set MaxIterations=100 Tolerance=1e-6")  # some studies have no noise
     buses = circuit.add_feeder(feeder, "grid", "b")
     for home, (bus, phase) in enumerate(zip(buses, feeder.homes["phase"], strict=True)):
         circuit.add_meter(f"h{home}", bus, phase, "")

@@ -34,10 +34,7 @@ def spanning_tree(changes: Array) -> Sets:
 
 
 def neighbour_joining(changes: Array) -> Sets:
-    """Return the sets that neighbour joining finds in the root of the covariance.
-
-    Shapes: ``changes`` (rows, meters).
-    """
+    """Return the sets that neighbour joining finds from the changes (rows, meters)."""
     values, vectors = eigh(np.cov(changes.T))
     below = join_neighbours(vectors * np.sqrt(values.clip(0)) @ vectors.T).below
     return {frozenset(np.flatnonzero(column).tolist()) for column in below.T}

@@ -108,10 +108,7 @@ def iterate(
 
 
 def exact_step(covariance: Array, target: Array, rho: float, start: Array) -> Array:
-    """Return the minimiser of f(L) + ρ/2 ‖L − target‖², by damped Newton steps from ``start``.
-
-    Shapes: ``covariance``, ``target``, ``start`` and the result (p, p).
-    """
+    """Return the L (p, p) that minimises f(L) + ρ/2 ‖L − target‖², by damped Newton steps."""
     estimate = start
     for _ in range(MOST_NEWTON_STEPS):
         inverse = np.linalg.inv(estimate).astype(float)

@@ -1,4 +1,8 @@
-"""The supported tree of some meters. Many are taken a feeder at a time."""
+"""The supported tree of some meters. Many are taken a feeder at a time.
+
+A junction with the z-score z is real with the probability Φ((z − 1.5) / 2.4). Feeders are the sets
+whose meters share hardly more resistance with the rest than all do at the busbar.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

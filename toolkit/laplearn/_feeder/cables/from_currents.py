@@ -1,4 +1,11 @@
-"""Fit trees to voltages and the homes' currents, by the least squares of `current_likelihood`."""
+"""Fit trees to voltages and the homes' currents.
+
+    drops = currents · E(tree, impedances) + the source's wander + noise
+
+E is linear in the impedances, so a tree's fit is a weighted least squares (`current_likelihood`).
+This module settles what that leaves open: the first tree, the weights, the order of the phases, the
+sign of the reactive power, and whether a tree explains enough to be kept.
+"""
 
 from dataclasses import dataclass, replace
 from operator import attrgetter

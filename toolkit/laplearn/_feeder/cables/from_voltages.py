@@ -1,4 +1,10 @@
-"""Fit trees to voltages alone, by the likelihood in `voltage_likelihood`."""
+"""Fit trees to voltages alone.
+
+The loads are unknown and independent, so the voltages' covariance is about E D Eᵀ, with E the
+tree's effects and D the loads' variances, plus the source's wander and the meters' noise. Fisher
+scoring maximises that likelihood (`voltage_likelihood`). Only the products of E and √D show, so
+lengths are relative.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""Check a model on rows that it was not fitted to."""
+"""Check a model on rows that it was not fitted to.
+
+With E the model's effects and I the currents, v + I E is the source's voltage, and so should be the
+same at all meters. What differs between them is the model's error r. For the predicted effect q of
+one home, or of all, the share that the model misses is |Σ q r| / Σ q², less 4 standard errors.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -1,6 +1,9 @@
 """The impedances of a tree, held to what conductors can have: none is negative.
 
 The search leaves them free, since a negative return is how a delta shows.
+
+With the free fit θ₀ and its covariance C, the values minimise (θ − θ₀)ᵀ C⁻¹ (θ − θ₀) under A θ ≥ b.
+That is θ = θ₀ + C Aᵀ u, where u ≥ 0 minimises ½ uᵀ A C Aᵀ u − uᵀ (b − A θ₀).
 """
 
 from collections.abc import Callable

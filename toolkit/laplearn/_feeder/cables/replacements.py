@@ -1,4 +1,8 @@
-"""A meter that took over from another in the same place is fitted as one with it."""
+"""A meter that took over from another in the same place is fitted as one with it.
+
+The two have next to no rows in common. The old meter is regressed on the complete ones. They are in
+one place if those weights leave at most twice as much of the new meter's variance as its own do.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -3,6 +3,9 @@
 From voltages alone, every cable is taken to have the same share of its impedance in the return. A
 long cable with much less is fitted best as a branch for each phase, and so is all that lies beyond
 it. But the returns beyond it still tie those branches together, which the fit leaves unexplained.
+
+The test is the z-score of a change in what pairs share: for i in one branch and j in the other,
+min(rank of i's depth, rank of j's depth), with its rows and columns centred.
 """
 
 from itertools import combinations

@@ -1,4 +1,9 @@
-"""The meters that sit on another branch than a record of cables says."""
+"""The meters that sit on another branch than a record of cables says.
+
+A tree is the family of the sets of meters below its junctions. Two trees disagree where a set of
+one crosses a set of the other, which leaves three parts. Each crossing blames the meters of a part
+of n by support / n³. The meter with most blame is taken out, until no sets cross.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""How far solar panels on any home raise each meter's voltage, on one transformer."""
+"""How far solar panels on any home raise each meter's voltage, on one transformer.
+
+An ampere exported at meter j raises meter i by R_ij, the real part of the impedance of the lines
+that the two share: the loop's if they are on one phase, and else the return's, turned by the angle
+between their phases. Its variance is the sum of those lines' variances. When all homes export, the
+rise is Σ_j R_ij.
+"""
 
 from typing import NamedTuple
 

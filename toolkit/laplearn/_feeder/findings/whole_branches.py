@@ -1,4 +1,11 @@
-"""Gather the suspects that one error explains: a crossed joint, or a branch that was moved."""
+"""Gather the suspects that one error explains: a crossed joint, or a branch that was moved.
+
+Each branch gets the one-to-one exchange of labels that fits its records best, and the gain
+
+    suspects that the exchange explains − 2 × meters that it does not.
+
+Branches are taken in the order of their gain, with no suspect in two.
+"""
 
 from collections import Counter
 from collections.abc import Iterator

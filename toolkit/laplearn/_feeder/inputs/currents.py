@@ -1,4 +1,9 @@
-"""Turn the homes' power, in whatever unit and sign, into currents beside the voltages."""
+"""Turn the homes' power, in whatever unit and sign, into currents beside the voltages.
+
+A drop of voltage is linear in current and not in power, so each power is divided by its meter's
+voltage in that row: I = P / V, and likewise for Q. Before that it is paired with the voltages, and
+given the lag and the sign at which it lowers its own.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +14,8 @@ from lapcore.lowlevel import Array, Indices
 from laplearn._feeder.inputs import scales
 from laplearn._feeder.inputs.power_faults import at_the_voltages_moments, mend_unsigned_export
 from laplearn._feeder.inputs.wild_power import mask_unfelt, tamed, usual_reach
-from laplearn._stats.pairing import by_meter, on_common_rows, orientation, step_of
+from laplearn._stats.orientation import orientation
+from laplearn._stats.pairing import by_meter, on_common_rows, step_of
 from laplearn._table import Piece, Table, has_clock
 
 KINDS = ("power", "reactive power")

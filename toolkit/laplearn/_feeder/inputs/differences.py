@@ -1,4 +1,9 @@
-"""The changes between rows, which are what tells homes apart."""
+"""The changes between rows, which are what tells homes apart.
+
+    d_t = y_t − ρ y_(t−1), less the mean of d at that time of day.
+
+ρ is 1 for the placing. The levels and the daily pattern would make all homes look alike.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,12 @@
-"""Mend power that was not measured as the voltages felt it."""
+"""Mend power that was not measured as the voltages felt it.
+
+Let u be the changes of a meter's voltage beyond the other meters', and x those of its power.
+
+    instants    −u_t is regressed on x_(t−1), x_t and x_(t+1). If one neighbour has the share s of
+                the response, the power becomes (1 − s) x_t + s x_neighbour.
+    unsigned    −u is regressed on x in each part of the day. An export without its sign gives a
+                negative slope in the sun, and one that was cut off gives zeros there.
+"""
 
 import numpy as np
 
@@ -6,7 +14,7 @@ from lapcore.lowlevel import Array, Mask
 from laplearn._account import Account
 from laplearn._diagnostics import listed
 from laplearn._feeder.inputs.common_load import common_load
-from laplearn._stats.pairing import SAMPLED_ROWS, Orientation, own_changes
+from laplearn._stats.orientation import SAMPLED_ROWS, Orientation, own_changes
 from laplearn._table import HOUR, Piece, Table, has_clock, ticks
 
 LEAST_RESPONSE = 0.03

@@ -1,4 +1,9 @@
-"""Check the units of voltages and power against physics: the ohms must be a feeder's."""
+"""Check the units of voltages and power against physics: the ohms must be a feeder's.
+
+A meter's own load meets the resistance −Σ Δv Δi / Σ Δi², with the mean change of all meters taken
+out of Δv. Its median over the meters, referred to 230 V, must lie within `HOME_OHMS`. That range
+spans a factor of 1,000, so it holds for only one of W, kW and MW.
+"""
 
 from typing import NamedTuple
 

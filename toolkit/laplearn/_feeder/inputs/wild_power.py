@@ -1,7 +1,13 @@
 """Mask the readings of power that the voltages do not bear out.
 
-A home's power p lowers its own voltage, beside the other meters', by about b (p − median p). A
-reading that is extreme for its meter is real if that drop shows, and wrong if it clearly does not.
+A home's power p lowers its own voltage, beside the other meters', by about e = b (p − median p).
+The slope b comes from the changes of its ordinary readings. An extreme reading with the drop d is
+
+    felt     if d / e > 0.4;
+    wrong    if it is not felt, and e − d is over 5 times its spread on ordinary readings.
+
+Two kinds of large real load are exempt: a size that is mostly felt at that meter, as a storage
+heater's is, and the reactive power of a row whose active power is real.
 """
 
 import numpy as np
@@ -51,26 +57,9 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
     counts, contradicted = np.zeros((2, volts.shape[1]), int)
     is_real = np.zeros(volts.shape, bool)  # a real burst of active power vouches for its reactive
     for power, is_extreme in zip(powers, extremes, strict=True):
-        loads = pd.DataFrame(power)
-        loads = loads - loads.median()
-        changes = loads.mask(is_extreme).diff().where(drops.diff().notna())
-        slopes = (changes * drops.diff()).sum() / (changes**2).sum()
-        least = LEAST_SLOPE * slopes.abs().median()
-        expected = loads * slopes.where(slopes.abs() > least, least)
-        shortfalls = expected - drops
-        is_felt = is_extreme & (drops / expected > BORNE_OUT)
-        # A size that the voltages mostly bear out, as a storage heater's, is usual for that meter.
-        felt_size = (
-            loads.abs().where(is_felt).median().where(2 * is_felt.sum() > is_extreme.sum(axis=0), 0)
-        )
-        is_wrong = (
-            is_extreme
-            & ~is_felt
-            & ~is_real
-            & (loads.abs() > EXTREME * felt_size)
-            & ~(shortfalls.fillna(expected).abs() < WRONG_Z * shortfalls.mask(is_extreme).std())
-            & expected.notna()
-        ).to_numpy()
+        loads = pd.DataFrame(power) - pd.DataFrame(power).median()
+        expected = loads * _slopes(drops, loads.mask(is_extreme))
+        is_wrong = _is_unfelt(loads, drops, expected, is_extreme) & ~is_real
         power[is_wrong] = np.nan
         is_real = is_extreme & ~is_wrong
         counts += is_wrong.sum(axis=0)
@@ -85,3 +74,26 @@ def mask_unfelt(volts: Array, powers: list[Array], extremes: list[Mask], table: 
     if contradicted.any():
         names = listed(table.names[meter] for meter in np.flatnonzero(contradicted))
         table.account.warn("faulty_power", count=contradicted.sum(), meters=names)
+
+
+def _slopes(drops: pd.DataFrame, loads: pd.DataFrame) -> pd.Series:
+    """Return each meter's b, from its drops and its ordinary loads (rows, meters)."""
+    changes = loads.diff().where(drops.diff().notna())
+    slopes = (changes * drops.diff()).sum() / (changes**2).sum()
+    least = LEAST_SLOPE * slopes.abs().median()
+    return slopes.where(slopes.abs() > least, least)
+
+
+def _is_unfelt(
+    loads: pd.DataFrame, drops: pd.DataFrame, expected: pd.DataFrame, is_extreme: Mask
+) -> Mask:
+    """Return the extreme loads whose expected drop is missing. All are (rows, meters)."""
+    is_felt = is_extreme & (drops / expected > BORNE_OUT)
+    is_mostly_felt = 2 * is_felt.sum() > is_extreme.sum(axis=0)
+    usual_size = loads.abs().where(is_felt).median().where(is_mostly_felt, 0)
+    shortfalls = expected - drops
+    is_within_noise = (
+        shortfalls.fillna(expected).abs() < WRONG_Z * shortfalls.mask(is_extreme).std()
+    )
+    is_suspect = is_extreme & (loads.abs() > EXTREME * usual_size) & expected.notna()
+    return (is_suspect & ~is_felt & ~is_within_noise).to_numpy()

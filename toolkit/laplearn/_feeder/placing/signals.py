@@ -5,7 +5,6 @@ variance, so s is taken as the mixture Σ a_i y_i of least variance with Σ a_i 
 a ∝ (Cov y + ridge)⁻¹ 1. A meter's direction is y_i − s, at unit length.
 """
 
-
 import numpy as np
 from scipy import sparse
 

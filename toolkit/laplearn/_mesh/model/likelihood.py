@@ -182,10 +182,7 @@ class Likelihood:
         return self.laplacian @ (self.laplacian @ self.whiten(self.whiten(inner).T)).T
 
     def slope(self) -> Array:
-        """Return the slope in the parameters, in the order of the model's layout.
-
-        Shapes: the result (parameters,).
-        """
+        """Return the slope (parameters,) in the parameters, in the order of the model's layout."""
         slopes = [-self.model.basis.forms_of(self._pull)]
         if variances := self.model.variances:
             hidden = self.noise_prior * (1 - self.resolved.diagonal())
@@ -290,11 +287,10 @@ class Likelihood:
         return inverse
 
     def rough_covariance(self) -> Array | SparseCovariance:
-        """Return a covariance whose variances are seldom too large, and mostly a tenth too small.
+        """Return the parameters' covariance, with variances that are mostly a tenth too small.
 
         In the plain model, the information couples coordinates that share no node only through its
         log-determinant. Without those couplings it is sparse.
-        Shapes: the result (parameters, parameters).
         """
         basis = self.model.basis
         if self.model.extended or self.whitener.ndim > 1 or not self.model.is_thin:
@@ -312,7 +308,7 @@ class Likelihood:
 
         Their vectors b are the rows of ``vectors``. The shared information is that with the
         parameters.
-        Shapes: ``vectors`` (k, p); the result (k,) and (k,) and (k, parameters).
+        Shapes: ``vectors`` (k, p); the results (k,), (k,) and (k, parameters).
         """
 
         def forms(matrix: Array) -> Array:
@@ -327,20 +323,16 @@ class Likelihood:
         return -forms(self._pull), forms(aa) * forms(cc) + forms(ac) ** 2, shared
 
     def pair_scores(self) -> Array:
-        """Return, for all pairs, the z-score of adding an edge while nothing else moves.
-
-        Shapes: the result (p, p).
-        """
+        """Return, for all pairs (p, p), the z-score of adding an edge while nothing else moves."""
         aa, cc, ac = map(pair_forms, self._products)
         curvature = np.maximum(aa * cc + ac * ac, 1e-300)
         return pair_forms(self._pull) * np.sqrt(self.data.count / curvature)
 
     def most_pair_scores(self) -> Array:
-        """Return, for the plain model, about the most that those can be once all else moves.
+        """Return, for the plain model, about the most that those (p, p) can be once all else moves.
 
         An edge at node i tells at least what the potentials of i and its neighbours leave
         unexplained of the other end's.
-        Shapes: the result (p, p).
         """
         covariance = self.data.covariance
         known = self.model.laplacian.dense() != 0

@@ -1,4 +1,8 @@
-"""Maximise the likelihood over a model's own pairs, with no weight negative."""
+"""Maximise the likelihood over a model's own pairs, with no weight negative.
+
+The plain model's objective, tr(S L Θ L) − 2 log det L, is convex in the weights, and the core's
+Newton method minimises it. With components it is not, and Fisher scoring finds a local optimum.
+"""
 
 from dataclasses import replace
 

@@ -152,10 +152,7 @@ class NetworkModel:
         return replace(self, basis=basis, coordinates=np.r_[self.shunts, self.weights[kept]])
 
     def with_pairs(self, rows: Indices, columns: Indices) -> "NetworkModel":
-        """Return the model with more pairs, each at a weight of zero.
-
-        Shapes: ``rows`` and ``columns`` (k,).
-        """
+        """Return the model with more pairs (k,), each at a weight of zero."""
         old = self.basis
         basis = EdgeBasis(old.size, np.r_[old.rows, rows], np.r_[old.columns, columns])
         return replace(self, basis=basis, coordinates=np.r_[self.coordinates, np.zeros(len(rows))])

@@ -1,4 +1,9 @@
-"""Moves that select the edges of a model whose components are fixed."""
+"""Moves that select the edges of a model whose components are fixed.
+
+A round adds the absent pairs with the largest z-scores, slope / √information, refits, and prunes.
+It is kept if the `criterion` falls. Pairs two steps apart and distant ones have quotas of their
+own.
+"""
 
 import numpy as np
 from scipy import sparse

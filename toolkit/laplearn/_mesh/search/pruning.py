@@ -87,10 +87,7 @@ def _allowance(data: Observations, cut: Cut, penalty: float) -> float:
 def _missed(
     data: Observations, model: NetworkModel, rows: Indices, columns: Indices, penalty: float
 ) -> Mask:
-    """Return a mask of the pairs that would clearly pay their penalty if they came back.
-
-    Shapes: ``rows``, ``columns`` and the result (k,).
-    """
+    """Return a mask (k,) of the pairs that would clearly pay their penalty if they came back."""
     if not np.isfinite(model.objective):
         return np.zeros(len(rows), dtype=bool)
     gains = Likelihood(data, model).pair_scores()[rows, columns].clip(0) ** 2
@@ -98,10 +95,7 @@ def _missed(
 
 
 def _shares(likelihood: Likelihood) -> Array:
-    """Return the share of the penalty under which each parameter's Wald statistic dooms it.
-
-    Shapes: the result (parameters,).
-    """
+    """Return the share (parameters,) of the penalty under which a Wald statistic dooms each."""
     model = likelihood.model
     leverage = np.clip(model.coordinates * likelihood.resistances, 0, 1)
     # The statistic falls short of the deviance for an edge that carries much of its own flow.

@@ -4,6 +4,10 @@ Wired wrongly, such a line fits best at no resistance. Its ends are then one nod
 small change of weights leads to the right wiring. So a move contracts the line and splits the
 node in another way. Each half changes L⁻¹ by rank one, along which the likelihood is nearly
 quadratic, so one product of matrices forecasts every move with all else refitted.
+
+With R the line's effective resistance and v its weight's variance, the contraction costs 1 / (R²
+v). The split has the slope s and the curvature c along the flow through the new line, so it gains
+s² / c at the resistance s / c.
 """
 
 from dataclasses import replace
@@ -116,7 +120,7 @@ def _forecast(likelihood: Likelihood, covariance: Array, moves: list[Move]) -> t
     """Return the deviance that each move would gain, and the resistance that its line would get.
 
     ``covariance`` is the inverse of the information.
-    Shapes: ``covariance`` (parameters, parameters); the result (moves,) and (moves,).
+    Shapes: ``covariance`` (parameters, parameters); both results (moves,).
     """
     lines = np.array([move.line for move in moves])
     # To first order, adding 1/R to a weight contracts its line; R is the effective resistance.

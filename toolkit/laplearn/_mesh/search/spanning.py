@@ -1,4 +1,9 @@
-"""Spanning trees: as starts for the search, and as the answer for a radial network."""
+"""Spanning trees: as starts for the search, and as the answer for a radial network.
+
+Where all injections are independent, Var(y_i − y_j) grows along every path of a tree. So the
+minimum spanning tree of that variance is the network. Chow and Liu's tree, of the largest
+correlations, is tried too, and the likelihood chooses.
+"""
 
 from dataclasses import replace
 
@@ -58,10 +63,7 @@ def _correlation_merit(data: Observations) -> Array:
 
 
 def _heaviest_tree(data: Observations, merit: Array) -> EdgeBasis:
-    """Return the maximum spanning tree of a positive ``merit``, among the allowed pairs.
-
-    Shapes: ``merit`` (p, p).
-    """
+    """Return the maximum spanning tree of a positive ``merit`` (p, p), among the allowed pairs."""
     return spanning_tree(np.triu(np.where(data.allowed, -merit, 0)))
 
 

@@ -1,4 +1,9 @@
-"""Where a search begins. With components it is not convex, so the start matters."""
+"""Where a search begins. With components it is not convex, so the start matters.
+
+The plain search starts from the tree of least Var(y_i − y_j), with the weights at which each line
+alone would give that variance: w = ((Θ_ii + Θ_jj) Var(y_i − y_j))^−½. A search with components
+starts twice: grown from a tree, and cut from the plain model's network.
+"""
 
 import numpy as np
 
@@ -42,10 +47,7 @@ def nearest_neighbours(data: Observations) -> NetworkModel:
 
 
 def _root_strengths(data: Observations) -> Array:
-    """Return −A_ij / √(A_ii A_jj) for A = S^-½, which finds weak lines between distant nodes.
-
-    Shapes: the result (p, p).
-    """
+    """Return −A_ij / √(A_ii A_jj), shape (p, p), for A = S^-½. It finds weak, distant lines."""
     values, vectors = np.linalg.eigh(data.covariance)
     unreliable = values[np.clip(data.size - data.count // 2, 0, data.size - 1)]
     ridge = max(unreliable * (data.count < FULL_RANK_ROWS * data.size), 1e-15 * values[-1])

@@ -85,7 +85,7 @@ def needed(point: StarPoint) -> Mask:
 
 
 def _target(point: StarPoint, cells: Cells, is_barred: Mask, costs: Array, damping: float) -> Array:
-    """Return where one step leads. Shapes: the arguments and the result (coordinates,)."""
+    """Return where one step (coordinates,) leads."""
     basis, start = point.likelihood.basis, point.coordinates
     first, second = _ends(basis)
     hessian = point.hessian(damping)

@@ -1,4 +1,9 @@
-"""Changes to the set of lines that a Newton step cannot make."""
+"""Changes to the set of lines that a Newton step cannot make.
+
+The objective is a sum over the nodes' stars, less 2 log det L. A change that touches few stars has
+a gain in closed form: `offered` scores new pairs, and `gatherings` hands one node's lines to
+another.
+"""
 
 from typing import NamedTuple
 

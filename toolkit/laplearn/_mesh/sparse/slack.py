@@ -1,4 +1,9 @@
-"""Find the slack bus among readings that are measured from their mean."""
+"""Find the slack bus among readings that are measured from their mean.
+
+With the injections x that the stars give, at unit length, node i opposes the rest by
+−⟨x_i, Σ_(j≠i) x_j⟩ / ‖Σ_(j≠i) x_j‖. That is near 0 for an independent load, and large for the
+slack.
+"""
 
 import numpy as np
 

@@ -55,14 +55,16 @@ def _side_by_side(
     Two silent nodes between the same neighbours read alike, and each is an exact mix of the other
     and the rest. Such a star is replaced by one on those neighbours alone, if that is no larger.
     """
+    # Row i of `arms` marks the tips of silent node i's star. Its twins are those tips that are
+    # silent too, and have a tip in common with it.
     arms = sparse.csr_array(stars.shares * stars.is_silent[:, None] > 0).astype(float)
     twins = sparse.csr_array(arms * (arms @ arms.T) * stars.is_silent)
     twins.eliminate_zeros()
     if not twins.nnz:
         return stars
     has_twin = twins.sum(axis=1) > 0
-    candidates = sparse.csr_array((arms * has_twin[:, None] + twins @ arms) * ~has_twin > 0)
-    candidates = sparse.csr_array(candidates > (twins > 0))
+    tips_of_both = arms * has_twin[:, None] + twins @ arms
+    candidates = sparse.csr_array(sparse.csr_array(tips_of_both * ~has_twin > 0) > (twins > 0))
     if allowed is not None:
         candidates = sparse.csr_array(candidates * allowed)
     parted = fit_stars(samples, candidates, least)

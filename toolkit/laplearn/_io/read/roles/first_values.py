@@ -67,10 +67,9 @@ class Levels(NamedTuple):
         return sharing & (sharing.sum() >= FEWEST_SHARING)
 
     def are_unlike(self, others: Mask) -> Mask:
-        """Return which columns no chain of like levels links to the ``others``.
+        """Return which columns (columns,) no chain of like levels links to the ``others``.
 
         A column is like some if it lies within their range or near it, and moves not far more.
-        Shapes: ``others`` and the result (columns,).
         """
         is_known = np.isfinite(self.centres)
         common = self.are_common

@@ -94,10 +94,7 @@ def _merged(parts: list[Readings]) -> Readings:
 def streamed(
     export: WideExport, chosen: list[int], names: list[str], factors: Array, hints: Hints
 ) -> Table:
-    """Return a wide table, which is held in memory only if it is short or out of order.
-
-    Shapes: ``factors`` (nodes,).
-    """
+    """Return a wide table times the factors (nodes,). Only a short or unordered one is held."""
     account = export.account
     rows = rows_per_piece(len(names))
 
