@@ -286,3 +286,29 @@ def test_each_influxdb_table_has_its_own_result_and_type(other):
         text += f"#default,{result},,,,,\n" + rows.rename(columns={"blank": ""}).to_csv(index=False)
     Path("i.csv").write_text(text)
     assert_same(open_input("i.csv", Hints()).potentials(), VOLTS)
+
+
+def test_a_channel_is_the_id_if_nothing_else_tells_the_rows_apart():
+    frame = LONG.rename(columns={"meter": "channel"}).assign(source="ACME")
+    assert_same(source(frame).potentials(), VOLTS)
+
+
+@pytest.mark.parametrize("header", ["row", "reading_id", ""])
+def test_a_rows_number_is_neither_its_time_nor_a_key(header):
+    frame = LONG.assign(time=pd.factorize(LONG["time"])[0]).rename(columns={"time": "step"})
+    frame.insert(0, header, frame.index)
+    table = source(frame.sort_values("meter", kind="stable")).potentials()
+    assert_same(table, VOLTS)
+    assert list(table.whole().times) == list(range(len(VOLTS)))
+
+
+def test_a_meter_that_starts_late_keeps_a_name_that_looks_like_a_unit():
+    volts = VOLTS.set_axis([f"{k + 1} W Main St" for k in range(VOLTS.shape[1])], axis=1)
+    volts.iloc[:200, 2] = np.nan
+    assert_same(source(volts.reset_index()).potentials(), volts)
+
+
+def test_ids_keep_their_words_beside_a_column_of_phases():
+    places = pd.factorize(LONG["meter"])[0]
+    frame = LONG.assign(meter=[f"{k + 1} W Main St" for k in places], phase=places % 3 + 1)
+    assert source(frame).potentials().names == list(frame["meter"].unique())

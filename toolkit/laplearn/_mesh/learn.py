@@ -1,4 +1,8 @@
-"""From a table's statistics to a network, with what is known about its reliability."""
+"""From a table's statistics to a network, with what is known about its reliability.
+
+The rows are first filtered in time, by the ρ that `filtering` chooses. If that fit misfits, the
+other filter is fitted too, and is taken if its misfit is clearly lower.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace

@@ -1,4 +1,10 @@
-"""Fit x = L y where both are measured, row by row."""
+"""Fit x = L y where both are measured, row by row.
+
+    minimise Σ_i θ_i ‖x_i − (L y)_i‖²  over weights and shunts ≥ 0,
+
+where θ_i is larger for a node that fits better. If that leaves nothing, it is the answer, whatever
+the injections' rank; `exact` chooses where several networks do so.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

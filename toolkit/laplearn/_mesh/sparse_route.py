@@ -1,4 +1,12 @@
-"""When the sparse search is used, and its result as a learned network."""
+"""When the sparse search is used, and its result as a learned network.
+
+    200 nodes or more    sparse; dense if that finds noise, or misfits while noise is possible
+    fewer                dense; sparse if the plain model misfits, and the quietest star rules
+                         noise out
+
+Without silent nodes, the dense search does better on water of up to 1,500 nodes, and up to 400
+nodes on a few common loads or under two rows a node. It also takes all tables of under 50 rows.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace

@@ -223,6 +223,6 @@ class _Rows:
         return estimate(self.complete, rows) if len(rows) else (self.complete, None)
 
     def worth(self, columns: Mask) -> float:
-        """Return what a row says of a line among some columns (p,), over what a complete row does."""
+        """Return what a row says of a line among some columns (p,), over a complete row."""
         shares = self.readings[columns] / max(self.count, 1)
         return float(min(shares.mean() ** READINGS_PER_LINE, shares.min())) if len(shares) else 1.0

@@ -1,4 +1,10 @@
-"""Find the network under the plain model, and under an extended one if that misfits."""
+"""Find the network under the plain model, and under an extended one if that misfits.
+
+The extended model is Cov(y) = L⁻¹ D L⁻¹ + meter noise + common factors, with no negative row sum.
+Its search is not convex. It has two starts (`starts`), each first given every component that cuts
+its misfit by a set factor. Components are then added or removed one at a time, while the
+`criterion` falls. Beyond 400 nodes there is one pass from the plain network.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,11 @@
-"""From samples to a network with errors and support, by the sparse search."""
+"""From samples to a network with errors and support, by the sparse search.
+
+Gaps are first filled within blocks of columns that move alike, and then drawn from the model in
+each round. A line's support is Φ(w/se − √penalty), times the chance that no gathering moves it
+(`doubts`). If the model misfits, a line is firm only if the stars of both its ends name it. If the
+injections' mean squared correlation stays above 1/16, no star can be trusted: the nodes of least
+effective resistance under S^½ are then joined, and nothing is firm.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -4,7 +4,16 @@ With q_i the variance of node i's filtered injection, and exp(u_i) the model's, 
 
     f = Σ_i [ q_i exp(−u_i) + u_i + λ u_i² ] − 2 log det L + penalty × lines / N.
 
-`lapcore._star_likelihood` has f and its derivatives, and docs/method.md each step of a round.
+`lapcore._star_likelihood` has f and its derivatives. Rounds go on until few lines change:
+
+1. Fit and prune, by Newton's method (`descent`).
+2. Learn the injections. λ follows from the spread of ln q, so equal injections are fitted as equal.
+   Each gets its own memory, and up to p/4 common factors are scaled down (`samples`).
+3. Gather one node's lines at a neighbour that reads nearly alike, if f falls (`moves`).
+4. Offer the pairs two steps apart, and those whose injections are correlated. Where several weak
+   lines meet, the pair whose drop is most like their flow enters too, as does the node with the
+   opposite flow.
+5. Fit the stars again on the present lines, which finds the silent nodes with a distant neighbour.
 """
 
 from dataclasses import dataclass, replace

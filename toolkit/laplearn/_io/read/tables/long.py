@@ -28,7 +28,7 @@ MOST_SERIES = 4
 """The most series for each node, in a table of several quantities."""
 
 
-class _Rows(NamedTuple):
+class _KeyedRows(NamedTuple):
     values: Array
     """Of shape (rows, columns of readings)."""
     keys: list[dict[str, str]]
@@ -78,7 +78,7 @@ class LongExport(Export):
         return flagged & ~np.isnan(rows.values)
 
     @cached_property
-    def _rows(self) -> _Rows:
+    def _rows(self) -> _KeyedRows:
         """All rows. The unit after each number of a lone column counts as a key."""
         roles = self.roles
         first, *others = self.value_columns
@@ -106,7 +106,7 @@ class LongExport(Export):
         codes, distinct = distinct_rows(list(map(pa.chunked_array, keys.values())))
         by_row = zip(*(column.to_pylist() for column in distinct), strict=True)
         sets = [dict(zip(keys, map(clean, row), strict=True)) for row in by_row]
-        return _Rows(np.concatenate(blocks), sets, codes, cells)
+        return _KeyedRows(np.concatenate(blocks), sets, codes, cells)
 
     @cached_property
     def _numbered(self) -> tuple[list[Channel], Indices]:
