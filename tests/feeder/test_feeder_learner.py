@@ -11,7 +11,6 @@ from laplearn import FeederLearner
 from laplearn._datasets.example import example
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.site_trees import site_trees
-from laplearn._feeder.placing.phases import divide
 from laplearn_extras.feeders import networks, power_flow, scores, trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -174,11 +173,3 @@ def test_a_meter_that_is_alone_on_its_phase_gets_its_ohms():
     rows = SiteRows(changes, [currents], np.zeros((500, 0)), np.zeros(1, int))
     (tree,) = site_trees(rows, None, np.ones(500, bool)).by_phase
     assert tree.figure("resistance") == pytest.approx([0.2], rel=0.02)
-
-
-def test_two_groups_stay_apart_when_one_follows_the_other():
-    rng, labels = np.random.default_rng(0), np.repeat([0, 1], 10)
-    shared, first, second = rng.normal(size=(3, 2000, 1))
-    changes = np.where(labels, 3 * shared + second, shared + 0.5 * first)
-    found = divide(changes + rng.normal(0, 0.3, changes.shape), 2).labels
-    assert scores.placed(found, labels)["meters_right"] == 20

@@ -77,3 +77,8 @@ def test_three_records_name_assumed_phases_and_do_not_settle_them():
     recorded = np.full(len(truth), -1)
     recorded[np.unique(truth, return_index=True)[1]] = range(3)
     assert naming.weigh_the_record(division, recorded, 3).chances.max() < 0.9
+
+
+@pytest.mark.parametrize(("seed", "counts"), list(enumerate([(18, 5, 0), (10, 10, 0), (0, 15, 3)])))
+def test_two_stated_phases_are_told_apart_whatever_their_sizes(seed, counts):
+    assert loss(european(seed, counts, n_phases=2, days=7)) < 0.01

@@ -27,7 +27,6 @@ from laplearn._feeder.placing.relations import Relations
 from laplearn._feeder.placing.signals import (
     at_unit_length,
     likeness_of,
-    off_the_mean,
     without_source,
 )
 from laplearn._feeder.placing.zones import SMALLEST_ZONE, centred_by_zone, find_zones
@@ -122,16 +121,6 @@ class _Undivided:
         best = (self.likeness - np.eye(len(self.likeness))).max(axis=1)
         return bool(np.median(best) > CHANCE_Z / len(self.changes) ** 0.5)
 
-    def for_two_phases(self) -> "_Undivided":
-        """Return the forms with each meter's difference from the meters' mean as further rows.
-
-        The source is estimated as the mixture Σ a_i y_i of least variance, with Σ a_i = 1. If one
-        phase follows the other, some a_i are negative, and y_i less that mixture has one sign on
-        both phases. y_i less the plain mean always has opposite signs on them.
-        """
-        directions = np.vstack([self.directions, off_the_mean(self.changes)]) / 2**0.5
-        return replace(self, directions=directions, likeness=directions.T @ directions)
-
     def divided(
         self, count: int, zones: Sequence[Indices] = (), centre: Array | None = None
     ) -> _CandidateDivision:
@@ -166,8 +155,6 @@ def divide(changes: Array, count: int | None) -> Division:
         return meters.as_one_phase(SHOWN)
     if size < PHASES:
         return meters.as_one_phase(OPEN)
-    if count == 2:
-        meters = meters.for_two_phases()
     best = max(_candidates(meters, count or PHASES), key=lambda candidate: candidate.score)
     if count:
         return best.division
