@@ -312,3 +312,10 @@ def test_ids_keep_their_words_beside_a_column_of_phases():
     places = pd.factorize(LONG["meter"])[0]
     frame = LONG.assign(meter=[f"{k + 1} W Main St" for k in places], phase=places % 3 + 1)
     assert source(frame).potentials().names == list(frame["meter"].unique())
+
+
+@pytest.mark.parametrize("extra", [{}, {"case": "base"}])
+def test_readings_in_whole_numbers_are_neither_times_nor_ids(extra):
+    kilopascals = (10 * (VOLTS - VOLTS.mean()) + 100 * np.arange(1, 13)).round().astype(int)
+    frame = kilopascals.reset_index(drop=True).rename_axis("sample").reset_index().assign(**extra)
+    assert_same(source(frame).potentials(), kilopascals)

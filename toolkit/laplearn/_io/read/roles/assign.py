@@ -106,9 +106,10 @@ def _one_clock(
 def _stand_ins_for_a_clock(columns: list[Column]) -> list[Column]:
     """Return the columns of numbers that may count the moments, the likeliest first."""
     numbers = [c for c in columns if c.is_numeric and c.cells and not c.is_called_a_reading]
+    numbers = [column for column in numbers if not column.is_called(*words.KEYS)]
     named = [c for c in numbers if c.name and c.is_called(words.COUNTER, words.INDEX)]
-    others = [c for c in numbers if c.is_label and c not in named and not c.is_called(*words.KEYS)]
-    return named + sorted(others, key=lambda column: not column.is_epoch)
+    epochs = [column for column in numbers if column.is_epoch]
+    return list(dict.fromkeys(named + epochs + [c for c in numbers if c.seldom_falls]))
 
 
 def _one_counter(census: Census, counters: list[Column], labels: list[Column]) -> list[Column]:
@@ -137,7 +138,7 @@ def _long_form(
     filled = [c for c in rest if c.cells or (len(rest) == 2 and c.is_called(*words.IDS))]
     meter = ids[0] if ids else keys.find_id(census, [*times, *found.values()], filled, hints.nodes)
     numbers = [c for c in rest if c.is_numeric and c is not meter]
-    if not meter and keys.has_node_columns(numbers):  # and a row for each phase or quantity
+    if not meter and keys.node_columns(numbers):  # and a row for each phase or quantity
         values = values or [column for column in numbers if column.cells and not column.is_counter]
     values = values or _values_of_one_meter(numbers, asked)
     if meter:

@@ -111,6 +111,11 @@ class Column:
         return bool((steps < 0).any() and self.level < LARGEST_READING)
 
     @property
+    def seldom_falls(self) -> bool:
+        """Return whether its numbers rise or stay, as times do but where the next meter's begin."""
+        return bool((np.diff(self.numbers) < 0).sum() <= (1 - RISING) * len(self.numbers))
+
+    @property
     def is_surely_a_reading(self) -> bool:
         """Return whether its numbers show a reading, even under a name such as Day."""
         return self.is_alike or (self.is_beside_a_clock and not self.is_whole and self.fluctuates)

@@ -48,14 +48,20 @@ def keys_by_cells(labels: Sequence[Column]) -> Keys:
     return keys
 
 
-def has_node_columns(columns: Sequence[Column]) -> bool:
-    """Return whether the columns of readings are mostly called like no quantity, as nodes are."""
-    named = sum(column.is_called_a_reading for column in columns)
-    others = sum(
-        not (column.is_called_a_reading or column.is_label or column.is_counter)
-        for column in columns
-    )
-    return others > named + 1
+def node_columns(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns of numbers that are called like no quantity, if they are most: the nodes.
+
+    Whole numbers count if they fluctuate over more values than a code has.
+    """
+    named = [column for column in columns if column.is_called_a_reading]
+    others = [c for c in columns if c.is_numeric and c not in named and not c.is_counter]
+    nodes = [
+        column
+        for column in others
+        if not column.is_label
+        or (column.fluctuates and len(set(column.cells)) > quality.MOST_CODES)
+    ]
+    return nodes if len(nodes) > len(named) + 1 else []
 
 
 def find_id(
@@ -72,17 +78,17 @@ def find_id(
         key=lambda c: (set(c.cells).isdisjoint(nodes), _rank_by_name(c), -len(set(c.cells)))
     )
     likely = [column for column in labels if _looks_like_an_id(column)]
-    is_wide = has_node_columns(columns)
-    is_plain = len(likely) == len(labels) == 1 and not is_wide  # so nothing needs to be counted
+    wide = node_columns([column for column in columns if not column.is_called(*words.IDS)])
+    is_plain = len(likely) == len(labels) == 1 and not wide  # so nothing needs to be counted
     if labels and not is_plain and (counted := _counted_id(census, known, labels)):
         # A table with a column a node may hold a few cases, one below the other.
-        is_a_case = is_wide and census.distinct([counted]) < len(columns) - len(labels)
+        is_a_case = census.distinct([counted]) < len(wide)
         return None if is_a_case and not counted.is_called(*words.IDS) else counted
     if not likely:
         return None
     has_figures = any(column.is_called_a_reading for column in columns)
     is_sure = likely[0].is_called(words.METER) and has_figures
-    return likely[0] if is_sure or not is_wide else None
+    return likely[0] if is_sure or not wide else None
 
 
 def further_keys(
