@@ -6,10 +6,10 @@
    of numbers may be the names, as where nodes are numbered.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import compress
+from functools import cache, cached_property
+from itertools import compress, islice
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from laplearn._io.read.roles.column import Column
 from laplearn._io.read.roles.first_values import Levels
 from laplearn._io.write.escape import from_spreadsheet
 
-HEAD_ROWS = (12, 120)
-"""The fewest and the most first rows from which a sheet's layout is judged."""
+HEAD_ROWS = 120
+"""The first rows, from which a sheet's layout is judged."""
 HEAD_CELLS = 15_000
-"""Between those, the first rows hold about so many cells."""
+"""A wide sheet is judged from fewer rows, which hold about so many cells."""
+FEWEST_HEAD_ROWS = 12
+"""The rows that are looked at, however wide a sheet is."""
 LABEL_COLUMNS = 6
 """The first columns, among which a row's time is looked for."""
 FEWEST_ALIKE = 3
@@ -102,13 +104,13 @@ class Layout:
 
 def find_layout(sheet: Sheet, *, header: bool | None = None) -> Layout:
     """Return where a sheet's names and data are. Its decimal mark is left to `pooled`."""
-    head, has_more = _head(sheet)
+    head = _head(sheet)
     with_numbers = [row for row in head if any(number(cell) is not None for cell in row.cells)]
     if not with_numbers:
         raise NoReadings(f"{sheet.path} {'has no rows of numbers' if head else 'is empty'}")
     width = usual_width(with_numbers)
     rows = [row for row in head if len(row.cells) == width and not row.cells[0].startswith("# ")]
-    later = [row for row in sheet.later_rows() if len(row.cells) == width] if has_more else []
+    later = cache(lambda: [row for row in sheet.later_rows() if len(row.cells) == width])
     numeric = _numeric_columns(rows[len(rows) // 3 :], later)
     if not (body := [row for row in rows if _is_data(row, numeric)]):
         raise NoReadings(f"{sheet.path} has no rows of numbers")
@@ -125,13 +127,14 @@ def find_layout(sheet: Sheet, *, header: bool | None = None) -> Layout:
         worded = (row for row in rows if all(number(row.cells[j]) is None for j in numeric))
         names = names or _best_header(list(worded), body, numeric)
     above = next((row.cells for row in reversed(rows) if row.line < body[0].line), None)
+    sampled = later() if len(head) == HEAD_ROWS else []
     return Layout(
         header=names and [from_spreadsheet(name) for name in names],
         body=body,
         decimal=".",
         numeric=frozenset(numeric),
         units=None if above == names else above,
-        later=[row for row in later if row.cells != names and _is_data(row, numeric)],
+        later=[row for row in sampled if row.cells != names and _is_data(row, numeric)],
     )
 
 
@@ -150,17 +153,17 @@ def pooled(layouts: Sequence[Layout], sheet: Sheet, decimal: str | None) -> Layo
     return replace(first, decimal=decimal, later=later)
 
 
-def _head(sheet: Sheet) -> tuple[list[Row], bool]:
-    """Return a sheet's first rows, and whether more may follow."""
+def _head(sheet: Sheet) -> list[Row]:
+    """Return a sheet's first rows."""
     head: list[Row] = []
-    for row in sheet.rows():
+    for row in islice(sheet.rows(), HEAD_ROWS):
         head.append(row)
-        if len(head) >= np.clip(HEAD_CELLS / len(row.cells), *HEAD_ROWS):
-            return head, True
-    return head, False
+        if len(head) >= FEWEST_HEAD_ROWS and len(head) * len(row.cells) > HEAD_CELLS:
+            break
+    return head
 
 
-def _numeric_columns(rows: list[Row], later: list[Row]) -> list[int]:
+def _numeric_columns(rows: list[Row], later: Callable[[], list[Row]]) -> list[int]:
     """Return the columns in which at least half of the cells that are not gaps are numbers.
 
     One that repeats a single cell at first, such as an id or a word for a gap, is judged by the
@@ -170,7 +173,7 @@ def _numeric_columns(rows: list[Row], later: list[Row]) -> list[int]:
     for place, cells in enumerate(zip(*(row.cells for row in rows), strict=True)):
         sample: Collection[str] = cells
         if cells[0] and len(set(cells)) == 1:
-            sample = {cells[0], *(row.cells[place] for row in later)}
+            sample = {cells[0], *(row.cells[place] for row in later())}
         present = [cell for cell in sample if not is_missing(cell)]
         if 2 * sum(number(cell) is not None for cell in present) >= len(present):
             numeric.append(place)

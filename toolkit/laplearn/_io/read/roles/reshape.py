@@ -58,7 +58,7 @@ def with_folder_keys(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     pairs = [part.partition("=") for part in sheet.path.parts[:-1] if "=" in part]
     if not pairs or not layout.header:
         return sheet, layout
-    has_dates = any(map(_holds_dates, layout.columns[:FEWEST_SLOTS]))
+    has_dates = _days(layout) is not None
     header = [name.lower() for name in layout.header]
     keys = {
         key: unquote(value)
@@ -87,11 +87,14 @@ def with_folder_keys(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
     return Reshaped(sheet, layout, rearrange), wider
 
 
-def _holds_dates(column: Column) -> bool:
-    """Return whether a column has dates or epoch times, and not mere times of day."""
-    cell = next(iter(column.cells), "")
-    is_date = is_time(cell) and not re.match(r"\d+:", cell)
-    return is_date or (column.holds_times and column.level > LEAST_DATE)
+def _days(layout: Layout) -> Column | None:
+    """Return the first column of dates or epoch times. Mere times of day do not count."""
+    for column in layout.columns[:FEWEST_SLOTS]:
+        cell = next(iter(column.cells), "")
+        is_date = is_time(cell) and not re.match(r"\d+:", cell)
+        if is_date or (column.holds_times and column.level > LEAST_DATE):
+            return column
+    return None
 
 
 def with_day_rows_unfolded(sheet: Sheet, layout: Layout) -> tuple[Sheet, Layout]:
@@ -137,12 +140,10 @@ def _intervals(layout: Layout) -> tuple[str, dict[int, str]] | None:
     """Return the intervals' quantity and each one's clock by column, if a row is a day."""
     if not layout.header or layout.width < FEWEST_SLOTS:
         return None
-    if not (day := next(filter(_holds_dates, layout.columns[:FEWEST_SLOTS]), None)):
-        return None
     label, minutes = _clock_headers(layout.header)
-    if len(minutes) < FEWEST_SLOTS:
-        label, minutes = _numbered_headers(layout.header, day)
-    if len(minutes) < FEWEST_SLOTS:
+    if not minutes:
+        label, minutes = _numbered_headers(layout)
+    if not minutes or _days(layout) is None:
         return None
     return label if classify(label)[0] else "value", {j: clock_text(m) for j, m in minutes.items()}
 
@@ -175,15 +176,18 @@ def _clock_headers(header: list[str]) -> tuple[str, dict[int, float]]:
     return (label, minutes) if is_spelt_as_clock or fills_a_day else ("", {})
 
 
-def _numbered_headers(header: list[str], day: Column) -> tuple[str, dict[int, float]]:
+def _numbered_headers(layout: Layout) -> tuple[str, dict[int, float]]:
     """Return the label and the minutes of headers such as H1 to H24.
 
     Nodes may be numbered alike, so the dates must repeat or the headers must name an interval.
     """
+    header = layout.header or []
     label, family = _largest_family(header, _NUMBERED)
     numbers = [int(found[2]) for found in family.values()]
     fills_a_day = any(0 <= len(numbers) - usual <= usual / 24 for usual in SLOTS_PER_DAY)
     if not fills_a_day or numbers[0] > 1 or set(np.diff(numbers)) != {1}:
+        return "", {}
+    if (day := _days(layout)) is None:
         return "", {}
     has_clock = day.is_epoch or any(
         re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in day.cells

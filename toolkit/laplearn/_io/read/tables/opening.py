@@ -124,7 +124,7 @@ def exports_of(
         roles = Roles() if hints.transpose else assign(shared, sheets, hints)
         for place in places:
             sheet, found = laid_out[place]
-            layout = replace(found, decimal=shared.decimal)
+            layout = shared if len(places) == 1 else replace(found, decimal=shared.decimal)
             stem = sheet.title or ("" if alone else stem_of(sheet.path))
             shape = LongExport if roles.keys else WideExport
             exports[place] = shape(sheet, layout, roles, hints, account, marks, stem)
