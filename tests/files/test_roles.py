@@ -319,3 +319,19 @@ def test_readings_in_whole_numbers_are_neither_times_nor_ids(extra):
     kilopascals = (10 * (VOLTS - VOLTS.mean()) + 100 * np.arange(1, 13)).round().astype(int)
     frame = kilopascals.reset_index(drop=True).rename_axis("sample").reset_index().assign(**extra)
     assert_same(source(frame).potentials(), kilopascals)
+
+
+@pytest.mark.parametrize("ids", ["m{}", "{}"])
+def test_meters_with_their_own_moments_may_count_them_in_milliseconds(ids):
+    places = pd.factorize(LONG["meter"])[0]
+    milliseconds = LONG["time"].dt.as_unit("ms").astype("int64") + 7 * places
+    frame = pd.DataFrame(
+        {"ts": milliseconds, "device": map(ids.format, places), "value": LONG["value"]}
+    )
+    table = source(frame.sort_values("device", kind="stable")).potentials()
+    assert_same(table, VOLTS.set_axis(list(map(ids.format, range(12))), axis=1))
+
+
+def test_a_column_of_ids_that_is_empty_is_refused_for_that():
+    with pytest.raises(ValueError, match="names no node"):
+        source(LONG.assign(meter="", value=LONG["value"].round()).rename(columns={"value": "x"}))

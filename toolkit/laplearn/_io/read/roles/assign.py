@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from lapcore.errors import InputError
 from laplearn._io.read.cells.dates import is_time
@@ -49,10 +50,9 @@ def assign(layout: Layout, alike: Sequence[tuple[Sheet, Layout]], hints: Hints) 
     clocks = _clocks(free)
     marks = [c for c in free if c not in clocks and quality.is_quality(c)]
     # Words such as "Normal" may be names, unless the header says that they are codes of quality.
-    rest = [
-        c for c in free if c not in clocks and not (c in marks and quality.NAME.fullmatch(c.name))
-    ]
-    labels = [column for column in rest if column.is_label and column.cells]
+    taken = {*clocks, *(column for column in marks if quality.NAME.fullmatch(column.name))}
+    rest = [column for column in free if column not in taken]
+    labels = [column for column in rest if column.is_label]
     counters = [] if times or clocks else _stand_ins_for_a_clock(rest)
     census = Census(alike, [*ids, *times, *clocks, *counters, *labels])
     times = times or _one_clock(layout, census, clocks, ids + labels)
@@ -107,17 +107,25 @@ def _stand_ins_for_a_clock(columns: list[Column]) -> list[Column]:
     """Return the columns of numbers that may count the moments, the likeliest first."""
     numbers = [c for c in columns if c.is_numeric and c.cells and not c.is_called_a_reading]
     numbers = [column for column in numbers if not column.is_called(*words.KEYS)]
-    named = [c for c in numbers if c.name and c.is_called(words.COUNTER, words.INDEX)]
-    epochs = [column for column in numbers if column.is_epoch]
-    return list(dict.fromkeys(named + epochs + [c for c in numbers if c.seldom_falls]))
+
+    def signs(column: Column) -> tuple[bool, bool, bool]:
+        is_called_so = bool(column.name) and column.is_called(words.COUNTER, words.INDEX)
+        return is_called_so, column.is_epoch, column.seldom_falls
+
+    return sorted((column for column in numbers if any(signs(column))), key=signs, reverse=True)
 
 
 def _one_counter(census: Census, counters: list[Column], labels: list[Column]) -> list[Column]:
-    """Return the first counter that several rows share, if the labels tell those rows apart."""
+    """Return the counter of the moments, if with the labels it tells the rows apart.
+
+    One that several rows share comes first, as any other may just number the rows.
+    """
     if len({*counters, *labels}) <= 1:
         return []
-    shared = [c for c in counters if 1 < census.distinct([c]) < census.rows / 1.5][:1]
-    return [] if shared and identity.leave_rows_alike(census, shared + labels) else shared
+    moving = [column for column in counters if census.distinct([column]) > 1]
+    shared = [column for column in moving if census.rows > 1.5 * census.distinct([column])]
+    fitting = (c for c in shared + moving if not identity.leave_rows_alike(census, [c, *labels]))
+    return list(islice(fitting, 1))
 
 
 def _long_form(
@@ -136,7 +144,7 @@ def _long_form(
     rest = [column for column in rest if column not in found.values()]
     # An empty column beside a single other one may be the meters', gone missing.
     filled = [c for c in rest if c.cells or (len(rest) == 2 and c.is_called(*words.IDS))]
-    meter = ids[0] if ids else keys.find_id(census, [*times, *found.values()], filled, hints.nodes)
+    meter = ids[0] if ids else keys.find_id(census, times, found, filled, hints.nodes)
     numbers = [c for c in rest if c.is_numeric and c is not meter]
     if not meter and keys.node_columns(numbers):  # and a row for each phase or quantity
         values = values or [column for column in numbers if column.cells and not column.is_counter]
@@ -183,19 +191,22 @@ def _wide_form(
     ]
     # A counter is a clock only if it is not the row's number.
     spare = sorted({*numbers} - {*nodes}, key=lambda column: column.place)
-    times = (
-        times or [c for c in spare if c.cells and (c.is_epoch or c.name.lower() in ("t", "ts"))][:1]
-    )
+    clocks = [c for c in spare if c.cells and (c.is_epoch or c.name.lower() in ("t", "ts"))]
+    times = times or clocks[:1]
     roles = Roles(_places(values or nodes), _places(times))
-    leads_a_node = [
-        c.place + 1 in roles.values and (c.is_epoch or any(map(is_time, c.cells[:1])))
-        for c in times
-    ]
-    if len(times) > 1 and all(leads_a_node):
-        roles.own_times = {
-            j: max([t for t in roles.times if t < j] or roles.times) for j in roles.values
-        }
+    if len(times) > 1 and all(_leads_a_node(column, roles) for column in times):
+        for node in roles.values:
+            roles.own_times[node] = max(
+                [time for time in roles.times if time < node] or roles.times
+            )
     return roles
+
+
+def _leads_a_node(clock: Column, roles: Roles) -> bool:
+    """Return whether a column has times of its own, and a node's readings follow it."""
+    return clock.place + 1 in roles.values and (
+        clock.is_epoch or any(map(is_time, clock.cells[:1]))
+    )
 
 
 def _is_register(column: Column) -> bool:

@@ -11,7 +11,7 @@ from lapcore.lowlevel import Array
 from laplearn._io.read.cells.dates import is_time
 from laplearn._io.read.cells.numbers import is_missing, number, parse, unit_of
 from laplearn._io.read.roles import words
-from laplearn._io.read.roles.quantities import describe
+from laplearn._io.read.roles.quantities import kind_of
 from laplearn._io.read.roles.times import EPOCH_SECONDS
 from laplearn._units import UNITS
 
@@ -79,8 +79,7 @@ class Column:
     @cached_property
     def quantity(self) -> str:
         """The kind of quantity that its whole name is, or nothing."""
-        channel = describe(self.name, has_meter=False)
-        return "" if channel.meter else channel.kind
+        return kind_of(self.name)
 
     @property
     def is_called_a_reading(self) -> bool:

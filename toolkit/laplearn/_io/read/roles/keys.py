@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 from laplearn._io.read.roles import identity, quality, words
 from laplearn._io.read.roles.census import Census
 from laplearn._io.read.roles.column import Column
-from laplearn._io.read.roles.quantities import PHASE, Channel, classify, describe
+from laplearn._io.read.roles.quantities import PHASE, Channel, classify, kind_of
 from laplearn._units import UNITS
 
 MOST_PHASE_LABELS = 4
@@ -30,20 +30,19 @@ def keys_by_cells(labels: Sequence[Column]) -> Keys:
     keys: Keys = {}
     for column in labels:
         cells = set(column.cells)
-        is_short = all(len(cell) <= LONGEST_PHASE_LABEL for cell in cells)
-        if column.is_called(words.PHASE) and len(cells) <= MOST_PHASE_LABELS and is_short:
+        are_few_and_short = (
+            len(cells) <= MOST_PHASE_LABELS and max(map(len, cells)) <= LONGEST_PHASE_LABEL
+        )
+        may_be_units = len(cells) <= 2 or any(map(_tells_a_quantity, cells))
+        if column.is_called(words.PHASE) and are_few_and_short:
             keys["phase"] = column
         elif column.is_numeric or column.is_called(words.METER, words.DEVICE):
             continue
-        elif column.is_called(words.UNIT) and (
-            len(cells) <= 2 or any(map(_tells_a_quantity, cells))
-        ):
+        elif column.is_called(words.UNIT) and may_be_units:
             keys["unit"] = column
         elif all(cell.lower() in UNITS for cell in cells) and cells != {quality.ACTUAL}:
             keys.setdefault("unit", column)
-        elif all(
-            (named := describe(cell, has_meter=False)).kind and not named.meter for cell in cells
-        ):
+        elif all(map(kind_of, cells)):
             keys["quantity"] = column
     return keys
 
@@ -65,22 +64,26 @@ def node_columns(columns: Sequence[Column]) -> list[Column]:
 
 
 def find_id(
-    census: Census, known: Sequence[Column], columns: Sequence[Column], nodes: Collection[str]
+    census: Census,
+    times: Sequence[Column],
+    keys: Keys,
+    columns: Sequence[Column],
+    nodes: Collection[str],
 ) -> Column | None:
     """Return the one of these columns that names the meters, or None.
 
-    ``known`` are the times, and then the other keys. ``nodes`` are names that another input has.
+    ``nodes`` are the names that another input has.
     """
-    labels = [
-        c for c in columns if c.is_label and not c.is_called_a_reading and not _numbers_rows(c)
-    ]
-    labels.sort(
-        key=lambda c: (set(c.cells).isdisjoint(nodes), _rank_by_name(c), -len(set(c.cells)))
-    )
+
+    def rank(column: Column) -> tuple[bool, list[bool], int]:
+        cells = set(column.cells)
+        return not cells.isdisjoint(nodes), list(map(column.is_called, words.IDS)), len(cells)
+
+    labels = sorted(filter(_may_be_an_id, columns), key=rank, reverse=True)
     likely = [column for column in labels if _looks_like_an_id(column)]
     wide = node_columns([column for column in columns if not column.is_called(*words.IDS)])
     is_plain = len(likely) == len(labels) == 1 and not wide  # so nothing needs to be counted
-    if labels and not is_plain and (counted := _counted_id(census, known, labels)):
+    if labels and not is_plain and (counted := _counted_id(census, times, keys, labels)):
         # A table with a column a node may hold a few cases, one below the other.
         is_a_case = census.distinct([counted]) < len(wide)
         return None if is_a_case and not counted.is_called(*words.IDS) else counted
@@ -95,9 +98,7 @@ def further_keys(
     census: Census, times: Sequence[Column], keys: Keys, labels: Sequence[Column]
 ) -> Keys:
     """Return the keys that only headers suggest, if they name or tell apart a meter's rows."""
-    found = {
-        role: column for role, column in _keys_by_name(labels, keys).items() if role not in keys
-    }
+    found = _keys_by_name(labels, keys)
     for role, column in list(found.items()):
         if not any(map(_tells_a_quantity, column.cells)):
             others = [*times, *keys.values(), *(key for key in found.values() if key is not column)]
@@ -107,54 +108,52 @@ def further_keys(
     return found
 
 
-def _counted_id(census: Census, known: Sequence[Column], labels: list[Column]) -> Column | None:
-    """Return the label that tells apart the rows which the ``known`` columns leave alike."""
+def _counted_id(
+    census: Census, times: Sequence[Column], keys: Keys, labels: list[Column]
+) -> Column | None:
+    """Return the label that tells apart the rows which the times and keys leave alike, or None."""
+    known = [*times, *keys.values()]
     if not identity.leave_rows_alike(census, known):
         return None
-    lasting = identity.lasting(census, known[:1], labels)
+    lasting = identity.lasting(census, times, labels)
     further = list(_keys_by_name(lasting, {}).values())
     candidates = [column for column in lasting if column not in further]
-    if candidates and identity.leave_rows_alike(census, [*known, *further]):
-        return identity.id_column(census, [*known, *further], candidates)
+    if candidates and identity.leave_rows_alike(census, known + further):
+        return identity.id_column(census, known + further, candidates)
     # What seemed a further key is enough, as a "channel" may be. An id would be constant beside it.
-    return next(
-        (column for column in lasting if column.is_called(*words.IDS)), next(iter(further), None)
-    )
+    called_ids = [column for column in lasting if column.is_called(*words.IDS)]
+    return next(iter(called_ids + further), None)
 
 
 def _keys_by_name(labels: Sequence[Column], known: Keys) -> Keys:
-    """Return the columns that may hold a quantity, a direction or a phase."""
+    """Return the columns that may hold a quantity, a direction or a phase that is not ``known``."""
     keys: Keys = {}
     for column in labels:
-        if column.is_called(words.QUANTITY):
-            if "quantity" not in known | keys:
-                keys["quantity"] = column
-            elif all(Channel("", label=cell).direction for cell in column.cells):
-                keys.setdefault("direction", column)
-        elif not (column.is_numeric or column.is_called(*words.KEYS)) and all(
-            map(PHASE.fullmatch, column.cells)
-        ):
+        is_unnamed_text = not (column.is_numeric or column.is_called(*words.KEYS))
+        if column.is_called(words.QUANTITY) and "quantity" not in known | keys:
+            keys["quantity"] = column
+        elif column.is_called(words.QUANTITY) and all(map(_direction, column.cells)):
+            keys.setdefault("direction", column)
+        elif is_unnamed_text and "phase" not in known and all(map(PHASE.fullmatch, column.cells)):
             keys.setdefault("phase", column)
     return keys
 
 
+def _direction(cell: str) -> int:
+    """Return 1 if a cell names import, −1 for export, and else 0."""
+    return Channel("", label=cell).direction
+
+
 def _tells_a_quantity(cell: str) -> bool:
     """Return whether a cell names a quantity, a unit, or import or export."""
-    return bool(classify(cell)[0] or Channel("", label=cell).direction)
+    return bool(classify(cell)[0] or _direction(cell))
 
 
-def _rank_by_name(column: Column) -> int:
-    """Return how surely a header is that of the ids; 0 is the surest."""
-    return next(
-        (rank for rank, ids in enumerate(words.IDS) if column.is_called(ids)), len(words.IDS)
-    )
-
-
-def _numbers_rows(column: Column) -> bool:
-    """Return whether a column counts up, under a counter's name or none. An "id" may be either."""
-    return (
-        column.is_called(words.COUNTER) and not column.is_called(*words.IDS) and column.is_counter
-    )
+def _may_be_an_id(column: Column) -> bool:
+    """Return whether a column is a label whose name is not that of a reading or a row number."""
+    is_called_a_counter = column.is_called(words.COUNTER) and not column.is_called(*words.IDS)
+    numbers_rows = is_called_a_counter and column.is_counter
+    return column.is_label and not (column.is_called_a_reading or numbers_rows)
 
 
 def _looks_like_an_id(column: Column) -> bool:

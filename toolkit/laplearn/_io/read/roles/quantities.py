@@ -144,3 +144,9 @@ def describe(name: str, *, has_meter: bool = True) -> Channel:
     words = " ".join(filter(None, label))
     kind, unit = classify(words)
     return Channel(meter.strip(" _-.:/|\\"), phase, words, kind, unit) if kind else Channel(whole)
+
+
+def kind_of(name: str) -> str:
+    """Return the kind of quantity that a whole name is, or nothing if it has other words too."""
+    channel = describe(name, has_meter=False)
+    return "" if channel.meter else channel.kind
