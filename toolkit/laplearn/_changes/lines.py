@@ -146,32 +146,38 @@ def _between(values: Array, before: Stretch, after: Stretch) -> Iterator[Change]
 
 
 def _evidence(present: Stretch, absent: Stretch, i: int, j: int, ratio: float) -> float:
-    """Return the lesser of two deviances: of dropping the line here, and of having it there."""
+    """Return the evidence that line (i, j) is on one side alone.
+
+    ``ratio`` turns a weight of the side where it is present into the other side's unit.
+    """
     if not (weight := present.model.adjacency[i, j]):
         return 0
-    data = absent.data
-    bare = reweighted(absent.model, i, j, 0)
-    there = Likelihood(data, bare if bare.grounded else absent.model)
-    slope, curvature, cross = (
-        part[0] for part in there.along(np.eye(data.size)[[i]] - np.eye(data.size)[[j]])
-    )
-    information = max(
-        curvature - data.count * cross @ there.covariance() @ cross, 1e-12 * curvature
-    )
-    weight = min(WEIGHT_KEPT * ratio * weight, STRONGEST / np.sqrt(curvature))
-    if -slope / information > weight / 2 or absent.model.adjacency[i, j] > weight / 2:
+    ruled_out = _ruled_out(absent, i, j, WEIGHT_KEPT * ratio * weight)
+    return ruled_out if ruled_out < LEAST_EVIDENCE else min(ruled_out, _demanded(present, i, j))
+
+
+def _ruled_out(side: Stretch, i: int, j: int, weight: float) -> float:
+    """Return the deviance against line (i, j) at this weight; 0 if half of it would fit better."""
+    data = side.data
+    bare = reweighted(side.model, i, j, 0)
+    likelihood = Likelihood(data, bare if bare.grounded else side.model)
+    vector = np.eye(data.size)[[i]] - np.eye(data.size)[[j]]
+    slope, curvature, cross = (part[0] for part in likelihood.along(vector))
+    followed = data.count * cross @ likelihood.covariance() @ cross
+    information = max(curvature - followed, 1e-12 * curvature)
+    weight = min(weight, STRONGEST / np.sqrt(curvature))
+    if max(-slope / information, side.model.adjacency[i, j]) > weight / 2:
         return 0
-    ruled_out = data.count * weight * (2 * slope + weight * information) / max(there.misfit(), 1)
-    if ruled_out < LEAST_EVIDENCE:
-        return ruled_out
-    without = reweighted(present.model, i, j, 0)
+    return data.count * weight * (2 * slope + weight * information) / max(likelihood.misfit(), 1)
+
+
+def _demanded(side: Stretch, i: int, j: int) -> float:
+    """Return the deviance of dropping line (i, j); infinite if that would cut some nodes off."""
+    without = reweighted(side.model, i, j, 0)
     if not without.grounded:
-        return ruled_out
-    loss = fit(present.data, without, REFIT_STEPS).objective - present.model.objective
-    return min(
-        ruled_out,
-        present.data.count * loss / max(Likelihood(present.data, present.model).misfit(), 1),
-    )
+        return np.inf
+    loss = fit(side.data, without, REFIT_STEPS).objective - side.model.objective
+    return side.data.count * loss / max(Likelihood(side.data, side.model).misfit(), 1)
 
 
 def _shadows(change: Change, real: Change, lines: set[tuple[int, int]]) -> bool:

@@ -31,6 +31,7 @@ Switches = dict[tuple[int, int], float | None]
 
 def first_row_after(values: Array, before: Stretch, after: Stretch, pairs: Switches) -> int:
     """Return the likeliest first row after the change in readings (rows, p)."""
+    # The longer side's model serves for both, so that nothing differs but the lines.
     base = max(before, after, key=lambda side: side.data.count)
     changed = _switched(base, after if base is before else before, pairs)
     models = (base.model, changed) if base is before else (changed, base.model)
@@ -53,10 +54,11 @@ def first_row_after(values: Array, before: Stretch, after: Stretch, pairs: Switc
         for mean, matrix in zip(means, precisions, strict=True)
     )
     gains = np.nan_to_num(loss_after - loss_before).clip(-MOST_PER_ROW, MOST_PER_ROW)
-    sums = (gains * np.isfinite(span[1:]).any(axis=1)).cumsum()
+    sums = (gains * np.isfinite(span[1:]).any(axis=1)).cumsum()  # D(t)
     # The middle of the posterior is more often near than its peak.
     posterior = np.exp((sums - sums.max()) / 2)
-    row = before.start + 2 + int(np.searchsorted(posterior.cumsum(), posterior.sum() / 2))
+    last_before = int(np.searchsorted(posterior.cumsum(), posterior.sum() / 2))
+    row = before.start + last_before + 2  # the filtered rows begin at the second
     return min(row, after.stop - SHORTEST // 4)
 
 
@@ -80,9 +82,11 @@ def _as_flows_would(
 ) -> Array:
     """Return the part of a move of the levels that flows through these lines could cause.
 
+    A flow through line (i, j) moves the levels along L⁻¹(e_i − e_j). The shift is projected on
+    those.
     Shapes: ``shift`` and the result (p,); ``metric`` (p, p).
     """
     identity = np.eye(base.data.size)
-    (first, second) = np.array(pairs).T
+    first, second = np.array(pairs).T
     moves = np.linalg.solve(base.model.laplacian.dense(), (identity[first] - identity[second]).T)
     return moves @ np.linalg.lstsq(moves.T @ metric @ moves, moves.T @ metric @ shift)[0]

@@ -69,22 +69,26 @@ def _convert_rows(work: Repairs, live: Indices) -> None:
     if len(rows := np.flatnonzero(np.isfinite(sizes))) < 2 * FEWEST_READINGS:
         return
     sizes = sizes[rows]
-    counts = np.arange(1, len(rows))
-    jumps = (sizes - sizes.mean()).cumsum()[:-1] / np.sqrt(counts * (len(rows) - counts))
-    cut = 1 + int(np.abs(jumps).argmax())
+    cut = _likeliest_step(sizes)
     odd, usual = sorted([np.arange(cut), np.arange(cut, len(rows))], key=len)
     step = np.median(sizes[odd]) - np.median(sizes[usual])
     is_odd = (sizes - np.median(sizes[usual])) / step > 1 / 2
-    if (
-        len(odd) < FEWEST_READINGS
-        or min(is_odd[odd].mean(), 1 - is_odd[usual].mean()) < CLEAN_SPLIT
-    ):
+    on_their_side = min(is_odd[odd].mean(), 1 - is_odd[usual].mean())
+    if len(odd) < FEWEST_READINGS or on_their_side < CLEAN_SPLIT:
         return
+    # A spread is less steady than a size, so it gets twice the slack.
     moves = np.nanmedian(np.log(typical(values[rows[odd]])[1] / typical(values[rows[usual]])[1]))
     factor = DEGREES ** np.sign(step)
     if max(abs(step - np.log(factor)), abs(moves - np.log(factor)) / 2) < FACTOR_SLACK:
         for column in live.tolist():
             _convert(work, column, rows[odd], factor)
+
+
+def _likeliest_step(series: Array) -> int:
+    """Return the k that maximises |Σ_(t<k) (s_t − mean)| / √(k (n − k)), for a series (n,)."""
+    counts = np.arange(1, len(series))
+    jumps = (series - series.mean()).cumsum()[:-1] / np.sqrt(counts * (len(series) - counts))
+    return 1 + int(np.abs(jumps).argmax())
 
 
 def _convert_columns(work: Repairs, live: Indices, scale: Array) -> None:

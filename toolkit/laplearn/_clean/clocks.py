@@ -109,6 +109,15 @@ def _shifted(series: np.ndarray, lag: int, outside: float) -> np.ndarray:
 
 def _proposals(changes: Array) -> list[tuple[int, int]]:
     """Return the columns of (rows, meters) that follow the others best at a lag, with that lag."""
+    return sorted({*_lags_to_the_sum(changes), *_lags_of_one_row(changes[:SAMPLED_ROWS])})
+
+
+def _lags_to_the_sum(changes: Array) -> Iterator[tuple[int, int]]:
+    """Yield the columns of (rows, meters) that follow the others' sum at a lag, with that lag.
+
+    One FFT gives the correlations at all lags. Daily habits raise every meter's at some lags, so
+    each lag's median over the meters is taken off.
+    """
     count, size = changes.shape
     reach = min(LONGEST_LAG, count // 4)
     length = min(k * 2 ** int(np.ceil(np.log2((count + reach) / k))) for k in (1, 3, 5, 9))
@@ -119,20 +128,24 @@ def _proposals(changes: Array) -> list[tuple[int, int]]:
     cross = fft.irfft(spectra * others.conj(), length)[:, lags] / np.maximum(norms, 1e-30)
     excess = cross - np.median(cross, axis=0)
     best = 1 + excess[:, 1:].argmax(axis=1)
-    found = {
-        (j, int(lags[best[j]])) for j in range(size) if excess[j, best[j]] > PROPOSAL_Z / count**0.5
-    }
-    # The sum of the others says little in a large network, so next rows are tried on all pairs.
-    head = changes[:SAMPLED_ROWS]
-    now = head.T @ head
-    later = head[1:].T @ head[:-1]
+    for column in range(size):
+        if excess[column, best[column]] > PROPOSAL_Z / count**0.5:
+            yield column, int(lags[best[column]])
+
+
+def _lags_of_one_row(changes: Array) -> Iterator[tuple[int, int]]:
+    """Yield the columns of (rows, meters) that follow some one meter better at a lag of ±1.
+
+    The sum of the others says little in a large network, so these lags are tried on all pairs.
+    """
+    now = changes.T @ changes
+    later = changes[1:].T @ changes[:-1]
     np.fill_diagonal(now, 0)
     np.fill_diagonal(later, 0)
     for lag, matrix in (1, later), (-1, later.T):
-        is_clear = (matrix > CLEARLY_MORE * np.abs(now)) & (matrix > NEIGHBOURS * len(head))
-        better = is_clear.any(axis=1) | (matrix.max(axis=1) > now.max(axis=1))
-        found |= {(j, lag) for j in np.flatnonzero(better).tolist()}
-    return sorted(found)
+        is_clear = (matrix > CLEARLY_MORE * np.abs(now)) & (matrix > NEIGHBOURS * len(changes))
+        is_better = is_clear.any(axis=1) | (matrix.max(axis=1) > now.max(axis=1))
+        yield from ((column, lag) for column in np.flatnonzero(is_better).tolist())
 
 
 def _shared_faults(changes: Array, lags: list[int]) -> Iterator[tuple[int, int, int, int]]:
@@ -223,6 +236,8 @@ def _from_commonest(offsets: Indices, sets: Indices) -> Indices:
 def _tied(series: Array, lags: list[int], least: float) -> tuple[Indices, Indices]:
     """Return each series' lag along a spanning forest of the best correlations, and its tree.
 
+    A lag must raise a pair's correlation c clearly: to 1.5 c and four standard errors, or for
+    smooth series so far that 1 − c² falls 2.5-fold. Pairs that stay under ``least`` are not tied.
     Shapes: ``series`` (rows, k); both results (k,).
     """
     unit = series / np.sqrt(_squares(series))
@@ -301,7 +316,9 @@ def _squares(changes: Array) -> Array:
 def _trial(changes: Array, sizes: Array, column: int, lag: int) -> tuple[float, int, int]:
     """Return the gain and the ends of the stretch that the lag explains; a gain of 0 if none.
 
-    Shapes: ``changes`` (rows, meters); ``sizes`` (meters,).
+    The stretch is the run of rows with the largest Σ log(e / e_k). It is found twice: the second
+    time with the neighbour that suits the first stretch.
+    Shapes: ``changes`` (rows, meters); ``sizes`` (meters,), their sums of squares.
     """
 
     def errors(series: Array, rows: slice) -> Array:

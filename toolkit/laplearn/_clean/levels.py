@@ -50,20 +50,29 @@ def unwrap(work: Repairs) -> None:
         return
     span = np.nanmax(values) - np.nanmin(values)
     for period in [p for p in (360, 2 * np.pi) if CIRCLE_FILLED * p < span < 1.001 * p]:
-        phasors = np.exp(2j * np.pi / period * values)
-        lead = phasors[:, np.isnan(values).sum(axis=0).argmin(), None]
-        offsets = np.exp(1j * np.angle(np.nansum(phasors * lead.conj(), axis=0)))
-        common = np.nansum(phasors * offsets.conj(), axis=1)
-        expected = (np.unwrap(np.angle(common))[:, None] + np.angle(offsets)) * period / (2 * np.pi)
-        turns = np.round((expected - values) / period)
-        turns -= np.nan_to_num(turns[np.isfinite(turns).argmax(axis=0), np.arange(turns.shape[1])])
+        turns, agreement = _turns_from_common_angle(values, period)
         jumps = np.abs(np.diff(values, axis=0)) / period
-        agree = np.abs(common).sum() > CIRCLE_AGREEMENT * np.isfinite(values).sum()
-        if agree and (jumps > WRAP_JUMP).any():
+        if agreement > CIRCLE_AGREEMENT and (jumps > WRAP_JUMP).any():
             for column in np.flatnonzero(np.nansum(np.abs(turns), axis=0)).tolist():
                 rows = np.flatnonzero(np.abs(turns[:, column]) > 0)
                 new = values[rows, column] + period * turns[rows, column]
                 work.repair(column, rows, new, "wrapped", "unwrapped")
+
+
+def _turns_from_common_angle(angles: Array, period: float) -> tuple[Array, float]:
+    """Return the whole turns that angles (rows, meters) lack, and their mean resultant.
+
+    The model is angle_i(t) = common(t) + offset_i. The offsets are the mean angles to the fullest
+    column, and common(t) is the mean angle once they are taken off. No first reading is turned.
+    """
+    phasors = np.exp(2j * np.pi / period * angles)
+    fullest = phasors[:, np.isnan(angles).sum(axis=0).argmin(), None]
+    offsets = np.exp(1j * np.angle(np.nansum(phasors * fullest.conj(), axis=0)))
+    common = np.nansum(phasors * offsets.conj(), axis=1)
+    expected = (np.unwrap(np.angle(common))[:, None] + np.angle(offsets)) * period / (2 * np.pi)
+    turns = np.round((expected - angles) / period)
+    turns -= np.nan_to_num(turns[np.isfinite(turns).argmax(axis=0), np.arange(turns.shape[1])])
+    return turns, float(np.abs(common).sum() / np.isfinite(angles).sum())
 
 
 def nominal_level(values: Array) -> float:

@@ -102,7 +102,11 @@ class NodeSeries:
         return self._filtered[rho]
 
     def _filter(self, rho: float) -> Evidence:
-        """Return what `filtered` does, computed anew."""
+        """Return what `filtered` does, computed anew.
+
+        Filtering rows of the memory m multiplies their variance by g = 1 − 2 ρ m + ρ², and leaves
+        the memory (m − ρ)(1 − ρ m) / g.
+        """
         memory = self.memory
         covariance = self.covariance
         rows = self.moments.rows

@@ -1,7 +1,13 @@
 """From a table's statistics to a network, with what is known about its reliability.
 
-The rows are first filtered in time, by the ρ that `filtering` chooses. If that fit misfits, the
-other filter is fitted too, and is taken if its misfit is clearly lower.
+1. The rows are filtered in time, by the ρ that `filtering` chooses.
+2. The sparse search is tried (`sparse_route`). If it gives no result, the dense one runs
+   (`network_fit`). If that misfits, the other filter is fitted too, and is taken if it does clearly
+   better.
+3. Known injections are used, unless the network is held more firmly without them.
+4. Each line gets its support, and the whole its warnings (`assess`, `doubts`).
+
+The method `l1` takes the paper's estimator (`penalised`) in place of steps 2 and 3.
 """
 
 from collections.abc import Hashable, Sequence
@@ -70,11 +76,8 @@ def learn(
         series = NodeSeries.of(moments, columns)
         rho = series.best_filter()
         task = sparse_task(samples_of(series, rho), names, nodes, prior, notes)
-        allowed = (
-            ~np.eye(len(columns), dtype=bool)
-            if task.allowed is None
-            else task.allowed.toarray() > 0
-        )
+        every_pair = ~np.eye(len(columns), dtype=bool)
+        allowed = every_pair if task.allowed is None else task.allowed.toarray() > 0
         data = plain_observations(series, allowed & (moments.count >= FEWEST_ROWS))
         found, has_low_rank = None, False
         if try_sparse and prior.method == "wald":
@@ -101,11 +104,8 @@ def learn(
         if prior.method == "wald":
             result = assess.within_candidates(result, allowed, [names[i] for i in columns], notes)
         result = assess.with_support(result, series.filtered(rho), moments, columns, data.settings)
-        if (
-            prior.method == "wald"
-            and not result.is_exact
-            and assess.is_water(result, series, prior)
-        ):
+        has_intervals = prior.method == "wald" and not result.is_exact
+        if has_intervals and assess.is_water(result, series, prior):
             result = doubts.without_intervals(result, notes)
 
     if has_low_rank and result.poor:  # common swings did not explain it either

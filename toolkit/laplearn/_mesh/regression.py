@@ -77,14 +77,16 @@ def refitted(
         return None
     scatter, _ = fitted(rows)
     firm = np.zeros(data.allowed.shape, bool)
-    (_, first, second, _) = other.laplacian
+    _, first, second, _ = other.laplacian
     firm[first, second] = firm[second, first] = other.support >= FIRM
     seen = other.laplacian.dense() < 0
     for node, *_ in other.ground_lines or ():
         firm[node, node] = True
     task = scatter.covariance, scatter.count, data.allowed
     size = data.size
-    exact = regress(*task, firm & False, seen, radial=radial, linearity=EXACT)
+
+    # An exact law is fitted freely. Any other keeps the lines that the potentials hold firmly.
+    exact = regress(*task, np.zeros_like(firm), seen, radial=radial, linearity=EXACT)
     if exact.unexplained.mean() < EXACT and not radial:
         model = NetworkModel(exact.basis, exact.coordinates).compacted()
         model, is_held = likeliest(model, scatter.covariance[:size, :size], seen, data.allowed)

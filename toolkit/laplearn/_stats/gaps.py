@@ -98,15 +98,14 @@ class Normal:
         squares = np.zeros(size**2)
         partial = gaps.any(axis=1)
         pulls = np.where(gaps[partial], 0, rows[partial] - self.mean) @ self.precision
-        places = partial.cumsum() - 1
+        places = partial.cumsum() - 1  # each row's place among those with gaps
         for members, kind, columns in patterns or list(_patterns(gaps)):
-            pairs = columns[:, :, None] * size + columns[:, None, :]
-            blocks = np.linalg.inv(self.precision.take(pairs))
+            pairs = columns[:, :, None] * size + columns[:, None, :]  # places in a flat (p, p)
+            blocks = np.linalg.inv(self.precision.take(pairs))  # P_gg⁻¹ for each kind of row
             cells = members[:, None], columns[kind]
-            at_gaps = pulls[places[members, None], columns[kind]]
-            filled[cells] = self.mean[columns[kind]] - np.einsum(
-                "nij,nj->ni", blocks[kind], at_gaps
-            )
+            at_gaps = pulls[places[members, None], columns[kind]]  # P_go (y_o − μ_o)
+            shifts = np.einsum("nij,nj->ni", blocks[kind], at_gaps)
+            filled[cells] = self.mean[columns[kind]] - shifts
             variances[cells] = blocks.diagonal(axis1=1, axis2=2)[kind]
             np.add.at(squares, pairs.ravel(), (blocks * np.bincount(kind)[:, None, None]).ravel())
         return Filled(filled, variances, squares.reshape(size, size))

@@ -54,12 +54,8 @@ def wide_table(
         raise InputError(f"too few rows: {len(rows)} sample(s) to learn from.")
     notes = []
     if not used.all():
-        notes.append(
-            note(
-                "empty_columns",
-                nodes=listed((names[i] for i in np.flatnonzero(~used).tolist()), 20),
-            )
-        )
+        empty = listed((names[i] for i in np.flatnonzero(~used).tolist()), 20)
+        notes.append(note("empty_columns", nodes=empty))
 
     root = np.array(values.T if len(rows) == len(values) else values[rows].T, float, order="C")
     root[~used] = 0

@@ -8,7 +8,10 @@ currents' mean products, C their products with the drops, W the weights and n th
     information_kl = n ⟨E_k, G E_l W⟩ + δ_kl / prior_k²,      target_k = n ⟨E_k, C W⟩.
 
 The values solve information · θ = target, with no resistance negative, and save the deviance
-targetᵀθ. Each E_k is a sum of outer products, one a term, so none is ever formed.
+targetᵀθ. No E_k is ever formed. It is a sum of outer products f mᵀ, one for each of its line's
+terms, where m marks the meters that the term acts on, and f says what each current adds to it. So
+
+    ⟨f mᵀ, G f′ m′ᵀ W⟩ = (f·G f′)(m·W m′),      ⟨f mᵀ, C W⟩ = f·(C W m).
 """
 
 from dataclasses import dataclass
@@ -141,26 +144,34 @@ class CurrentSolution:
         self.counts = np.concatenate([terms.counts[shows_it] for shows_it in shown])
         """Each value's number of columns."""
         self.weighed = regression.weights @ terms.marks
+        """W m for each term, shape (meters, terms)."""
         self.driven = regression.gram @ feeding
+        """G f for each column, shape (currents, columns)."""
 
-        products = feeding.T @ self.driven
-        products *= (terms.marks.T @ self.weighed).take(self.term, 0).take(self.term, 1)
-        by_values = summed_rows(summed_rows(products, self.counts).T, self.counts)
-        information = regression.count * by_values
+        information, target = self._normal_equations(feeding, terms.marks)
         information[np.diag_indices(len(information))] += _priors(tree, conventions, shown) ** -2
-        pulls = np.einsum("jt,jt->t", feeding, (regression.pull @ terms.marks)[:, self.term])
-        target = regression.count * summed_rows(pulls, self.counts)
-        scale = information.diagonal() ** -0.5
-        scaled = information * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
-        self.free_covariance = np.linalg.inv(scaled) * scale * scale[:, None]
+        self.free_covariance = _inverse(information)
         """Of the values if any may be negative, and without the misfit."""
         self.free_values = self.free_covariance @ target
         self.values, self.inverse = _bounded(self.free_values, self.free_covariance, tree.n_lines)
 
         self.explained = float(target @ self.values)
-        freedom = max(regression.n_free_effects - len(self.values), tree.n_meters)
         missed = max(regression.most_explained - self.explained, 0)
+        freedom = max(regression.n_free_effects - len(self.values), tree.n_meters)
         self.misfit = missed / freedom / settings.ROW_WORTH
+        """The deviance that free effects would save besides, per degree of freedom."""
+
+    def _normal_equations(self, feeding: Array, marks: Array) -> tuple[Array, Array]:
+        """Return the data's information (values, values) and the target (values,).
+
+        ``feeding`` (currents, columns) holds the f, and ``marks`` (meters, terms) the m.
+        """
+        regression = self.regression
+        products = feeding.T @ self.driven
+        products *= (marks.T @ self.weighed).take(self.term, 0).take(self.term, 1)
+        by_values = summed_rows(summed_rows(products, self.counts).T, self.counts)
+        pulls = np.einsum("jt,jt->t", feeding, (regression.pull @ marks)[:, self.term])
+        return regression.count * by_values, regression.count * summed_rows(pulls, self.counts)
 
     @cached_property
     def covariance(self) -> Array:
@@ -173,7 +184,11 @@ class CurrentSolution:
         return self.covariance.diagonal()
 
     def along(self, sets: Mask) -> Derivatives:
-        """Return the derivatives along further sets (meters, sets), as usual cables."""
+        """Return the derivatives along further sets (meters, sets), as usual cables.
+
+        These are the sets' rows of the normal equations. A slope is what the values leave of its
+        target.
+        """
         regression = self.regression
         terms = Terms(sets, self.conventions.phases)
         feeding = self.conventions.feeding(terms, self.conventions.figures[0])
@@ -190,6 +205,13 @@ class CurrentSolution:
         return Derivatives(slopes / dispersion, curvatures / dispersion, across / dispersion)
 
 
+def _inverse(information: Array) -> Array:
+    """Return the inverse (values, values), taken at a unit diagonal since the units differ."""
+    scale = information.diagonal() ** -0.5
+    scaled = information * scale * scale[:, None] + 1e-12 * np.eye(len(scale))
+    return np.linalg.inv(scaled) * scale * scale[:, None]
+
+
 def _priors(tree: Tree, conventions: Conventions, shown: list[Mask]) -> Array:
     """Return the prior standard deviations (values,). They decide where the data do not."""
     usual = np.median(tree.lengths[tree.lengths > 0]) if tree.lengths.any() else 1
@@ -204,7 +226,9 @@ def _priors(tree: Tree, conventions: Conventions, shown: list[Mask]) -> Array:
 def _bounded(values: Array, inverse: Array, lines: int) -> tuple[Array, Array]:
     """Return the values (values,) and their covariance (values, values), with no negative length.
 
-    The lengths are the first ``lines`` values. Few are held by that, so it is met in the inverse.
+    The lengths are the first ``lines`` values. Few end at 0, so the dual problem is the small one:
+    with V the covariance, the pushes μ ≥ 0 minimise μᵀV μ / 2 + μᵀθ, and the values are θ + V μ.
+    The covariance is then conditioned on the lengths that are held at 0.
     """
     if (values[:lines] < 0).any():
         values = values.copy()

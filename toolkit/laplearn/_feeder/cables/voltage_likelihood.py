@@ -129,7 +129,7 @@ class VoltagePoint:
     """The likelihood at some values. Its objective is the deviance, with the prior on the loads."""
 
     def __init__(self, model: VoltageModel, values: Array) -> None:
-        """Work out Σ for the values (values,)."""
+        """Work out R, Σ, W and W S Wᵀ for the values (values,)."""
         sample = model.sample
         self.model = model
         self.parameters = values
@@ -140,17 +140,8 @@ class VoltagePoint:
         self.components = sample.components
         resistances = values[model.resistances]
         if sample.has_several_phases:
-            # The line above all meters is the transformer, which has no return.
-            is_root = model.tree.is_root
-            self.shared = model.marks * (resistances * ~is_root) @ model.marks.T
-            alike, leading = values[model.shares]
-            self.pattern = (
-                np.eye(PHASES) + alike * ACROSS_PATTERNS[0] + leading * ACROSS_PATTERNS[1]
-            )
-            across = alike * sample.patterns[0] + leading * sample.patterns[1]
-            within = self.shared + resistances @ is_root
-            self.effects = np.where(sample.same_phase, within, self.shared * across)
-            together = self.effects @ self.loads**0.5
+            self.effects = self._effects_with_phases(resistances, *values[model.shares])
+            together = self.effects @ self.loads**0.5  # R √d
             self.factors = [*sample.factors, together[:, None]]
             self.components = [*sample.components, together * together[:, None]]
         else:
@@ -170,6 +161,21 @@ class VoltagePoint:
             by_row = 2 * np.log(lower.diagonal()).sum() + self.whitened.trace()
             self.objective = sample.count * by_row + self.log_loads @ self.log_loads / LOAD_PRIOR**2
 
+    def _effects_with_phases(self, resistances: Array, alpha: float, beta: float) -> Array:
+        """Return R (meters, meters) for the resistances (lines,), and keep its parts for slopes.
+
+        The line above all meters is the transformer. It has no return, so it joins no two phases.
+        """
+        model, sample = self.model, self.model.sample
+        is_root = model.tree.is_root
+        self.shared = model.marks * (resistances * ~is_root) @ model.marks.T
+        """The resistance of the cables that two meters share, shape (meters, meters)."""
+        self.pattern = np.eye(PHASES) + alpha * ACROSS_PATTERNS[0] + beta * ACROSS_PATTERNS[1]
+        """The factor on it, by the two meters' phases, shape (3, 3)."""
+        across = alpha * sample.patterns[0] + beta * sample.patterns[1]
+        within = self.shared + resistances @ is_root
+        return np.where(sample.same_phase, within, self.shared * across)
+
     def moved(self, step: Array, length: float) -> "VoltagePoint":
         """Return the point so far along a step (values,).
 
@@ -185,7 +191,7 @@ class VoltagePoint:
 
     @cached_property
     def along_sigma(self) -> Array:
-        """Return twice the log-likelihood's slope along Σ (meters, meters)."""
+        """Return n Σ⁻¹ (S − Σ) Σ⁻¹ (meters, meters): twice the log-likelihood's slope along Σ."""
         whitener = self.whitener
         return self.model.sample.count * whitener.T @ (self.whitened @ whitener - whitener)
 
@@ -244,7 +250,12 @@ class VoltagePoint:
         )
 
     def information(self, precision: type[np.floating] = np.float32) -> Array:
-        """Return Fisher's information (values, values). Single precision is enough for a step."""
+        """Return Fisher's information (values, values). Single precision is enough for a step.
+
+        The upper rows are those of the resistances and loads, whose terms are summed. The lower
+        ones are those of the variances and shares. A term and a whole matrix A have the information
+        n uᵀA v.
+        """
         u, v, whole = (part.astype(precision, copy=False) for part in self._moves)
         counts = self.model.term_counts
         mixed = u.T @ v
@@ -262,7 +273,7 @@ class VoltagePoint:
 
     @cached_property
     def misfit(self) -> float:
-        """Return the squared correlations that Σ leaves, over what chance would leave."""
+        """Return n Σ_(i<j) r_ij² per degree of freedom, for the correlations r of W S Wᵀ."""
         size, lines = self.model.marks.shape
         freedom = max(size * (size + 1) / 2 - lines - size, size)
         squares = (unit_diagonal(self.whitened) ** 2).sum() - size
@@ -297,7 +308,11 @@ class VoltagePoint:
         return covariance
 
     def along(self, sets: Mask) -> Derivatives:
-        """Return the derivatives along further sets (meters, sets), with the loads as known."""
+        """Return the derivatives along further sets (meters, sets), with the loads as known.
+
+        A set is a line that the tree lacks, with the resistance 0. Its terms u vᵀ + v uᵀ give its
+        information with itself, with the tree's lines, and with the variances and shares.
+        """
         model = self.model
         terms = Terms(sets, model.sample.phases)
         feeding = self._feeding(terms, sets.sum(axis=0) == len(sets))

@@ -40,7 +40,12 @@ class HighVoltages(NamedTuple):
 def high_voltages(
     volts: Array, amperes: Array, times: pd.Index | None, season: Season, rises: Rises
 ) -> HighVoltages:
-    """Return the high voltages of one transformer's meters, from readings (rows, meters)."""
+    """Return the high voltages of one transformer's meters, from readings (rows, meters).
+
+    Each is a high quantile of the season, plus the peaks that an interval's mean hides. Its error
+    is the root sum of squares of the meter's own, half of those peaks, what the gaps in the peak
+    hours may hide, and the standard error of the daily highs.
+    """
     filled, fill_error = _filled(volts, amperes, rises)
     frame = pd.DataFrame(filled[season.rows])
     hidden = hidden_peaks(filled, step_of(times), season)

@@ -162,7 +162,10 @@ def _lacks(season: Season, standard: Standard, currents: Currents) -> Iterator[N
 
 
 def _of_homes(learned: LearnedFeeder, street: _Street, headroom_elsewhere: float) -> pd.DataFrame:
-    """Return the figures of a transformer's meters, before those with a note are withheld."""
+    """Return the figures of a transformer's meters, before those with a note are withheld.
+
+    In each matrix (meters, meters), row i is the meter that rises, and column j has the solar.
+    """
     site, homes, rises, high, headroom = street
     same_home = np.equal.outer(homes, homes)
     # A home spreads its solar over its channels.

@@ -35,7 +35,7 @@ def common_load(loads: Array) -> Array:
     if not n_factors:
         return np.zeros((count, 0))
 
-    unique = np.zeros(size)
+    unique = np.zeros(size)  # Ψ, which alternates with Λ as in principal axis factoring
     for _ in range(ROUNDS):
         values, vectors = np.linalg.eigh(correlations - np.diag(unique))
         loadings = vectors[:, -n_factors:] * np.sqrt(values[-n_factors:].clip(0))

@@ -92,6 +92,7 @@ def vote(
     error = prior.share
     total = np.zeros((size, count))
 
+    # EM on the plain dendrograms fits the chances of a new label and of a wrong record.
     for linkage in LINKAGES:
         tree, features = _dendrogram(directions, np.ones(STRETCHES), linkage)
         for _ in range(EM_STEPS):
@@ -102,6 +103,7 @@ def vote(
             error = (wrong.sum() + prior.share * prior.weight) / (is_known.sum() + prior.weight)
         total += others
 
+    # With those fixed, the other dendrograms come from a Bayesian bootstrap of the stretches.
     rng = np.random.default_rng(0)
     draws = int(np.clip(DRAWN_CELLS // size**2, len(LINKAGES), DRAWS))
     shown = chance_of_record(recorded, count, error * doubt)

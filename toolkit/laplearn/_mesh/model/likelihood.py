@@ -1,9 +1,17 @@
 """A model's Gaussian likelihood: its value, slope and Fisher information.
 
-Everything is written in the whitened injections T y, with T = Z L, where it is well
-conditioned. There the model's covariance is Σ = I + T N Tᵀ plus the factors, N being the
-meters' variances. A coordinate with vector b moves Σ by −(a cᵀ + c aᵀ), with a = Zb and
-c = T⁻ᵀb. As in the Newton core, slope and information belong to half the objective.
+The readings are y = L⁻¹x + e. Z whitens the injections x, whose log variances are u, and the
+meters' errors e have the variances N. Everything is written in T y, with T = Z L, where it is well
+conditioned. There the model has the covariance Σ = I + T N Tᵀ plus the factors, the sample has
+S̃ = T S Tᵀ, and the objective, before the priors on u and N, is
+
+    Σ_i u_i − 2 log det L + log det Σ + tr Σ⁻¹S̃.
+
+A coordinate with the vector b moves Σ by −(a cᵀ + c aᵀ), with a = Z b and c = T⁻ᵀb. With P = Σ⁻¹,
+
+    slope = −aᵀ(P − P S̃ P) c,      information = (aᵀP a′)(cᵀP c′) + (aᵀP c′)(cᵀP a′).
+
+As in the Newton core, slope and information belong to half the objective.
 """
 
 from collections.abc import Callable
@@ -52,9 +60,8 @@ class Likelihood:
         self.noise_prior = data.settings.noise_prior / data.count
         self.laplacian = model.laplacian.operator()
         logs = model.variances.values if model.variances else np.zeros(data.size)
-        if (factor := factorise(self.laplacian)) is None or not np.abs(
-            logs
-        ).max() < LARGEST_LOG_VARIANCE:
+        factor = factorise(self.laplacian)
+        if factor is None or not np.abs(logs).max() < LARGEST_LOG_VARIANCE:
             return
         if data.frugal and model.is_thin:
             self.laplacian = model.laplacian.csr()  # only products are left, and they gain sooner
@@ -64,7 +71,7 @@ class Likelihood:
         if model.variances:
             objective += model.variances.prior(data)[0]
 
-        # Σ without the factors is R Rᵀ; ``relative`` is the sample covariance seen through R⁻¹.
+        # Σ without the factors is R Rᵀ. ``unmix`` is R⁻¹, and ``relative`` is R⁻¹ S̃ R⁻ᵀ.
         self.unmix: Array | None = None
         self.relative = self.sample = self._sandwich(data.covariance)
         if model.noise and model.noisy:
@@ -151,7 +158,7 @@ class Likelihood:
 
     @cached_property
     def residual(self) -> Array:
-        """Return P − P S P: the objective's derivative with respect to Σ, shape (p, p)."""
+        """Return P − P S̃ P: the objective's derivative with respect to Σ, shape (p, p)."""
         return self.weigh(np.eye(self.data.size) - self.weigh(self.sample).T)
 
     @cached_property

@@ -30,7 +30,7 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     """Return the plain model's number of clearly negative shunts, and whether tests doubt it."""
     size = data.size
     n_coordinates = plain.basis.count
-    (first_z, other_z) = data.settings.doubtful_z
+    first_z, other_z = data.settings.doubtful_z
     model = plain.switched(variances=not data.precision_known, noise=True)
     likelihood = Likelihood(data, replace(model, coordinates=plain.coordinates))
     slope = likelihood.slope()
@@ -48,17 +48,13 @@ def examine(data: Observations, plain: NetworkModel) -> tuple[int, bool]:
     noisy = noisy or _hides_noise(data, plain, noise[0])
     bias = FEW_ROWS_EXCESS * min(size / data.count, 1) if data.frugal else 0
     misfits = likelihood.misfit() > 1 + (data.settings.doubtful_excess + bias) / size
-    doubtful = (
-        unequal or noisy or misfits or Likelihood(data, replace(plain, factors=1)).factors.count > 0
-    )
+    doubtful = unequal or noisy or misfits
+    doubtful = doubtful or Likelihood(data, replace(plain, factors=1)).factors.count > 0
 
-    errors = np.linalg.norm(
-        blas.dtrsm(
-            1, lower[:n_coordinates, :n_coordinates], np.eye(n_coordinates, size), lower=True
-        ),
-        axis=0,
-    )
-    shunts = plain.shunts / errors * np.sqrt(data.count)
+    # The shunts come first, so their standard errors are the norms of the first columns of C⁻¹.
+    of_plain = lower[:n_coordinates, :n_coordinates]
+    columns = blas.dtrsm(1, of_plain, np.eye(n_coordinates, size), lower=True)
+    shunts = plain.shunts / np.linalg.norm(columns, axis=0) * np.sqrt(data.count)
     return int((shunts < -np.sqrt(2 * np.log(size) + SHUNT_MARGIN)).sum()), doubtful
 
 

@@ -1,7 +1,13 @@
 """Pairs that may be lines: those that read alike, and those whose injections are related.
 
-near      Var(y_i − y_j) is among the least, by a k-d tree on the leading principal components;
-related   |corr(x_i, x_j)| > √((2 ln p + 6) / N), for the injections x = L y of the present fit.
+near       Var(y_i − y_j) is among the least, by a k-d tree on the leading principal components;
+related    |corr(x_i, x_j)| > √((2 ln p + 6) / N), for the injections x = L y of the present fit.
+
+Several weak lines can imitate one that is missing. With f_i = Σ_k w_ik (y_i − y_k) the flow that
+leaves node i by its weak lines, that one may be
+
+imitated   the pair whose drop y_i − y_j is most correlated with f_i;
+opposed    a pair with corr(f_i, f_j) < −0.5.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -32,7 +38,7 @@ FEWEST_STAND_INS = 3
 OPPOSED = 0.5
 """The correlation from which one node's flow is taken for the reverse of another's."""
 HUBS_AT_ONCE = 128
-"""Such nodes that are compared with all others at a time."""
+"""The nodes with several weak lines that are compared with all others at a time."""
 SCAN_MARGIN = 6
 """Added to 2 ln p, it leaves about one chance pair to 200 nodes."""
 
@@ -82,9 +88,8 @@ def related(residuals: Residuals, nodes: Indices | None = None) -> Graph:
         finally:
             pool.shutdown(cancel_futures=True)
     first, second, sizes = map(np.concatenate, zip(*strips, strict=True))
-    single = np.unique(
-        np.minimum(first, second) * size + np.maximum(first, second), return_index=True
-    )[1]
+    keys = np.minimum(first, second) * size + np.maximum(first, second)
+    _, single = np.unique(keys, return_index=True)
     first, second, sizes = first[single], second[single], sizes[single]
     kept = leading(first, second, sizes, MOST_A_NODE).any(axis=0)
     return graph(first[kept], second[kept], size)
@@ -127,6 +132,11 @@ def two_steps(lines: Graph, is_silent: Mask) -> Graph:
     return lines + lines @ lines
 
 
+def _outflows(weights: Graph, root: Array, nodes: Indices) -> Array:
+    """Return the flows (k, N) that leave the nodes (k,) by these lines. ``root`` is Y (p, N)."""
+    return weights[nodes].sum(axis=1)[:, None] * root[nodes] - weights[nodes] @ root
+
+
 def imitated(samples: Samples, point: StarPoint) -> Graph:
     """Return, for each node with several weak lines, new pairs whose drop is like their flow.
 
@@ -139,9 +149,9 @@ def imitated(samples: Samples, point: StarPoint) -> Graph:
     variances = np.vecdot(root, root)
     for start in range(0, len(hubs) if samples.size > MOST_A_NODE else 0, HUBS_AT_ONCE):
         nodes = hubs[start : start + HUBS_AT_ONCE]
-        flows = weak[nodes].sum(axis=1)[:, None] * root[nodes] - weak[nodes] @ root
-        along = np.vecdot(flows, root[nodes])[:, None] - flows @ root.T
-        squares = variances[nodes, None] + variances - 2 * root[nodes] @ root.T
+        flows = _outflows(weak, root, nodes)
+        along = np.vecdot(flows, root[nodes])[:, None] - flows @ root.T  # f_i · (y_i − y_j)
+        squares = variances[nodes, None] + variances - 2 * root[nodes] @ root.T  # |y_i − y_j|²
         likeness = along / np.sqrt(squares.clip(1e-12 * variances.max()))
         likeness[:, point.likelihood.prior.is_silent] = -np.inf
         found.append(np.argpartition(-likeness, MOST_A_NODE, axis=1)[:, :MOST_A_NODE])
@@ -155,7 +165,7 @@ def opposed(samples: Samples, point: StarPoint) -> Graph:
     lines = WeightedPairs.at(point).weights
     weak = sparse.csr_array(lines * _weak_lines(point))
     nodes = np.flatnonzero((np.diff(weak.indptr) > 1) & ~point.likelihood.prior.is_silent)
-    flows = weak[nodes].sum(axis=1)[:, None] * samples.root[nodes] - weak[nodes] @ samples.root
+    flows = _outflows(weak, samples.root, nodes)
     flows = (flows / np.linalg.norm(flows, axis=1, keepdims=True)).astype(np.float32)
     partners, likeness = np.zeros(len(nodes), np.intp), np.zeros(len(nodes))
     for start in range(0, len(nodes), STRIP):

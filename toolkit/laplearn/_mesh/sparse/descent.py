@@ -3,6 +3,10 @@
 A step minimises the quadratic model of f (`lapcore._star_likelihood`) over w ≥ 0. A weight whose
 Wald statistic w² / (H⁻¹)_ww is under the penalty is held at zero, if it is the weakest at both its
 ends, and the model is minimised again. So many lines go in one step, but never two rivals at once.
+
+A line's *leverage* w R, with R its effective resistance, is the share of a flow between its ends
+that it carries itself. It is 1 for a bridge, and near 0 for a line that has a far better way
+around.
 """
 
 import numpy as np
@@ -47,6 +51,8 @@ def descend(
     """Return the fit to ``count`` rows, and whether it settled within so many steps.
 
     The barred coordinates stay at zero. With ``penalties``, in deviance, weak ones join them.
+    A step is shortened until f falls, counting the penalties that it saves. The damping falls after
+    a whole step, and rises after a short or failed one.
     Shapes: ``is_barred`` and ``penalties`` (coordinates,).
     """
     size = point.likelihood.basis.size
@@ -85,7 +91,11 @@ def needed(point: StarPoint) -> Mask:
 
 
 def _target(point: StarPoint, cells: Cells, is_barred: Mask, costs: Array, damping: float) -> Array:
-    """Return where one step (coordinates,) leads."""
+    """Return where one step (coordinates,) leads, by an active set.
+
+    Held weights go to their lowest value, by the step d. The free ones solve H s = −g − H d. Those
+    that end too low, or do not pay their ``costs``, are then held too.
+    """
     basis, start = point.likelihood.basis, point.coordinates
     first, second = _ends(basis)
     hessian = point.hessian(damping)

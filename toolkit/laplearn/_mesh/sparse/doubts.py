@@ -38,7 +38,8 @@ def noise_score(fit: JointFit) -> float:
 
     The noise n_k of one meter enters the injections of all its neighbours, so two of them that
     share no line have the covariance Σ_k L_ik L_jk Var(n_k). Where that is large, the fit has put
-    a false line, so the evidence is in the many pairs where it is small, and all count alike.
+    a false line, so the evidence is in the many pairs where it is small. With e those pairs'
+    expected correlations, cut off at 1 / √N, and r the seen ones, the score is √N e·r / |e|.
     """
     samples, point, rows = fit.samples, fit.point, fit.residuals.rows
     lines = WeightedPairs.at(point).weights
@@ -77,11 +78,12 @@ def supports(fit: JointFit, errors: Array) -> Array:
     certainty = needed(point)[size:] * np.sqrt(fit.samples.count / misfit)
     held = ndtr(np.maximum(weights / errors, certainty) - np.sqrt(line_penalty(fit.samples)))
 
+    # A line is at risk from every gathering at either end, but for those across itself.
     leaves, hubs, _, gains = fit.rivals
     lines = WeightedPairs(basis, point.coordinates).weights
-    chances = np.log(ndtr(np.sqrt((-gains).clip(0) / misfit) / 2))
-    at_node = np.bincount(leaves, chances, size)
-    across = sparse.csr_array((chances, (leaves, hubs)), lines.shape)
+    logs = np.log(ndtr(np.sqrt((-gains).clip(0) / misfit) / 2))
+    at_node = np.bincount(leaves, logs, size)
+    across = sparse.csr_array((logs, (leaves, hubs)), lines.shape)
     kept = at_node[basis.rows] + at_node[basis.columns]
     return held * np.exp(kept - values_at(across + across.T, basis.rows, basis.columns))
 

@@ -46,7 +46,7 @@ LOW_RANK = 1 / 16
 CLEAR_STRENGTH = 0.1
 """Of an arm that a star names in spite of correlated injections."""
 MEMORY_ROWS = 1000
-"""The first rows, from which that memory is judged."""
+"""The first rows, from which the injections' own memory is judged."""
 MEMORY_NODES = 100
 """The first nodes, from which the injections' own memory is judged."""
 FEWEST_COURSES = 3
@@ -101,9 +101,8 @@ class SparseSearch:
         fits = misfit < 1 + MISFIT_BIAS + MISFIT_EXCESS / size
         has_low_rank = not fits and (misfit - 1) / task.raw.count > LOW_RANK
         lines = joint.network.weights
-        loops = lines.nnz / 2 - size + 1
-        bar = np.interp(size, *NOISE_Z)
-        shows_noise = self.most_noise > NO_NOISE and doubts.noise_score(joint) > float(bar)
+        bar = float(np.interp(size, *NOISE_Z))
+        shows_noise = self.most_noise > NO_NOISE and doubts.noise_score(joint) > bar
         shows_noise &= fits or not self.has_exact_meters  # related injections raise the score too
         agreed = None
         if not fits and not has_low_rank:
@@ -111,26 +110,39 @@ class SparseSearch:
             agreed = _agreed(fit_stars(joint.samples, candidates, CLEAR_STRENGTH))
         if has_low_rank:
             joint = on_lines(joint, _nearest_lines(task))
-        elif task.radial and loops > 0:
+        elif task.radial and lines.nnz / 2 >= size:  # more lines than a tree has
             joint = on_lines(joint, _strongest_tree(joint.point))
 
-        basis = joint.network.basis
         errors = _errors(joint)
-        support = doubts.supports(joint, errors[size:])
-        if agreed is not None:
-            named = ndtr(
-                np.sqrt(task.raw.count * values_at(agreed, basis.rows, basis.columns)) - CHANCE
-            )
-            support = np.maximum(named, support.clip(max=MOST_UNDER_NOISE))
+        support = _support(joint, errors[size:], agreed, task.raw.count)
         is_open = doubts.in_any_order(joint) | doubts.may_stand_in(joint) | has_low_rank
         if shows_noise:
             is_open |= doubts.at_triangles(joint.network)
         support[is_open] = support[is_open].clip(max=TOSS_UP)
-        fit = _described(joint, task, errors, support.round(3))
-        memories, remembers = joint.memories, _has_own_memories(joint)
-        memory = 0.0 if memories is None else float(np.median(memories))
-        is_silent = joint.point.likelihood.prior.is_silent & (not has_low_rank)
-        return SparseResult(fit, memory, fits, shows_noise, has_low_rank, is_silent, remembers)
+        memories = joint.memories
+        return SparseResult(
+            fit=_described(joint, task, errors, support.round(3)),
+            memory=0.0 if memories is None else float(np.median(memories)),
+            fits=fits,
+            shows_noise=shows_noise,
+            has_low_rank=has_low_rank,
+            is_silent=joint.point.likelihood.prior.is_silent & (not has_low_rank),
+            has_own_memories=_has_own_memories(joint),
+        )
+
+
+def _support(joint: JointFit, errors: Array, agreed: Graph | None, count: int) -> Array:
+    """Return each pair's support (pairs,), from its standard error (pairs,).
+
+    If the model misfits, ``agreed`` holds the strength that both ends' stars give a pair. Then the
+    errors cannot make a line firm, and only Φ(√(N × strength) − chance) can.
+    """
+    support = doubts.supports(joint, errors)
+    if agreed is None:
+        return support
+    basis = joint.network.basis
+    scores = np.sqrt(count * values_at(agreed, basis.rows, basis.columns))
+    return np.maximum(ndtr(scores - CHANCE), support.clip(max=MOST_UNDER_NOISE))
 
 
 def _has_own_memories(joint: JointFit) -> bool:
@@ -182,6 +194,8 @@ def _errors(joint: JointFit) -> Array:
 def _described(joint: JointFit, task: SparseTask, errors: Array, support: Array) -> NetworkFit:
     """Return the fit in the user's units.
 
+    L is scaled so that the injections' standard deviations have the geometric mean of the known
+    ones, or else 1. The potentials then have the precision L diag(1 / variances) L.
     Shapes: ``errors`` (coordinates,); ``support`` (pairs,).
     """
     point, count = joint.point, joint.samples.count

@@ -19,7 +19,7 @@ WHOLE_UP_TO = 3000
 CELL = 200
 """The mean nodes of a cell."""
 CG_STEPS = 6
-"""The most for one solution."""
+"""The most steps of conjugate gradients for one solution."""
 CG_TOLERANCE = 1e-3
 """Of the first step's gain, under which a further one is not taken."""
 
@@ -32,6 +32,7 @@ class Cells:
         self.kept = np.ones(len(fit.pairs[0]), bool)
         if fit.basis.size > max(WHOLE_UP_TO, cell):
             labels = _cells(point, cell)
+            # An arm is cut if it joins two cells, and holds under half of its line's curvature.
             weighing = point.precision[fit.centres] * fit.grams.diagonal()
             is_cut = labels[fit.centres] != labels[fit.stars.tips]
             is_cut &= weighing < fit.stars.summed(weighing)[fit.stars.coordinates] / 2
@@ -46,9 +47,10 @@ def _cells(point: StarPoint, cell: int) -> Indices:
     lengths = 1 / (point.coordinates * point.resistances)[basis.size :].clip(1e-6)
     seeds = np.random.default_rng(basis.count).choice(basis.size, basis.size // cell, replace=False)
     lines = graph(basis.rows, basis.columns, basis.size, lengths)
-    return dijkstra(lines, directed=False, indices=seeds, return_predecessors=True, min_only=True)[
-        2
-    ]
+    *_, nearest_seeds = dijkstra(
+        lines, directed=False, indices=seeds, return_predecessors=True, min_only=True
+    )
+    return nearest_seeds
 
 
 class NewtonSystem:
@@ -67,7 +69,10 @@ class NewtonSystem:
                 break
 
     def solve(self, product: Graph, vector: Array) -> Array:
-        """Return H⁻¹ times a vector (coordinates,), where ``product`` multiplies by the whole H."""
+        """Return H⁻¹ times a vector (coordinates,), where ``product`` multiplies by the whole H.
+
+        If the factor lacks couplings, it is the preconditioner of a few conjugate gradients.
+        """
         residual = vector * self.is_free
         direction = self.factor.solve(residual)
         if self.is_whole:
@@ -80,8 +85,9 @@ class NewtonSystem:
             image = product @ direction * self.is_free
             length = size / (direction @ image)
             solution, residual = solution + length * direction, residual - length * image
-            eased = self.factor.solve(residual)
-            direction, size = eased + (residual @ eased) / size * direction, residual @ eased
+            preconditioned = self.factor.solve(residual)
+            last_size, size = size, residual @ preconditioned
+            direction = preconditioned + size / last_size * direction
         return solution
 
     @cached_property

@@ -23,6 +23,7 @@ def effective_resistances(laplacian: Symmetric, first: Indices, second: Indices)
     chunks = [slice(at, at + PAIRS_AT_ONCE) for at in range(0, len(first), PAIRS_AT_ONCE)]
     resistances = np.zeros(len(first))
 
+    # The squared distance along the diagonal part of D, and then along its dense core.
     outer = sparse.csr_array(inverse.lower[:, size:] * inverse.pivots[size:] ** -0.5)
     for chunk in chunks:
         resistances[chunk] = (outer[first[chunk]] - outer[second[chunk]]).power(2).sum(axis=1)

@@ -9,10 +9,10 @@ With q_i the variance of node i's filtered injection, and exp(u_i) the model's, 
 1. Fit and prune, by Newton's method (`descent`).
 2. Learn the injections. λ follows from the spread of ln q, so equal injections are fitted as equal.
    Each gets its own memory, and up to p/4 common factors are scaled down (`samples`).
-3. Gather one node's lines at a neighbour that reads nearly alike, if f falls (`moves`).
-4. Offer the pairs two steps apart, and those whose injections are correlated. Where several weak
-   lines meet, the pair whose drop is most like their flow enters too, as does the node with the
-   opposite flow.
+3. Gather one node's lines at a neighbour that reads nearly alike, if f falls (`gatherings`).
+4. Offer the pairs two steps apart, and those whose injections are correlated (`offers`). Where
+   several weak lines meet, the pair whose drop is most like their flow enters too, as does the node
+   with the opposite flow.
 5. Fit the stars again on the present lines, which finds the silent nodes with a distant neighbour.
 """
 
@@ -33,10 +33,11 @@ from lapcore.lowlevel import (
 from laplearn._mesh.sparse.candidates import imitated, nearest, on_trial, opposed
 from laplearn._mesh.sparse.descent import descend
 from laplearn._mesh.sparse.gaps import refilled
+from laplearn._mesh.sparse.gatherings import Gatherings, gathered, gatherings
 from laplearn._mesh.sparse.graphs import Graph, ends_of, graph, mutual
-from laplearn._mesh.sparse.moves import Gatherings, gathered, gatherings, offered
 from laplearn._mesh.sparse.network import WeightedPairs
 from laplearn._mesh.sparse.newton import CELL, WHOLE_UP_TO, Cells
+from laplearn._mesh.sparse.offers import offered
 from laplearn._mesh.sparse.samples import Residuals, Samples, adapted
 from laplearn._mesh.sparse.stars import StarFits, fit_stars
 from laplearn._mesh.sparse.start import LEAST_STRENGTH, grounded, joined, line_penalty
@@ -100,25 +101,21 @@ class JointFit:
 def search(
     raw: Samples, samples: Samples, stars: StarFits, allowed: Graph | None, variances: Array | None
 ) -> JointFit:
-    """Return the network at which the rounds settle. ``variances`` (p,) are the injections'.
-
-    A round prunes the lines, learns the injections' variances, memories and factors from the rest,
-    and offers new pairs.
-    """
+    """Return the network at which the rounds settle. ``variances`` (p,) are the injections'."""
     size, count = samples.size, samples.count
     network = joined(samples, stars, variances)
     centres = np.zeros(size) if variances is None else np.log(variances)
     prior = VariancePrior(
         centres, np.where(stars.is_silent, 0.0, FIRST_STRENGTHS[0]), stars.is_silent
     )
-    is_barred, misfit, before = network.coordinates == 0, 1.0, mutual(stars.shares) > 0
-    far = before
+    is_barred = network.coordinates == 0  # the coordinates that a round's first steps leave at 0
+    misfit = 1.0
+    before = far = mutual(stars.shares) > 0  # the last round's lines, and its distant candidates
     for turn in range(ROUNDS):
         tell(f"fitting {len(network.basis.rows):,} lines, round {turn + 1}")
         penalty = line_penalty(samples, before.nnz // 2) * max(misfit, 1)
-        point = _pruned(
-            _point(samples, network, prior), is_barred, count, penalty, 1 if turn else 3
-        )
+        point = _point(samples, network, prior)
+        point = _pruned(point, is_barred, count, penalty, steps=1 if turn else 3)
         network = WeightedPairs.at(point)
         rivals = gatherings(samples, point, penalty)
         raw = refilled(raw, point.matrix.csr())
@@ -135,19 +132,18 @@ def search(
             network, prior = _with_new_silent_nodes(samples, network, prior)
         point = _point(samples, network, prior)
         point, _ = descend(point, Cells(point), point.coordinates == 0, count, 1)
+
         candidates = allowed
         if candidates is None:
             is_open = ((changes + far).sum(axis=1) > 0) | (turn == 0)
             candidates, far = on_trial(point, residuals, is_open, is_thorough=turn > 1)
             if turn == len(FIRST_STRENGTHS):  # a weak line may close a longer loop
                 candidates += nearest(samples.root, LOOP_NEIGHBOURS)
-        first, second, shunts = offered(
-            samples, point, candidates, LEAST_SCORE * max(misfit, 1) ** 0.5
-        )
+        bar = LEAST_SCORE * max(misfit, 1) ** 0.5
+        first, second, shunts = offered(samples, point, candidates, bar)
         if allowed is None:
-            first, second = ends_of(
-                graph(first, second, size) + imitated(samples, point) + opposed(samples, point)
-            )
+            pairs = graph(first, second, size) + imitated(samples, point) + opposed(samples, point)
+            first, second = ends_of(pairs)
         network = WeightedPairs.at(point).with_pairs(first, second)
         shunts |= (_shunt_discount(network.shunts) == 0) & ~prior.is_silent
         is_barred = np.r_[(network.shunts == 0) & ~shunts, np.zeros(len(network.basis.rows), bool)]
@@ -230,13 +226,20 @@ def _point(samples: Samples, network: WeightedPairs, prior: VariancePrior) -> St
 
 
 def _shunt_discount(shunts: Array) -> float:
-    """Return the share of a line's penalty that a shunt pays: none if most nodes (p,) have one."""
+    """Return the share of a line's penalty that a shunt pays: none if most nodes (p,) have one.
+
+    That share is log(odds against a shunt) / log(p + 1), which is 1 for a single shunt.
+    """
     odds = (np.count_nonzero(shunts == 0) + 1) / np.count_nonzero(shunts)
     return float(np.clip(np.log(odds) / np.log(len(shunts) + 1), 0, 1))
 
 
 def _learned_prior(point: StarPoint, count: int, least: float) -> VariancePrior:
-    """Return the prior whose spread is that of the log variances, beyond what chance gives."""
+    """Return the prior whose spread is that of the log variances, beyond what chance gives.
+
+    Chance gives ln q the variance 2 / N. With s the robust variance beyond that, λ = 1 / (N s),
+    once a small s has been shrunk. A node whose q is tiny and whose star is exact turns silent.
+    """
     likelihood, logs = point.likelihood, np.log(point.variances)
     shortest = np.full(len(logs), np.inf)
     np.minimum.at(shortest, likelihood.centres, likelihood.grams.diagonal())

@@ -60,11 +60,8 @@ def fit_stars(samples: Samples, candidates: Graph, least: float) -> StarFits:
         total = np.vecdot(best, sums)
         found = best * sums / total[:, None]
         nodes = stars[:, 0]
-        grounding[nodes], shares[places], strengths[places] = (
-            found[:, 0],
-            found[:, 1:],
-            strength[:, 1:],
-        )
+        grounding[nodes] = found[:, 0]
+        shares[places], strengths[places] = found[:, 1:], strength[:, 1:]
         variances[nodes] = shortest[:, 0] ** 2 / total
         is_silent[nodes] = total < EXACT * NUGGET * best.sum(axis=1) ** 2
 
@@ -84,6 +81,8 @@ def fit_stars(samples: Samples, candidates: Graph, least: float) -> StarFits:
 def _sparse_minimisers(matrices: Array, sums: Array, least: float) -> tuple[Array, Array]:
     """Return the b ≥ 0 that minimise bᵀ K b − 2 sums · b, less their weak arms, and the strengths.
 
+    The star's variance is then 1 / (sums · b). Without arm j, that product loses b_j² / (K⁻¹)_jj,
+    and the arm's strength is what it loses over what is left.
     Shapes: ``matrices`` (stars, k, k); ``sums`` and the results (stars, k).
     """
     roots = np.linalg.cholesky(matrices + RIDGE * sums.shape[1] * np.eye(sums.shape[1]))

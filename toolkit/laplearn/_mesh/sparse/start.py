@@ -85,10 +85,8 @@ def joined(samples: Samples, stars: StarFits, variances: Array | None) -> Weight
     """Return a network with the stars' lines, as if the injections (p,) were known or equal."""
     size, is_silent = samples.size, stars.is_silent
     first, second = ends_of(stars.shares)
-    forward, backward = (
-        values_at(stars.shares, first, second),
-        values_at(stars.shares, second, first),
-    )
+    forward = values_at(stars.shares, first, second)  # a_ij
+    backward = values_at(stars.shares, second, first)  # a_ji
     # A silent star is exact, so it knows its lines. A line between two of its tips fits no better.
     of_silent = sparse.csr_array(stars.shares * is_silent[:, None])
     is_shortcut = values_at(sparse.csr_array(of_silent.T @ of_silent), first, second) > 0
@@ -102,10 +100,11 @@ def joined(samples: Samples, stars: StarFits, variances: Array | None) -> Weight
         weights = np.maximum(forward * diagonal[first], backward * diagonal[second])
         diagonal = np.where(diagonal > 0, diagonal, basis.at_nodes(weights))
     diagonal[diagonal == 0] = np.median(diagonal[diagonal > 0]) if diagonal.any() else 1
+
+    # A line that one end alone names starts at a third of that end's proposal.
     forward, backward = forward * diagonal[first], backward * diagonal[second]
-    weights = np.where(
-        forward * backward > 0, np.sqrt(forward * backward), (forward + backward) / 3
-    )
+    is_mutual = forward * backward > 0
+    weights = np.where(is_mutual, np.sqrt(forward * backward), (forward + backward) / 3)
     weights = np.where(is_silent[first] & (forward > 0), forward, weights)
     weights = np.where(is_silent[second] & (backward > 0), backward, weights)
 

@@ -1,7 +1,14 @@
 """Tell which words in the nodes' names are a quantity or a unit, and which are just the name.
 
-"Load 6", "M_1" and "7 W Main St" may be nodes. A word counts only where the other names follow
-the same pattern, or where the values are unlike the others'. The values can veto the pattern.
+"Load 6", "M_1" and "7 W Main St" may be nodes. So each name is split into a *stem*, which is the
+meter, and a *label*, in the one way that suits the whole table. A label is believed in three cases:
+
+    pairs      a third of the names share their stem with another label, as m1_V and m1_kW do;
+    pattern    nearly all names are labelled in one form, such as a unit in brackets;
+    level      it names no potential, and the column's values are unlike the nodes'.
+
+The values can veto the first two: a column that reads about 230 is no power, whatever it is called.
+Last, a column without a label takes the quantity of the labelled ones at its level.
 """
 
 from collections import Counter, defaultdict
@@ -69,7 +76,8 @@ def _best_reading(names: Sequence[str]) -> list[Channel]:
         is_pairing = pairs >= MANY * len(series)
         sensible = sum(bool(s.kind) and len(_units_in(s.label)) <= 1 for s in series)
         labels = len({s.label.lower() for s in series})
-        # Pairs show how little the label is. Without them, the stem must match other files'.
+        # A tie goes to the shortest label if there are pairs. Otherwise it goes to the longest, as
+        # the stem must then match the names in other files.
         return (pairs, sensible, -labels, -place) if is_pairing else (0, sensible, -labels, place)
 
     return readings[max(range(len(readings)), key=merit)]
