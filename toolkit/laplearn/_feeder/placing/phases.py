@@ -11,7 +11,8 @@ that centres each zone by itself; up to three count, and c is the share of the m
 centre but the mean costs a little more, and one phase scores 0.
 
 Three phases that share no return look exactly like three branches of one. The score then prefers
-three, and the division's trust says that this was assumed.
+three, and the division's trust says that this was assumed. If the number of phases is stated, the
+best division stands even if it cuts a cable; but its sets are then no phases, and no meter is sure.
 """
 
 from collections.abc import Iterator, Sequence
@@ -42,6 +43,8 @@ OTHER_CENTRE_COST = 0.02
 """What any centre but the meters' mean loses, so that a near tie goes to the mean."""
 LOPSIDED_COST = 0.1
 """What a centre loses instead if it takes one set for two phases."""
+CUT_DOUBT = 0.3
+"""Of each meter's chances, the share that is spread evenly if the division cuts a cable."""
 OPEN = 0.5
 """The trust in a number of phases that rests on nothing."""
 ASSUMED = 0.85
@@ -156,6 +159,9 @@ def divide(changes: Array, count: int | None) -> Division:
     if size < PHASES:
         return meters.as_one_phase(OPEN)
     best = max(_candidates(meters, count or PHASES), key=lambda candidate: candidate.score)
+    if count and best.relations.cuts_a_cable:
+        chances = (1 - CUT_DOUBT) * best.division.chances + CUT_DOUBT / count
+        return replace(best.division, chances=chances)
     if count:
         return best.division
     if len(best.sizes) == 1 or best.score < 0 or not (meters.has_sets or best.relations.are_phases):
