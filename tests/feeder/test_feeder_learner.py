@@ -11,6 +11,7 @@ from laplearn import FeederLearner
 from laplearn._datasets.example import example
 from laplearn._feeder.cables.site_rows import SiteRows
 from laplearn._feeder.cables.site_trees import site_trees
+from laplearn._feeder.inputs.readings import _standard_order
 from laplearn_extras.feeders import networks, power_flow, scores, trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::laplearn.DataWarning")
@@ -71,6 +72,15 @@ def test_every_meter_is_a_leaf_and_no_junction_has_its_name():
     assert nx.is_branching(graph)
     assert {node for node in graph if not graph.out_degree[node]} == set(volts)
     assert sum(not graph.in_degree[node] for node in graph) == 3
+
+
+def test_meters_with_equal_means_are_met_in_one_order_however_the_array_is_held():
+    rng = np.random.default_rng(0)
+    steps = rng.integers(-30, 30, (500, 40))
+    steps[-1] -= steps.sum(axis=0)
+    volts = 230 + steps / 10
+    by_rows, by_columns = (_standard_order(np.asarray(volts, order=order)) for order in "CF")
+    assert by_rows.tolist() == by_columns.tolist() == np.argsort(-steps.std(axis=0)).tolist()
 
 
 def test_units_order_and_timestamps_do_not_matter():

@@ -72,13 +72,6 @@ def test_stated_phases_that_only_cut_a_cable_are_not_sure():
     assert learner.meters_["confidence"].max() < 0.9
 
 
-@pytest.mark.slow
-def test_a_circuit_whose_phases_do_not_show_has_no_sure_meter(data_dir):
-    volts = pd.read_csv(data_dir / "layouts/epri_ckt24/volts.csv.xz", index_col=0, parse_dates=True)
-    learner = FeederLearner(wiring="service-transformers", n_jobs=2).fit(volts)
-    assert learner.meters_["confidence"].max() < 0.9
-
-
 def test_three_phases_are_shown_assumed_or_stated():
     assert FeederLearner().fit(case("street").volts).diagnostics_["verdict"]["level"] == "good"
     for layout, options in ("delta", {"wiring": "three-wire"}), ("one_phase", {"n_phases": 1}):

@@ -127,4 +127,7 @@ def _standard_order(volts: Array) -> Indices:
     A search that meets the meters in another order may end elsewhere. So the order of the
     file's columns, and the meters' names, must have no say in it.
     """
-    return np.lexsort((np.nanstd(volts, axis=0), np.nanmean(volts, axis=0)))[::-1]
+    means, spreads = np.nanmean(volts, axis=0), np.nanstd(volts, axis=0)
+    # Readings in steps often have equal means, whose last digits depend on how they were summed.
+    levels = np.round(means / (np.abs(means) + spreads).max(), 11)
+    return np.lexsort((spreads, levels))[::-1]
