@@ -9,7 +9,7 @@ from laplearn._feeder.inputs import readings
 from laplearn._feeder.placing import naming, phases
 from laplearn_extras.feeders.scores import matched
 
-SEEDS = range(4)
+SEEDS = range(8)
 CASES = {
     "source_of": lambda seed: european(seed, (21, 4, 4)),
     "other_centres": lambda seed: european(seed, (21, 4, 4)),
@@ -21,7 +21,7 @@ CASES = {
     "find_district": lambda seed: several_transformers(seed, 2),
     "weakest_tie": lambda seed: several_transformers(seed, 2),
     "turn_branches": lambda seed: street("week", seed),
-    "settle_by_power": lambda seed: street("week", seed),
+    "settle_by_power": lambda seed: street("no_record", seed),
 }
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from lapcore.lowlevel import Array, Indices
@@ -16,12 +15,12 @@ from laplearn._feeder.placing.phases import (
 from laplearn._feeder.placing.ties import ties_of_voltages, ties_with_power
 from laplearn._feeder.placing.turning import doubt_turned_feeders, turn_branches
 from laplearn._feeder.settings import PHASES
-from laplearn._firm import FIRM
 
 MOST_TURNED = 600
 """Meters. More are no one transformer's, so their feeders are not turned."""
-MOST_CONFLICTS = 0.1
-"""Up to this share of the meters, a conflict of power and voltages may be a fault of the power."""
+MISLED = 0.01
+"""The chance of a phase that the voltages, or the power, rule out. Loads that go together can
+mislead the former, and a power filed under the wrong meter the latter."""
 ROWS_PER_LOAD = 3
 """With fewer, the loads' effects cannot be told apart."""
 
@@ -58,7 +57,8 @@ def divide_site(
 def settle_by_power(division: Division, currents: Currents, homes: list[Indices]) -> Division:
     """Return a division into three phases, corrected by what the loads do to the voltages.
 
-    ``homes`` (k,) are the channels of each meter that has several.
+    The two count as independent evidence: a phase's chance is ∝ (by voltages + ε)(by power + ε),
+    with ε = `MISLED`. ``homes`` (k,) are the channels of each meter that has several.
     """
     count, size = currents.active.shape
     if count < ROWS_PER_LOAD * size:
@@ -69,11 +69,5 @@ def settle_by_power(division: Division, currents: Currents, homes: list[Indices]
     by_voltages = division.chances
     by_power = turn_branches(ties, homes, division.labels)
     by_power = by_power[:, linear_sum_assignment(by_voltages.T @ by_power, maximize=True)[1]]
-    # Loads that go together can mislead the voltages, however sure those seem, and not the power.
-    is_sure = by_power.max(axis=1, keepdims=True) >= FIRM
-    agrees = (by_power.argmax(axis=1) == division.labels)[:, None]
-    is_surer = by_power.max(axis=1, keepdims=True) > by_voltages.max(axis=1, keepdims=True)
-    chances = np.where(agrees, by_voltages, (by_power + by_voltages) / 2)
-    if (is_sure & ~agrees).mean() > MOST_CONFLICTS:
-        is_surer |= ~agrees
-    return replace(division, chances=np.where(is_surer, by_power, chances))
+    chances = (by_voltages + MISLED) * (by_power + MISLED)
+    return replace(division, chances=chances / chances.sum(axis=1, keepdims=True))
