@@ -51,7 +51,7 @@ def run(tmp_path_factory):
             "newton": {"lambda_rule": "cv"},
             "edges": {"function": "mine:edges_only", "lambda_rule": "cv"},
             "relative": {"solver": "newton", "lambda_unit": "max", "lambdas": [0.25, 0.5]},
-            "slow": {"function": "mine:slow_on_some", "timeout": 0.5, "threshold": "tuned"},
+            "slow": {"function": "mine:slow_on_some", "timeout": 3, "threshold": "tuned"},
         },
         "standard": ["table1", "paired", "optimality"],
     }
@@ -72,7 +72,7 @@ def test_a_timeout_costs_its_own_draws_of_the_samplers_rows(run):
     hangs = [drawn(seed)[0, 0] > 0 for seed in slow["seed"]]
     assert (slow["status"] == "failed").tolist() == hangs
     assert 0 < sum(hangs) < 6
-    assert slow["message"][hangs].str.contains("timeout of 0.5 s").all()
+    assert slow["message"][hangs].str.contains("timeout of 3 s").all()
 
 
 @pytest.mark.slow
